@@ -1,0 +1,99 @@
+//! The `fhe` dialect: homomorphic operations on whole ciphertexts.
+//!
+//! `array-to-fhe` gives *unmanaged* code: types have no limbs, and ops say only what happens to
+//! the slots. `manage-noise` gives every value its limbs and scale, and inserts the ops that change
+//! them.
+
+use f1c_target::interface::{HintId, InputCt, OutputCt};
+use f1c_target::memory::CleartextId;
+use f1c_target::slots::SlotMap;
+use serde::{Deserialize, Serialize};
+
+use crate::Dialect;
+
+/// The `fhe` dialect.
+#[derive(Clone, Debug, Default)]
+pub struct Fhe;
+
+impl Dialect for Fhe {
+    const NAME: &'static str = "fhe";
+    type Op = Op;
+    type Type = Type;
+}
+
+/// The form of an encrypted value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Form {
+    /// Two polynomials.
+    #[default]
+    Ct,
+    /// Three: a product that is not yet relinearised.
+    Product,
+    /// A GSW matrix that holds one bit.
+    Gsw,
+}
+
+/// The type of an encrypted value. All numbers are 0 in unmanaged code.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Type {
+    pub form: Form,
+    pub limbs: u8,
+    /// The slots hold the values times this: a real in CKKS, a unit modulo `t` in BGV.
+    pub scale: f64,
+    /// BGV: the plaintext modulus where it is not the program's, as within a bootstrap.
+    pub t: u32,
+}
+
+define_ops! {
+    /// A homomorphic operation.
+    pub enum Op {
+        /// A ciphertext or GSW matrix from the client.
+        Input = "input" () {ct: InputCt} -> result;
+        /// Returns `x` to the client.
+        Output = "output" (x) {ct: OutputCt};
+        /// The ciphertext of zeros, without noise.
+        Zero = "zero" () {} -> result;
+        /// The sum.
+        Add = "add" (a, b) {} -> result;
+        /// The difference.
+        Sub = "sub" (a, b) {} -> result;
+        /// The product; in managed code, before relinearisation.
+        Mul = "mul" (a, b) {} -> result;
+        /// Adds `value` to every slot.
+        AddScalar = "add_scalar" (x) {value: f64} -> result;
+        /// Multiplies every slot by `value`. In managed code the polynomials are multiplied by the
+        /// integer nearest to `value` times the ratio of the scales.
+        MulScalar = "mul_scalar" (x) {value: f64} -> result;
+        /// Adds a cleartext, encoded at the scale of `x`.
+        AddPlain = "add_plain" (x) {clear: CleartextId} -> result;
+        /// Multiplies by a cleartext, encoded at the ratio of the scales.
+        MulPlain = "mul_plain" (x) {clear: CleartextId} -> result;
+        /// Rotates each row of slots to the left, and if `swap`, exchanges BGV's rows or conjugates
+        /// CKKS's slots.
+        Rotate = "rotate" (x) {steps: u32, swap: bool, hint: Option<HintId>} -> result;
+        /// CKKS: `x`, whose slots lie in [lo, hi] wherever `slots` names an element.
+        Assume = "assume" (x) {lo: f64, hi: f64, slots: SlotMap} -> result;
+        /// `x`, which has one value in all slots, with its noise budget refreshed.
+        Bootstrap = "bootstrap" (x) {} -> result;
+        /// `x` times a GSW bit: the external product.
+        External = "external" (bit, x) {} -> result;
+        /// The product of two GSW bits. The noise of `a` grows much, that of `b` not at all.
+        Internal = "internal" (a, b) {} -> result;
+        /// One minus a GSW bit.
+        Complement = "complement" (bit) {} -> result;
+        /// Brings a product back to two polynomials.
+        Relinearize = "relinearize" (x) {hint: Option<HintId>} -> result;
+        /// Divides by the limbs that the result lacks, and rounds: CKKS's rescale, BGV's modulus
+        /// switch.
+        Rescale = "rescale" (x) {} -> result;
+        /// Forgets the limbs that the result lacks.
+        Drop = "drop" (x) {} -> result;
+        /// Reads the centred coefficients of `x`, which has one limb, in all limbs of the result.
+        Raise = "raise" (x) {} -> result;
+        /// Multiplies the polynomials by `numerator`, an integer, and by the inverse of
+        /// `denominator` modulo each limb. The types do not enter.
+        MulRatio = "mul_ratio" (x) {numerator: f64, denominator: u32} -> result;
+    }
+}

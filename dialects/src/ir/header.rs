@@ -1,0 +1,51 @@
+//! What a module knows beside its ops. Each lowering fills in more of it.
+
+use std::sync::Arc;
+
+use f1c_target::bundle::OpCounts;
+use f1c_target::interface::Interface;
+use f1c_target::memory::Memory;
+use f1c_target::source::{Loc, Sources};
+use serde::{Deserialize, Serialize};
+
+use crate::Body;
+use crate::array::Array;
+
+/// The attributes of a module.
+#[derive(Clone, Debug, Default)]
+pub struct Header {
+    pub options: SchemeOptions,
+    /// The front end sets the scheme, `t`, the security, the secret's weight, the inputs and the
+    /// outputs, and `n` if it is written; else `n` is 0.
+    pub interface: Interface,
+    pub memory: Memory,
+    /// The cleartext program for the server's host, from `array-to-fhe` on. Its outputs are the
+    /// arrays that `Cleartext::Host` names; its `assume` ops are the promises that `run` checks.
+    pub host: Arc<Body<Array>>,
+    pub ops: OpCounts,
+    pub sources: Arc<Sources>,
+}
+
+/// What the `scheme` line asks of the compiler, beyond the parameters that it fixes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SchemeOptions {
+    /// Whether the program fixes `n`.
+    pub n_written: bool,
+    pub limbs: Option<u8>,
+    pub precision: u32,
+    pub scale_bits: Option<u32>,
+    /// The `scheme` line.
+    #[serde(skip, default = "unknown")]
+    pub loc: Loc,
+}
+
+fn unknown() -> Loc {
+    Loc::UNKNOWN
+}
+
+impl Default for SchemeOptions {
+    fn default() -> Self {
+        Self { n_written: false, limbs: None, precision: 12, scale_bits: None, loc: Loc::UNKNOWN }
+    }
+}

@@ -1,0 +1,9 @@
+//! What all dialects share.
+
+#[macro_use]
+pub mod operation;
+
+pub mod any;
+pub mod diagnostic;
+pub mod header;
+pub mod module;

@@ -1,0 +1,99 @@
+//! The table in which a dialect declares its ops.
+
+use smallvec::SmallVec;
+
+use crate::Value;
+
+/// The operands of one op.
+pub type Operands = SmallVec<[Value; 2]>;
+
+/// What is known of an op without an instance of it.
+#[derive(Debug)]
+pub struct OpInfo {
+    /// The name, without the dialect's.
+    pub name: &'static str,
+    pub doc: &'static str,
+    pub operands: &'static [&'static str],
+    /// Whether any number of operands may follow the named ones.
+    pub variadic: bool,
+    pub attributes: &'static [&'static str],
+    /// An op without a result is there for its effect, and is never dead.
+    pub has_result: bool,
+}
+
+/// The ops of a dialect. `define_ops!` implements this.
+pub trait Operation: Clone + std::fmt::Debug + PartialEq {
+    /// Every op, in the order of declaration.
+    const TABLE: &'static [OpInfo];
+
+    /// This op's row of the table.
+    fn info(&self) -> &'static OpInfo;
+
+    /// The values that this op reads.
+    fn operands(&self) -> Operands;
+
+    /// Replaces each operand by `f` of it.
+    fn map_operands(&mut self, f: impl FnMut(Value) -> Value);
+}
+
+/// Declares the enum `Op`. A row is `Variant = "name" (operands; rest) { attributes } -> result;`,
+/// where `; rest` and `-> result` are optional.
+macro_rules! define_ops {
+    (
+        $(#[$meta:meta])*
+        pub enum Op {$(
+            $(#[doc = $doc:literal])*
+            $variant:ident = $name:literal ($($operand:ident),* $(; $rest:ident)?)
+                {$($attribute:ident: $type:ty),*} $(-> $result:ident)?;
+        )*}
+    ) => {
+        $(#[$meta])*
+        #[derive(Clone, Debug, PartialEq)]
+        pub enum Op {$(
+            $(#[doc = $doc])*
+            $variant {
+                $($operand: $crate::Value,)*
+                $($rest: Vec<$crate::Value>,)?
+                $($attribute: $type,)*
+            },
+        )*}
+
+        enum Row {$($variant,)*}
+
+        impl $crate::Operation for Op {
+            const TABLE: &'static [$crate::OpInfo] = &[$($crate::OpInfo {
+                name: $name,
+                doc: concat!($($doc),*),
+                operands: &[$(stringify!($operand)),*],
+                variadic: !concat!($(stringify!($rest))?).is_empty(),
+                attributes: &[$(stringify!($attribute)),*],
+                has_result: !concat!($(stringify!($result))?).is_empty(),
+            },)*];
+
+            #[inline]
+            fn info(&self) -> &'static $crate::OpInfo {
+                &Self::TABLE[match self {$(Self::$variant { .. } => Row::$variant,)*} as usize]
+            }
+
+            #[inline]
+            #[allow(unused_mut)]
+            fn operands(&self) -> $crate::Operands {
+                let mut all = $crate::Operands::new();
+                match self {$(Self::$variant { $($operand,)* $($rest,)? .. } => {
+                    $(all.push(*$operand);)*
+                    $(all.extend_from_slice($rest);)?
+                })*}
+                all
+            }
+
+            #[inline]
+            #[allow(unused_mut, unused_variables)]
+            fn map_operands(&mut self, mut f: impl FnMut($crate::Value) -> $crate::Value) {
+                match self {$(Self::$variant { $($operand,)* $($rest,)? .. } => {
+                    $(*$operand = f(*$operand);)*
+                    $($rest.iter_mut().for_each(|value| *value = f(*value));)?
+                })*}
+            }
+        }
+    };
+}

@@ -1,0 +1,19 @@
+//! The passes that take a program from arrays to a schedule.
+
+pub mod array;
+pub mod fhe;
+pub mod pack;
+pub mod poly;
+pub mod rvec;
+pub mod schedule;
+
+mod pass;
+
+pub use pass::{Context, KeySwitchChoice, Level, Options, Pass, PassResult, typed};
+
+/// Every pass, in the order of the pipelines.
+pub fn all_passes() -> impl Iterator<Item = &'static Pass> {
+    [array::PASSES, pack::PASSES, fhe::PASSES, poly::PASSES, rvec::PASSES, schedule::PASSES]
+        .into_iter()
+        .flatten()
+}

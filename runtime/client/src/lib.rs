@@ -1,0 +1,1 @@
+//! The holder of the secret key: key generation, encoding, encryption and decryption.

@@ -1,0 +1,137 @@
+//! The description of a chip. The default is the paper's F1.
+
+use serde::{Deserialize, Serialize};
+
+use crate::isa::UnitKind;
+
+/// A chip.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Arch {
+    pub clock_ghz: f64,
+    /// Words that every unit, port and channel moves in a cycle: the paper's E.
+    pub lanes: u32,
+    pub clusters: Clusters,
+    pub registers: Registers,
+    pub scratchpad: Scratchpad,
+    pub memory: Memory,
+    pub latency: Latency,
+}
+
+/// The compute clusters, and the units in each.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Clusters {
+    pub count: u32,
+    pub ntt_units: u32,
+    pub aut_units: u32,
+    pub multipliers: u32,
+    pub adders: u32,
+    /// Replaces each NTT unit by this many that are this many times slower.
+    pub ntt_slowdown: u32,
+    /// The same for automorphism units.
+    pub aut_slowdown: u32,
+}
+
+/// The register file of one cluster.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Registers {
+    pub size_kib: u32,
+    pub banks: u32,
+    /// Live streams whose start cycles may agree modulo `banks`.
+    pub streams_per_bank: u32,
+}
+
+/// The scratchpad.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Scratchpad {
+    pub banks: u32,
+    pub bank_kib: u32,
+    pub streams_per_bank: u32,
+}
+
+/// The off-chip memory.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Memory {
+    pub channels: u32,
+}
+
+/// Cycles from issue to landing. An NTT takes G more than its entry, an automorphism 2G more.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Latency {
+    pub add: u32,
+    pub mul: u32,
+    pub ntt: u32,
+    pub aut: u32,
+    pub crossbar: u32,
+    pub memory: u32,
+}
+
+impl Default for Arch {
+    fn default() -> Self {
+        Self {
+            clock_ghz: 1.0,
+            lanes: 128,
+            clusters: Clusters {
+                count: 16,
+                ntt_units: 1,
+                aut_units: 1,
+                multipliers: 2,
+                adders: 2,
+                ntt_slowdown: 1,
+                aut_slowdown: 1,
+            },
+            registers: Registers { size_kib: 512, banks: 8, streams_per_bank: 2 },
+            scratchpad: Scratchpad { banks: 16, bank_kib: 4096, streams_per_bank: 2 },
+            memory: Memory { channels: 2 },
+            latency: Latency { add: 2, mul: 5, ntt: 70, aut: 16, crossbar: 8, memory: 200 },
+        }
+    }
+}
+
+impl Arch {
+    /// Cycles for which one RVec of `words` words holds a port: the paper's G.
+    pub fn stream_cycles(&self, words: usize) -> u32 {
+        (words as u32).div_ceil(self.lanes)
+    }
+
+    /// RVecs of `words` words that fit in one register file.
+    pub fn registers_per_cluster(&self, words: usize) -> u32 {
+        self.registers.size_kib / (words as u32 / 256)
+    }
+
+    /// RVecs of `words` words that fit in one scratchpad bank.
+    pub fn slots_per_bank(&self, words: usize) -> u32 {
+        self.scratchpad.bank_kib / (words as u32 / 256)
+    }
+
+    /// Units of a kind in one cluster, slow ones counted singly.
+    pub fn units_per_cluster(&self, kind: UnitKind) -> u32 {
+        let units = match kind {
+            UnitKind::Ntt => self.clusters.ntt_units,
+            UnitKind::Aut => self.clusters.aut_units,
+            UnitKind::Mul => self.clusters.multipliers,
+            UnitKind::Add => self.clusters.adders,
+        };
+        units * self.slowdown(kind)
+    }
+
+    /// How many times G an instruction holds a unit of this kind.
+    pub fn slowdown(&self, kind: UnitKind) -> u32 {
+        match kind {
+            UnitKind::Ntt => self.clusters.ntt_slowdown,
+            UnitKind::Aut => self.clusters.aut_slowdown,
+            UnitKind::Mul | UnitKind::Add => 1,
+        }
+    }
+
+    /// Cycles from the issue of a compute instruction to the landing of its result.
+    pub fn unit_latency(&self, kind: UnitKind, words: usize) -> u32 {
+        let g = self.stream_cycles(words);
+        let full_rate = match kind {
+            UnitKind::Ntt => g + self.latency.ntt,
+            UnitKind::Aut => 2 * g + self.latency.aut,
+            UnitKind::Mul => self.latency.mul,
+            UnitKind::Add => self.latency.add,
+        };
+        full_rate + (self.slowdown(kind) - 1) * g
+    }
+}

@@ -1,0 +1,129 @@
+//! What the client must know about a program: how to make its keys, inputs and outputs.
+//!
+//! The *phase* of a ciphertext is `c0 + c1 s`. Its slots are the values times a `scale`: a real
+//! number in CKKS, a unit modulo `t` in BGV. Polynomials are stored in the NTT domain.
+
+use cranelift_entity::{PrimaryMap, entity_impl};
+use serde::{Deserialize, Serialize};
+
+use crate::params::{ModulusId, Params};
+use crate::slots::SlotMap;
+
+/// One of the ciphertexts that the client sends.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct InputCt(u32);
+entity_impl!(InputCt, "in");
+
+/// One of the ciphertexts that the client gets back.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct OutputCt(u32);
+entity_impl!(OutputCt, "out");
+
+/// A key-switch hint.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct HintId(u32);
+entity_impl!(HintId, "hint");
+
+/// The client's side of a program.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Interface {
+    pub params: Params,
+    pub inputs: Vec<Input>,
+    pub outputs: Vec<Output>,
+    pub input_cts: PrimaryMap<InputCt, Packed>,
+    pub output_cts: PrimaryMap<OutputCt, Packed>,
+    pub hints: PrimaryMap<HintId, Hint>,
+}
+
+/// Who sees an input, and how it is encrypted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum InputKind {
+    Secret,
+    Plain,
+    /// Each element is a GSW matrix of its own.
+    Bit,
+}
+
+/// A declared input.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Input {
+    pub name: String,
+    pub kind: InputKind,
+    pub shape: Vec<usize>,
+    /// The least and greatest element allowed. Always present in CKKS.
+    pub range: Option<(f64, f64)>,
+}
+
+/// A declared output.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Output {
+    pub name: String,
+    pub shape: Vec<usize>,
+    /// CKKS: the declared or inferred range. BGV: the representatives to print, if not centred.
+    pub range: Option<(f64, f64)>,
+    /// CKKS: the error that the noise analysis promises not to exceed. BGV: 0.
+    #[serde(default)]
+    pub tolerance: f64,
+}
+
+/// A ciphertext that crosses between client and server.
+///
+/// For a `bit` input it is a GSW matrix of `2 * limbs` ciphertexts, its rows. With `g_i` 1 modulo
+/// limb `i` and 0 modulo the others, row `2i` has the phase `bit g_i` and row `2i + 1` has
+/// `bit g_i s`, each plus a multiple of `t`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Packed {
+    /// An index into the inputs or the outputs.
+    pub array: u32,
+    pub map: SlotMap,
+    /// 0 until noise management has chosen it.
+    #[serde(default)]
+    pub limbs: u8,
+    #[serde(default)]
+    pub scale: f64,
+}
+
+/// What a hint switches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum HintKey {
+    /// From `s^2` to `s`.
+    Square,
+    /// From `s` to `s(X^(1/g))`. The automorphism by `g` comes after the switch and restores `s`,
+    /// so that all rotations of one ciphertext can share its decomposition.
+    Galois(u32),
+}
+
+/// A key-switch hint: a pair `(h0, h1)` for each digit, over the first `limbs` moduli and `special`.
+///
+/// Digit `j` is limbs `j * digit_limbs` onward. With `P` the product of the special moduli and
+/// `g_j` 1 modulo the digit's limbs and 0 modulo the others, `h0 + h1 to = P g_j from + error`.
+/// Both polynomials are then multiplied, limb by limb, by `factors`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Hint {
+    pub key: HintKey,
+    pub limbs: u8,
+    pub digit_limbs: u8,
+    /// Any moduli beyond the first `limbs`.
+    pub special: Vec<ModulusId>,
+    /// The error is this times a Gaussian: 1 in CKKS, a multiple of `t` in BGV.
+    pub error_multiple: u32,
+    /// Whether the chip centres each digit, which costs additions and lessens the noise.
+    pub centred: bool,
+    /// One for each of [`Hint::moduli`]. They save the chip a multiplication for each limb.
+    pub factors: Vec<u32>,
+}
+
+impl Hint {
+    /// The number of digits.
+    pub fn digits(&self) -> u8 {
+        self.limbs.div_ceil(self.digit_limbs)
+    }
+
+    /// The moduli of each polynomial, in order.
+    pub fn moduli(&self) -> impl Iterator<Item = ModulusId> {
+        (0..self.limbs).map(ModulusId).chain(self.special.iter().copied())
+    }
+}

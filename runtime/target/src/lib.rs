@@ -1,0 +1,11 @@
+//! What the compiler and the chip model agree on: the chip, its instructions and the bundle.
+
+pub mod arch;
+pub mod bundle;
+pub mod codec;
+pub mod interface;
+pub mod isa;
+pub mod memory;
+pub mod params;
+pub mod slots;
+pub mod source;

@@ -1,0 +1,49 @@
+//! Source locations, kept down to the instructions so that costs can be charged to lines.
+
+use cranelift_entity::{PrimaryMap, entity_impl};
+use serde::{Deserialize, Serialize};
+
+/// A place in the source, with the calls and loop iterations that led there.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Loc(u32);
+entity_impl!(Loc, "loc");
+
+impl Loc {
+    /// No place. [`Sources::span`] gives `None` for it.
+    pub const UNKNOWN: Loc = Loc(u32::MAX);
+}
+
+/// The files of a program, and the places in them that its operations came from.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Sources {
+    pub files: Vec<SourceFile>,
+    pub spans: PrimaryMap<Loc, Span>,
+}
+
+/// A file. Its text is empty if only its name is known.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SourceFile {
+    pub name: String,
+    pub text: String,
+}
+
+/// A range of bytes in a file. Lines and columns count from 1.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Span {
+    pub file: u32,
+    pub start: u32,
+    pub end: u32,
+    pub line: u32,
+    pub column: u32,
+    /// The enclosing call or loop iteration.
+    pub within: Option<Loc>,
+    /// For a span that others are `within`: "in this call of `square`", "when `i` is 3".
+    pub note: Option<String>,
+}
+
+impl Sources {
+    /// The span of `loc`, if it has one.
+    pub fn span(&self, loc: Loc) -> Option<&Span> {
+        self.spans.get(loc)
+    }
+}

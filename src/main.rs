@@ -1,0 +1,3 @@
+//! The `f1c` command.
+
+fn main() {}
