@@ -12,8 +12,15 @@ pub struct DecodeError(String);
 
 /// Encodes `value`.
 pub fn encode<T: Serialize>(value: &T) -> Vec<u8> {
-    bincode::serde::encode_to_vec(value, bincode::config::standard())
-        .expect("stored types have known lengths")
+    let mut bytes = Vec::new();
+    encode_into(&mut bytes, value);
+    bytes
+}
+
+/// Appends the encoding of `value`.
+pub fn encode_into<T: Serialize>(bytes: &mut Vec<u8>, value: &T) {
+    bincode::serde::encode_into_std_write(value, bytes, bincode::config::standard())
+        .expect("stored types have known lengths");
 }
 
 /// Decodes all of `bytes`.

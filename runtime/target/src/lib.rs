@@ -3,6 +3,7 @@
 pub mod arch;
 pub mod bundle;
 pub mod codec;
+pub mod container;
 pub mod interface;
 pub mod isa;
 pub mod memory;
