@@ -1,3 +1,3 @@
-//! The `f1c` command.
-
-fn main() {}
+fn main() -> std::process::ExitCode {
+    f1c::internal::main()
+}

@@ -2,6 +2,7 @@
 
 #[macro_use]
 mod ir;
+mod verify;
 
 pub mod array;
 pub mod f1;
@@ -11,7 +12,7 @@ pub mod poly;
 pub mod rvec;
 
 pub use ir::any::{Ir, Stage};
-pub use ir::diagnostic::{Diagnostic, Severity};
+pub use ir::diagnostic::{Diagnostic, Severity, did_you_mean, nearest_name};
 pub use ir::header::{Header, SchemeOptions};
 pub use ir::module::{Body, Dialect, Module, Rewriter, Value};
 pub use ir::operation::{OpInfo, Operands, Operation};

@@ -7,8 +7,12 @@ pub mod poly;
 pub mod rvec;
 pub mod schedule;
 
+mod manager;
 mod pass;
 
+pub use manager::{
+    PassManager, PassReport, check_pass, check_switch, find_pass, pipeline, switches,
+};
 pub use pass::{Context, KeySwitchChoice, Level, Options, Pass, PassResult, typed};
 
 /// Every pass, in the order of the pipelines.

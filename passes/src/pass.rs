@@ -79,6 +79,13 @@ pub struct Pass {
     pub run: fn(Ir, &mut Context) -> PassResult<Ir>,
 }
 
+impl Pass {
+    /// Whether this is the lowering from `dialect`, which is called `dialect-to-...`.
+    pub fn lowers(&self, dialect: &str) -> bool {
+        self.name.strip_prefix(dialect).is_some_and(|rest| rest.starts_with("-to-"))
+    }
+}
+
 /// Runs a pass that is written for one dialect, for [`Pass::run`].
 pub fn typed<From: Stage, To: Stage>(
     ir: Ir,

@@ -45,3 +45,22 @@ impl Diagnostic {
         self
     }
 }
+
+/// The one of `names` that `name` is most likely a misspelling of.
+pub fn nearest_name<'a>(name: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let limit = name.chars().count().max(3) / 3;
+    let distances = names.into_iter().map(|other| (strsim::osa_distance(name, other), other));
+    distances.filter(|&(distance, _)| distance <= limit).min().map(|(_, other)| other)
+}
+
+/// The way out for an unknown `name`: the nearest of `names`, or else all of them.
+pub fn did_you_mean<'a>(name: &str, names: impl IntoIterator<Item = &'a str>) -> String {
+    let mut names: Vec<_> = names.into_iter().collect();
+    names.sort_unstable();
+    names.dedup();
+    match nearest_name(name, names.iter().copied()) {
+        Some(nearest) => format!("did you mean `{nearest}`?"),
+        None if names.is_empty() => "there are none".into(),
+        None => format!("the choices are {}", names.join(", ")),
+    }
+}

@@ -1,0 +1,152 @@
+//! The arguments that name a program and say how to compile it.
+
+use std::path::{Path, PathBuf};
+
+use f1c_dialects::Ir;
+use f1c_passes::{KeySwitchChoice, Level, Options, PassManager};
+use f1c_target::arch::Arch;
+use f1c_target::bundle::Bundle;
+
+use crate::compile::{self, CompileOptions};
+use crate::{Error, Result, terminal};
+
+/// A bundle, or a source with the compiler's flags.
+#[derive(clap::Args, Clone, Debug)]
+pub struct ProgramArgs {
+    /// A bundle (.f1bin), or a source (.fhe, .onnx, .mlir)
+    #[arg(value_name = "PROGRAM")]
+    pub program: PathBuf,
+    #[command(flatten)]
+    pub flags: CompilerFlags,
+}
+
+impl ProgramArgs {
+    /// Reads the bundle, or compiles the source and shows its warnings.
+    pub fn bundle(&self) -> Result<Bundle> {
+        self.flags.bundle(&self.program)
+    }
+}
+
+/// The flags that the passes see.
+#[derive(clap::Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Compiler options")]
+pub struct PassFlags {
+    /// 0: source order; 1: the paper's compiler; 2: all that lowers the cycle count [default: 2]
+    #[arg(short = 'O', value_name = "LEVEL", value_parser = level, overrides_with = "level")]
+    pub level: Option<Level>,
+    /// The chip to compile for; `f1c arch` prints the default
+    #[arg(long, value_name = "CHIP.toml")]
+    pub arch: Option<PathBuf>,
+    /// Turn off optimisations; `f1c passes` lists them
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = switch)]
+    pub disable: Vec<String>,
+    /// Force one key switch: limbs per digit, and special limbs (1,0 is the paper's Listing 1)
+    #[arg(long, value_name = "DIGIT,SPECIAL", value_parser = key_switch)]
+    pub key_switch: Option<KeySwitchChoice>,
+}
+
+impl PassFlags {
+    pub fn options(&self) -> Result<Options> {
+        Ok(Options {
+            level: self.level.unwrap_or_default(),
+            arch: self.arch.as_deref().map(read_arch).transpose()?.unwrap_or_default(),
+            disabled: self.disable.iter().cloned().collect(),
+            key_switch: self.key_switch,
+        })
+    }
+}
+
+/// All the compiler's flags.
+#[derive(clap::Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Compiler options")]
+pub struct CompilerFlags {
+    #[command(flatten)]
+    pub passes: PassFlags,
+    /// Override a `param`
+    #[arg(short = 'D', value_name = "NAME=VALUE", value_parser = assignment::<String>)]
+    pub defines: Vec<(String, String)>,
+    /// The scheme of an ONNX or MLIR source, such as 'ckks(precision = 16)' [default: ckks]
+    #[arg(long)]
+    pub scheme: Option<String>,
+    /// Measure ranges on samples of an input, which lie along the file's first axis
+    #[arg(long, value_name = "INPUT=FILE", value_parser = assignment::<PathBuf>)]
+    pub calibrate: Vec<(String, PathBuf)>,
+}
+
+impl CompilerFlags {
+    pub fn options(&self) -> Result<CompileOptions> {
+        Ok(CompileOptions {
+            passes: self.passes.options()?,
+            defines: self.defines.clone(),
+            scheme: self.scheme.clone(),
+            calibrate: self.calibrate.clone(),
+        })
+    }
+
+    /// Reads the bundle at `path`, or compiles the source there and shows its warnings.
+    pub fn bundle(&self, path: &Path) -> Result<Bundle> {
+        let options = self.options()?;
+        let mut ir = read_source(path, &options)?;
+        let mut manager = PassManager::new(&options.passes);
+        for pass in f1c_passes::pipeline(&options.passes, ir.dialect()) {
+            ir = run_pass(&mut manager, pass, ir)?;
+        }
+        compile::to_bundle(ir, &options.passes)
+    }
+}
+
+/// Reads a source and shows its warnings.
+pub fn read_source(path: &Path, options: &CompileOptions) -> Result<Ir> {
+    let mut warnings = Vec::new();
+    let spinner = terminal::spinner(format!("reading {}", path.display()));
+    let ir = compile::read_source(path, options, &mut warnings)?;
+    drop(spinner);
+    terminal::report(&warnings, &ir.header().sources);
+    Ok(ir)
+}
+
+/// Runs a pass, and shows its progress and its warnings.
+pub fn run_pass(manager: &mut PassManager, pass: &'static f1c_passes::Pass, ir: Ir) -> Result<Ir> {
+    let spinner = terminal::spinner(format!("compiling: {}, {} ops", pass.name, ir.op_count()));
+    let ir = compile::run_pass(manager, pass, ir)?;
+    drop(spinner);
+    terminal::report(&std::mem::take(&mut manager.diagnostics), &ir.header().sources);
+    Ok(ir)
+}
+
+fn read_arch(path: &Path) -> Result<Arch> {
+    let text = std::fs::read_to_string(path).map_err(|error| Error::file(path, error))?;
+    toml::from_str(&text).map_err(|error| Error::file(path, error))
+}
+
+fn level(text: &str) -> Result<Level, &'static str> {
+    match text {
+        "0" => Ok(Level::O0),
+        "1" => Ok(Level::O1),
+        "2" => Ok(Level::O2),
+        _ => Err("the levels are -O0, -O1 and -O2"),
+    }
+}
+
+fn switch(name: &str) -> Result<String, String> {
+    f1c_passes::check_switch(name).map(|()| name.into())
+}
+
+fn key_switch(text: &str) -> Result<KeySwitchChoice, &'static str> {
+    let parse = || {
+        let (digit, special) = text.split_once(',')?;
+        let digit_limbs = digit.trim().parse().ok().filter(|&limbs| limbs > 0)?;
+        Some(KeySwitchChoice { digit_limbs, special_limbs: special.trim().parse().ok()? })
+    };
+    parse().ok_or("expected the limbs per digit, at least 1, and the special limbs, as in `2,1`")
+}
+
+/// Splits `NAME=VALUE`.
+pub fn assignment<T: From<String>>(text: &str) -> Result<(String, T), &'static str> {
+    match text.split_once('=') {
+        Some((name, value)) if !name.trim().is_empty() && !value.is_empty() => {
+            Ok((name.trim().into(), value.to_owned().into()))
+        }
+        _ => Err("expected a name, `=` and a value"),
+    }
+}

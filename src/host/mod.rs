@@ -1,0 +1,1 @@
+//! What runs on the hosts of the client and the server.

@@ -1,0 +1,12 @@
+//! The tests that cross crates. They share one binary, so that there is little to link.
+
+mod common;
+
+mod chip;
+mod cli;
+mod client;
+mod language;
+mod lowering;
+mod noise;
+mod packing;
+mod schedule;
