@@ -60,6 +60,29 @@ pub enum Function {
     Inverse,
 }
 
+impl Function {
+    /// Every function.
+    pub const ALL: [Self; 6] =
+        [Self::Sigmoid, Self::Tanh, Self::Exp, Self::Relu, Self::Sqrt, Self::Inverse];
+
+    /// Its name in a program.
+    pub fn name(self) -> &'static str {
+        ["sigmoid", "tanh", "exp", "relu", "sqrt", "inverse"][self as usize]
+    }
+
+    /// Its true value at `x`.
+    pub fn exact(self, x: f64) -> f64 {
+        match self {
+            Self::Sigmoid => 1.0 / (1.0 + (-x).exp()),
+            Self::Tanh => x.tanh(),
+            Self::Exp => x.exp(),
+            Self::Relu => x.max(0.0),
+            Self::Sqrt => x.sqrt(),
+            Self::Inverse => 1.0 / x,
+        }
+    }
+}
+
 define_ops! {
     /// An op on arrays. Bundles store these, so new ones go at the end.
     #[derive(Serialize, Deserialize)]

@@ -1,0 +1,216 @@
+//! The meaning of each array op, on any kind of number.
+//!
+//! As in `array.constant`, an array may hold one element that stands for all: a *splat*.
+
+use std::borrow::Cow;
+
+use f1c_dialects::array::Op;
+
+use super::Algebra;
+
+/// An operand: its shape, and its elements in row-major order or a splat.
+#[derive(Debug)]
+pub struct View<'a, T> {
+    pub shape: &'a [usize],
+    pub data: &'a [T],
+}
+
+impl<T: Clone> View<'_, T> {
+    /// Every element, even of a splat.
+    pub fn dense(&self) -> Cow<'_, [T]> {
+        match (self.data, size(self.shape)) {
+            ([element], count) if count != 1 => vec![element.clone(); count].into(),
+            _ => self.data.into(),
+        }
+    }
+}
+
+/// The result of `op`, which has `shape`; it may be a splat. `operands` stand for the op's own, in
+/// order. Ops that only annotate their operand give it back, and so does `approximate`.
+///
+/// # Panics
+/// If `op` has no operands, or the shapes do not suit it.
+pub fn apply<A: Algebra>(
+    algebra: &A,
+    op: &Op,
+    operands: &[View<A::Element>],
+    shape: &[usize],
+) -> Vec<A::Element> {
+    let (x, zero) = (&operands[0], algebra.number(0.0));
+    let map = |f: &dyn Fn(&A::Element) -> A::Element| x.data.iter().map(f).collect();
+    match op {
+        Op::Add { .. } => zip(x.data, operands[1].data, |a, b| algebra.add(a, b)),
+        Op::Sub { .. } => zip(x.data, operands[1].data, |a, b| algebra.sub(a, b)),
+        Op::Mul { .. } => zip(x.data, operands[1].data, |a, b| algebra.mul(a, b)),
+        Op::Neg { .. } => map(&|x| algebra.sub(&zero, x)),
+        Op::Pow { exponent, .. } => map(&|x| algebra.pow(x, *exponent)),
+        Op::Poly { coefficients, .. } => map(&|x| algebra.poly(x, coefficients)),
+        Op::Select { .. } => {
+            let gap = zip(operands[1].data, operands[2].data, |x, y| algebra.sub(x, y));
+            let step = zip(x.data, &gap, |bit, gap| algebra.mul(bit, gap));
+            zip(&step, operands[2].data, |step, y| algebra.add(step, y))
+        }
+        Op::Sum { axis, .. } => reduce(x, *axis, zero, |a, b| algebra.add(a, b)),
+        Op::Prod { axis, .. } => reduce(x, *axis, algebra.number(1.0), |a, b| algebra.mul(a, b)),
+        Op::Matmul { .. } => matmul(algebra, x, &operands[1], shape),
+        Op::Conv2d { stride, pad, groups, .. } => {
+            conv2d(algebra, x, &operands[1], shape, (*stride, *pad, *groups))
+        }
+        Op::Pad { start, .. } => padded(x, start, shape, zero),
+        Op::Concat { axis, .. } => concat(operands, *axis, shape),
+        _ if x.data.len() == 1 => x.data.to_vec(),
+        _ => moved(op, x, shape),
+    }
+}
+
+/// The result of an op that rearranges one operand, which is not a splat.
+fn moved<T: Clone>(op: &Op, x: &View<T>, shape: &[usize]) -> Vec<T> {
+    let own = strides(x.shape);
+    match op {
+        Op::Broadcast { .. } => {
+            let kept = x.shape.iter().zip(own).map(|(&n, stride)| if n == 1 { 0 } else { stride });
+            let added = std::iter::repeat_n(0, shape.len() - x.shape.len());
+            gather(x.data, 0, shape, &added.chain(kept).collect::<Vec<_>>())
+        }
+        Op::Transpose { axes, .. } => {
+            gather(x.data, 0, shape, &axes.iter().map(|&axis| own[axis]).collect::<Vec<_>>())
+        }
+        Op::Slice { start, .. } => gather(x.data, offset(start, &own), shape, &own),
+        Op::Rotate { steps, .. } if *steps > 0 => {
+            let mut result = Vec::with_capacity(x.data.len());
+            for row in x.data.chunks(shape[shape.len() - 1]) {
+                result.extend_from_slice(&row[*steps..]);
+                result.extend_from_slice(&row[..*steps]);
+            }
+            result
+        }
+        _ => x.data.to_vec(),
+    }
+}
+
+fn size(shape: &[usize]) -> usize {
+    shape.iter().product()
+}
+
+fn strides(shape: &[usize]) -> Vec<usize> {
+    (0..shape.len()).map(|axis| size(&shape[axis + 1..])).collect()
+}
+
+fn offset(index: &[usize], strides: &[usize]) -> usize {
+    index.iter().zip(strides).map(|(i, stride)| i * stride).sum()
+}
+
+/// The index, as `[1, 2]`, of the element at a row-major position. A scalar's is empty.
+pub fn index_text(position: usize, shape: &[usize]) -> String {
+    let index: Vec<_> = strides(shape).iter().zip(shape).map(|(s, n)| position / s % n).collect();
+    if shape.is_empty() { String::new() } else { format!("{index:?}") }
+}
+
+/// Applies `f` to each pair of elements; either side may be a splat.
+pub fn zip<T, U>(a: &[T], b: &[T], f: impl Fn(&T, &T) -> U) -> Vec<U> {
+    match (a, b) {
+        ([a], b) => b.iter().map(|b| f(a, b)).collect(),
+        (a, [b]) => a.iter().map(|a| f(a, b)).collect(),
+        _ => a.iter().zip(b).map(|(a, b)| f(a, b)).collect(),
+    }
+}
+
+/// Where each run along the last axis of a strided block begins.
+fn row_starts(first: usize, shape: &[usize], strides: &[usize]) -> Vec<usize> {
+    let outer = &shape[..shape.len().saturating_sub(1)];
+    outer.iter().zip(strides).fold(vec![first], |starts, (&count, &stride)| {
+        starts.iter().flat_map(|start| (0..count).map(move |i| start + i * stride)).collect()
+    })
+}
+
+fn gather<T: Clone>(data: &[T], first: usize, shape: &[usize], strides: &[usize]) -> Vec<T> {
+    let (width, step) = (*shape.last().unwrap_or(&1), *strides.last().unwrap_or(&1));
+    let mut result = Vec::with_capacity(size(shape));
+    for start in row_starts(first, shape, strides).into_iter().filter(|_| width > 0) {
+        if step == 1 {
+            result.extend_from_slice(&data[start..start + width]);
+        } else {
+            result.extend((0..width).map(|i| data[start + i * step].clone()));
+        }
+    }
+    result
+}
+
+fn padded<T: Clone>(x: &View<T>, start: &[usize], shape: &[usize], zero: T) -> Vec<T> {
+    let (mut result, strides) = (vec![zero; size(shape)], strides(shape));
+    let starts = row_starts(offset(start, &strides), x.shape, &strides);
+    let width = x.shape.last().map_or(1, |&width| width.max(1));
+    for (row, start) in x.dense().chunks(width).zip(starts) {
+        result[start..start + width].clone_from_slice(row);
+    }
+    result
+}
+
+fn concat<T: Clone>(parts: &[View<T>], axis: usize, shape: &[usize]) -> Vec<T> {
+    let dense: Vec<_> =
+        parts.iter().map(|part| (part.dense(), size(&part.shape[axis..]))).collect();
+    let mut result = Vec::with_capacity(size(shape));
+    for block in 0..size(&shape[..axis]) {
+        for (data, length) in &dense {
+            result.extend_from_slice(&data[block * length..][..*length]);
+        }
+    }
+    result
+}
+
+fn reduce<T: Clone>(x: &View<T>, axis: usize, unit: T, f: impl Fn(&T, &T) -> T) -> Vec<T> {
+    let (data, count, inner) = (x.dense(), x.shape[axis], size(&x.shape[axis + 1..]));
+    let element = |at: usize| {
+        let first = at / inner * count * inner + at % inner;
+        (0..count).fold(unit.clone(), |total, i| f(&total, &data[first + i * inner]))
+    };
+    (0..size(&x.shape[..axis]) * inner).map(element).collect()
+}
+
+fn matmul<A: Algebra>(
+    algebra: &A,
+    a: &View<A::Element>,
+    b: &View<A::Element>,
+    shape: &[usize],
+) -> Vec<A::Element> {
+    let (inner, columns) = (b.shape[0], size(&b.shape[1..]));
+    let (a, b) = (a.dense(), b.dense());
+    let element = |at: usize| {
+        let (row, column) = (at / columns, at % columns);
+        (0..inner).fold(algebra.number(0.0), |sum, i| {
+            algebra.add(&sum, &algebra.mul(&a[row * inner + i], &b[i * columns + column]))
+        })
+    };
+    (0..size(shape)).map(element).collect()
+}
+
+fn conv2d<A: Algebra>(
+    algebra: &A,
+    x: &View<A::Element>,
+    w: &View<A::Element>,
+    shape: &[usize],
+    (stride, pad, groups): ([usize; 2], [usize; 4], usize),
+) -> Vec<A::Element> {
+    let (image, kernel) = (x.dense(), w.dense());
+    let (channels, kernel_height, kernel_width) = (w.shape[1], w.shape[2], w.shape[3]);
+    // The taps along one axis that fall inside the image.
+    let taps = |axis: usize, at: usize| {
+        let end = (x.shape[1 + axis] + pad[axis]).saturating_sub(at * stride[axis]);
+        pad[axis].saturating_sub(at * stride[axis])..end.min(w.shape[2 + axis])
+    };
+    let element = |at: usize| {
+        let (map, row, column) = (at / size(&shape[1..]), at / shape[2] % shape[1], at % shape[2]);
+        let first_channel = map / (shape[0] / groups) * channels;
+        let mut sum = algebra.number(0.0);
+        for (channel, i) in (0..channels).flat_map(|c| taps(0, row).map(move |i| (c, i))) {
+            let line = (first_channel + channel) * x.shape[1] + row * stride[0] + i - pad[0];
+            let weights = ((map * channels + channel) * kernel_height + i) * kernel_width;
+            for j in taps(1, column) {
+                let pixel = &image[line * x.shape[2] + column * stride[1] + j - pad[1]];
+                sum = algebra.add(&sum, &algebra.mul(pixel, &kernel[weights + j]));
+            }
+        }
+        sum
+    };
+    (0..size(shape)).map(element).collect()
+}
