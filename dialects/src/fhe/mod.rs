@@ -95,5 +95,7 @@ define_ops! {
         /// Multiplies the polynomials by `numerator`, an integer, and by the inverse of
         /// `denominator` modulo each limb. The types do not enter.
         MulRatio = "mul_ratio" (x) {numerator: f64, denominator: u32} -> result;
+        /// CKKS: `x`, the end of a bootstrap, which but for noise is within `error` of `from`.
+        Refreshed = "refreshed" (x, from) {error: f64} -> result;
     }
 }
