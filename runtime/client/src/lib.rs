@@ -1,1 +1,45 @@
-//! The holder of the secret key: key generation, encoding, encryption and decryption.
+//! The cryptography around the chip: keys, encoding, encryption, decryption and their files.
+//!
+//! A [`Context`] is made from a program's interface, and does the client's work. [`Vectors`] does
+//! the server's: it supplies the chip's off-chip memory, and needs no secret. A limb is held as
+//! the NTT of the whole ring, and split into the chip's parts only there.
+
+mod context;
+mod decrypt;
+mod encode;
+mod encrypt;
+mod files;
+mod integers;
+mod keys;
+mod poly;
+mod sample;
+#[cfg(test)]
+mod tests;
+mod vectors;
+
+pub use context::Context;
+pub use keys::{PublicKey, SecretKey};
+pub use poly::{Ciphertext, Ciphertexts};
+pub use sample::Entropy;
+pub use vectors::Vectors;
+
+/// A fault in a bundle, a key or a ciphertext.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    File(#[from] f1c_target::container::FileError),
+    #[error("this file was made for another bundle, whose parameters, inputs or outputs differ")]
+    WrongBundle,
+    #[error("these ciphertexts were made under another key")]
+    WrongKey,
+    #[error("this file is malformed: {0}")]
+    Malformed(String),
+    #[error("the bundle is not valid: {0}")]
+    Bundle(String),
+    #[error("output `{0}` decrypts to no finite number, so it is not this program's result")]
+    NotFinite(String),
+    #[error("the operating system gave no randomness: {0}")]
+    Entropy(String),
+}
+
+type Result<T> = std::result::Result<T, Error>;

@@ -1,9 +1,8 @@
 //! The byte encoding of everything that is stored, and the only user of bincode.
 
+use bincode::error::DecodeError::{LimitExceeded, UnexpectedEnd};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-
-const LIMIT_BYTES: usize = 1 << 36;
 
 /// Bytes that are not the encoding of the expected type.
 #[derive(Debug, thiserror::Error)]
@@ -25,10 +24,25 @@ pub fn encode_into<T: Serialize>(bytes: &mut Vec<u8>, value: &T) {
 
 /// Decodes all of `bytes`.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
+    // bincode allocates a string before reading it, up to a limit that must be a constant. It
+    // charges up to eight bytes to that limit for each byte read.
+    match bytes.len() >> 20 {
+        0..16 => decode_within::<T, { 1 << 27 }>(bytes),
+        16..256 => decode_within::<T, { 1 << 31 }>(bytes),
+        _ => decode_within::<T, { 1 << 35 }>(bytes),
+    }
+}
+
+fn decode_within<T: DeserializeOwned, const LIMIT_BYTES: usize>(
+    bytes: &[u8],
+) -> Result<T, DecodeError> {
     let config = bincode::config::standard().with_limit::<LIMIT_BYTES>();
     match bincode::serde::borrow_decode_from_slice(bytes, config) {
         Ok((value, used)) if used == bytes.len() => Ok(value),
         Ok(_) => Err(DecodeError("bytes follow the end".into())),
+        Err(UnexpectedEnd { .. } | LimitExceeded) => {
+            Err(DecodeError("a length in it runs past the end".into()))
+        }
         Err(error) => Err(DecodeError(error.to_string())),
     }
 }

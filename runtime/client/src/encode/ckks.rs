@@ -1,0 +1,60 @@
+//! The canonical embedding, between real coefficients and complex slots.
+//!
+//! `p` slots belong to a ring of `2p` coefficients, with a root of unity `ζ` of order `4p`. Every
+//! slot's point is `ζ^(1 + 4r)` for some `r`, and its `p`-th power is `i`. So the slots are the
+//! FFT of length `p` of `(c[k] + i c[k + p]) ζ^k`, permuted.
+
+use std::f64::consts::FRAC_PI_2;
+use std::sync::{Arc, OnceLock};
+
+use rustfft::num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
+
+/// The tables for each number of slots up to `n / 2`, made when first needed.
+pub(crate) struct Embedding {
+    plans: Vec<OnceLock<Plan>>,
+}
+
+struct Plan {
+    /// With negative exponents.
+    fft: Arc<dyn Fft<f64>>,
+    /// `ζ^-k`.
+    twist: Vec<Complex64>,
+    /// The `r` of each slot.
+    bins: Vec<usize>,
+}
+
+impl Embedding {
+    pub(crate) fn new(n: usize) -> Self {
+        Self { plans: (0..n.ilog2()).map(|_| OnceLock::new()).collect() }
+    }
+
+    /// The `2p` coefficients whose `p` slots are `values` times `scale`.
+    pub(crate) fn interpolate(&self, values: &[f64], scale: f64) -> Vec<f64> {
+        let (p, plan) = (values.len(), self.plan(values.len()));
+        let mut points = vec![Complex64::ZERO; p];
+        plan.bins.iter().zip(values).for_each(|(&bin, &value)| points[bin].re = value);
+        plan.fft.process(&mut points);
+        let factor = scale / p as f64;
+        points.iter_mut().zip(&plan.twist).for_each(|(point, twist)| *point *= twist * factor);
+        points.iter().map(|point| point.re).chain(points.iter().map(|point| point.im)).collect()
+    }
+
+    /// The complex conjugates of the slots of `coefficients`.
+    pub(crate) fn conjugate_slots(&self, coefficients: &[f64]) -> impl Iterator<Item = Complex64> {
+        let (low, high) = coefficients.split_at(coefficients.len() / 2);
+        let plan = self.plan(low.len());
+        let twisted = |((&re, &im), twist): ((&f64, &f64), _)| Complex64::new(re, -im) * twist;
+        let mut points: Vec<_> = low.iter().zip(high).zip(&plan.twist).map(twisted).collect();
+        plan.fft.process(&mut points);
+        plan.bins.iter().map(move |&bin| points[bin])
+    }
+
+    fn plan(&self, p: usize) -> &Plan {
+        self.plans[p.ilog2() as usize].get_or_init(|| Plan {
+            fft: FftPlanner::new().plan_fft_forward(p),
+            twist: (0..p).map(|k| Complex64::cis(-FRAC_PI_2 * k as f64 / p as f64)).collect(),
+            bins: super::row_exponents(4 * p).take(p).map(|e| e / 4).collect(),
+        })
+    }
+}

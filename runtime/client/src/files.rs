@@ -1,0 +1,137 @@
+//! Keys and ciphertexts as files. `docs/formats.md` gives the layouts.
+//!
+//! The interface fixes every size, so a file holds no lengths of its own, and its size is checked
+//! before anything is allocated.
+
+use f1c_target::container::{self, Kind};
+use f1c_target::interface::Hint;
+use f1c_target::params::ModulusId;
+use rayon::prelude::*;
+use zeroize::Zeroizing;
+
+use crate::context::{Context, Fingerprint};
+use crate::integers::Small;
+use crate::keys::{Pair, PairId, PublicKey, SecretKey};
+use crate::poly::{Ciphertext, Ciphertexts, Limb, Poly, first_moduli};
+use crate::sample::Seed;
+use crate::{Error, Result};
+
+const FINGERPRINTS_BYTES: usize = 2 * size_of::<Fingerprint>();
+
+impl Context<'_> {
+    /// The content of an `.f1sk` file.
+    pub fn secret_key_file(&self, key: &SecretKey) -> Zeroizing<Vec<u8>> {
+        Zeroizing::new(self.seal(Kind::SecretKey, &key.fingerprint, self.params.n as u64, |file| {
+            file.extend(key.coefficients.iter().map(|&c| c as u8));
+        }))
+    }
+
+    /// Reads the content of an `.f1sk` file.
+    pub fn read_secret_key(&self, file: &[u8]) -> Result<SecretKey> {
+        let (fingerprint, body) = self.open(Kind::SecretKey, file, self.params.n as u64)?;
+        let coefficients = Small::new(body.iter().map(|&byte| i32::from(byte as i8)).collect());
+        if coefficients.iter().fold(0, |bits, c| bits | c * c) > 1 {
+            return Err(Error::Malformed("a coefficient is not -1, 0 or 1".into()));
+        }
+        Ok(SecretKey::new(self, coefficients, fingerprint))
+    }
+
+    /// The content of an `.f1pk` file.
+    pub fn public_key_file(&self, key: &PublicKey) -> Vec<u8> {
+        self.seal(Kind::PublicKey, &key.fingerprint, self.public_body_bytes(), |file| {
+            file.extend(key.seed);
+            let pairs = std::iter::once(&key.encryption).chain(key.hints.values().flatten());
+            pairs.for_each(|pair| put_poly(file, &pair[0]));
+        })
+    }
+
+    /// Reads the content of an `.f1pk` file.
+    pub fn read_public_key(&self, file: &[u8]) -> Result<PublicKey> {
+        let (fingerprint, body) = self.open(Kind::PublicKey, file, self.public_body_bytes())?;
+        let (&seed, mut rest) = body.split_first_chunk().expect("the size was checked");
+        let mut pair = |id, moduli: Vec<ModulusId>| -> Result<Pair> {
+            let stored = self.take_poly(&mut rest, moduli.iter().copied())?;
+            Ok([stored, moduli.par_iter().map(|&m| self.uniform_limb(&seed, id, m)).collect()])
+        };
+        let encryption = pair(PairId::Encryption, first_moduli(self.input_limbs()).collect())?;
+        if fingerprint != self.key_fingerprint(&seed, &encryption[0]) {
+            return Err(Error::Malformed("the key does not match its fingerprint".into()));
+        }
+        let hint = |(id, hint): (_, &Hint)| {
+            let digit = |digit| pair(PairId::Digit(id, digit), hint.moduli().collect());
+            (0..hint.digits()).map(digit).collect()
+        };
+        let hints = self.interface.hints.iter().map(hint).collect::<Result<_>>()?;
+        Ok(PublicKey { fingerprint, seed, encryption, hints })
+    }
+
+    /// The content of an `.f1ct` file, whose kind is [`Kind::Inputs`] or [`Kind::Outputs`].
+    pub fn ciphertexts_file(&self, kind: Kind, ciphertexts: &Ciphertexts) -> Vec<u8> {
+        self.seal(kind, &ciphertexts.key, self.ciphertext_bytes(kind), |file| {
+            ciphertexts.list.iter().flat_map(|ct| &ct.polys).for_each(|poly| put_poly(file, poly));
+        })
+    }
+
+    /// Reads the content of an `.f1ct` file.
+    pub fn read_ciphertexts(&self, kind: Kind, file: &[u8]) -> Result<Ciphertexts> {
+        let (key, mut rest) = self.open(kind, file, self.ciphertext_bytes(kind))?;
+        let ciphertext = |(polys, limbs)| {
+            let polys = (0..polys).map(|_| self.take_poly(&mut rest, first_moduli(limbs)));
+            Ok(Ciphertext { polys: polys.collect::<Result<_>>()? })
+        };
+        let list = self.shapes(kind).into_iter().map(ciphertext).collect::<Result<_>>()?;
+        Ok(Ciphertexts { key, list })
+    }
+
+    fn public_body_bytes(&self) -> u64 {
+        size_of::<Seed>() as u64 + self.key_bytes() / 2
+    }
+
+    fn seal(
+        &self,
+        kind: Kind,
+        key: &Fingerprint,
+        body_bytes: u64,
+        append: impl FnOnce(&mut Vec<u8>),
+    ) -> Vec<u8> {
+        container::seal(kind, FINGERPRINTS_BYTES + body_bytes as usize, |file| {
+            file.extend(self.fingerprint);
+            file.extend(key);
+            append(file);
+        })
+    }
+
+    /// The fingerprint of the key, and the body that follows it.
+    fn open<'f>(
+        &self,
+        kind: Kind,
+        file: &'f [u8],
+        body_bytes: u64,
+    ) -> Result<(Fingerprint, &'f [u8])> {
+        let payload = container::open(kind, file)?;
+        let rest = payload.strip_prefix(&self.fingerprint).ok_or(Error::WrongBundle)?;
+        match rest.split_first_chunk() {
+            Some((&key, body)) if body.len() as u64 == body_bytes => Ok((key, body)),
+            _ => Err(Error::Malformed("its size does not suit the bundle".into())),
+        }
+    }
+
+    fn take_poly(&self, rest: &mut &[u8], moduli: impl Iterator<Item = ModulusId>) -> Result<Poly> {
+        let limb = |id| {
+            let bytes = rest.split_off(..self.limb_bytes() as usize).expect("the size was checked");
+            let limb: Limb = bytes.as_chunks().0.iter().map(|&b| u32::from_le_bytes(b)).collect();
+            let q = self.params.modulus(id);
+            if limb.iter().fold(false, |found, &word| found | (word >= q)) {
+                return Err(Error::Malformed(format!("a residue is not below its prime, {q}")));
+            }
+            Ok(limb)
+        };
+        moduli.map(limb).collect()
+    }
+}
+
+pub(crate) fn put_poly(file: &mut Vec<u8>, poly: &Poly) {
+    for limb in poly {
+        file.extend(limb.iter().flat_map(|word| word.to_le_bytes()));
+    }
+}

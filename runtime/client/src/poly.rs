@@ -1,0 +1,73 @@
+//! Polynomials in the NTT domain, ciphertexts, and the chip's parts of a limb.
+
+use std::sync::Arc;
+
+use f1c_target::params::{MAX_RVEC_WORDS, ModulusId, Params};
+
+use crate::context::Fingerprint;
+
+/// A polynomial modulo one prime. The chip model shares it without copying.
+pub(crate) type Limb = Arc<[u32]>;
+
+/// A limb for each of some moduli.
+pub(crate) type Poly = Vec<Limb>;
+
+/// Polynomials over the first few moduli: `c0` and `c1`, perhaps `c2`, or a GSW matrix row by row.
+#[derive(Clone)]
+pub struct Ciphertext {
+    pub(crate) polys: Vec<Poly>,
+}
+
+/// All the encrypted inputs, or all the encrypted outputs, of one run.
+pub struct Ciphertexts {
+    pub(crate) key: Fingerprint,
+    pub(crate) list: Vec<Ciphertext>,
+}
+
+impl Ciphertext {
+    /// Collects a ciphertext from the chip's RVecs, which `rvec(poly, modulus, part)` supplies.
+    pub fn from_rvecs(
+        params: &Params,
+        polys: usize,
+        limbs: u8,
+        rvec: impl Fn(usize, ModulusId, usize) -> Option<Arc<[u32]>>,
+    ) -> Option<Self> {
+        let join = |poly, id| {
+            let parts = (0..params.parts()).map(|part| rvec(poly, id, part));
+            let parts = parts.collect::<Option<Vec<_>>>()?;
+            let q = params.modulus(id);
+            let word = |i: usize| parts[part_offset(i % parts.len(), parts.len())][i / parts.len()];
+            Some((0..params.n).map(|i| word(i) % q).collect())
+        };
+        let poly = |poly| first_moduli(limbs).map(|id| join(poly, id)).collect();
+        Some(Self { polys: (0..polys).map(poly).collect::<Option<_>>()? })
+    }
+}
+
+/// The moduli of a ciphertext.
+pub(crate) fn first_moduli(limbs: u8) -> impl Iterator<Item = ModulusId> {
+    (0..limbs).map(ModulusId)
+}
+
+/// Makes a limb of `n` words, which are zero when `fill` gets them.
+pub(crate) fn new_limb(n: usize, fill: impl FnOnce(&mut [u32])) -> Limb {
+    let mut limb: Limb = std::iter::repeat_n(0, n).collect();
+    fill(Arc::get_mut(&mut limb).expect("a new limb is not shared"));
+    limb
+}
+
+/// The RVec that the chip knows as `part` of `limb`.
+pub(crate) fn part_of(limb: &Limb, part: u8) -> Arc<[u32]> {
+    let parts = limb.len().div_ceil(MAX_RVEC_WORDS);
+    if parts == 1 {
+        return limb.clone();
+    }
+    let offset = part_offset(part.into(), parts);
+    limb.chunks_exact(parts).map(|words| words[offset]).collect()
+}
+
+/// The top bits of an exponent pick the part. Words are in bit-reversed order, so the parts
+/// interleave, themselves in bit-reversed order. This map is its own inverse.
+fn part_offset(part: usize, parts: usize) -> usize {
+    f1c_ring::ntt::word(parts, 2 * part + 1)
+}
