@@ -10,6 +10,7 @@ use std::sync::Arc;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use serde::{Deserialize, Serialize};
 
+use crate::dataflow::Digest;
 use crate::interface::{HintId, InputCt, OutputCt};
 use crate::params::ModulusId;
 use crate::slots::SlotMap;
@@ -36,6 +37,9 @@ pub struct Memory {
     pub cleartexts: PrimaryMap<CleartextId, Cleartext>,
     pub plaintexts: PrimaryMap<PlaintextId, Plaintext>,
     pub vectors: PrimaryMap<VectorId, Content>,
+    /// What the outputs must hold, as the compute graph had it before it was scheduled.
+    #[serde(default)]
+    pub dataflow: Option<Digest>,
 }
 
 /// Slot values that the server may see. In BGV they are residues in `[0, t)`.
@@ -96,4 +100,21 @@ pub enum Content {
     Zero,
     /// Room for an evicted value; nothing until it is stored to.
     Scratch,
+}
+
+impl Content {
+    /// Whether this is part of a result.
+    pub fn is_output(self) -> bool {
+        matches!(self, Self::Limb { of: Polynomial::Output { .. }, .. })
+    }
+
+    /// Whether this is part of a key-switch hint.
+    pub fn is_hint(self) -> bool {
+        matches!(self, Self::Limb { of: Polynomial::Hint { .. }, .. })
+    }
+
+    /// Whether the chip stores to it. Every other vector is there from the start.
+    pub fn is_writable(self) -> bool {
+        self == Self::Scratch || self.is_output()
+    }
 }

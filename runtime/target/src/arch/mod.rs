@@ -1,7 +1,11 @@
 //! The description of a chip. The default is the paper's F1.
 
+mod fields;
+mod file;
+
 use serde::{Deserialize, Serialize};
 
+pub use self::file::FileError;
 use crate::isa::UnitKind;
 
 /// A chip.
@@ -15,6 +19,8 @@ pub struct Arch {
     pub scratchpad: Scratchpad,
     pub memory: Memory,
     pub latency: Latency,
+    pub area_mm2: Costs,
+    pub power_w: Costs,
 }
 
 /// The compute clusters, and the units in each.
@@ -52,6 +58,8 @@ pub struct Scratchpad {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Memory {
     pub channels: u32,
+    /// The energy of an access, outside the chip.
+    pub pj_per_bit: f64,
 }
 
 /// Cycles from issue to landing. An NTT takes G more than its entry, an automorphism 2G more.
@@ -63,6 +71,23 @@ pub struct Latency {
     pub aut: u32,
     pub crossbar: u32,
     pub memory: u32,
+}
+
+/// The area or peak power of the parts at F1's sizes, from which those of any chip are scaled.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Costs {
+    pub ntt_unit: f64,
+    pub aut_unit: f64,
+    pub multiplier: f64,
+    pub adder: f64,
+    /// One of 512 KiB.
+    pub register_file: f64,
+    /// 64 MiB.
+    pub scratchpad: f64,
+    /// All three, each 16 by 16.
+    pub crossbars: f64,
+    /// Those of two channels.
+    pub memory_phys: f64,
 }
 
 impl Default for Arch {
@@ -81,8 +106,28 @@ impl Default for Arch {
             },
             registers: Registers { size_kib: 512, banks: 8, streams_per_bank: 2 },
             scratchpad: Scratchpad { banks: 16, bank_kib: 4096, streams_per_bank: 2 },
-            memory: Memory { channels: 2 },
+            memory: Memory { channels: 2, pj_per_bit: 4.0 },
             latency: Latency { add: 2, mul: 5, ntt: 70, aut: 16, crossbar: 8, memory: 200 },
+            area_mm2: Costs {
+                ntt_unit: 2.27,
+                aut_unit: 0.58,
+                multiplier: 0.25,
+                adder: 0.03,
+                register_file: 0.56,
+                scratchpad: 48.09,
+                crossbars: 10.02,
+                memory_phys: 29.80,
+            },
+            power_w: Costs {
+                ntt_unit: 4.80,
+                aut_unit: 0.99,
+                multiplier: 0.60,
+                adder: 0.05,
+                register_file: 1.67,
+                scratchpad: 20.35,
+                crossbars: 19.65,
+                memory_phys: 0.45,
+            },
         }
     }
 }

@@ -1,0 +1,267 @@
+//! Refuses senseless content, so that whoever uses a decoded bundle may trust its indices and sizes.
+
+use std::collections::{BTreeSet, HashSet};
+
+use f1c_ring::{modular, primes};
+
+use crate::interface::{Hint, HintKey, InputKind, Interface, Packed};
+use crate::memory::{Cleartext, Content, Memory, Polynomial};
+use crate::params::{ModulusId, Params, Scheme, max_log_qp};
+use crate::slots::SlotMap;
+
+/// The most bytes of hints and ciphertexts, or of vectors in the model, that a run may hold.
+pub const MAX_RUN_BYTES: u64 = 12 << 30;
+
+const MAX_ELEMENTS: usize = 1 << 27;
+const MAX_AXES: usize = 64;
+
+/// Content that no compiler would produce.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Invalid(pub String);
+
+macro_rules! ensure {
+    ($holds:expr, $($message:tt)*) => {{
+        let holds: bool = $holds;
+        if !holds {
+            return Err(Invalid(format!($($message)*)));
+        }
+    }};
+}
+
+fn within(what: impl std::fmt::Display) -> impl FnOnce(Invalid) -> Invalid {
+    move |Invalid(message)| Invalid(format!("{what}: {message}"))
+}
+
+impl Params {
+    /// Refuses a ring or a modulus that the chip cannot compute in.
+    pub fn validate_ring(&self) -> Result<(), Invalid> {
+        let n = self.n;
+        ensure!(n.is_power_of_two() && (1024..=65536).contains(&n), "no ring has n = {n}");
+        ensure!(self.moduli.len() <= 255, "there are over 255 moduli");
+        for &q in &self.moduli {
+            ensure!(
+                primes::is_chip_prime(q),
+                "the modulus {q} is not a prime that is 1 modulo 2^16"
+            );
+            ensure!(q as usize % (2 * n) == 1, "the modulus {q} is not 1 modulo 2n");
+        }
+        Ok(())
+    }
+
+    fn validate(&self) -> Result<(), Invalid> {
+        self.validate_ring()?;
+        let Self { n, t, limbs, security_bits, ref moduli, .. } = *self;
+        ensure!(BTreeSet::from_iter(moduli).len() == moduli.len(), "a modulus is repeated");
+        ensure!(
+            (1..=moduli.len()).contains(&limbs.into()),
+            "there are no moduli for {limbs} limbs"
+        );
+        let coprime = t > 1 && moduli.iter().all(|&q| !t.is_multiple_of(q));
+        ensure!(if self.is_ckks() { t == 0 } else { coprime }, "t = {t} does not suit the scheme");
+        let weight = self.secret_weight;
+        ensure!(
+            weight.is_none_or(|h| (1..=n).contains(&(h as usize))),
+            "no secret has that weight"
+        );
+        let allowed = max_log_qp(n, security_bits).filter(|_| weight.is_none());
+        let secure = allowed.is_some_and(|bits| self.log_qp() <= bits.into());
+        ensure!(security_bits == 0 || secure, "the parameters miss {security_bits}-bit security");
+        Ok(())
+    }
+
+    fn is_ckks(&self) -> bool {
+        self.scheme == Scheme::Ckks
+    }
+
+    fn has(&self, modulus: ModulusId) -> bool {
+        usize::from(modulus.0) < self.moduli.len()
+    }
+
+    fn is_galois(&self, galois: u32) -> bool {
+        galois % 2 == 1 && (galois as usize) < 2 * self.n
+    }
+}
+
+impl Interface {
+    /// Refuses an index out of range, an absurd size, or parameters that are not what they claim.
+    pub fn validate(&self) -> Result<(), Invalid> {
+        let params = &self.params;
+        params.validate()?;
+        let slots = params.slots().count();
+        let inputs = element_counts(self.inputs.iter().map(|input| &input.shape[..]))?;
+        let outputs = element_counts(self.outputs.iter().map(|output| &output.shape[..]))?;
+        self.validate_ranges()?;
+        for (id, ct) in &self.input_cts {
+            validate_packed(ct, params, slots, &inputs).map_err(within(id))?;
+            let kind = self.inputs[ct.array as usize].kind;
+            ensure!(kind != InputKind::Plain, "{id} belongs to a plain input");
+            ensure!(kind != InputKind::Bit || !params.is_ckks(), "{id} is a bit in CKKS");
+            ensure!(kind == InputKind::Bit || is_scale(ct.scale, params), "{id} has a bad scale");
+        }
+        for (id, ct) in &self.output_cts {
+            validate_packed(ct, params, slots, &outputs).map_err(within(id))?;
+            ensure!(is_scale(ct.scale, params), "{id} has a bad scale");
+        }
+        self.hints.iter().try_for_each(|(id, hint)| validate_hint(hint, params).map_err(within(id)))
+    }
+
+    /// Refuses a valid interface whose hints and ciphertexts exceed [`MAX_RUN_BYTES`].
+    pub fn validate_footprint(&self) -> Result<(), Invalid> {
+        let hints = self.hints.values().map(|h| 2 * u64::from(h.digits()) * h.factors.len() as u64);
+        let inputs = self.input_cts.values();
+        let inputs = inputs.map(|ct| u64::from(self.polynomials(ct)) * u64::from(ct.limbs));
+        let outputs = self.output_cts.values().map(|ct| 2 * u64::from(ct.limbs));
+        let bytes = hints.chain(inputs).chain(outputs).sum::<u64>() * 4 * self.params.n as u64;
+        let (gib, limit) = (bytes.div_ceil(1 << 30), MAX_RUN_BYTES >> 30);
+        ensure!(gib <= limit, "hints and ciphertexts take {gib} GiB, over the limit of {limit}");
+        Ok(())
+    }
+
+    fn validate_ranges(&self) -> Result<(), Invalid> {
+        for input in &self.inputs {
+            let finite = |(lo, hi): (f64, f64)| lo <= hi && lo.is_finite() && hi.is_finite();
+            let sound = input.range.map_or(!self.params.is_ckks(), finite);
+            ensure!(sound, "the input {:?} has a bad range", input.name);
+        }
+        for output in &self.outputs {
+            let sound = output.range.is_none_or(|(lo, hi)| lo <= hi) && output.tolerance >= 0.0;
+            ensure!(sound, "the output {:?} has a bad range or tolerance", output.name);
+        }
+        Ok(())
+    }
+
+    fn polynomials(&self, input: &Packed) -> u16 {
+        match self.inputs[input.array as usize].kind {
+            InputKind::Bit => 4 * u16::from(input.limbs),
+            InputKind::Secret | InputKind::Plain => 2,
+        }
+    }
+
+    fn has_limb(&self, of: Polynomial, modulus: ModulusId, memory: &Memory) -> bool {
+        match of {
+            Polynomial::Input { ct, index } => (self.input_cts.get(ct))
+                .is_some_and(|ct| index < self.polynomials(ct) && modulus.0 < ct.limbs),
+            Polynomial::Output { ct, index } => {
+                self.output_cts.get(ct).is_some_and(|ct| index < 2 && modulus.0 < ct.limbs)
+            }
+            Polynomial::Hint { hint, digit, index } => self.hints.get(hint).is_some_and(|hint| {
+                digit < hint.digits() && index < 2 && hint.moduli().any(|id| id == modulus)
+            }),
+            Polynomial::Plaintext(id) => memory.plaintexts.is_valid(id) && self.params.has(modulus),
+        }
+    }
+}
+
+fn element_counts<'a>(shapes: impl Iterator<Item = &'a [usize]>) -> Result<Vec<usize>, Invalid> {
+    let mut total = 0usize;
+    let counts = shapes.map(|shape| {
+        ensure!(shape.len() <= MAX_AXES, "an array has over {MAX_AXES} axes");
+        let lists = shape.iter().fold(1usize, |count, &axis| count.saturating_mul(axis.max(1)));
+        total = total.saturating_add(lists);
+        ensure!(total <= MAX_ELEMENTS, "the arrays have over {MAX_ELEMENTS} elements");
+        Ok(shape.iter().product())
+    });
+    counts.collect()
+}
+
+fn is_scale(scale: f64, params: &Params) -> bool {
+    if params.is_ckks() {
+        return scale.is_normal();
+    }
+    f64::from(scale as u32) == scale && modular::inverse(scale as u32, params.t).is_some()
+}
+
+fn validate_period(period: usize, slots: usize) -> Result<(), Invalid> {
+    ensure!(
+        period.is_power_of_two() && period <= slots,
+        "{period} values cannot fill {slots} slots"
+    );
+    Ok(())
+}
+
+fn validate_packed(
+    ct: &Packed,
+    params: &Params,
+    slots: usize,
+    arrays: &[usize],
+) -> Result<(), Invalid> {
+    ensure!((ct.array as usize) < arrays.len(), "there is no array {}", ct.array);
+    ensure!((1..=params.limbs).contains(&ct.limbs), "it cannot have {} limbs", ct.limbs);
+    validate_period(ct.map.0.len(), slots)?;
+    let exists = |&entry| entry == SlotMap::EMPTY || (entry as usize) < arrays[ct.array as usize];
+    ensure!(ct.map.0.iter().all(exists), "a slot holds an element beyond its array");
+    Ok(())
+}
+
+fn validate_hint(hint: &Hint, params: &Params) -> Result<(), Invalid> {
+    ensure!((1..=params.limbs).contains(&hint.limbs), "it cannot have {} limbs", hint.limbs);
+    ensure!(hint.digit_limbs > 0, "its digits are empty");
+    ensure!(hint.error_multiple > 0, "it has no error");
+    let distinct: BTreeSet<_> = hint.moduli().filter(|&id| params.has(id)).collect();
+    ensure!(distinct.len() == hint.moduli().count(), "a modulus is repeated or missing");
+    ensure!(hint.factors.len() == distinct.len(), "it needs a factor for each modulus");
+    if let HintKey::Galois(galois) = hint.key {
+        ensure!(params.is_galois(galois), "there is no automorphism by {galois}");
+    }
+    Ok(())
+}
+
+impl Memory {
+    /// Refuses content that a valid `interface` does not have, and outputs that lack a vector.
+    ///
+    /// The arrays and elements that [`Cleartext::Host`] names are left to whoever runs the host.
+    pub fn validate(&self, interface: &Interface) -> Result<(), Invalid> {
+        let params = &interface.params;
+        let slots = params.slots().count();
+        for (id, cleartext) in &self.cleartexts {
+            validate_cleartext(cleartext, params, slots).map_err(within(id))?;
+        }
+        for (id, plaintext) in &self.plaintexts {
+            ensure!(self.cleartexts.is_valid(plaintext.cleartext), "{id} has no cleartext");
+            ensure!(plaintext.scale.is_finite(), "{id} has a bad scale");
+        }
+        let mut outputs = HashSet::new();
+        for (id, &content) in &self.vectors {
+            ensure!(self.exists(content, interface), "{id} holds what the program does not have");
+            ensure!(!content.is_output() || outputs.insert(content), "{id} repeats an output");
+        }
+        let limbs: usize = interface.output_cts.values().map(|ct| 2 * usize::from(ct.limbs)).sum();
+        ensure!(
+            outputs.len() == limbs * params.parts(),
+            "part of an output has no off-chip vector"
+        );
+        Ok(())
+    }
+
+    fn exists(&self, content: Content, interface: &Interface) -> bool {
+        let params = &interface.params;
+        match content {
+            Content::Limb { of, modulus, part } => {
+                usize::from(part) < params.parts() && interface.has_limb(of, modulus, self)
+            }
+            Content::Coefficients { plaintext, part } => {
+                usize::from(part) < params.parts() && self.plaintexts.is_valid(plaintext)
+            }
+            Content::Twiddles { modulus, .. } => params.has(modulus),
+            Content::Exchange { galois, bit } => params.is_galois(galois) && bit < 8,
+            Content::Zero | Content::Scratch => true,
+        }
+    }
+}
+
+fn validate_cleartext(cleartext: &Cleartext, params: &Params, slots: usize) -> Result<(), Invalid> {
+    match cleartext {
+        Cleartext::Constant(values) => {
+            let residue = |x: f64| f64::from(x as u32) == x && (x as u32) < params.t;
+            let fits = |&x: &f64| if params.is_ckks() { x.is_finite() } else { residue(x) };
+            ensure!(values.iter().all(fits), "a value is not one that a slot can hold");
+            validate_period(values.len(), slots)
+        }
+        Cleartext::Host { map, .. } => validate_period(map.0.len(), slots),
+        Cleartext::Imaginary => {
+            ensure!(params.is_ckks(), "only CKKS has complex slots");
+            Ok(())
+        }
+    }
+}
