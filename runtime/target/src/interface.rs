@@ -98,9 +98,10 @@ pub enum HintKey {
 
 /// A key-switch hint: a pair `(h0, h1)` for each digit, over the first `limbs` moduli and `special`.
 ///
-/// Digit `j` is limbs `j * digit_limbs` onward. With `P` the product of the special moduli and
-/// `g_j` 1 modulo the digit's limbs and 0 modulo the others, `h0 + h1 to = P g_j from + error`.
-/// Both polynomials are then multiplied, limb by limb, by `factors`.
+/// Digit `j` is limbs `j * digit_limbs` onward, up to `limbs`. Modulo each of its limbs, `g_j` is the
+/// inverse of the product of the digit's other limbs; modulo the rest it is 0. With `P` the product
+/// of the special moduli, `h0 + h1 to = P g_j from + error`. Both polynomials are then multiplied,
+/// limb by limb, by `factors`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Hint {
     pub key: HintKey,
@@ -112,7 +113,8 @@ pub struct Hint {
     pub error_multiple: u32,
     /// Whether the chip centres each digit, which costs additions and lessens the noise.
     pub centred: bool,
-    /// One for each of [`Hint::moduli`]. They save the chip a multiplication for each limb.
+    /// For each digit in turn, one for each of [`Hint::moduli`]; empty if all are 1. They save the
+    /// chip a multiplication for each limb.
     pub factors: Vec<u32>,
 }
 

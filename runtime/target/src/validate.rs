@@ -108,7 +108,8 @@ impl Interface {
 
     /// Refuses a valid interface whose hints and ciphertexts exceed [`MAX_RUN_BYTES`].
     pub fn validate_footprint(&self) -> Result<(), Invalid> {
-        let hints = self.hints.values().map(|h| 2 * u64::from(h.digits()) * h.factors.len() as u64);
+        let hints =
+            self.hints.values().map(|h| 2 * u64::from(h.digits()) * h.moduli().count() as u64);
         let inputs = self.input_cts.values();
         let inputs = inputs.map(|ct| u64::from(self.polynomials(ct)) * u64::from(ct.limbs));
         let outputs = self.output_cts.values().map(|ct| 2 * u64::from(ct.limbs));
@@ -200,7 +201,8 @@ fn validate_hint(hint: &Hint, params: &Params) -> Result<(), Invalid> {
     ensure!(hint.error_multiple > 0, "it has no error");
     let distinct: BTreeSet<_> = hint.moduli().filter(|&id| params.has(id)).collect();
     ensure!(distinct.len() == hint.moduli().count(), "a modulus is repeated or missing");
-    ensure!(hint.factors.len() == distinct.len(), "it needs a factor for each modulus");
+    let factors = usize::from(hint.digits()) * distinct.len();
+    ensure!([0, factors].contains(&hint.factors.len()), "it needs {factors} factors, or none");
     if let HintKey::Galois(galois) = hint.key {
         ensure!(params.is_galois(galois), "there is no automorphism by {galois}");
     }
