@@ -140,7 +140,7 @@ fn hints_satisfy_their_definition() {
     interface.hints = vec![hint(HintKey::Square), hint(HintKey::Galois(25))].into();
     let context = Context::new(&interface).unwrap();
     let (secret, public, _) = encrypted(&context, &[0.0]);
-    for ((id, hint), digit) in interface.hints.iter().flat_map(|hint| [(hint, 0), (hint, 1)]) {
+    for ((id, hint), digit) in interface.hints.iter().flat_map(|hint| [(hint, 0u8), (hint, 1)]) {
         let error = |(place, m): (usize, ModulusId)| -> Vec<i64> {
             let (s, q) = (secret.limb(m), interface.params.modulus(m));
             let [h0, h1] = &public.hints[id][usize::from(digit)];

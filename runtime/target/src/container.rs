@@ -12,9 +12,11 @@ use crate::codec::{self, DecodeError};
 /// The version of the formats that this build reads and writes.
 pub const VERSION: u32 = 1;
 
+/// The bytes before the payload.
+pub const HEADER_BYTES: usize = 24;
+
 /// Transfers that strip the top bit or convert line ends change these bytes.
 const MAGIC: [u8; 8] = *b"\x89F1C\r\n\x1a\n";
-const HEADER_BYTES: usize = 24;
 const CHECKSUM_BYTES: usize = 4;
 
 /// What a file holds.
@@ -71,8 +73,8 @@ pub enum FileError {
     Version(u32),
     #[error("this file is cut short or damaged: it has {found} bytes, and needs {expected}")]
     Short { expected: u64, found: u64 },
-    #[error("this file is damaged: it has {found} bytes, and should have {expected}")]
-    Long { expected: u64, found: u64 },
+    #[error("this file is damaged: it goes on past its {expected} bytes")]
+    Long { expected: u64 },
     #[error("this file is damaged: its checksum does not match")]
     Checksum,
     #[error("this file is malformed: {0}")]
@@ -103,6 +105,13 @@ pub fn seal(kind: Kind, payload_bytes: usize, append: impl FnOnce(&mut Vec<u8>))
     file
 }
 
+/// The size that a file claims in its header, if it has one of ours.
+pub fn claimed_bytes(file: &[u8]) -> Option<u64> {
+    let length =
+        (file.len() >= HEADER_BYTES && file.starts_with(&MAGIC)).then(|| field(file, 16))?;
+    Some(u64::from_le_bytes(length).saturating_add((HEADER_BYTES + CHECKSUM_BYTES) as u64))
+}
+
 /// Checks the envelope, and returns the payload.
 pub fn open(kind: Kind, file: &[u8]) -> Result<&[u8], FileError> {
     let found = file.len() as u64;
@@ -122,12 +131,12 @@ pub fn open(kind: Kind, file: &[u8]) -> Result<&[u8], FileError> {
         Some(found) if found != kind => return Err(FileError::WrongKind { expected: kind, found }),
         Some(_) => {}
     }
-    let expected = u64::from_le_bytes(field(file, 16)).saturating_add(envelope);
+    let expected = claimed_bytes(file).ok_or(FileError::Foreign(kind))?;
     let end = file.len() - CHECKSUM_BYTES;
     if found < expected {
         Err(FileError::Short { expected, found })
     } else if found > expected {
-        Err(FileError::Long { expected, found })
+        Err(FileError::Long { expected })
     } else if crc32fast::hash(&file[..end]) != u32::from_le_bytes(field(file, end)) {
         Err(FileError::Checksum)
     } else {

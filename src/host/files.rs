@@ -1,0 +1,197 @@
+//! Reading f1c's own files, and writing any file so that a failure leaves the old one whole.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+
+use f1c_target::bundle::Bundle;
+use f1c_target::container::{self, HEADER_BYTES, Kind};
+use tempfile::NamedTempFile;
+
+use crate::{Error, Result};
+
+/// Whether `path` is named like a bundle, or starts like one of f1c's binary files.
+pub fn is_bundle(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "f1bin") || kind_at(path).is_some()
+}
+
+/// Reads a bundle. Whoever uses it must still validate it, as `f1c_chip::check` does.
+pub fn read_bundle(path: &Path) -> Result<Bundle> {
+    container::from_bytes(Kind::Bundle, &read(path)?).map_err(|error| Error::file(path, error))
+}
+
+/// Writes a bundle, atomically.
+pub fn write_bundle(path: &Path, bundle: &Bundle) -> Result<()> {
+    write(path, |out| out.write_all(&container::to_bytes(Kind::Bundle, bundle)))
+}
+
+/// Replaces the file at `path` by what `content` writes, wholly or not at all. A device or a pipe
+/// is written directly, and a secret key is never replaced.
+pub fn write(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    Staged::public(path, content)?.commit()
+}
+
+/// Fails if `output` is one of `inputs`, under any name.
+pub fn refuse_overwrite<P: AsRef<Path>>(
+    output: &Path,
+    inputs: impl IntoIterator<Item = P>,
+) -> Result<()> {
+    let target = resolve(output);
+    if !is_special(&target) && inputs.into_iter().any(|input| resolve(input.as_ref()) == target) {
+        return Err(Error::file(output, "this output is also an input").help("name another file"));
+    }
+    Ok(())
+}
+
+/// Reads no further than one byte past the size that the file's header claims, into one allocation.
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+    let read = || {
+        let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+        (&mut file).take(HEADER_BYTES as u64).read_to_end(&mut bytes)?;
+        let claimed = container::claimed_bytes(&bytes).unwrap_or(0);
+        bytes.try_reserve_exact(claimed.min(file.metadata()?.len()) as usize)?;
+        file.take(claimed.saturating_sub(HEADER_BYTES as u64 - 1)).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    };
+    read().map_err(|error: io::Error| Error::file(path, error))
+}
+
+/// A complete file that has not yet taken its name. Dropping it removes it.
+pub(crate) struct Staged {
+    path: PathBuf,
+    /// Absent if the content went straight to a device or a pipe.
+    file: Option<NamedTempFile>,
+    replace: bool,
+}
+
+impl Staged {
+    /// A file with the permissions of the one that it replaces, or else the usual ones.
+    pub(crate) fn public(
+        path: &Path,
+        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<Self> {
+        if kind_at(path) == Some(Kind::SecretKey) {
+            let error = Error::file(path, "this holds a secret key, which would be lost");
+            return Err(error.help("name another file"));
+        }
+        let buffered = |file: &mut File| {
+            let mut out = BufWriter::with_capacity(1 << 16, file);
+            content(&mut out).and_then(|()| out.flush())
+        };
+        if is_special(path) {
+            return match File::create(path).and_then(|mut file| buffered(&mut file)) {
+                Ok(()) => Ok(Self { path: path.into(), file: None, replace: true }),
+                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(error.into()),
+                Err(error) => Err(Error::file(path, error)),
+            };
+        }
+        Self::stage(path, 0o666, true, |file| {
+            if let Ok(old) = fs::metadata(path) {
+                file.set_permissions(old.permissions())?;
+            }
+            buffered(file)
+        })
+    }
+
+    /// A file that only its owner can ever read. No buffer keeps a copy of `content`.
+    pub(crate) fn secret(path: &Path, content: &[u8], replace: bool) -> Result<Self> {
+        if is_special(path) {
+            return Err(Error::file(path, "a secret key is written only to a regular file"));
+        }
+        Self::stage(path, 0o600, replace, |file| file.write_all(content))
+    }
+
+    /// Gives the file its name.
+    pub(crate) fn commit(self) -> Result<()> {
+        let Some(file) = self.file else { return Ok(()) };
+        let target = resolve(&self.path);
+        let named =
+            if self.replace { file.persist(target) } else { file.persist_noclobber(target) };
+        named.map(drop).map_err(|failure| Error::file(&self.path, failure.error))
+    }
+
+    fn stage(
+        path: &Path,
+        mode: u32,
+        replace: bool,
+        content: impl FnOnce(&mut File) -> io::Result<()>,
+    ) -> Result<Self> {
+        let stage = || {
+            let target = resolve(path);
+            let directory = target.parent().unwrap_or(Path::new("."));
+            let mut builder = tempfile::Builder::new();
+            let mut file = builder.prefix(".f1c-").make_in(directory, |name| create(name, mode))?;
+            content(file.as_file_mut())?;
+            file.as_file().sync_all()?;
+            Ok(Self { path: path.into(), file: Some(file), replace })
+        };
+        stage().map_err(|error: io::Error| Error::file(path, error))
+    }
+}
+
+#[cfg(unix)]
+fn create(path: &Path, mode: u32) -> io::Result<File> {
+    use std::os::unix::fs::OpenOptionsExt;
+    use std::sync::atomic::AtomicBool;
+    // With a handler, passing the limit on file sizes is an error rather than the process's end.
+    static EXCEEDED: AtomicBool = AtomicBool::new(false);
+    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, &EXCEEDED)?;
+    File::options().write(true).create_new(true).mode(mode).open(path)
+}
+
+#[cfg(not(unix))]
+fn create(path: &Path, _mode: u32) -> io::Result<File> {
+    File::create_new(path)
+}
+
+/// Where `path` leads, even if nothing is there yet.
+pub(crate) fn resolve(path: &Path) -> PathBuf {
+    let in_directory = || {
+        let absolute = std::path::absolute(path).ok()?;
+        Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?))
+    };
+    path.canonicalize().ok().or_else(in_directory).unwrap_or_else(|| path.into())
+}
+
+fn is_special(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|found| !found.is_file())
+}
+
+/// Looks only into regular files, since reading a pipe would use it up.
+fn kind_at(path: &Path) -> Option<Kind> {
+    let mut start = Vec::new();
+    let file = path.is_file().then(|| File::open(path))?.ok()?;
+    file.take(HEADER_BYTES as u64).read_to_end(&mut start).ok()?;
+    Kind::of(&start)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_write_leaves_the_old_file_and_nothing_else() {
+        let directory = tempfile::tempdir().unwrap();
+        let path = directory.path().join("out");
+        write(&path, |out| out.write_all(b"old")).unwrap();
+        let full = |out: &mut dyn Write| {
+            out.write_all(&[0; 1 << 20])?;
+            Err(io::ErrorKind::StorageFull.into())
+        };
+        assert!(write(&path, full).is_err());
+        assert_eq!(fs::read(&path).unwrap(), b"old");
+        assert_eq!(fs::read_dir(directory.path()).unwrap().count(), 1);
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_link_is_followed() {
+        let directory = tempfile::tempdir().unwrap();
+        let (path, link) = (directory.path().join("out"), directory.path().join("link"));
+        fs::write(&path, "old").unwrap();
+        std::os::unix::fs::symlink(&path, &link).unwrap();
+        assert!(refuse_overwrite(&link, [&path]).is_err());
+        write(&link, |out| out.write_all(b"new")).unwrap();
+        assert_eq!(fs::read(&path).unwrap(), b"new");
+    }
+}
