@@ -1,5 +1,16 @@
-//! The lowering to RVec instructions, and the passes on them.
+//! The lowering to RVec instructions.
 
-use crate::Pass;
+mod emitter;
+mod lower;
+mod parts;
 
-pub(crate) const PASSES: &[Pass] = &[];
+use crate::{Level, Pass, typed};
+
+pub(crate) const PASSES: &[Pass] = &[Pass {
+    name: "poly-to-rvec",
+    summary: "Writes polynomial ops as RVec instructions, one limb after another.",
+    dialect: "poly",
+    level: Level::O0,
+    switches: &[],
+    run: |ir, context| typed(ir, context, lower::run),
+}];

@@ -1,0 +1,207 @@
+//! The decomposition of a polynomial into digits, and their products with a hint or a GSW matrix.
+//!
+//! A digit over moduli `b_i` with product `B` is the integer `sum x_i B / b_i`. The chip computes it
+//! times a *scale* for each limb, chosen to save multiplies, and the hint's factors undo that.
+
+use std::rc::Rc;
+
+use f1c_dialects::Value;
+use f1c_dialects::poly::{Basis, Constants};
+use f1c_ring::modular;
+use f1c_target::interface::{Hint, HintId};
+use f1c_target::memory::Polynomial;
+use f1c_target::params::ModulusId;
+use smallvec::SmallVec;
+
+use super::divide::Divisor;
+use super::{Lowering, Part};
+use crate::poly::rns::{Rns, divide};
+
+/// How to cut a polynomial into digits.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Gadget {
+    /// The limbs of the polynomial.
+    limbs: u8,
+    digit_limbs: u8,
+    /// Where the hint's digit that holds the polynomial's last limb ends.
+    end: u8,
+    /// The moduli of each digit.
+    basis: Basis,
+    centred: bool,
+}
+
+impl Gadget {
+    fn of_hint(hint: &Hint, limbs: u8) -> Self {
+        let end = limbs.div_ceil(hint.digit_limbs).saturating_mul(hint.digit_limbs).min(hint.limbs);
+        let basis = Basis::first(limbs) | hint.special.iter().copied().collect();
+        Self { limbs, digit_limbs: hint.digit_limbs, end, basis, centred: hint.centred }
+    }
+
+    /// A centred digit for each of `limbs` limbs, read in all of `basis`.
+    pub fn by_limb(limbs: u8, basis: Basis) -> Self {
+        Self { limbs, digit_limbs: 1, end: limbs, basis, centred: true }
+    }
+
+    /// The moduli of each of the hint's digits that the polynomial reaches.
+    fn digits(self) -> impl Iterator<Item = Basis> {
+        let ends = move |start: u8| start..start.saturating_add(self.digit_limbs).min(self.end);
+        (0..self.limbs).step_by(self.digit_limbs.into()).map(ends).map(Basis::range)
+    }
+}
+
+/// The constants of one digit.
+pub(super) struct Digit {
+    own: Basis,
+    /// For each of `own`: the moduli that the hint's digit has and the polynomial lacks.
+    missing: Constants,
+    halves: Constants,
+    others: Basis,
+    /// For each of `others`.
+    scales: Constants,
+    offsets: Constants,
+}
+
+impl Digit {
+    fn new(rns: Rns, gadget: Gadget, whole: Basis) -> Self {
+        let own = whole & Basis::first(gadget.limbs);
+        let others = gadget.basis - own;
+        let scale = |id, q| divide(1, inverse_scale(rns, whole, id, q), q);
+        let if_centred = |constant| if gadget.centred { constant } else { 0 };
+        Self {
+            own,
+            missing: rns.constants(own, |_, q| rns.product(whole - own, q)),
+            halves: rns.constants(own, |_, q| if_centred(q / 2)),
+            others,
+            scales: rns.constants(others, scale),
+            offsets: rns.constants(others, |id, q| {
+                let halves = modular::mul(rns.converted_halves(own, q), scale(id, q), q);
+                if_centred(modular::neg(halves, q))
+            }),
+        }
+    }
+}
+
+/// One over the scale of limb `id` of a digit. In the digit's own limbs it leaves the polynomial as
+/// it is; in the others it makes the first weight of the base conversion 1.
+fn inverse_scale(rns: Rns, digit: Basis, id: ModulusId, q: u32) -> u32 {
+    let unweighted = if digit.contains(id) { Some(id) } else { digit.iter().next() };
+    rns.product(digit.without(unweighted.expect("a digit has a limb")), q)
+}
+
+/// What a key switch with `hint` leaves to be divided by, if anything.
+pub(super) fn divisor(hint: &Hint) -> Option<Divisor> {
+    let moduli: Basis = hint.special.iter().copied().collect();
+    (!moduli.is_empty()).then_some(Divisor { moduli, t: hint.error_multiple })
+}
+
+/// The factors that undo the digits' scales, divide the ciphertext limbs by the special moduli, and
+/// make residues of the special limbs.
+pub(super) fn hint_factors(rns: Rns, hint: &Hint) -> Vec<u32> {
+    let for_mod_down = |id, q| match divisor(hint) {
+        Some(divisor) if divisor.moduli.contains(id) => divisor.residue_factor(rns, id, q),
+        Some(divisor) => divide(1, rns.product(divisor.moduli, q), q),
+        None => 1,
+    };
+    let factor = |digit, id| {
+        let q = rns.prime(id);
+        modular::mul(inverse_scale(rns, digit, id, q), for_mod_down(id, q), q)
+    };
+    let digits = Gadget::of_hint(hint, hint.limbs).digits();
+    let factors: Vec<u32> =
+        digits.flat_map(|digit| hint.moduli().map(move |id| factor(digit, id))).collect();
+    if factors.iter().all(|&factor| factor == 1) { Vec::new() } else { factors }
+}
+
+/// A polynomial's digits. Each is extended to the whole basis when it is first used.
+#[derive(Clone)]
+pub(super) struct Decomposition {
+    x: Value,
+    constants: Rc<[Digit]>,
+    digits: SmallVec<[Progress; 4]>,
+}
+
+#[derive(Clone, Copy)]
+enum Progress {
+    Coefficients(Value),
+    Extended(Value),
+}
+
+impl Lowering<'_> {
+    pub(super) fn decompose(&mut self, x: Value, gadget: Gadget) -> Decomposition {
+        let new = || gadget.digits().map(|whole| Digit::new(self.rns, gadget, whole)).collect();
+        let constants: Rc<[Digit]> = self.gadgets.entry(gadget).or_insert_with(new).clone();
+        let start = |digit: &Digit| {
+            let coefficients = self.poly.intt(x, digit.own);
+            let scaled = self.poly.mul_const(coefficients, &digit.missing);
+            Progress::Coefficients(self.poly.add_const(scaled, &digit.halves))
+        };
+        Decomposition { x, digits: constants.iter().map(start).collect(), constants }
+    }
+
+    /// The `index`-th digit, in the NTT domain.
+    pub(super) fn digit(&mut self, of: &mut Decomposition, index: usize) -> Value {
+        let digit = &of.constants[index];
+        let extended = match of.digits[index] {
+            Progress::Extended(extended) => extended,
+            Progress::Coefficients(_) if digit.others.is_empty() => self.poly.take(of.x, digit.own),
+            Progress::Coefficients(coefficients) => {
+                let converted = self.poly.convert(coefficients, &digit.scales, digit.others);
+                let centred = self.poly.add_const(converted, &digit.offsets);
+                let others = self.poly.ntt(centred);
+                let own = self.poly.take(of.x, digit.own);
+                self.poly.add(own, others)
+            }
+        };
+        of.digits[index] = Progress::Extended(extended);
+        extended
+    }
+
+    /// Adds to each of `sums` the products of the digits with `row(digit, index of the sum)`.
+    fn inner_product(
+        &mut self,
+        digits: &mut Decomposition,
+        sums: &mut [Option<Value>; 2],
+        row: impl Fn(&mut Self, usize, usize) -> Value,
+    ) {
+        for digit_index in 0..digits.digits.len() {
+            let digit = self.digit(digits, digit_index);
+            for (index, sum) in sums.iter_mut().enumerate() {
+                let factor = row(self, digit_index, index);
+                let product = self.poly.mul(digit, factor);
+                *sum = Some(self.poly.accumulate(*sum, product));
+            }
+        }
+    }
+
+    /// The key switch of `x`, of `limbs` limbs, before its mod-down.
+    pub(super) fn key_switch(&mut self, x: Value, limbs: u8, hint: HintId) -> [Part; 2] {
+        let description = &self.interface.hints[hint];
+        let gadget = Gadget::of_hint(description, limbs);
+        let shared = self.decompositions.remove(&(x, gadget));
+        self.hoisted += usize::from(shared.is_some());
+        let mut digits = shared.unwrap_or_else(|| self.decompose(x, gadget));
+        let mut sums = [None; 2];
+        self.inner_product(&mut digits, &mut sums, |this, digit, index| {
+            let of = Polynomial::Hint { hint, digit: digit as u8, index: index as u8 };
+            this.poly.input(of, gadget.basis)
+        });
+        if self.switches.hoist {
+            self.decompositions.insert((x, gadget), digits);
+        }
+        self.counts.key_switch += 1;
+        sums.map(|sum| Part { value: sum.expect("there is a digit"), raised: divisor(description) })
+    }
+
+    /// The external product of the GSW matrix `bit` with the ciphertext `x`.
+    pub(super) fn external(&mut self, bit: &[Part], x: &[Part], limbs: u8) -> [Part; 2] {
+        let gadget = Gadget::by_limb(limbs, Basis::first(limbs));
+        let halves = [0, 1].map(|half| self.decompose(x[half].value, gadget));
+        let mut sums = [None; 2];
+        for (half, mut digits) in halves.into_iter().enumerate() {
+            let row =
+                |_: &mut Self, limb: usize, index: usize| bit[4 * limb + 2 * half + index].value;
+            self.inner_product(&mut digits, &mut sums, row);
+        }
+        sums.map(|sum| Part::new(sum.expect("there is a digit")))
+    }
+}
