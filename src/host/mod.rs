@@ -1,3 +1,88 @@
-//! What runs on the hosts of the client and the server.
+//! What runs on the hosts of the client and the server, around the chip model.
 
+pub mod client;
 pub mod files;
+pub mod server;
+
+use std::time::Instant;
+
+use f1c_chip::Stats;
+use f1c_client::Context;
+use f1c_passes::array::Elements;
+use f1c_target::bundle::Bundle;
+use serde::Serialize;
+
+use self::server::Server;
+use crate::{Error, Result};
+
+/// How to run. None of it changes what a program means.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RunOptions {
+    /// 0 means one for each core.
+    pub threads: usize,
+    /// Whether to compute through the models of the units' pipelines.
+    pub datapath: bool,
+    /// Replaces the operating system's randomness, so that a run can be repeated.
+    pub insecure_seed: Option<u64>,
+}
+
+/// The result of [`run`].
+#[derive(Debug)]
+pub struct Run {
+    /// The elements of each output: reals, or residues in `[0, t)`.
+    pub outputs: Vec<Vec<f64>>,
+    pub stats: Stats,
+    pub seconds: HostSeconds,
+}
+
+/// The wall-clock time of each step on this computer.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct HostSeconds {
+    /// Compiling or reading the bundle, and checking its schedule.
+    pub compile: f64,
+    pub keygen: f64,
+    pub encrypt: f64,
+    pub execute: f64,
+    pub decrypt: f64,
+}
+
+/// Checks the schedule and the program's promises, makes keys, encrypts `inputs`, executes on the
+/// chip model, and decrypts. `inputs` must have their declared sizes and ranges.
+pub fn run(bundle: &Bundle, inputs: &[Option<Elements>], options: &RunOptions) -> Result<Run> {
+    with_threads(options.threads, || {
+        let (mut seconds, mut start) = (HostSeconds::default(), Instant::now());
+        let mut lap = || std::mem::replace(&mut start, Instant::now()).elapsed().as_secs_f64();
+        let server = Server::new(bundle)?;
+        let stats = server.checked.stats();
+        let context = Context::new(&bundle.interface)?;
+        seconds.compile = lap();
+        let host_arrays = server.host_arrays(inputs)?;
+        seconds.execute = lap();
+        let mut entropy = client::entropy(options.insecure_seed)?;
+        let (secret, public) = client::keygen(&context, &mut entropy);
+        seconds.keygen = lap();
+        let encrypted = client::encrypt(&context, &public, inputs, &mut entropy)?;
+        seconds.encrypt = lap();
+        let encrypted = server.execute(&context, &public, &encrypted, &host_arrays, options)?;
+        seconds.execute += lap();
+        let outputs = context.decrypt(&secret, &encrypted)?;
+        seconds.decrypt = lap();
+        Ok(Run { outputs, stats, seconds })
+    })
+}
+
+/// Does `work` with its parallel parts on `threads` threads, or on every core if that is 0.
+pub(crate) fn with_threads<T: Send>(
+    threads: usize,
+    work: impl FnOnce() -> Result<T> + Send,
+) -> Result<T> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(cores)).build();
+    pool.map_err(|error| Error::new(format_args!("cannot start threads: {error}")))?.install(work)
+}
+
+impl From<f1c_client::Error> for Error {
+    fn from(error: f1c_client::Error) -> Self {
+        Self::new(error)
+    }
+}

@@ -6,7 +6,7 @@ use f1c_ring::Ntt;
 use f1c_target::codec;
 use f1c_target::container::Kind;
 use f1c_target::interface::{Hint, InputKind, Interface, Packed};
-use f1c_target::params::{ModulusId, Params, Scheme, max_log_qp};
+use f1c_target::params::{ModulusId, Params, Scheme};
 use sha2::{Digest, Sha256};
 
 use crate::encode::Encoder;
@@ -27,7 +27,9 @@ pub struct Context<'a> {
 impl<'a> Context<'a> {
     /// Checks that `interface` makes sense, and that keys for it would be as safe as it claims.
     pub fn new(interface: &'a Interface) -> Result<Self> {
-        check_security(interface).map_err(Error::Bundle)?;
+        interface.validate().map_err(|invalid| Error::Bundle(invalid.0))?;
+        interface.validate_footprint()?;
+        check_hints(interface).map_err(Error::Bundle)?;
         let params = &interface.params;
         Ok(Self {
             interface,
@@ -92,12 +94,8 @@ impl<'a> Context<'a> {
 
 /// The client takes its interface from the server, so it must not believe it. An error or a factor
 /// that vanishes modulo a prime would publish the secret key in that limb.
-fn check_security(interface: &Interface) -> std::result::Result<(), String> {
-    let params = &interface.params;
-    let vanishes = |factor: u32, id| factor.is_multiple_of(params.modulus(id));
-    if params.scheme != Scheme::Ckks && params.moduli.iter().any(|&q| params.t.is_multiple_of(q)) {
-        return Err("one of its moduli divides `t`, which would expose the secret key".into());
-    }
+fn check_hints(interface: &Interface) -> std::result::Result<(), String> {
+    let vanishes = |factor: u32, id| factor.is_multiple_of(interface.params.modulus(id));
     for (id, hint) in interface.hints.iter() {
         let moduli: Vec<_> = hint.moduli().collect();
         if moduli.iter().any(|&m| vanishes(hint.error_multiple, m))
@@ -107,11 +105,6 @@ fn check_security(interface: &Interface) -> std::result::Result<(), String> {
                 "{id} has a limb without noise, which would expose the secret key"
             ));
         }
-    }
-    let bits = params.security_bits;
-    let fits = max_log_qp(params.n, bits).is_some_and(|most| params.log_qp() <= most.into());
-    if bits != 0 && (!fits || params.secret_weight.is_some()) {
-        return Err(format!("it claims {bits}-bit security, which its parameters do not have"));
     }
     Ok(())
 }

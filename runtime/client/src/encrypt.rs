@@ -11,7 +11,7 @@ use crate::integers::{Integers, Residues};
 use crate::keys::{Pair, PublicKey};
 use crate::poly::{Ciphertext, Ciphertexts, Poly, first_moduli, new_limb};
 use crate::sample::Entropy;
-use crate::{Error, Result};
+use crate::{Elements, Error, Result};
 
 impl Context<'_> {
     /// Encrypts `arrays`, the elements of each input in row-major order. Plain inputs are not
@@ -19,7 +19,7 @@ impl Context<'_> {
     pub fn encrypt(
         &self,
         key: &PublicKey,
-        arrays: &[Vec<f64>],
+        arrays: &[Option<Elements>],
         entropy: &mut Entropy,
         ciphertext_done: impl Fn() + Sync,
     ) -> Result<Ciphertexts> {
@@ -40,10 +40,10 @@ impl Context<'_> {
         &self,
         key: &PublicKey,
         input: &Packed,
-        arrays: &[Vec<f64>],
+        arrays: &[Option<Elements>],
         entropy: &mut Entropy,
     ) -> Option<Ciphertext> {
-        let slots = gather(&input.map, arrays.get(input.array as usize)?)?;
+        let slots = gather(&input.map, arrays.get(input.array as usize)?.as_ref()?)?;
         let polys = if self.is_bit(input) {
             self.gsw(key, input.limbs, slots[0] as u32, entropy)
         } else {

@@ -36,10 +36,15 @@ pub enum Error {
     Malformed(String),
     #[error("the bundle is not valid: {0}")]
     Bundle(String),
+    #[error(transparent)]
+    TooLarge(#[from] f1c_target::validate::Invalid),
     #[error("output `{0}` decrypts to no finite number, so it is not this program's result")]
     NotFinite(String),
     #[error("the operating system gave no randomness: {0}")]
     Entropy(String),
 }
+
+/// The elements of an array, in row-major order.
+type Elements = std::sync::Arc<[f64]>;
 
 type Result<T> = std::result::Result<T, Error>;

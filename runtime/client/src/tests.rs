@@ -62,7 +62,7 @@ fn values(size: usize, t: u32) -> Vec<f64> {
 fn encrypted(context: &Context, values: &[f64]) -> (SecretKey, PublicKey, Ciphertexts) {
     let mut entropy = Entropy::insecure(5);
     let (secret, public) = context.keygen(&mut entropy, || {});
-    let inputs = context.encrypt(&public, &[values.to_vec()], &mut entropy, || {}).unwrap();
+    let inputs = context.encrypt(&public, &[Some(values.into())], &mut entropy, || {}).unwrap();
     (secret, public, inputs)
 }
 

@@ -13,7 +13,7 @@ use crate::encode::gather;
 use crate::integers::Integers;
 use crate::keys::PublicKey;
 use crate::poly::{Ciphertext, Ciphertexts, Limb, new_limb, part_of};
-use crate::{Error, Result};
+use crate::{Elements, Error, Result};
 
 /// The limbs of a plaintext are loaded close together, so a few recent encodings serve them all.
 const RECENT_PLAINTEXTS: usize = 64;
@@ -24,7 +24,7 @@ pub struct Vectors<'a> {
     memory: &'a Memory,
     key: &'a PublicKey,
     inputs: &'a Ciphertexts,
-    host_arrays: &'a [Vec<f64>],
+    host_arrays: &'a [Option<Elements>],
     recent: Mutex<VecDeque<(PlaintextId, Arc<Integers>)>>,
     /// The first plaintext that could not be encoded.
     unfit: OnceLock<PlaintextId>,
@@ -38,7 +38,7 @@ impl<'a> Vectors<'a> {
         memory: &'a Memory,
         key: &'a PublicKey,
         inputs: &'a Ciphertexts,
-        host_arrays: &'a [Vec<f64>],
+        host_arrays: &'a [Option<Elements>],
     ) -> Result<Self> {
         if key.fingerprint != inputs.key {
             return Err(Error::WrongKey);
@@ -140,7 +140,7 @@ impl<'a> Vectors<'a> {
         match &self.memory.cleartexts[plaintext.cleartext] {
             Cleartext::Constant(values) => encoder.encode(values, plaintext.scale),
             Cleartext::Host { array, map, .. } => {
-                let values = gather(map, self.host_arrays.get(*array as usize)?)?;
+                let values = gather(map, self.host_arrays.get(*array as usize)?.as_ref()?)?;
                 encoder.encode(&values, plaintext.scale)
             }
             Cleartext::Imaginary => encoder.imaginary(plaintext.scale),

@@ -1,0 +1,70 @@
+//! The server: it checks a bundle, runs its host program, and feeds the chip model.
+
+use std::sync::Arc;
+
+use f1c_chip::{Checked, ExecOptions, OffChip};
+use f1c_client::{Ciphertexts, Context, PublicKey, Vectors};
+use f1c_dialects::Body;
+use f1c_dialects::array::Array;
+use f1c_passes::array::{Elements, interpret};
+use f1c_target::bundle::Bundle;
+use f1c_target::codec;
+use f1c_target::memory::VectorId;
+
+use super::RunOptions;
+use crate::{Error, Result, terminal};
+
+/// A bundle that has passed every check.
+pub struct Server<'a> {
+    pub checked: Checked<'a>,
+    host: Body<Array>,
+}
+
+impl<'a> Server<'a> {
+    /// Checks the bundle's content and its schedule.
+    pub fn new(bundle: &'a Bundle) -> Result<Self> {
+        let _spinner = terminal::spinner("checking the schedule");
+        let code = bundle.code.as_ref().ok_or_else(|| Error::new("this bundle was stripped"))?;
+        let checked = f1c_chip::check(&bundle.interface, code).map_err(Error::new)?;
+        let host = codec::decode(&code.host).map_err(Error::new)?;
+        Ok(Self { checked, host })
+    }
+
+    /// Computes on the plain inputs, and checks the promises about whichever inputs are present.
+    pub fn host_arrays(&self, inputs: &[Option<Elements>]) -> Result<Vec<Option<Elements>>> {
+        let _spinner = terminal::spinner("running the host program");
+        interpret(&self.host, self.checked.interface().params.t, inputs)
+            .map_err(|broken| Error::located([broken], self.checked.code().sources.clone().into()))
+    }
+
+    /// Executes the streams on the chip model.
+    pub fn execute(
+        &self,
+        context: &Context,
+        key: &PublicKey,
+        inputs: &Ciphertexts,
+        host_arrays: &[Option<Elements>],
+        options: &RunOptions,
+    ) -> Result<Ciphertexts> {
+        let memory = &self.checked.code().memory;
+        let memory = Supply(Vectors::new(context, memory, key, inputs, host_arrays)?);
+        let bar = terminal::progress("executing on the chip model", 1);
+        let progress = |done, all| {
+            bar.set_length(all);
+            bar.set_position(done);
+        };
+        let RunOptions { threads, datapath, .. } = *options;
+        let options = ExecOptions { threads, datapath, progress: Some(&progress) };
+        let stored = self.checked.execute(&memory, &options).map_err(Error::new)?;
+        Ok(memory.0.outputs(&stored)?)
+    }
+}
+
+/// Joins the two crates, which must not know each other.
+struct Supply<'a>(Vectors<'a>);
+
+impl OffChip for Supply<'_> {
+    fn read(&self, vector: VectorId) -> Arc<[u32]> {
+        self.0.read(vector)
+    }
+}
