@@ -1,0 +1,74 @@
+//! `expand-bootstrap` writes each `bootstrap` out as ordinary homomorphic ops.
+//!
+//! Both bootstraps are non-packed: they refresh a value that is the same in all slots, and so
+//! lives in the constant coefficient. The manager then places their rescales like any others.
+
+mod bgv;
+mod ckks;
+
+use f1c_dialects::fhe::{Fhe, Op, Type};
+use f1c_dialects::{Body, Module, Rewriter, Value};
+use f1c_target::params::{Params, Scheme};
+use f1c_target::source::Loc;
+
+use super::noise::model::Model;
+use crate::{Context, PassResult};
+
+/// A Gaussian exceeds this many deviations with probability below 2^-32.
+const GAUSSIAN_TAIL: f64 = 6.4;
+
+/// Appends the ops of one bootstrap.
+struct Emitter<'a> {
+    body: &'a mut Body<Fhe>,
+    params: &'a Params,
+    loc: Loc,
+}
+
+pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
+    let count = module.body.iter().filter(|(_, op)| matches!(op, Op::Bootstrap { .. })).count();
+    if count == 0 {
+        return Ok(module);
+    }
+    context.count("bootstraps", count);
+    let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
+    let plan = if is_ckks { Some(ckks::Plan::new(&mut module)?) } else { None };
+    let mut rewriter = Rewriter::new(&module.body);
+    for (value, op) in module.body.iter() {
+        let Op::Bootstrap { x } = *op else {
+            rewriter.keep(value);
+            continue;
+        };
+        let (x, params) = (rewriter.get(x), &module.header.interface.params);
+        let mut emitter = Emitter { body: &mut rewriter.new, params, loc: module.body.loc(value) };
+        let refreshed = match &plan {
+            Some(plan) => plan.expand(&mut emitter, value, x),
+            None => bgv::expand(&mut emitter, x)?,
+        };
+        rewriter.replace(value, refreshed);
+    }
+    module.body = rewriter.new;
+    Ok(module)
+}
+
+impl Emitter<'_> {
+    /// Appends `op`, whose plaintext modulus is `t` if that is not 0.
+    fn push(&mut self, op: Op, t: u32) -> Value {
+        let t = if t == self.params.t { 0 } else { t };
+        self.body.push(op, Type { t, ..Type::default() }, self.loc)
+    }
+
+    /// The sum of all automorphisms of `x`: `n` times its constant coefficient.
+    fn trace(&mut self, mut x: Value, t: u32) -> Value {
+        let rotations = (0..self.params.n.ilog2() - 1).map(|bit| (1 << bit, false));
+        for (steps, swap) in rotations.chain([(0, true)]) {
+            let image = self.push(Op::Rotate { x, steps, swap, hint: None }, t);
+            x = self.push(Op::Add { a: x, b: image }, t);
+        }
+        x
+    }
+}
+
+/// A bound on the multiple of the last limb that raising a ciphertext adds to one coefficient.
+fn overflow(params: &Params) -> f64 {
+    GAUSSIAN_TAIL * ((1.0 + Model::new(params).weight) / 12.0).sqrt()
+}

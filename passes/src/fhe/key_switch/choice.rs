@@ -1,0 +1,291 @@
+//! The search over digits and special primes.
+//!
+//! A family's levels are cut into bands, each with hints of its own, by dynamic programming.
+//! Off-chip and on-chip cycles overlap, so the search is run for several exchange rates between
+//! them, and the best whole program wins.
+
+use std::collections::BTreeMap;
+
+use cranelift_entity::PrimaryMap;
+use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Module, Value};
+use f1c_target::interface::{Hint, HintId, HintKey};
+use f1c_target::params::{ModulusId, Params, max_log_qp};
+
+use super::family::{Family, Level, families};
+use crate::fhe::cost::{Cost, Rates, Switch, without_switches};
+use crate::fhe::manage::Pool;
+use crate::fhe::noise::model::{Model, log_q};
+use crate::{Context, Level as Optimisation};
+
+/// The lowering's limit.
+const MAX_MODULI: usize = 128;
+
+/// The weights of an off-chip cycle, against an on-chip one, to try.
+const MEMORY_WEIGHTS: [f64; 6] = [0.02, 0.15, 0.35, 0.6, 0.85, 0.98];
+
+/// What to prefer among the key switches that are quiet enough.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Goal {
+    /// One limb a digit, and the fewest special primes.
+    Simplest,
+    Fastest,
+}
+
+/// A hint for every key switch.
+pub struct Plan {
+    moduli: Vec<u32>,
+    pub hints: PrimaryMap<HintId, Hint>,
+    uses: Vec<(Value, Option<HintId>)>,
+    /// Whether every hint is within its allowance.
+    pub fits: bool,
+    pub cycles: f64,
+}
+
+impl Plan {
+    /// The hints that `module` has.
+    pub fn current(module: &Module<Fhe>) -> Self {
+        let interface = &module.header.interface;
+        let uses = module.body.iter().filter_map(|(value, op)| match *op {
+            Op::Rotate { hint, .. } | Op::Relinearize { hint, .. } => Some((value, hint)),
+            _ => None,
+        });
+        let (moduli, hints) = (interface.params.moduli.clone(), interface.hints.clone());
+        Self { moduli, hints, uses: uses.collect(), fits: true, cycles: 0.0 }
+    }
+
+    pub fn apply(&self, module: &mut Module<Fhe>) {
+        module.header.interface.params.moduli.clone_from(&self.moduli);
+        module.header.interface.hints.clone_from(&self.hints);
+        for &(value, id) in &self.uses {
+            if let Op::Rotate { hint, .. } | Op::Relinearize { hint, .. } =
+                module.body.op_mut(value)
+            {
+                *hint = id;
+            }
+        }
+    }
+}
+
+/// One way to serve the levels `top..=bottom` of a family.
+#[derive(Clone, Copy)]
+struct Band {
+    top: usize,
+    bottom: usize,
+    /// Among the forms for the top level.
+    form: usize,
+    cost: Cost,
+    /// The noise over the allowance, or 1 if it is within.
+    excess: f64,
+}
+
+/// A hint without its key, and its noise when used once and when used twice.
+struct Form {
+    hint: Hint,
+    variances: [f64; 2],
+}
+
+struct Search<'a> {
+    context: &'a Context<'a>,
+    goal: Goal,
+    params: &'a Params,
+    rates: Rates<'a>,
+    /// The ciphertext primes, then all special primes that security allows.
+    moduli: Vec<u32>,
+    critical_share: f64,
+    /// By limbs.
+    forms: BTreeMap<u8, Vec<Form>>,
+}
+
+/// Chooses hints whose noise is within the `allowances` of their key switches.
+pub fn plan(module: &Module<Fhe>, allowances: &[f64], goal: Goal, context: &Context) -> Plan {
+    let params = &module.header.interface.params;
+    let rates = Rates::new(&context.options.arch, params);
+    let (base, critical_share) = without_switches(module, rates);
+    let goal = if context.options.level == Optimisation::O0 { Goal::Simplest } else { goal };
+    let moduli = with_special_primes(params);
+    let mut search =
+        Search { context, goal, params, rates, moduli, critical_share, forms: BTreeMap::new() };
+    let families = families(module, allowances, context.options.level == Optimisation::O2);
+    for level in families.iter().flatten() {
+        if !search.forms.contains_key(&level.limbs) {
+            search.forms.insert(level.limbs, search.forms_for(level.limbs));
+        }
+    }
+    let bands: Vec<Vec<Band>> = families.iter().map(|family| search.bands(family)).collect();
+    let choose = |weight: f64| {
+        let chosen: Vec<_> = families
+            .iter()
+            .zip(&bands)
+            .map(|(f, bands)| search.cut(f.len(), bands, weight))
+            .collect();
+        (chosen.iter().flatten().fold(base, |sum, band| sum + band.cost).cycles(), chosen)
+    };
+    let (cycles, chosen) = MEMORY_WEIGHTS
+        .map(choose)
+        .into_iter()
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .expect("there are weights");
+    search.hints(&families, &chosen, cycles)
+}
+
+fn with_special_primes(params: &Params) -> Vec<u32> {
+    let limbs = usize::from(params.limbs);
+    let mut moduli = params.moduli[..limbs].to_vec();
+    let mut pool = Pool::new(params, &moduli);
+    let limit = max_log_qp(params.n, params.security_bits).map_or(f64::INFINITY, f64::from);
+    while moduli.len() < MAX_MODULI.min(2 * limbs + 1) {
+        let room_bits = limit - log_q(&moduli) - 1e-9;
+        let q = pool.at_most(room_bits.min(32.0));
+        if f64::from(q).log2() > room_bits {
+            break;
+        }
+        moduli.push(q);
+    }
+    moduli
+}
+
+impl Search<'_> {
+    /// Every form of hint for `limbs` limbs, the simplest first.
+    fn forms_for(&self, limbs: u8) -> Vec<Form> {
+        // The largest primes that the ciphertext does not use; of equals, those that Q already has.
+        let mut spare: Vec<u8> = (limbs..self.moduli.len() as u8).collect();
+        spare.sort_by_key(|&id| {
+            std::cmp::Reverse((4.0 * f64::from(self.moduli[usize::from(id)]).log2()) as u32)
+        });
+        let shapes: Vec<(u8, u8)> = match (self.context.options.key_switch, self.goal) {
+            (Some(forced), _) => vec![(
+                forced.digit_limbs.clamp(1, limbs),
+                forced.special_limbs.min(spare.len() as u8),
+            )],
+            (None, Goal::Simplest) => vec![(1, 0), (1, 1), (1, 2)],
+            (None, Goal::Fastest) => (1..=limbs)
+                .flat_map(|k| (k.saturating_sub(2)..=k + 1).map(move |s| (k, s)))
+                .collect(),
+        };
+        let model = Model::new(self.params);
+        let form = |(digit_limbs, special): (u8, u8), centred| {
+            let mut special: Vec<_> =
+                spare[..special.into()].iter().map(|&id| ModulusId(id)).collect();
+            special.sort_unstable();
+            let hint = Hint {
+                key: HintKey::Square,
+                limbs,
+                digit_limbs,
+                special,
+                error_multiple: 1,
+                centred,
+                factors: Vec::new(),
+            };
+            Form {
+                variances: [1, 2]
+                    .map(|uses| model.switch(&self.moduli, &hint, limbs, uses).powi(2)),
+                hint,
+            }
+        };
+        let possible = shapes.into_iter().filter(|shape| usize::from(shape.1) <= spare.len());
+        possible.flat_map(|shape| [form(shape, false), form(shape, true)]).collect()
+    }
+
+    fn bands(&self, family: &Family) -> Vec<Band> {
+        let splits = self.goal == Goal::Fastest && self.context.enabled("hints-by-level");
+        let mut bands = Vec::new();
+        for top in 0..if splits { family.len() } else { 1 } {
+            for (index, form) in self.forms[&family[top].limbs].iter().enumerate() {
+                let (mut cost, mut allowance, mut uses) = (Cost::default(), f64::INFINITY, 0);
+                for (bottom, level) in family.iter().enumerate().skip(top) {
+                    let is_new = |key: &&HintKey| {
+                        !family[top..bottom].iter().any(|above| above.keys.contains(key))
+                    };
+                    cost += self.cost(level, &form.hint, level.keys.iter().filter(is_new).count());
+                    allowance = allowance.min(level.allowance);
+                    uses += level.switches.len().div_ceil(level.keys.len());
+                    let [once, twice] = form.variances;
+                    let repeats = if self.params.t == 0 { uses - 1 } else { 0 };
+                    let noise = (once + (twice - once).max(0.0) * repeats as f64).sqrt();
+                    if splits || bottom + 1 == family.len() {
+                        let excess =
+                            if noise <= allowance { 1.0 } else { (noise / allowance).min(1e200) };
+                        bands.push(Band { top, bottom, form: index, cost, excess });
+                    }
+                }
+            }
+        }
+        bands
+    }
+
+    /// The cost of one level's key switches, of whose hints `loaded` are not yet on chip.
+    fn cost(&self, level: &Level, hint: &Hint, loaded: usize) -> Cost {
+        let (limbs, special_limbs) = (f64::from(level.limbs), hint.special.len() as f64);
+        let switch = Switch {
+            limbs,
+            digit_limbs: hint.digit_limbs.into(),
+            special_limbs,
+            centred: hint.centred,
+        };
+        let (count, decompositions) = (level.switches.len() as f64, level.decompositions as f64);
+        // Rotations that share a decomposition are mostly summed before their division, too.
+        let divisions = decompositions + 0.5 * (count - decompositions);
+        let work = self.rates.decomposition(switch) * decompositions
+            + self.rates.inner_product(switch) * count
+            + self.rates.division(limbs, special_limbs) * divisions;
+        // What does not fit beside the ciphertexts is loaded at each use.
+        let again = (switch.hint_limbs() - 0.6 * self.rates.capacity_limbs()).max(0.0) * count;
+        let memory = self.rates.off_chip(switch.hint_limbs() * loaded as f64 + again);
+        Cost { path: work.path * self.critical_share, ..work } + memory
+    }
+
+    /// The best bands that together serve all `levels` levels.
+    fn cut(&self, levels: usize, bands: &[Band], memory_weight: f64) -> Vec<Band> {
+        let price = |band: &Band| match self.goal {
+            Goal::Simplest => band.form as f64,
+            Goal::Fastest => {
+                let Cost { memory, chip, path } = band.cost;
+                memory_weight * memory + (1.0 - memory_weight) * chip.hypot(path)
+            }
+        };
+        // For the first `i` levels: the excess bits, the price, and the last band.
+        let mut best = vec![None; levels + 1];
+        best[0] = Some(((0.0, 0.0), None::<Band>));
+        for band in bands {
+            let Some(((excess, before), _)) = best[band.top] else { continue };
+            // Halves of a bit, so that a slightly quieter hint does not win at any price.
+            let total = (excess + (2.0 * band.excess.log2()).ceil(), before + price(band));
+            if best[band.bottom + 1].is_none_or(|(known, _)| total < known) {
+                best[band.bottom + 1] = Some((total, Some(*band)));
+            }
+        }
+        let ending_at = |end: usize| best[end].and_then(|(_, band)| band);
+        std::iter::successors(ending_at(levels), |band| ending_at(band.top)).collect()
+    }
+
+    fn hints(&self, families: &[Family], chosen: &[Vec<Band>], cycles: f64) -> Plan {
+        let (mut hints, mut uses) = (PrimaryMap::new(), Vec::new());
+        for (family, bands) in families.iter().zip(chosen) {
+            for band in bands.iter().rev() {
+                let form = &self.forms[&family[band.top].limbs][band.form].hint;
+                let levels = &family[band.top..=band.bottom];
+                let error_multiple = levels.iter().map(|level| level.t).max().unwrap_or(1);
+                let mut ids = BTreeMap::new();
+                for (level, &(value, key)) in
+                    levels.iter().flat_map(|l| l.switches.iter().map(move |s| (l, s)))
+                {
+                    let digit_limbs = form.digit_limbs.min(level.limbs);
+                    let hint = || Hint {
+                        key,
+                        limbs: level.limbs,
+                        digit_limbs,
+                        error_multiple,
+                        ..form.clone()
+                    };
+                    uses.push((value, Some(*ids.entry(key).or_insert_with(|| hints.push(hint())))));
+                }
+            }
+        }
+        let special =
+            hints.values().flat_map(|hint: &Hint| &hint.special).map(|id| usize::from(id.0) + 1);
+        let moduli = self.moduli[..special.fold(self.params.limbs.into(), usize::max)].to_vec();
+        let fits = chosen.iter().flatten().all(|band| band.excess <= 1.25);
+        Plan { moduli, hints, uses, fits, cycles }
+    }
+}

@@ -1,0 +1,218 @@
+//! What the two schemes' managers share: the new body, and the record of what it needs.
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::fhe::{Fhe, Form, Op, Type};
+use f1c_dialects::{Body, Module, Operation, Value};
+use f1c_target::source::Loc;
+use rustc_hash::FxHashMap;
+
+use crate::fhe::noise::structure::multiplies;
+
+/// How eagerly a manager spends limbs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Strategy {
+    /// A limb is dropped once a value has this many bits to spare; the rest of the limb is wasted.
+    pub spare_bits: f64,
+    /// Whether to rescale before every rotation, and not only before multiplications.
+    pub early: bool,
+    /// Whether a product is relinearised only when something needs two polynomials.
+    pub lazy: bool,
+    /// CKKS: whether to leave room only for the quietest key switches.
+    pub quiet: bool,
+    /// CKKS: how many times its share of the tolerance each op may take, in the hope that others
+    /// take less.
+    pub boldness: f64,
+    /// The most bits in a prime.
+    pub prime_bits: f64,
+}
+
+/// The modulus that one value needs.
+#[derive(Clone, Copy, Debug)]
+pub struct Need {
+    pub loc: Loc,
+    /// The limbs that it has.
+    pub limbs: u8,
+    pub bits: f64,
+    /// Only a value that is read as an integer must really fit; the others locate errors.
+    pub binding: bool,
+}
+
+/// Managed code for one chain of primes.
+pub struct Placed {
+    pub body: Body<Fhe>,
+    /// In the order of the program.
+    pub needs: Vec<Need>,
+    /// For each limb, the most bits that a rescale could have put to use.
+    pub wanted_bits: Vec<f64>,
+    /// For each key switch, the noise that it may add, as the deviation of a slot of the phase.
+    pub allowances: Vec<f64>,
+}
+
+/// Copies unmanaged code into managed code.
+pub struct Builder<'a> {
+    pub module: &'a Module<Fhe>,
+    pub primes: &'a [u32],
+    pub strategy: Strategy,
+    pub new: Body<Fhe>,
+    pub loc: Loc,
+    pub needs: Vec<Need>,
+    /// The new value of each old one so far.
+    pub values: Vec<Value>,
+    /// The same after dropping what limbs it could, if that has been asked for.
+    pub reduced: Vec<Option<Value>>,
+    pub uses: Vec<u32>,
+    /// Whether a multiplication by a ciphertext or a cleartext reads the old value directly.
+    multiplied: Vec<bool>,
+    /// Whether the old value goes into a sum with no multiplication in between.
+    added: Vec<bool>,
+    /// A value at a number of limbs; at 0, relinearised.
+    derived: FxHashMap<(Value, u8), Value>,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(module: &'a Module<Fhe>, primes: &'a [u32], strategy: Strategy) -> Self {
+        let body = &module.body;
+        let mut multiplied = vec![false; body.len()];
+        let mut added = vec![false; body.len()];
+        for (value, op) in body.iter().rev() {
+            let adds = matches!(op, Op::Add { .. } | Op::Sub { .. });
+            if adds || (added[value.index()] && !matches!(op, Op::Mul { .. })) {
+                op.operands().into_iter().for_each(|x| added[x.index()] = true);
+            }
+            let scalar = matches!(op, Op::MulScalar { .. });
+            let passes_on = matches!(op, Op::Assume { .. }) && multiplied[value.index()];
+            if passes_on || (multiplies(module, op) && !scalar) {
+                op.operands().into_iter().for_each(|x| multiplied[x.index()] = true);
+            }
+        }
+        Self {
+            module,
+            primes,
+            strategy,
+            new: Body::default(),
+            loc: Loc::UNKNOWN,
+            needs: Vec::with_capacity(body.len()),
+            values: Vec::with_capacity(body.len()),
+            reduced: vec![None; body.len()],
+            uses: body.use_counts(),
+            multiplied,
+            added,
+            derived: FxHashMap::default(),
+        }
+    }
+
+    pub fn top(&self) -> u8 {
+        self.primes.len() as u8
+    }
+
+    pub fn ty(&self, new: Value) -> Type {
+        *self.new.ty(new)
+    }
+
+    pub fn limbs(&self, new: Value) -> u8 {
+        self.new.ty(new).limbs
+    }
+
+    pub fn push(&mut self, op: Op, ty: Type) -> Value {
+        self.new.push(op, ty, self.loc)
+    }
+
+    /// A copy of the one-operand op of `old` that reads `x`.
+    pub fn unary(&mut self, old: Value, x: Value, ty: Type) -> Value {
+        let mut op = self.module.body[old].clone();
+        op.map_operands(|_| x);
+        self.push(op, ty)
+    }
+
+    /// The sum or difference, as the op of `old` is, of values of one level and scale.
+    pub fn sum(&mut self, old: Value, a: Value, b: Value) -> Value {
+        let op = match self.module.body[old] {
+            Op::Sub { .. } => Op::Sub { a, b },
+            _ => Op::Add { a, b },
+        };
+        let wider = if self.ty(a).form == Form::Product { a } else { b };
+        self.push(op, self.ty(wider))
+    }
+
+    /// `x` with two polynomials.
+    pub fn relinearized(&mut self, x: Value) -> Value {
+        match self.ty(x) {
+            ty @ Type { form: Form::Product, .. } => {
+                self.derive(x, 0, Op::Relinearize { x, hint: None }, Type { form: Form::Ct, ..ty })
+            }
+            _ => x,
+        }
+    }
+
+    /// `x` with at most `limbs` limbs.
+    pub fn dropped(&mut self, x: Value, limbs: u8) -> Value {
+        match self.ty(x) {
+            ty if ty.limbs > limbs => self.derive(x, limbs, Op::Drop { x }, Type { limbs, ..ty }),
+            _ => x,
+        }
+    }
+
+    fn derive(&mut self, x: Value, key: u8, op: Op, ty: Type) -> Value {
+        let Self { new, derived, loc, .. } = self;
+        *derived.entry((x, key)).or_insert_with(|| new.push(op, ty, *loc))
+    }
+
+    /// Whether the result of `old` may stay a product for now. One with several uses does not,
+    /// since each might relinearise it again.
+    pub fn may_stay_product(&self, old: Value) -> bool {
+        self.strategy.lazy && self.uses[old.index()] == 1
+    }
+
+    pub fn is_added(&self, old: Value) -> bool {
+        self.added[old.index()]
+    }
+
+    /// Whether the operand `x` of `rotation` should first drop what limbs it can.
+    pub fn reduces_before(&self, rotation: Value, x: Value) -> bool {
+        self.strategy.early || self.multiplied[rotation.index()] || self.multiplied[x.index()]
+    }
+
+    /// Whether the operand `x` of a multiplication by a cleartext should. If it has no other use,
+    /// one rescale can serve the whole sum that follows.
+    pub fn reduces_before_plain(&self, x: Value) -> bool {
+        self.strategy.early || self.uses[x.index()] > 1
+    }
+
+    /// The new values to add for the old `a` and `b`: a reduced one where the other has no more
+    /// limbs than it.
+    pub fn addends(&self, a: Value, b: Value) -> [Value; 2] {
+        let limbs = self.limbs(self.values[a.index()]).min(self.limbs(self.values[b.index()]));
+        let versions = [a, b].map(|x| (self.values[x.index()], self.reduced[x.index()]));
+        versions.map(|(own, reduced)| reduced.filter(|&r| self.limbs(r) >= limbs).unwrap_or(own))
+    }
+
+    /// The top `count` primes of a value of `limbs` limbs.
+    pub fn top_primes(&self, limbs: u8, count: u8) -> &'a [u32] {
+        &self.primes[usize::from(limbs - count)..usize::from(limbs)]
+    }
+
+    /// Their product.
+    pub fn divisor(&self, limbs: u8, count: u8) -> f64 {
+        self.top_primes(limbs, count).iter().map(|&q| f64::from(q)).product()
+    }
+
+    /// How many limbs to drop from a value of `limbs` limbs that is `excess` times too large.
+    pub fn limbs_to_drop(&self, limbs: u8, excess: f64) -> u8 {
+        let spare = self.strategy.spare_bits.exp2();
+        let worth = |&count: &u8| {
+            let next = f64::from(self.primes[usize::from(limbs - count - 1)]);
+            excess / self.divisor(limbs, count) > spare.min(next / 2.0)
+        };
+        (0..limbs - 1).take_while(worth).count() as u8
+    }
+
+    pub fn need(&mut self, new: Value, bits: f64, binding: bool) {
+        self.needs.push(Need { loc: self.loc, limbs: self.limbs(new), bits, binding });
+    }
+
+    /// Whether the last need is beyond all hope, in which case it is made binding.
+    pub fn is_hopeless(&mut self) -> bool {
+        let last = self.needs.last_mut().filter(|need| need.bits.is_nan() || need.bits > 800.0);
+        last.map(|need| *need = Need { bits: f64::INFINITY, binding: true, ..*need }).is_some()
+    }
+}

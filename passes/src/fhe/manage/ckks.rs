@@ -1,0 +1,377 @@
+//! Places CKKS rescales, and gives every value its scale.
+//!
+//! Rescaling is lazy: it happens before a multiplication or rotation, by as many limbs as keep
+//! the value above the scale that its [`Budget`] wants. A product by a constant has an *open*
+//! scale, shared with all that it is added to, until something needs a number.
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::fhe::{Fhe, Form, Op, Type};
+use f1c_dialects::{Module, Operation, Value};
+use petgraph::unionfind::UnionFind;
+
+use super::budget::{Budget, Wants};
+use super::builder::{Builder, Placed, Strategy};
+use super::scales::{Choice, EXACT};
+use crate::fhe::noise::structure::multiplies;
+
+/// The scale of a set of values.
+#[derive(Clone, Copy)]
+enum Scale {
+    Open(Choice),
+    Fixed(f64),
+}
+
+struct Manager<'a> {
+    builder: Builder<'a>,
+    budget: &'a Budget,
+    /// Sets of new values that have one scale, which stands at the set's representative.
+    sets: UnionFind<u32>,
+    scales: Vec<Scale>,
+    /// For each old value, the scale that a rescale must leave it.
+    waterlines: Vec<f64>,
+    /// For each new value, the old one on whose behalf it was made.
+    origins: Vec<Value>,
+    current: Value,
+    wanted_bits: Vec<f64>,
+    /// The one-limb form of each old value that a bootstrap has raised.
+    lowered: Vec<(Value, Value)>,
+}
+
+/// Manages `module` on `primes`.
+pub fn place(module: &Module<Fhe>, budget: &Budget, primes: &[u32], strategy: Strategy) -> Placed {
+    let builder = Builder::new(module, primes, strategy);
+    let mut waterlines: Vec<f64> =
+        module.body.values().map(|v| budget.of(v, strategy).rescaled()).collect();
+    for (value, op) in module.body.iter() {
+        if let Op::Rotate { x, .. } = *op
+            && builder.reduces_before(value, x)
+        {
+            waterlines[x.index()] =
+                waterlines[x.index()].max(budget.of(value, strategy).switched());
+        }
+    }
+    let mut manager = Manager {
+        builder,
+        budget,
+        sets: UnionFind::new_empty(),
+        scales: Vec::new(),
+        waterlines,
+        origins: Vec::new(),
+        current: Value::new(0),
+        wanted_bits: vec![0.0; primes.len()],
+        lowered: Vec::new(),
+    };
+    for old in module.body.values() {
+        manager.visit(old);
+        if manager.builder.is_hopeless() {
+            break;
+        }
+    }
+    manager.finish()
+}
+
+impl<'a> Manager<'a> {
+    fn visit(&mut self, old: Value) {
+        (self.builder.loc, self.current) = (self.builder.module.body.loc(old), old);
+        let mut new = self.translate(old);
+        if !self.builder.may_stay_product(old) {
+            new = self.relinearized(new);
+        }
+        self.builder.values.push(new);
+        let bits = (2.0 * self.budget.magnitude(old) * self.choice(new, 1.0).least()).log2();
+        self.builder.need(new, bits, false);
+    }
+
+    fn translate(&mut self, old: Value) -> Value {
+        let (module, wants) = (self.builder.module, self.wants(old));
+        let top = Type { limbs: self.builder.top(), ..Type::default() };
+        let op = &module.body[old];
+        match *op {
+            Op::Input { .. } => {
+                let input =
+                    self.push(op.clone(), top, Scale::Open(Choice::from(wants.encrypted())));
+                if self.builder.uses[old.index()] > 1 {
+                    self.settle(input);
+                }
+                input
+            }
+            Op::Zero {} => self.push(op.clone(), top, Scale::Open(Choice::from(1.0))),
+            Op::Add { a, b } | Op::Sub { a, b } => {
+                let [a, b] = self.aligned(a, b);
+                let sum = self.builder.sum(old, a, b);
+                self.like(a, sum)
+            }
+            Op::Mul { a, b } => self.product(a, b),
+            Op::AddScalar { x, .. } => self.keeping_scale(self.value(x), wants.added_scalar()),
+            Op::AddPlain { x, clear } => {
+                self.keeping_scale(self.value(x), wants.added_plain(clear))
+            }
+            Op::MulScalar { x, value } => self.scaled(x, value),
+            Op::MulPlain { x, clear } if multiplies(module, op) => {
+                let new = if self.builder.reduces_before_plain(x) {
+                    self.reduced(x)
+                } else {
+                    self.best(x)
+                };
+                let least = self.settle(new) * wants.factor(clear, x);
+                self.push(
+                    Op::MulPlain { x: new, clear },
+                    self.builder.ty(new),
+                    Scale::Open(Choice::from(least)),
+                )
+            }
+            Op::Rotate { x, .. } => {
+                let new = if self.builder.reduces_before(old, x) {
+                    self.reduced(x)
+                } else {
+                    self.value(x)
+                };
+                let new = self.relinearized(new);
+                self.keeping_scale(new, wants.switched())
+            }
+            Op::Output { x, .. } => {
+                let new = self.relinearized(self.best(x));
+                let bits =
+                    (2.0 * self.budget.mean_magnitude(old).max(1e-3) * self.settle(new)).log2();
+                self.builder.need(new, bits + self.budget.headroom_bits, true);
+                self.keeping_scale(new, 0.0)
+            }
+            Op::Raise { x } => self.raised(x),
+            Op::Refreshed { x, from, error } => {
+                let from = self
+                    .lowered
+                    .iter()
+                    .rfind(|pair| pair.0 == from)
+                    .map_or(self.value(from), |pair| pair.1);
+                let x = self.value(x);
+                let new = self.builder.push(Op::Refreshed { x, from, error }, self.builder.ty(x));
+                self.like(x, new)
+            }
+            _ => self.keeping_scale(self.value(op.operands()[0]), 0.0),
+        }
+    }
+
+    fn product(&mut self, a: Value, b: Value) -> Value {
+        let (a, b) = (self.reduced(a), self.reduced(b));
+        let limbs = self.builder.limbs(a).min(self.builder.limbs(b));
+        let scale = self.settle(a) * self.settle(b);
+        let (a, b) = (self.dropped(a, limbs), self.dropped(b, limbs));
+        self.push(
+            Op::Mul { a, b },
+            Type { form: Form::Product, limbs, ..Type::default() },
+            Scale::Fixed(scale),
+        )
+    }
+
+    /// A scalar costs nothing while it can stay in the scale.
+    fn scaled(&mut self, old: Value, value: f64) -> Value {
+        let x = self.best(old);
+        if value.fract() == 0.0 && (value.abs() <= 1.0 || matches!(self.scale(x), Scale::Open(_))) {
+            return self.keeping_scale(x, 0.0);
+        }
+        let ratio = self.wants(self.current).scalar(old) * value.abs();
+        let choice = Choice::multiples(self.settle(x) / value.abs(), ratio);
+        self.push(Op::MulScalar { x, value }, self.builder.ty(x), Scale::Open(choice))
+    }
+
+    /// Brings `old` to one limb at the scale of that limb, so that the multiple of it which
+    /// raising adds is an integer.
+    fn raised(&mut self, old: Value) -> Value {
+        let x = self.relinearized(self.value(old));
+        let choice = self.choice(x, self.wants(old).scalar(old));
+        let scale = |limbs: u8| self.builder.divisor(limbs, limbs);
+        let limbs = (1..self.builder.top()).find(|&limbs| choice.admits(scale(limbs))).unwrap_or(1);
+        let (scale, bottom) = (scale(limbs), scale(1));
+        self.builder.need(x, scale.log2() - 0.5, true);
+        let x = self.dropped(x, limbs);
+        let x = self.realised(x, scale);
+        let x = self.rescaled(x, self.builder.limbs(x) - 1, bottom);
+        self.lowered.push((old, x));
+        let n = self.builder.module.header.interface.params.n as f64;
+        self.push(
+            Op::Raise { x },
+            Type { limbs: self.builder.top(), ..Type::default() },
+            Scale::Fixed(bottom * n),
+        )
+    }
+
+    /// The old `a` and `b` at one level and scale. Limbs that the higher one has to spare are
+    /// used if that makes the common scale much smaller.
+    fn aligned(&mut self, a: Value, b: Value) -> [Value; 2] {
+        let wants = self.wants(self.current);
+        let mut new = self.builder.addends(a, b);
+        let limbs = new.map(|x| self.builder.limbs(x));
+        let choices = [self.choice(new[0], wants.scalar(a)), self.choice(new[1], wants.scalar(b))];
+        let (high, low) = if limbs[0] >= limbs[1] { (0, 1) } else { (1, 0) };
+        let mut best = (0, choices[high].least_with(choices[low]));
+        for count in 1..=(limbs[high] - limbs[low]).min(6) {
+            let divided = choices[high].divided(self.builder.divisor(limbs[high], count));
+            let scale = divided.at_least(wants.rescaled()).least_with(choices[low]);
+            if scale * 8.0 < best.1 {
+                best = (count, scale);
+            }
+        }
+        match (best, new.map(|x| self.scale(x))) {
+            ((0, _), [Scale::Open(x), Scale::Open(y)]) => {
+                self.sets.union(new[0].as_u32(), new[1].as_u32());
+                self.set_scale(new[0], Scale::Open(x.meet(y)));
+            }
+            ((count, scale), _) => {
+                new[high] = self.brought_to(new[high], count, scale);
+                new[low] = self.realised(new[low], scale);
+            }
+        }
+        new.map(|x| self.dropped(x, limbs[low]))
+    }
+
+    /// The old value with two polynomials, and without the limbs that it can spare.
+    fn reduced(&mut self, old: Value) -> Value {
+        if let Some(done) = self.builder.reduced[old.index()] {
+            return done;
+        }
+        let x = self.value(old);
+        let (choice, waterline) = (self.choice(x, f64::INFINITY), self.waterlines[old.index()]);
+        let (limbs, excess) = (self.builder.limbs(x), choice.least() / waterline);
+        let count = self.builder.limbs_to_drop(limbs, excess);
+        for wanted in &mut self.wanted_bits[usize::from(limbs - count)..usize::from(limbs)] {
+            *wanted = wanted.max(excess.log2() / f64::from(count));
+        }
+        let divisor = self.builder.divisor(limbs, count);
+        let new = match count {
+            0 => self.relinearized(x),
+            _ => self.brought_to(x, count, choice.at_least(waterline * divisor).least() / divisor),
+        };
+        self.builder.reduced[old.index()] = Some(new);
+        new
+    }
+
+    /// `x` at `scale`, after a rescale by `count` limbs.
+    fn brought_to(&mut self, x: Value, count: u8, scale: f64) -> Value {
+        // Multiplying first lets the rescale fuse with the key switch.
+        let x = self.realised(x, scale * self.builder.divisor(self.builder.limbs(x), count));
+        self.rescaled(x, count, scale)
+    }
+
+    fn rescaled(&mut self, x: Value, count: u8, scale: f64) -> Value {
+        if count == 0 {
+            return x;
+        }
+        let x = self.relinearized(x);
+        let ty = Type { limbs: self.builder.limbs(x) - count, ..Type::default() };
+        self.push(Op::Rescale { x }, ty, Scale::Fixed(scale))
+    }
+
+    /// `x` at `scale`, which is one of its choices.
+    fn realised(&mut self, x: Value, scale: f64) -> Value {
+        match self.scale(x) {
+            Scale::Open(_) => self.set_scale(x, Scale::Fixed(scale)),
+            Scale::Fixed(own) if (own / scale - 1.0).abs() <= EXACT => {}
+            Scale::Fixed(_) => {
+                return self.push(
+                    Op::MulScalar { x, value: 1.0 },
+                    self.builder.ty(x),
+                    Scale::Fixed(scale),
+                );
+            }
+        }
+        x
+    }
+
+    /// The current op on `x`, at a scale of `floor` or more.
+    fn keeping_scale(&mut self, x: Value, floor: f64) -> Value {
+        let choice = self.choice(x, f64::INFINITY).at_least(floor);
+        let x = match self.scale(x) {
+            Scale::Open(_) => {
+                self.set_scale(x, Scale::Open(choice));
+                x
+            }
+            Scale::Fixed(scale) if scale >= floor => x,
+            Scale::Fixed(_) => self.realised(x, choice.least()),
+        };
+        let new = self.builder.unary(self.current, x, self.builder.ty(x));
+        self.like(x, new)
+    }
+
+    fn relinearized(&mut self, x: Value) -> Value {
+        let new = self.builder.relinearized(x);
+        self.like(x, new)
+    }
+
+    fn dropped(&mut self, x: Value, limbs: u8) -> Value {
+        let new = self.builder.dropped(x, limbs);
+        self.like(x, new)
+    }
+
+    fn push(&mut self, op: Op, ty: Type, scale: Scale) -> Value {
+        self.register(scale);
+        self.builder.push(op, ty)
+    }
+
+    /// Gives `new`, if the builder has just made it, the scale of `x`.
+    fn like(&mut self, x: Value, new: Value) -> Value {
+        if new.index() == self.scales.len() {
+            let scale = self.scale(x);
+            self.register(scale);
+            self.sets.union(x.as_u32(), new.as_u32());
+        }
+        new
+    }
+
+    fn register(&mut self, scale: Scale) {
+        self.sets.new_set();
+        self.scales.push(scale);
+        self.origins.push(self.current);
+    }
+
+    fn scale(&self, x: Value) -> Scale {
+        self.scales[self.sets.find(x.as_u32()) as usize]
+    }
+
+    fn set_scale(&mut self, x: Value, scale: Scale) {
+        self.scales[self.sets.find(x.as_u32()) as usize] = scale;
+    }
+
+    /// The scales that `x` can take, if a multiplier may be rounded from `ratio` up.
+    fn choice(&self, x: Value, ratio: f64) -> Choice {
+        match self.scale(x) {
+            Scale::Open(choice) => choice,
+            Scale::Fixed(scale) => Choice::multiples(scale, ratio).at_least(scale),
+        }
+    }
+
+    /// Fixes the scale of `x`.
+    fn settle(&mut self, x: Value) -> f64 {
+        let scale = self.choice(x, f64::INFINITY).least();
+        self.set_scale(x, Scale::Fixed(scale));
+        scale
+    }
+
+    fn value(&self, old: Value) -> Value {
+        self.builder.values[old.index()]
+    }
+
+    /// The form of `old` with the fewest limbs so far.
+    fn best(&self, old: Value) -> Value {
+        self.builder.reduced[old.index()].unwrap_or(self.value(old))
+    }
+
+    fn wants(&self, old: Value) -> Wants<'a> {
+        self.budget.of(old, self.builder.strategy)
+    }
+
+    fn finish(mut self) -> Placed {
+        let mut allowances = Vec::with_capacity(self.scales.len());
+        for new in self.builder.new.values() {
+            let scale = self.settle(new);
+            self.builder.new.ty_mut(new).scale = scale;
+            let op = &self.builder.new[new];
+            let origin = match *op {
+                Op::Relinearize { x, .. } => self.origins[x.index()],
+                _ => self.origins[new.index()],
+            };
+            allowances.push(self.wants(origin).allowance(scale));
+        }
+        let Builder { new, needs, .. } = self.builder;
+        Placed { body: new, needs, wanted_bits: self.wanted_bits, allowances }
+    }
+}

@@ -1,0 +1,187 @@
+//! Finds the primes for one strategy, or says why there are none.
+//!
+//! A trial on a chain far too long shows how many limbs the rescales take and how many bits the
+//! outputs need below them. Rescales take primes from the top, so the trial's stay valid.
+
+use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Diagnostic, Module};
+use f1c_target::params::max_log_qp;
+
+use super::builder::{Need, Placed, Strategy};
+use super::chain::{self, FULL_BITS};
+use crate::PassResult;
+use crate::fhe::noise::model::log_q;
+
+/// The most limbs of any program.
+pub const MAX_LIMBS: usize = 96;
+
+const TRIAL_LIMBS: usize = 128;
+
+/// Managed code and its ciphertext primes.
+pub struct Fitted {
+    pub placed: Placed,
+    pub primes: Vec<u32>,
+}
+
+/// Manages `module` by `place` on the shortest chain that holds it, or on the one that it asks for.
+pub fn fit(
+    module: &Module<Fhe>,
+    strategy: Strategy,
+    place: impl Fn(&[u32]) -> Placed,
+) -> PassResult<Fitted> {
+    let params = &module.header.interface.params;
+    let bootstraps = module.body.iter().any(|(_, op)| matches!(op, Op::Raise { .. }));
+    let mut primes = chain::from_top(params, std::iter::repeat_n(strategy.prime_bits, TRIAL_LIMBS));
+    let mut placed = place(&primes);
+    if !bootstraps
+        && placed.wanted_bits.iter().any(|&bits| bits > 0.0 && bits < strategy.prime_bits)
+    {
+        let size = |&bits: &f64| {
+            if bits > 0.0 { bits.min(strategy.prime_bits) } else { strategy.prime_bits }
+        };
+        primes = chain::from_top(params, placed.wanted_bits.iter().rev().map(size));
+        placed = place(&primes);
+    }
+    let trial =
+        Trial { module, needs: &placed.needs, primes: &primes, prime_bits: strategy.prime_bits };
+    let primes = trial.chain(bootstraps)?;
+    Ok(Fitted { placed: place(&primes), primes })
+}
+
+struct Trial<'a> {
+    module: &'a Module<Fhe>,
+    needs: &'a [Need],
+    primes: &'a [u32],
+    prime_bits: f64,
+}
+
+impl Trial<'_> {
+    /// The bits of Q that the program needs as far as `need`.
+    fn bits(&self, need: &Need) -> f64 {
+        log_q(&self.primes[need.limbs.into()..]) + need.bits
+    }
+
+    /// The same in limbs.
+    fn limbs(&self, need: &Need) -> f64 {
+        (TRIAL_LIMBS - usize::from(need.limbs)) as f64
+            + (need.bits / self.prime_bits).ceil().max(1.0)
+    }
+
+    fn chain(&self, bootstraps: bool) -> PassResult<Vec<u32>> {
+        let (options, params) = (&self.module.header.options, &self.module.header.interface.params);
+        let binding = || self.needs.iter().filter(|need| need.binding);
+        let top =
+            &self.primes[binding().map(|need| need.limbs.into()).min().unwrap_or(TRIAL_LIMBS)..];
+        let bits = binding().map(|need| self.bits(need)).fold(0.0, f64::max) - log_q(top);
+        let least = top.len() as f64 + (bits / self.prime_bits).ceil().max(1.0);
+        let limbs = options.limbs.map_or(least, f64::from);
+        if least > limbs.min(MAX_LIMBS as f64) {
+            return Err(self.too_few_limbs(least));
+        }
+        let count = limbs as usize - top.len();
+        let limit = (params.security_bits > 0)
+            .then(|| max_log_qp(params.n, params.security_bits).unwrap_or(0));
+        let full = count as f64 * self.prime_bits;
+        let room = limit.map_or(full, |limit| f64::from(limit) - log_q(top) - 33.0);
+        let bits = match options.limbs {
+            _ if bootstraps => full,
+            Some(_) if options.n_written => room.min(full).max(bits),
+            Some(_) => full,
+            None => bits,
+        };
+        let primes = chain::extended(params, top, count, bits);
+        match limit {
+            Some(limit) if log_q(&primes) > f64::from(limit) => {
+                Err(self.insecure(&primes, limit, least))
+            }
+            _ => Ok(primes),
+        }
+    }
+
+    /// The first place at which the program needs too much.
+    fn first(&self, too_much: impl Fn(&Need) -> bool) -> Diagnostic {
+        let need = self.needs.iter().find(|need| too_much(need)).or(self.needs.last());
+        Diagnostic::error(need.map_or(self.module.header.options.loc, |need| need.loc), "")
+    }
+
+    fn too_few_limbs(&self, least: f64) -> Diagnostic {
+        let written =
+            self.module.header.options.limbs.map(usize::from).filter(|&limbs| limbs <= MAX_LIMBS);
+        let available = written.unwrap_or(MAX_LIMBS);
+        let mut error = self.first(|need| self.limbs(need) > available as f64);
+        let needs = if least <= MAX_LIMBS as f64 {
+            format!("{least} limbs")
+        } else {
+            format!("more than {MAX_LIMBS} limbs")
+        };
+        error.message = format!("the noise budget runs out here: the program needs {needs}");
+        match written {
+            Some(limbs) if least <= MAX_LIMBS as f64 => {
+                error.message += &format!(", but has `limbs = {limbs}`");
+                error.help(format!("write `limbs = {least}`, or leave `limbs` out"))
+            }
+            _ => error.help(shorten(self.module)),
+        }
+    }
+
+    fn insecure(&self, primes: &[u32], limit: u32, least: f64) -> Diagnostic {
+        let (options, params) = (&self.module.header.options, &self.module.header.interface.params);
+        let (bits, limbs) = (log_q(primes).ceil(), primes.len());
+        let allows = format!(
+            "n = {} allows {limit} bits at {}-bit security",
+            params.n, params.security_bits
+        );
+        let error = if limbs as f64 > least {
+            Diagnostic::error(
+                options.loc,
+                format!("`limbs = {limbs}` takes {bits} bits, but {allows}"),
+            )
+            .note(format!("the program itself needs {least} limbs"))
+        } else {
+            let mut error = self.first(|need| self.bits(need) > f64::from(limit));
+            error.message = format!(
+                "the noise budget runs out here: the program needs {limbs} limbs ({bits} bits), but {allows}"
+            );
+            error
+        };
+        error.help(larger_ring(self.module, bits))
+    }
+}
+
+/// The way out for a program whose Q has too many bits for its ring.
+pub fn larger_ring(module: &Module<Fhe>, bits: f64) -> String {
+    let params = &module.header.interface.params;
+    // A larger ring is noisier, and the key switch wants a special prime.
+    let holds = |&n: &usize| {
+        max_log_qp(n, params.security_bits)
+            .is_some_and(|limit| f64::from(limit) >= 1.05 * bits + 32.0)
+    };
+    match (params.n.ilog2() + 1..=16).map(|log| 1 << log).find(holds) {
+        Some(n) => {
+            format!("leave `n` out, or write `n = {n}`; `security = none` also lifts the limit")
+        }
+        None => format!("{}; `security = none` also lifts the limit", shorten(module)),
+    }
+}
+
+fn shorten(module: &Module<Fhe>) -> &'static str {
+    match module.header.interface.params.t {
+        0 => {
+            "lower the depth or `precision`, narrow ranges with `assume` or `--calibrate`, or use `bootstrap`"
+        }
+        _ => "lower the depth or `t`, or use `bootstrap`",
+    }
+}
+
+/// The sizes of primes to try: full words, then, where `n` and `limbs` are both written, whatever
+/// lets that many fit.
+pub fn prime_sizes(module: &Module<Fhe>) -> Vec<f64> {
+    let (options, params) = (&module.header.options, &module.header.interface.params);
+    let limit = max_log_qp(params.n, params.security_bits).filter(|_| options.n_written);
+    let shares = limit.zip(options.limbs).into_iter().flat_map(|(limit, limbs)| {
+        [1.0, 0.0].map(|special| f64::from(limit) / (f64::from(limbs) + special))
+    });
+    std::iter::once(FULL_BITS)
+        .chain(shares.filter(|bits| (22.0..FULL_BITS).contains(bits)))
+        .collect()
+}

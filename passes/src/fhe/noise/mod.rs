@@ -1,0 +1,87 @@
+//! Noise analysis: how large the error of every value can be. `docs/noise.md` has the method.
+
+pub mod bgv;
+pub mod ckks;
+pub mod model;
+pub mod slot_set;
+pub mod slotwise;
+pub mod sources;
+pub mod structure;
+
+mod error;
+
+pub use error::TAIL;
+
+use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Module, Value};
+use f1c_target::interface::{Interface, OutputCt};
+use f1c_target::params::Scheme;
+
+use crate::PassResult;
+use ckks::Verdict;
+use slot_set::Liveness;
+
+/// What the analysis predicts of one value of managed code.
+#[derive(Clone, Debug)]
+pub enum Prediction {
+    /// A bound on the phase in the canonical embedding.
+    Bgv(f64),
+    /// A bound on the error of each slot. It has a power-of-two length, and repeats.
+    Ckks(Vec<f64>),
+}
+
+/// Shows `see` the prediction for each value of managed code, in order.
+pub fn predict(module: &Module<Fhe>, mut see: impl FnMut(Value, Prediction)) -> PassResult<()> {
+    if module.header.interface.params.scheme == Scheme::Ckks {
+        analyse_managed(module, |value, state| {
+            see(value, Prediction::Ckks(state.bound().to_vec()))
+        })?;
+    } else {
+        for (value, bound) in module.body.values().zip(bgv::bounds(module)) {
+            see(value, Prediction::Bgv(bound));
+        }
+    }
+    Ok(())
+}
+
+/// Analyses managed CKKS code with the noise that its ops really add.
+pub fn analyse_managed(
+    module: &Module<Fhe>,
+    see: impl FnMut(Value, &ckks::State),
+) -> PassResult<Verdict> {
+    let structure = structure::Structure::of(module);
+    let sources = sources::Sources::new(module, &structure);
+    ckks::analyse(module, &structure, ckks::Mode::Exact, |value| sources.actual(value), see)
+}
+
+/// Whether managed code decrypts rightly, by the analysis.
+pub fn holds(module: &Module<Fhe>) -> bool {
+    match module.header.interface.params.scheme {
+        Scheme::Ckks => analyse_managed(module, |_, _| ()).is_ok_and(|verdict| verdict.holds()),
+        Scheme::Bgv | Scheme::Gsw => bgv::holds(module),
+    }
+}
+
+/// For each key switch of managed code, the noise that its operand already has, as the standard
+/// deviation of a slot of the phase.
+pub fn ambient(module: &Module<Fhe>) -> PassResult<Vec<f64>> {
+    if module.header.interface.params.scheme != Scheme::Ckks {
+        return Ok(bgv::ambient(module));
+    }
+    let body = &module.body;
+    let live = Liveness::of(module, structure::period(module));
+    let mut ambient = vec![0.0; body.len()];
+    analyse_managed(module, |value, state| {
+        if matches!(body[value], Op::Rotate { .. } | Op::Relinearize { .. }) {
+            ambient[value.as_u32() as usize] = state.typical(&live[value]) * body.ty(value).scale;
+        }
+    })?;
+    Ok(ambient)
+}
+
+/// The error that `precision` allows the elements of a CKKS output.
+pub fn promised_error(interface: &Interface, ct: OutputCt, precision: u32) -> f64 {
+    let range = interface.outputs[interface.output_cts[ct].array as usize].range;
+    let largest = range.map_or(1.0, |(lo, hi)| lo.abs().max(hi.abs()));
+    largest.max(1.0) / f64::from(precision).exp2()
+}
