@@ -1,9 +1,33 @@
-//! The off-chip and cycle-level schedulers.
+//! The off-chip and cycle-level schedulers: phases 2 and 3 of the paper's compiler.
 
 mod bundle;
+mod cycle;
+mod machine;
+mod off_chip;
+mod uses;
 
 pub use bundle::to_bundle;
 
-use crate::Pass;
+use crate::{Level, Pass, typed};
 
-pub(crate) const PASSES: &[Pass] = &[];
+pub(crate) const PASSES: &[Pass] = &[
+    Pass {
+        name: "rvec-to-mem",
+        summary: "Adds loads and stores, evicting the value whose next use is furthest.",
+        dialect: "rvec",
+        level: Level::O0,
+        switches: &[],
+        run: |ir, context| typed(ir, context, off_chip::run),
+    },
+    Pass {
+        name: "mem-to-f1",
+        summary: "Gives every instruction its cluster, registers, bank, ports and cycle.",
+        dialect: "mem",
+        level: Level::O0,
+        switches: &[(
+            "forward-operands",
+            "Passes operands from register to register over the `move` crossbar.",
+        )],
+        run: |ir, context| typed(ir, context, cycle::run),
+    },
+];

@@ -1,0 +1,164 @@
+//! The slots and ports of the scratchpad's banks, and the memory channels, over time.
+
+use std::collections::VecDeque;
+
+use f1c_target::isa::Slot;
+
+use super::timeline::{Timeline, first_clear, first_clear_before};
+use crate::schedule::machine::{Cycle, Machine};
+
+/// For how many streams' time a gap on a channel stays open behind a transfer that had to wait.
+const LOOK_BACK: Cycle = 64;
+
+/// Why a stream enters or leaves a bank. Each has a port to itself if the bank allows three
+/// streams. With two, `Spill` and `Memory` share one, since both can choose their bank.
+#[derive(Clone, Copy, Debug)]
+pub enum Access {
+    Fill,
+    Spill,
+    Memory,
+}
+
+#[derive(Clone, Debug)]
+struct Bank {
+    timeline: Timeline,
+    /// Slots without a live value, sorted by the first cycle at which a write may land there.
+    free: VecDeque<(Cycle, u16)>,
+}
+
+#[derive(Clone, Debug)]
+struct Channel {
+    timeline: Timeline,
+    /// No load starts earlier: the gaps before it were of no use to the last one.
+    cursor: Cycle,
+}
+
+/// What is reserved in the scratchpad and on the channels.
+#[derive(Clone, Debug)]
+pub struct Scratchpad {
+    banks: Vec<Bank>,
+    channels: Vec<Channel>,
+    /// The bank that each kind of write tries first.
+    next_bank: [usize; 3],
+    last_port: usize,
+    stream: Cycle,
+    memory_latency: Cycle,
+}
+
+impl Scratchpad {
+    pub fn new(machine: &Machine) -> Self {
+        // Loads can run ahead of everything else by as long as it takes to fill every slot.
+        let streams = (2 * machine.slots() / machine.channels).clamp(256, 8192) as Cycle;
+        let history = streams * machine.stream + 2 * machine.memory_latency;
+        let ports = machine.bank_streams.min(3);
+        let free = (0..machine.bank_slots).rev().map(|index| (0, index as u16)).collect();
+        let channel = Channel { timeline: Timeline::new(1, history), cursor: 0 };
+        Self {
+            banks: vec![Bank { timeline: Timeline::new(ports, history), free }; machine.banks],
+            channels: vec![channel; machine.channels],
+            next_bank: [0; 3],
+            last_port: ports - 1,
+            stream: machine.stream,
+            memory_latency: machine.memory_latency,
+        }
+    }
+
+    /// The earliest cycle at which `bank` may still be reserved.
+    pub fn floor(&self, bank: u16) -> Cycle {
+        self.banks[usize::from(bank)].timeline.floor()
+    }
+
+    /// The cycles from `from` on at which a stream could not start in `bank`.
+    #[inline]
+    pub fn taken(&self, bank: u16, access: Access, from: Cycle) -> u64 {
+        self.banks[usize::from(bank)].timeline.window(self.last_port.min(access as usize), from)
+    }
+
+    pub fn reserve(&mut self, bank: u16, access: Access, start: Cycle) {
+        let port = self.last_port.min(access as usize);
+        self.banks[usize::from(bank)].timeline.reserve(port, start, self.stream);
+    }
+
+    /// Gives back a slot, where a write may land from `cycle` on.
+    pub fn release(&mut self, slot: Slot, cycle: Cycle) {
+        let free = &mut self.banks[usize::from(slot.bank)].free;
+        let later = free.iter().rev().take_while(|entry| entry.0 > cycle).count();
+        free.insert(free.len() - later, (cycle, slot.index));
+    }
+
+    /// Finds the earliest issue from `from` on, at a cycle not `taken`, for a write that lands
+    /// `latency` later. Banks take turns, so that vectors that are read together lie apart.
+    #[inline]
+    pub fn find_write(
+        &self,
+        access: Access,
+        latency: Cycle,
+        from: Cycle,
+        taken: impl Fn(Cycle) -> u64,
+    ) -> (Cycle, u16) {
+        let from = first_clear(from, &taken);
+        let first = self.next_bank[access as usize];
+        let mut best = (Cycle::MAX, 0);
+        for bank in (first..self.banks.len()).chain(0..first).map(|bank| bank as u16) {
+            let Some(&(free_from, _)) = self.banks[usize::from(bank)].free.front() else {
+                continue;
+            };
+            let start = from.max(free_from.max(self.floor(bank)).saturating_sub(latency));
+            let taken = |cycle| taken(cycle) | self.taken(bank, access, cycle + latency);
+            if let Some(cycle) = first_clear_before(start, best.0, taken) {
+                best = (cycle, bank);
+            }
+            if best.0 == from {
+                break;
+            }
+        }
+        assert!(best.0 != Cycle::MAX, "a task is admitted only with room for its values");
+        best
+    }
+
+    /// Reserves a write that [`Self::find_write`] found. It takes the slot that was freed last,
+    /// which leaves those that have long been free to the loads that can run far ahead.
+    pub fn write(&mut self, bank: u16, access: Access, landing: Cycle) -> Slot {
+        self.reserve(bank, access, landing);
+        self.next_bank[access as usize] = (usize::from(bank) + 1) % self.banks.len();
+        let free = &mut self.banks[usize::from(bank)].free;
+        let usable = free.partition_point(|entry| entry.0 <= landing);
+        let (_, index) = free.remove(usable - 1).expect("the write waited for a slot");
+        Slot { bank, index }
+    }
+
+    /// Reserves the earliest load of a vector that may be read from `from` on.
+    pub fn load(&mut self, from: Cycle) -> (Cycle, u16, Slot) {
+        let (index, start) = self.first_channel(from, 0);
+        let timeline = &self.channels[index].timeline;
+        let taken = |cycle| timeline.window(0, cycle);
+        let (cycle, bank) = self.find_write(Access::Memory, self.memory_latency, start, taken);
+        let channel = &mut self.channels[index];
+        channel.timeline.reserve(0, cycle, self.stream);
+        let skipped = if from <= channel.cursor { 0 } else { LOOK_BACK * self.stream };
+        channel.cursor = channel.cursor.max(cycle.saturating_sub(skipped));
+        (cycle, index as u16, self.write(bank, Access::Memory, cycle + self.memory_latency))
+    }
+
+    /// Reserves the earliest store out of `bank` from `from` on.
+    pub fn store(&mut self, bank: u16, from: Cycle) -> (Cycle, u16) {
+        let (index, start) =
+            self.first_channel(from.max(self.floor(bank)), LOOK_BACK * self.stream);
+        let timeline = &self.channels[index].timeline;
+        let taken = |cycle| timeline.window(0, cycle) | self.taken(bank, Access::Memory, cycle);
+        let cycle = first_clear(start, taken);
+        self.channels[index].timeline.reserve(0, cycle, self.stream);
+        self.reserve(bank, Access::Memory, cycle);
+        (cycle, index as u16)
+    }
+
+    /// The channel that is free first from `from` on, and when.
+    fn first_channel(&self, from: Cycle, look_back: Cycle) -> (usize, Cycle) {
+        let free = |Channel { timeline, cursor }: &Channel| {
+            let from = from.max(cursor.saturating_sub(look_back)).max(timeline.floor());
+            first_clear(from, |cycle| timeline.window(0, cycle))
+        };
+        let starts = self.channels.iter().map(free).enumerate();
+        starts.min_by_key(|&(_, start)| start).expect("a chip has a channel")
+    }
+}

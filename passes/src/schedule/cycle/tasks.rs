@@ -1,0 +1,179 @@
+//! Cuts the ops into *tasks*: runs of connected ops that are worth keeping in one cluster.
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::mem::{Mem, Op};
+use f1c_dialects::{Body, Diagnostic, Operation, Value};
+use f1c_target::isa::UnitKind;
+use f1c_target::memory::VectorId;
+use f1c_target::params::ModulusId;
+use petgraph::unionfind::UnionFind;
+
+use crate::PassResult;
+use crate::schedule::machine::{Machine, unit_kind};
+use crate::schedule::uses::{NEVER, NextUses};
+
+/// An op is tied to a producer at most this many instructions before it.
+const NEAR: usize = 16;
+/// Products that share a factor are tied if they are at most this many instructions apart.
+const SHARING: usize = 4;
+
+/// The ops at positions `start..end`. Each load belongs to the task of the op that follows it.
+#[derive(Clone, Copy, Debug)]
+pub struct Task {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Task {
+    pub fn values(self) -> impl DoubleEndedIterator<Item = Value> {
+        (self.start..self.end).map(Value::from_u32)
+    }
+}
+
+/// Whether each op is connected to the last one before it that is not a load.
+pub fn ties(body: &Body<Mem>, uses: &NextUses) -> Vec<bool> {
+    let mut groups = UnionFind::<u32>::new(body.len());
+    let mut recent = [Value::from_u32(0); NEAR];
+    let instructions = || body.iter().filter(|(_, op)| !matches!(op, Op::Load { .. }));
+    for (count, (value, op)) in instructions().enumerate() {
+        let nearest = recent[count % NEAR];
+        for (operand, next) in uses.operands(value, op).filter(|&(operand, _)| operand >= nearest) {
+            let only_use = next == NEVER && uses.first(operand) == value.as_u32();
+            let made_in = modulus(&body[operand]);
+            if made_in.is_some() && (only_use || modulus(op).is_none_or(|q| Some(q) == made_in)) {
+                groups.union(operand.as_u32(), value.as_u32());
+            }
+        }
+        let before = (1..=SHARING.min(count)).map(|back| recent[(count - back) % NEAR]);
+        if let Some(other) = shares_with(body, op, before) {
+            groups.union(other.as_u32(), value.as_u32());
+        }
+        recent[count % NEAR] = value;
+    }
+    let (mut ties, mut last) = (vec![false; body.len()], NEVER);
+    for (value, _) in instructions() {
+        let group = groups.find_mut(value.as_u32());
+        ties[value.index()] = std::mem::replace(&mut last, group) == group;
+    }
+    ties
+}
+
+/// The op just `before` whose operand `op` reads too, as interleaved sums of products do.
+fn shares_with(body: &Body<Mem>, op: &Op, before: impl Iterator<Item = Value>) -> Option<Value> {
+    let shares = |other: &Op| other.operands().iter().any(|x| op.operands().contains(x));
+    match op {
+        Op::Store { .. } => before.take(1).find(|&other| shares(&body[other])),
+        Op::Mul { .. } | Op::MulImm { .. } => before
+            .map(|other| (other, unit_kind(&body[other])))
+            .take_while(|(_, kind)| matches!(kind, Some(UnitKind::Mul | UnitKind::Add)))
+            .find(|&(other, kind)| kind == Some(UnitKind::Mul) && shares(&body[other]))
+            .map(|(other, _)| other),
+        _ => None,
+    }
+}
+
+fn modulus(op: &Op) -> Option<ModulusId> {
+    match *op {
+        Op::Load { .. } | Op::Store { .. } => None,
+        Op::Add { modulus, .. }
+        | Op::Sub { modulus, .. }
+        | Op::Mul { modulus, .. }
+        | Op::AddImm { modulus, .. }
+        | Op::MulImm { modulus, .. }
+        | Op::Ntt { modulus, .. }
+        | Op::Intt { modulus, .. }
+        | Op::Aut { modulus, .. } => Some(modulus),
+    }
+}
+
+/// Cuts `body` where ops are not tied, and wherever a task would pass `max_ops` or could not run
+/// in the slots that the tasks before it leave.
+pub fn cut(
+    body: &Body<Mem>,
+    uses: &NextUses,
+    ties: &[bool],
+    machine: &Machine,
+    max_ops: u32,
+) -> PassResult<Vec<Task>> {
+    let mut tasks = Vec::new();
+    let mut open = Open::at(0, 0);
+    let (mut live, mut first_load) = (0, 0);
+    for (value, op) in body.iter() {
+        let is_last = value.index() + 1 == body.len();
+        if matches!(op, Op::Load { .. }) && !is_last {
+            continue;
+        }
+        let step = Task { start: first_load, end: value.as_u32() + 1 };
+        let dead = uses.operands(value, op).filter(|&(_, next)| next == NEVER).count();
+        let fits = open.extend(body, uses, step) && open.slots() <= machine.slots();
+        // A sum stays with its product, which would otherwise cross the chip.
+        let too_long = open.ops > max_ops + u32::from(unit_kind(op) == Some(UnitKind::Add));
+        if step.start > open.start && (!ties[value.index()] || !fits || too_long) {
+            tasks.push(Task { start: open.start, end: step.start });
+            open = Open::at(step.start, live);
+            open.extend(body, uses, step);
+        }
+        if open.slots() > machine.slots() {
+            return Err(overflow(body, value, open.slots(), machine));
+        }
+        live += step.values().filter(|&value| uses.first(value) != NEVER).count();
+        live -= dead;
+        first_load = step.end;
+    }
+    tasks.extend((!body.is_empty()).then_some(Task { start: open.start, end: first_load }));
+    Ok(tasks)
+}
+
+fn overflow(body: &Body<Mem>, value: Value, needed: usize, machine: &Machine) -> Diagnostic {
+    let slots = machine.slots();
+    let message = format!("{needed} vectors are live here, but the scratchpad holds {slots}");
+    Diagnostic::error(body.loc(value), message).help("run `rvec-to-mem` for the same chip")
+}
+
+/// The task that is being extended.
+struct Open {
+    start: u32,
+    ops: u32,
+    /// Values that are live at its start, and its loads.
+    held: usize,
+    /// Its results that are live now, and the most that have been.
+    results: usize,
+    peak_results: usize,
+    stored: Vec<VectorId>,
+}
+
+impl Open {
+    fn at(start: u32, held: usize) -> Self {
+        Self { start, ops: 0, held, results: 0, peak_results: 0, stored: Vec::new() }
+    }
+
+    /// The most slots that it could need, if it ran alone.
+    fn slots(&self) -> usize {
+        self.held + self.peak_results
+    }
+
+    /// Adds an op and the loads before it. A task's loads are issued first, so this fails if one
+    /// reads what the task stores.
+    fn extend(&mut self, body: &Body<Mem>, uses: &NextUses, step: Task) -> bool {
+        let mut in_order = true;
+        for value in step.values() {
+            match body[value] {
+                Op::Load { vector } => {
+                    self.held += 1;
+                    in_order &= !self.stored.contains(&vector);
+                    continue;
+                }
+                Op::Store { vector, .. } => self.stored.push(vector),
+                _ => {
+                    self.peak_results = self.peak_results.max(self.results + 1);
+                    self.results += usize::from(uses.first(value) != NEVER);
+                }
+            }
+            self.ops += 1;
+            let own = |x: Value| x.as_u32() >= self.start && !matches!(body[x], Op::Load { .. });
+            let operands = uses.operands(value, &body[value]);
+            self.results -= operands.filter(|&(x, next)| next == NEVER && own(x)).count();
+        }
+        in_order
+    }
+}

@@ -1,0 +1,172 @@
+//! Reservations as bit sets over cycles, so that a search tests 64 cycles at once.
+
+use crate::schedule::machine::Cycle;
+
+/// Several sets of cycles, its *planes*, over a window that slides forward.
+///
+/// A port's plane holds the cycles at which a new stream may *not start*. A search is then the
+/// union of the planes of all that an instruction needs, each shifted by its delay.
+#[derive(Clone, Debug)]
+pub struct Timeline {
+    planes: usize,
+    /// The window starts at cycle `64 * first_row`.
+    first_row: u64,
+    /// The least number of rows that stay behind the latest reservation.
+    kept_rows: u64,
+    /// Rows of one word for each plane.
+    words: Vec<u64>,
+}
+
+impl Timeline {
+    /// An empty timeline that remembers at least the last `history_cycles`.
+    pub fn new(planes: usize, history_cycles: Cycle) -> Self {
+        Self { planes, first_row: 0, kept_rows: history_cycles / 64 + 4, words: Vec::new() }
+    }
+
+    /// The earliest cycle that is remembered. All before it count as taken.
+    pub fn floor(&self) -> Cycle {
+        self.first_row * 64
+    }
+
+    /// Bit `i` tells whether `plane` holds cycle `from + i`. Needs `from >= self.floor()`.
+    #[inline]
+    pub fn window(&self, plane: usize, from: Cycle) -> u64 {
+        let index = (from / 64 - self.first_row) as usize * self.planes + plane;
+        let word = |index: usize| self.words.get(index).copied().unwrap_or(0);
+        let pair = u128::from(word(index + self.planes)) << 64 | u128::from(word(index));
+        (pair >> (from % 64)) as u64
+    }
+
+    /// Gives a port to a stream, so that no other of the same length may overlap it.
+    #[inline]
+    pub fn reserve(&mut self, plane: usize, start: Cycle, length: Cycle) {
+        let from = (start + 1).saturating_sub(length);
+        self.update(from, start + length, |_, row, mask| row[plane] |= mask);
+    }
+
+    /// Visits the remembered rows that meet `from..to`, each with its first cycle and the mask of
+    /// its cycles in that range.
+    #[inline]
+    pub fn update(
+        &mut self,
+        from: Cycle,
+        to: Cycle,
+        mut visit: impl FnMut(Cycle, &mut [u64], u64),
+    ) {
+        let last_row = (to - 1) / 64;
+        if last_row < self.first_row {
+            return;
+        }
+        if (last_row - self.first_row) as usize * self.planes >= self.words.len() {
+            self.grow(last_row);
+        }
+        let from = from.max(self.floor());
+        let mut mask = u64::MAX << (from % 64);
+        for row in from / 64..=last_row {
+            if row == last_row {
+                mask &= u64::MAX >> (63 - (to - 1) % 64);
+            }
+            let index = (row - self.first_row) as usize * self.planes;
+            visit(row * 64, &mut self.words[index..index + self.planes], mask);
+            mask = u64::MAX;
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self, last_row: u64) {
+        const SPARE_ROWS: u64 = 32;
+        if last_row - self.first_row > 3 * self.kept_rows {
+            let forgotten = last_row - self.kept_rows - self.first_row;
+            self.words.drain(..self.words.len().min(forgotten as usize * self.planes));
+            self.first_row += forgotten;
+        }
+        self.words.resize((last_row + SPARE_ROWS - self.first_row) as usize * self.planes, 0);
+    }
+}
+
+/// The first cycle in `from..limit` that `taken` leaves clear, given its windows of 64 cycles.
+#[inline]
+pub fn first_clear_before(
+    from: Cycle,
+    limit: Cycle,
+    taken: impl Fn(Cycle) -> u64,
+) -> Option<Cycle> {
+    let mut cycle = from;
+    while cycle < limit {
+        let window = taken(cycle);
+        if window != u64::MAX {
+            return Some(cycle + Cycle::from(window.trailing_ones()))
+                .filter(|&found| found < limit);
+        }
+        cycle += 64;
+    }
+    None
+}
+
+/// The first cycle from `from` on that `taken` leaves clear.
+#[inline]
+pub fn first_clear(from: Cycle, taken: impl Fn(Cycle) -> u64) -> Cycle {
+    first_clear_before(from, Cycle::MAX, taken).expect("reservations end")
+}
+
+/// The cycles that agree modulo a period.
+#[derive(Clone, Copy, Debug)]
+pub struct Comb {
+    period: Cycle,
+    teeth: u64,
+}
+
+impl Comb {
+    pub fn new(period: Cycle) -> Self {
+        let teeth = (0..64).filter(|bit| bit % period == 0).fold(0, |teeth, bit| teeth | 1 << bit);
+        Self { period, teeth }
+    }
+
+    /// Bit `i` tells whether cycle `from + i` agrees with `phase`.
+    #[inline]
+    pub fn window(self, phase: Cycle, from: Cycle) -> u64 {
+        let offset = if self.period.is_power_of_two() {
+            phase.wrapping_sub(from) & (self.period - 1)
+        } else {
+            (phase % self.period + self.period - from % self.period) % self.period
+        };
+        if offset < 64 { self.teeth << offset } else { 0 }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stream_fits_a_gap_of_exactly_its_length() {
+        let mut timeline = Timeline::new(2, 1000);
+        for start in [0, 199, 399] {
+            timeline.reserve(1, start, 100);
+        }
+        assert_eq!(first_clear(0, |cycle| timeline.window(1, cycle)), 299);
+        assert_eq!(first_clear(300, |cycle| timeline.window(1, cycle)), 499);
+        assert_eq!(first_clear_before(0, 299, |cycle| timeline.window(1, cycle)), None);
+        assert_eq!(first_clear(0, |cycle| timeline.window(0, cycle)), 0);
+    }
+
+    #[test]
+    fn the_window_slides_and_keeps_its_history() {
+        let mut timeline = Timeline::new(1, 1000);
+        for start in (0..100_000).step_by(10) {
+            timeline.reserve(0, start, 10);
+        }
+        assert!((90_000..99_000).contains(&timeline.floor()));
+        assert_eq!(first_clear(timeline.floor(), |cycle| timeline.window(0, cycle)), 100_000);
+    }
+
+    #[test]
+    fn combs_of_any_period_agree_with_division() {
+        for (period, phase, from) in [(8, 3, 1001), (3, 500, 7), (100, 20, 990), (128, 5, 6)] {
+            let window = Comb::new(period).window(phase, from);
+            for bit in 0..64 {
+                assert_eq!(window >> bit & 1 == 1, (from + bit) % period == phase % period);
+            }
+        }
+    }
+}

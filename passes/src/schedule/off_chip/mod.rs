@@ -1,0 +1,49 @@
+//! `rvec-to-mem` decides what crosses between off-chip memory and the scratchpad.
+//!
+//! It keeps the order of the ops, loads a value for its first use, and evicts the value whose next
+//! use is furthest. It leaves part of the scratchpad empty, the *headroom*, in which `mem-to-f1`
+//! runs the loads far ahead of their uses. Time n log(slots).
+
+mod csr;
+mod digest;
+mod emit;
+mod eviction;
+
+use f1c_dialects::Module;
+use f1c_dialects::mem::Mem;
+use f1c_dialects::rvec::Rvec;
+
+use self::eviction::Victim;
+use super::machine::{MIN_SLOTS, Machine};
+use super::uses::NextUses;
+use crate::{Context, PassResult};
+
+#[derive(Clone, Copy, PartialEq)]
+#[allow(dead_code)]
+enum OffChipPolicy {
+    Belady,
+    Lru,
+    Csr,
+}
+
+pub fn run(module: Module<Rvec>, context: &mut Context) -> PassResult<Module<Mem>> {
+    let Module { mut header, mut body } = module;
+    let machine = Machine::new(&context.options.arch, &header)?;
+    let capacity = (machine.slots() - machine.slots() / 4).max(MIN_SLOTS);
+    header.memory.dataflow = Some(digest::of(&body));
+    let policy = OffChipPolicy::Belady;
+    if policy == OffChipPolicy::Csr {
+        body = csr::reorder(&body, capacity);
+    }
+    let victim = match policy {
+        OffChipPolicy::Belady | OffChipPolicy::Csr => Victim::FurthestNextUse,
+        OffChipPolicy::Lru => Victim::LeastRecentlyUsed,
+    };
+    let uses = NextUses::new(&body, |op| eviction::reads_in_place(&body, op));
+    let evictions = eviction::plan(&body, &uses, capacity, victim);
+    let (body, traffic) = emit::emit(&body, &uses, &evictions, &mut header.memory.vectors);
+    context.count("loads", traffic.loads);
+    context.count("clean evictions", traffic.clean_evictions);
+    context.count("dirty evictions", traffic.dirty_evictions);
+    Ok(Module { header, body })
+}

@@ -1,0 +1,6 @@
+//! The schedulers, judged by the checker, with which they share no logic.
+
+mod graphs;
+mod random;
+
+use graphs::*;
