@@ -25,6 +25,10 @@ impl Basis {
         Self::first(ids.end) - Self::first(ids.start)
     }
 
+    pub fn only(id: ModulusId) -> Self {
+        Self(1 << id.0)
+    }
+
     pub fn len(self) -> usize {
         self.0.count_ones() as usize
     }
@@ -48,7 +52,7 @@ impl Basis {
     }
 
     pub fn without(self, id: ModulusId) -> Self {
-        self - Self::from_iter([id])
+        self - Self::only(id)
     }
 
     /// The moduli, in ascending order of id.

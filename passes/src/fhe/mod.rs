@@ -1,6 +1,7 @@
 //! Analyses and passes of the `fhe` dialect.
 
 mod bootstrap;
+mod cluster;
 mod cost;
 mod erase;
 mod key_switch;
@@ -56,6 +57,7 @@ pub(crate) const PASSES: &[Pass] = &[
         switches: &[],
         run: |ir, context| typed(ir, context, erase::run),
     },
+    cluster::PASS,
 ];
 
 /// Whether unmanaged code fits its ring, and if so, roughly its cycles.

@@ -19,8 +19,13 @@ impl Rns<'_> {
     }
 
     /// `B / b_i` in `[0, q)` for each modulus `b_i` of `basis`, whose product is `B`.
-    pub fn cofactors(self, basis: Basis, q: u32) -> impl Iterator<Item = u32> {
+    fn cofactors(self, basis: Basis, q: u32) -> impl Iterator<Item = u32> {
         basis.iter().map(move |id| self.product(basis.without(id), q))
+    }
+
+    /// The cofactors of `basis` under each modulus, by id.
+    pub fn cofactor_table(self, basis: Basis) -> Vec<Vec<u32>> {
+        self.0.iter().map(|&q| self.cofactors(basis, q).collect()).collect()
     }
 
     /// What a base conversion from `basis` gives, in `[0, q)`, when each limb holds `(b_i - 1) / 2`.

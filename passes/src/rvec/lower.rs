@@ -1,8 +1,7 @@
-//! `poly-to-rvec` writes each limb that an output depends on as RVec instructions.
-//!
-//! Only base conversion reads across limbs. So the ops fall into *regions*, each ending before a
-//! conversion of a value made within it, and a region is written one limb after another. A value is
-//! then read soon after it is made, and a limb of a hint serves the whole region at once.
+//! `poly-to-rvec` writes each limb that an output depends on as RVec instructions, in the order
+//! that `order` gives. It fills in the off-chip vectors. Linear in the instructions.
+
+use std::rc::Rc;
 
 use cranelift_entity::EntityRef;
 use cranelift_entity::packed_option::PackedOption;
@@ -15,6 +14,7 @@ use f1c_target::params::{ModulusId, Params};
 use rustc_hash::FxHashMap;
 
 use super::emitter::{Emitter, Vector};
+use super::order::{self, Limits};
 use super::parts::{Limb, Split};
 use crate::poly::needed_limbs;
 use crate::poly::rns::Rns;
@@ -23,22 +23,18 @@ use crate::{Context, PassResult};
 /// What `Content::Coefficients` adds to each coefficient.
 const COEFFICIENT_BIAS: u32 = 1 << 31;
 
+pub(super) const SWITCHES: &[(&str, &str)] = &[(
+    "block-conversions",
+    "A base conversion makes several limbs at once, so that each source is fetched less often.",
+)];
+
 pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Module<Rvec>> {
     let Module { mut header, body } = module;
-    let mut lowering = Lowering::new(&body, &header.interface.params);
-    let mut region: Vec<Value> = Vec::new();
-    for (value, op) in body.iter() {
-        if lowering.needed[value.index()].is_empty() {
-            continue;
-        }
-        if matches!(op, Op::Convert { x, .. } if region.first().is_some_and(|first| first <= x)) {
-            lowering.region(&region);
-            context.count("regions", 1);
-            region.clear();
-        }
-        region.push(value);
-    }
-    lowering.region(&region);
+    let params = &header.interface.params;
+    let needed = needed_limbs(&body);
+    let mut lowering = Lowering::new(&body, params, &needed);
+    let limits = Limits::new(&context.options.arch, params, context.enabled("block-conversions"));
+    order::visit(&body, &needed, limits, |value, limbs| lowering.lower(value, limbs));
     let Emitter { body, vectors, .. } = lowering.out;
     header.memory.vectors = vectors;
     Ok(Module { header, body })
@@ -48,17 +44,17 @@ struct Lowering<'a> {
     poly: &'a Body<Poly>,
     rns: Rns<'a>,
     split: Split,
-    needed: Vec<Basis>,
+    needed: &'a [Basis],
     /// Where each value's needed limbs start in `vectors`.
     starts: Vec<usize>,
     vectors: Vec<PackedOption<Value>>,
-    cofactors: FxHashMap<(Basis, ModulusId), Vec<u32>>,
+    cofactors: FxHashMap<Basis, Rc<Vec<Vec<u32>>>>,
     out: Emitter,
 }
 
 impl<'a> Lowering<'a> {
-    fn new(poly: &'a Body<Poly>, params: &'a Params) -> Self {
-        let (split, needed) = (Split::new(params), needed_limbs(poly));
+    fn new(poly: &'a Body<Poly>, params: &'a Params, needed: &'a [Basis]) -> Self {
+        let split = Split::new(params);
         let mut count = 0;
         let start = |basis: &Basis| {
             let end = count + basis.len() * split.parts;
@@ -77,19 +73,25 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// The last limbs go first: they are the ones that a mod-down or a rescale converts next.
-    fn region(&mut self, values: &[Value]) {
-        let limbs = values.iter().fold(Basis::EMPTY, |all, value| all | self.needed[value.index()]);
-        for modulus in limbs.iter().rev() {
-            (self.out.modulus, self.out.q) = (modulus, self.rns.prime(modulus));
-            for &value in values {
-                let Some(start) = self.start(value, modulus) else { continue };
-                self.out.loc = self.poly.loc(value);
-                let limb = self.compute(value, modulus);
-                (0..self.split.parts)
-                    .for_each(|part| self.vectors[start + part] = limb[part].into());
-            }
+    fn lower(&mut self, value: Value, limbs: Basis) {
+        self.out.loc = self.poly.loc(value);
+        if let Op::Convert { x, ref constants } = self.poly[value] {
+            return self.convert(value, x, constants, limbs);
         }
+        for modulus in limbs.iter() {
+            self.enter(modulus);
+            let limb = self.compute(value, modulus);
+            self.define(value, modulus, limb);
+        }
+    }
+
+    fn enter(&mut self, modulus: ModulusId) {
+        (self.out.modulus, self.out.q) = (modulus, self.rns.prime(modulus));
+    }
+
+    fn define(&mut self, value: Value, modulus: ModulusId, limb: Limb) {
+        let start = self.start(value, modulus).expect("only needed limbs are computed");
+        (0..self.split.parts).for_each(|part| self.vectors[start + part] = limb[part].into());
     }
 
     fn start(&self, value: Value, modulus: ModulusId) -> Option<usize> {
@@ -134,7 +136,7 @@ impl<'a> Lowering<'a> {
             Op::Ntt { x } => self.transform(x, Split::ntt),
             Op::Intt { x } => self.transform(x, Split::intt),
             Op::Aut { x, galois } => self.transform(x, |split, out, x| split.aut(out, x, galois)),
-            Op::Convert { x, ref constants } => self.convert(x, own(constants)),
+            Op::Convert { .. } => unreachable!("a conversion reads across limbs"),
         }
     }
 
@@ -163,19 +165,26 @@ impl<'a> Lowering<'a> {
         op(&self.split, &mut self.out, x)
     }
 
-    /// A lone term of weight 1 takes no instruction: its reader reduces it on entry.
-    fn convert(&mut self, x: Value, constant: u32) -> Limb {
-        let (basis, q) = (self.poly.ty(x).basis, self.out.q);
-        let key = (basis, self.out.modulus);
-        self.cofactors.entry(key).or_insert_with(|| self.rns.cofactors(basis, q).collect());
-        let mut sum = Limb::default();
-        for (source, &cofactor) in basis.iter().zip(&self.cofactors[&key]) {
-            let (term, weight) = (self.limb(x, source), modular::mul(cofactor, constant, q));
-            sum = self.split.limb(|part| {
-                let product = self.out.mul_imm(term[part], weight);
-                self.out.add(sum[part], product)
-            });
+    /// Each source limb in turn adds its term to all of `limbs`. A lone term of weight 1 takes no
+    /// instruction: its reader reduces it on entry.
+    fn convert(&mut self, value: Value, x: Value, constants: &[u32], limbs: Basis) {
+        let (sources, targets) = (self.poly.ty(x).basis, self.poly.ty(value).basis);
+        let new = || Rc::new(self.rns.cofactor_table(sources));
+        let cofactors = self.cofactors.entry(sources).or_insert_with(new).clone();
+        for part in 0..self.split.parts {
+            for (index, source) in sources.iter().enumerate() {
+                let term = self.limb(x, source)[part];
+                for modulus in limbs.iter() {
+                    self.enter(modulus);
+                    let cofactor = cofactors[usize::from(modulus.0)][index];
+                    let weight =
+                        modular::mul(cofactor, constants[targets.rank(modulus)], self.out.q);
+                    let product = self.out.mul_imm(term, weight);
+                    let mut sum = self.limb(value, modulus);
+                    sum[part] = self.out.add(sum[part], product);
+                    self.define(value, modulus, sum);
+                }
+            }
         }
-        sum
     }
 }

@@ -2,6 +2,7 @@
 
 mod emitter;
 mod lower;
+mod order;
 mod parts;
 
 use crate::{Level, Pass, typed};
@@ -11,6 +12,6 @@ pub(crate) const PASSES: &[Pass] = &[Pass {
     summary: "Writes polynomial ops as RVec instructions, one limb after another.",
     dialect: "poly",
     level: Level::O0,
-    switches: &[],
+    switches: lower::SWITCHES,
     run: |ir, context| typed(ir, context, lower::run),
 }];

@@ -29,6 +29,8 @@ use self::divide::{Division, Divisor};
 use super::rns::Rns;
 use crate::{Context, PassResult};
 
+pub(crate) use ops::polynomial_count;
+
 pub(super) const SWITCHES: &[(&str, &str)] = &[
     ("hoist", "Rotations of one ciphertext share its decomposition into digits."),
     ("defer-mod-down", "Sums and rotations act before the mod-down, so that one serves many."),

@@ -14,7 +14,7 @@ use super::{Lowering, Part, Parts};
 use crate::poly::rns::divide;
 
 /// The number of polynomials in a value.
-fn polynomial_count(ty: &Type) -> usize {
+pub(crate) fn polynomial_count(ty: &Type) -> usize {
     match ty.form {
         Form::Ct => 2,
         Form::Product => 3,
