@@ -1,10 +1,43 @@
-//! `f1c arch`.
+//! `f1c arch`: prints a chip file with every key.
 
-use crate::{Error, Result};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use f1c_dialects::Diagnostic;
+use f1c_target::arch::{Arch, FileError};
+use f1c_target::source::{SourceFile, Sources, Span};
+
+use crate::{Error, Result, report, terminal};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Check this chip file and print it with its defaults filled in, in place of F1
+    #[arg(value_name = "CHIP.toml")]
+    file: Option<PathBuf>,
+}
 
-pub fn run(_: Args) -> Result<()> {
-    Err(Error::usage("`arch` is not available"))
+pub fn run(args: Args) -> Result<()> {
+    let arch = args.file.as_deref().map(read_arch).transpose()?.unwrap_or_default();
+    let costs = report::chip_costs(&arch);
+    let comments: Vec<_> = costs.lines().map(|line| format!("# {line}")).collect();
+    terminal::print(format_args!("{}\n{}", arch.to_toml(), comments.join("\n")))
+}
+
+/// Reads a chip file.
+pub fn read_arch(path: &Path) -> Result<Arch> {
+    let text = std::fs::read_to_string(path).map_err(|error| Error::file(path, error))?;
+    let faults = match Arch::from_toml(&text) {
+        Ok(arch) => return Ok(arch),
+        Err(faults) => faults,
+    };
+    let file = SourceFile { name: path.display().to_string(), text };
+    let mut sources = Sources { files: vec![file], ..Sources::default() };
+    let locate = |FileError { span, message, help }| {
+        let (start, end) = (span.start as u32, span.end as u32);
+        let span = Span { file: 0, start, end, line: 0, column: 0, within: None, note: None };
+        help.into_iter()
+            .fold(Diagnostic::error(sources.spans.push(span), message), Diagnostic::help)
+    };
+    let diagnostics: Vec<_> = faults.into_iter().map(locate).collect();
+    Err(Error::located(diagnostics, Arc::new(sources)))
 }

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use f1c_dialects::Ir;
 use f1c_passes::{KeySwitchChoice, Level, Options, PassManager};
-use f1c_target::arch::Arch;
 use f1c_target::bundle::Bundle;
 
+use super::arch::read_arch;
 use crate::compile::{self, CompileOptions};
-use crate::{Error, Result, terminal};
+use crate::{Result, terminal};
 
 /// A bundle, or a source with the compiler's flags.
 #[derive(clap::Args, Clone, Debug)]
@@ -112,11 +112,6 @@ pub fn run_pass(manager: &mut PassManager, pass: &'static f1c_passes::Pass, ir: 
     drop(spinner);
     terminal::report(&std::mem::take(&mut manager.diagnostics), &ir.header().sources);
     Ok(ir)
-}
-
-fn read_arch(path: &Path) -> Result<Arch> {
-    let text = std::fs::read_to_string(path).map_err(|error| Error::file(path, error))?;
-    toml::from_str(&text).map_err(|error| Error::file(path, error))
 }
 
 fn level(text: &str) -> Result<Level, &'static str> {

@@ -1,10 +1,110 @@
-//! `f1c sim`.
+//! `f1c sim`: checks and times a schedule, without data.
 
-use crate::{Error, Result};
+use std::ops::Range;
+use std::path::PathBuf;
+
+use f1c_chip::{Checked, Profile, Stats};
+use serde::Serialize;
+
+use super::program::ProgramArgs;
+use crate::host::files;
+use crate::{Error, Result, report, terminal};
 
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(group = clap::ArgGroup::new("timeline").multiple(true))]
+pub struct Args {
+    /// Print the figures as JSON
+    #[arg(long)]
+    json: bool,
+    /// Add to the JSON the account of where the cycles go, which the text always has
+    #[arg(long)]
+    account: bool,
+    /// Write every instruction as CSV
+    #[arg(long, value_name = "FILE.csv", group = "timeline")]
+    listing: Option<PathBuf>,
+    /// Write a trace for Perfetto, with a track for each component
+    #[arg(long, value_name = "FILE.json", group = "timeline")]
+    trace: Option<PathBuf>,
+    /// Keep the listing and the trace to these cycles; either end may be left out
+    #[arg(long, value_name = "START..END", value_parser = window, requires = "timeline")]
+    window: Option<Range<u64>>,
+    #[command(flatten)]
+    program: ProgramArgs,
+}
 
-pub fn run(_: Args) -> Result<()> {
-    Err(Error::usage("`sim` is not available"))
+#[derive(Serialize)]
+struct Json {
+    #[serde(flatten)]
+    stats: Stats,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    account: Option<Profile>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    args.refuse_overwrites()?;
+    let bundle = args.program.bundle()?;
+    let spinner = terminal::spinner("checking the schedule");
+    let checked = report::check(&bundle)?;
+    spinner.set_message("accounting for the cycles");
+    let profile = (args.account || !args.json).then(|| checked.profile());
+    drop(spinner);
+    args.write_timeline(&checked)?;
+    let stats = checked.stats();
+    match profile {
+        Some(profile) if !args.json => {
+            let account = report::account(&profile, &checked.code().sources);
+            terminal::print(format_args!("{}\n\n{account}", report::summary(&stats)))
+        }
+        profile => {
+            let json = Json { stats, account: profile.filter(|_| args.account) };
+            terminal::print(serde_json::to_string_pretty(&json).map_err(Error::new)?)
+        }
+    }
+}
+
+impl Args {
+    fn refuse_overwrites(&self) -> Result<()> {
+        let mut taken = vec![&self.program.program];
+        taken.extend(&self.program.flags.passes.arch);
+        taken.extend(self.program.flags.calibrate.iter().map(|(_, file)| file));
+        for output in [&self.listing, &self.trace].into_iter().flatten() {
+            files::refuse_overwrite(output, &taken)?;
+            taken.push(output);
+        }
+        Ok(())
+    }
+
+    fn write_timeline(&self, checked: &Checked) -> Result<()> {
+        let window = self.window.clone().unwrap_or(0..u64::MAX);
+        if window.start > checked.cycles() {
+            let end = report::count(checked.cycles());
+            return Err(Error::new(format!(
+                "the window starts after the run ends, at cycle {end}"
+            )));
+        }
+        if let Some(path) = &self.listing {
+            let _spinner = terminal::spinner("writing the listing");
+            files::write(path, |out| report::write_listing(out, checked, window.clone()))?;
+        }
+        let Some(path) = &self.trace else { return Ok(()) };
+        let (spinner, mut cut) = (terminal::spinner("writing the trace"), None);
+        files::write(path, |out| report::write_trace(out, checked, window).map(|end| cut = end))?;
+        drop(spinner);
+        if let Some(cycle) = cut {
+            terminal::message(format_args!(
+                "warning: the trace is full at cycle {cycle}; `--window {cycle}..` shows what follows"
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn window(text: &str) -> Result<Range<u64>, &'static str> {
+    let cycle = |digits: &str, default| match digits.trim() {
+        "" => Some(default),
+        digits => digits.replace([',', '_'], "").parse().ok(),
+    };
+    let parse = |(start, end)| Some(cycle(start, 0)?..cycle(end, u64::MAX)?);
+    let range = text.split_once("..").and_then(parse).filter(|range| !range.is_empty());
+    range.ok_or("expected a range of cycles, such as `1000..5000`, `1000..` or `..5000`")
 }

@@ -1,1 +1,30 @@
-//! Reports of a run.
+//! The figures of a run, drawn for people and for other tools.
+
+mod account;
+mod listing;
+mod summary;
+mod text;
+mod trace;
+
+pub use account::account;
+pub use listing::write_listing;
+pub use summary::{chip_costs, summary};
+pub use text::{Table, bytes, count, duration, percent};
+pub use trace::write_trace;
+
+use f1c_chip::Checked;
+use f1c_target::bundle::Bundle;
+
+use crate::{Error, Result};
+
+/// Runs the checker on a bundle.
+pub fn check(bundle: &Bundle) -> Result<Checked<'_>> {
+    let code = bundle.code.as_ref().ok_or_else(|| {
+        Error::new("this bundle was stripped for the client, and has no code")
+            .help("use the bundle that the compiler wrote")
+    })?;
+    f1c_chip::check(&bundle.interface, code).map_err(|violation| {
+        Error::new(format_args!("the checker refuses this program: {violation}"))
+            .note("unless its schedule was edited, this is a bug in f1c")
+    })
+}

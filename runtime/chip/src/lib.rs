@@ -6,6 +6,7 @@ mod check;
 mod cost;
 mod execute;
 mod instruction;
+mod profile;
 mod resource;
 mod stats;
 #[cfg(test)]
@@ -16,5 +17,6 @@ pub use check::{Checked, Rule, Violation, check, check_streams};
 pub use cost::{Parts, area_mm2, tdp_w};
 pub use execute::{ExecOptions, OffChip, Outputs, TooLarge, execute_unchecked};
 pub use instruction::{Issue, Place, component_name};
+pub use profile::{Limit, Line, LineCost, Profile, Sample, Stretch, Usage};
 pub use resource::{ByResource, Resource};
 pub use stats::{Bound, InstructionCounts, OpStats, ParamStats, Stats, Traffic};

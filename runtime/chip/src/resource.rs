@@ -101,7 +101,7 @@ impl Resource {
     }
 
     /// The cycles for which one stream holds it.
-    pub(crate) fn hold_cycles(self, arch: &Arch, words: usize) -> u64 {
+    pub fn hold_cycles(self, arch: &Arch, words: usize) -> u64 {
         u64::from(
             arch.stream_cycles(words) * self.unit_kind().map_or(1, |kind| arch.slowdown(kind)),
         )
@@ -124,6 +124,15 @@ pub struct ByResource<T>([T; Resource::ALL.len()]);
 impl<T> ByResource<T> {
     pub(crate) fn from_fn(value: impl FnMut(Resource) -> T) -> Self {
         Self(Resource::ALL.map(value))
+    }
+}
+
+impl ByResource<f64> {
+    /// The resources with their values, greatest first.
+    pub fn descending(&self) -> [(Resource, f64); Resource::ALL.len()] {
+        let mut pairs = Resource::ALL.map(|resource| (resource, self[resource]));
+        pairs.sort_by(|a, b| b.1.total_cmp(&a.1));
+        pairs
     }
 }
 

@@ -1,0 +1,71 @@
+//! `--trace`: Chrome's trace format, which Perfetto opens. A cluster is a process, and each
+//! component is a thread.
+
+use std::io::{self, Write};
+use std::ops::Range;
+
+use f1c_chip::{Checked, Issue, Resource, component_name};
+use f1c_target::isa::Component;
+
+/// The most instructions in a trace: about 130 MB, which a browser can still open.
+const MAX_EVENTS: usize = 1_000_000;
+
+/// Writes the instructions that hold their component at some time within `window`. If there are
+/// too many, returns the cycle at which the trace stops.
+pub fn write_trace(
+    out: &mut dyn Write,
+    checked: &Checked,
+    window: Range<u64>,
+) -> io::Result<Option<u64>> {
+    let (code, words) = (checked.code(), checked.interface().params.rvec_words());
+    let hold = |issue: &Issue| Resource::of(issue.component).hold_cycles(&code.arch, words);
+    // Whole picoseconds, so that one instruction ends exactly where the next starts.
+    let picoseconds = |cycle: u64| (cycle as f64 * 1e3 / code.arch.clock_ghz).round();
+    write!(out, r#"{{"displayTimeUnit":"ns","traceEvents":["#)?;
+    write_names(out, checked)?;
+    let issues = checked.issues().take_while(|issue| issue.cycle < window.end);
+    let mut issues = issues.filter(|issue| issue.cycle + hold(issue) > window.start);
+    for issue in issues.by_ref().take(MAX_EVENTS) {
+        let (start, end) = (picoseconds(issue.cycle), picoseconds(issue.cycle + hold(&issue)));
+        let (ts, dur, (pid, tid)) = (start / 1e6, (end - start) / 1e6, track(issue.component));
+        let (name, cycle, places) = (issue.mnemonic(), issue.cycle, issue.operands(" "));
+        write!(out, ",\n{{\"name\":\"{name}\",\"ph\":\"X\",\"ts\":{ts},\"dur\":{dur},")?;
+        write!(out, r#""pid":{pid},"tid":{tid},"args":{{"cycle":{cycle},"places":"{places}""#)?;
+        if let Some(span) = code.sources.span(issue.loc) {
+            write!(out, r#","line":{}"#, span.line)?;
+        }
+        out.write_all(b"}}")?;
+    }
+    writeln!(out, "\n]}}")?;
+    Ok(issues.next().map(|issue| issue.cycle))
+}
+
+fn write_names(out: &mut dyn Write, checked: &Checked) -> io::Result<()> {
+    let code = checked.code();
+    let event = |kind: &str, (pid, tid): (u32, u32), name: String| {
+        format!(
+            r#"{{"name":"{kind}_name","ph":"M","pid":{pid},"tid":{tid},"args":{{"name":"{name}"}}}}"#
+        )
+    };
+    let clusters = (0..code.arch.clusters.count).map(|cluster| format!("cluster {cluster}"));
+    let processes = std::iter::once("off-chip memory".to_owned()).chain(clusters).zip(1..);
+    let mut events: Vec<_> =
+        processes.map(|(name, pid)| event("process", (pid, 0), name)).collect();
+    for component in code.streams.iter().map(|stream| stream.component) {
+        events.push(event("thread", track(component), component_name(component).to_string()));
+    }
+    write!(out, "\n{}", events.join(",\n"))
+}
+
+/// The process, and a thread that no other process has.
+fn track(component: Component) -> (u32, u32) {
+    let (process, index) = match component {
+        Component::Channel { index } => (1, index),
+        Component::Fill { cluster }
+        | Component::Spill { cluster }
+        | Component::Move { cluster } => (cluster + 2, 0),
+        Component::Unit { cluster, index, .. } => (cluster + 2, index),
+    };
+    let process = u32::from(process);
+    (process, process * 100_000 + Resource::of(component) as u32 * 10_000 + u32::from(index))
+}
