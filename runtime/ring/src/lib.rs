@@ -5,9 +5,15 @@
 mod automorphism;
 mod elementwise;
 pub mod modular;
+mod modulus;
 pub mod ntt;
 pub mod primes;
+mod simd;
+#[cfg(test)]
+mod tests;
 
 pub use automorphism::Automorphism;
-pub use elementwise::{Modulus, Operand};
+pub use elementwise::Operand;
+pub use modulus::Modulus;
 pub use ntt::Ntt;
+pub use simd::Path;
