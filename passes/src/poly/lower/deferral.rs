@@ -9,6 +9,7 @@ use f1c_dialects::{Module, Operation, Value};
 
 use super::Switches;
 use super::digits::divisor;
+use super::switch::switched;
 
 /// The share of a mod-down that is left when it is fused with a rescale.
 const FUSED_SHARE: f32 = 0.4;
@@ -81,10 +82,7 @@ impl<'a> Planner<'a> {
 
     /// What `op` itself raises.
     fn own(&self, op: &Op) -> Carried {
-        let (Op::Rotate { hint: Some(hint), .. } | Op::Relinearize { hint: Some(hint), .. }) = *op
-        else {
-            return Carried::default();
-        };
+        let Some((_, hint)) = switched(op) else { return Carried::default() };
         divisor(&self.module.header.interface.hints[hint]).map_or_else(
             Carried::default,
             |divisor| Carried { switches: 1.0, special_limbs: divisor.moduli.len() as u8 },

@@ -1,4 +1,4 @@
-//! The decomposition of a polynomial into digits, and their products with a hint or a GSW matrix.
+//! The decomposition of a polynomial into digits.
 //!
 //! A digit over moduli `b_i` with product `B` is the integer `sum x_i B / b_i`. The chip computes it
 //! times a *scale* for each limb, chosen to save multiplies, and the hint's factors undo that.
@@ -8,13 +8,12 @@ use std::rc::Rc;
 use f1c_dialects::Value;
 use f1c_dialects::poly::{Basis, Constants};
 use f1c_ring::modular;
-use f1c_target::interface::{Hint, HintId};
-use f1c_target::memory::Polynomial;
+use f1c_target::interface::Hint;
 use f1c_target::params::ModulusId;
 use smallvec::SmallVec;
 
 use super::divide::Divisor;
-use super::{Lowering, Part};
+use super::Lowering;
 use crate::poly::rns::{Rns, divide};
 
 /// How to cut a polynomial into digits.
@@ -26,12 +25,12 @@ pub(super) struct Gadget {
     /// Where the hint's digit that holds the polynomial's last limb ends.
     end: u8,
     /// The moduli of each digit.
-    basis: Basis,
+    pub basis: Basis,
     centred: bool,
 }
 
 impl Gadget {
-    fn of_hint(hint: &Hint, limbs: u8) -> Self {
+    pub fn of_hint(hint: &Hint, limbs: u8) -> Self {
         let end = limbs.div_ceil(hint.digit_limbs).saturating_mul(hint.digit_limbs).min(hint.limbs);
         let basis = Basis::first(limbs) | hint.special.iter().copied().collect();
         Self { limbs, digit_limbs: hint.digit_limbs, end, basis, centred: hint.centred }
@@ -40,6 +39,11 @@ impl Gadget {
     /// A centred digit for each of `limbs` limbs, read in all of `basis`.
     pub fn by_limb(limbs: u8, basis: Basis) -> Self {
         Self { limbs, digit_limbs: 1, end: limbs, basis, centred: true }
+    }
+
+    /// The number of digits.
+    pub fn count(self) -> usize {
+        self.limbs.div_ceil(self.digit_limbs).into()
     }
 
     /// The moduli of each of the hint's digits that the polynomial reaches.
@@ -113,7 +117,6 @@ pub(super) fn hint_factors(rns: Rns, hint: &Hint) -> Vec<u32> {
 }
 
 /// A polynomial's digits. Each is extended to the whole basis when it is first used.
-#[derive(Clone)]
 pub(super) struct Decomposition {
     x: Value,
     constants: Rc<[Digit]>,
@@ -126,8 +129,20 @@ enum Progress {
     Extended(Value),
 }
 
+/// An index into the decompositions so far.
+#[derive(Clone, Copy)]
+pub(super) struct DecompositionId(usize);
+
 impl Lowering<'_> {
-    pub(super) fn decompose(&mut self, x: Value, gadget: Gadget) -> Decomposition {
+    pub(super) fn decompose(&mut self, x: Value, gadget: Gadget) -> DecompositionId {
+        let id = DecompositionId(self.decompositions.len());
+        if self.switches.hoist {
+            if let Some(&shared) = self.decomposed.get(&(x, gadget)) {
+                self.hoisted += 1;
+                return shared;
+            }
+            self.decomposed.insert((x, gadget), id);
+        }
         let new = || gadget.digits().map(|whole| Digit::new(self.rns, gadget, whole)).collect();
         let constants: Rc<[Digit]> = self.gadgets.entry(gadget).or_insert_with(new).clone();
         let start = |digit: &Digit| {
@@ -135,11 +150,14 @@ impl Lowering<'_> {
             let scaled = self.poly.mul_const(coefficients, &digit.missing);
             Progress::Coefficients(self.poly.add_const(scaled, &digit.halves))
         };
-        Decomposition { x, digits: constants.iter().map(start).collect(), constants }
+        let digits = constants.iter().map(start).collect();
+        self.decompositions.push(Decomposition { x, constants, digits });
+        id
     }
 
     /// The `index`-th digit, in the NTT domain.
-    pub(super) fn digit(&mut self, of: &mut Decomposition, index: usize) -> Value {
+    pub(super) fn digit(&mut self, of: DecompositionId, index: usize) -> Value {
+        let of = &mut self.decompositions[of.0];
         let digit = &of.constants[index];
         let extended = match of.digits[index] {
             Progress::Extended(extended) => extended,
@@ -154,54 +172,5 @@ impl Lowering<'_> {
         };
         of.digits[index] = Progress::Extended(extended);
         extended
-    }
-
-    /// Adds to each of `sums` the products of the digits with `row(digit, index of the sum)`.
-    fn inner_product(
-        &mut self,
-        digits: &mut Decomposition,
-        sums: &mut [Option<Value>; 2],
-        row: impl Fn(&mut Self, usize, usize) -> Value,
-    ) {
-        for digit_index in 0..digits.digits.len() {
-            let digit = self.digit(digits, digit_index);
-            for (index, sum) in sums.iter_mut().enumerate() {
-                let factor = row(self, digit_index, index);
-                let product = self.poly.mul(digit, factor);
-                *sum = Some(self.poly.accumulate(*sum, product));
-            }
-        }
-    }
-
-    /// The key switch of `x`, of `limbs` limbs, before its mod-down.
-    pub(super) fn key_switch(&mut self, x: Value, limbs: u8, hint: HintId) -> [Part; 2] {
-        let description = &self.interface.hints[hint];
-        let gadget = Gadget::of_hint(description, limbs);
-        let shared = self.decompositions.remove(&(x, gadget));
-        self.hoisted += usize::from(shared.is_some());
-        let mut digits = shared.unwrap_or_else(|| self.decompose(x, gadget));
-        let mut sums = [None; 2];
-        self.inner_product(&mut digits, &mut sums, |this, digit, index| {
-            let of = Polynomial::Hint { hint, digit: digit as u8, index: index as u8 };
-            this.poly.input(of, gadget.basis)
-        });
-        if self.switches.hoist {
-            self.decompositions.insert((x, gadget), digits);
-        }
-        self.counts.key_switch += 1;
-        sums.map(|sum| Part { value: sum.expect("there is a digit"), raised: divisor(description) })
-    }
-
-    /// The external product of the GSW matrix `bit` with the ciphertext `x`.
-    pub(super) fn external(&mut self, bit: &[Part], x: &[Part], limbs: u8) -> [Part; 2] {
-        let gadget = Gadget::by_limb(limbs, Basis::first(limbs));
-        let halves = [0, 1].map(|half| self.decompose(x[half].value, gadget));
-        let mut sums = [None; 2];
-        for (half, mut digits) in halves.into_iter().enumerate() {
-            let row =
-                |_: &mut Self, limb: usize, index: usize| bit[4 * limb + 2 * half + index].value;
-            self.inner_product(&mut digits, &mut sums, row);
-        }
-        sums.map(|sum| Part::new(sum.expect("there is a digit")))
     }
 }

@@ -8,8 +8,10 @@ mod deferral;
 mod digits;
 mod divide;
 mod ops;
+mod pairs;
 mod preconditions;
 mod scalars;
+mod switch;
 
 use std::rc::Rc;
 
@@ -21,10 +23,10 @@ use f1c_target::bundle::OpCounts;
 use f1c_target::interface::Interface;
 use f1c_target::memory::{CleartextId, Plaintext, PlaintextId};
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use self::builder::Builder;
-use self::digits::{Decomposition, Digit, Gadget};
+use self::digits::{Decomposition, DecompositionId, Digit, Gadget};
 use self::divide::{Division, Divisor};
 use super::rns::Rns;
 use crate::{Context, PassResult};
@@ -36,6 +38,7 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
     ("defer-mod-down", "Sums and rotations act before the mod-down, so that one serves many."),
     ("double-hoist", "So do products with plaintexts, which then need the special limbs too."),
     ("fuse-rescale", "A mod-down and the rescale after it share their NTTs."),
+    ("pair-switches", "Two key switches are interleaved, so that they fetch a shared operand once."),
     ("square", "A square takes three products of polynomials, not four."),
 ];
 
@@ -43,14 +46,14 @@ pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Modu
     preconditions::check(&module)?;
     let switches = Switches::new(context);
     let deferred = deferral::plan(&module, switches);
+    let paired = context.enabled("pair-switches").then(|| pairs::plan(&module, &context.options.arch));
     let Module { mut header, body } = module;
     let plaintexts = std::mem::take(&mut header.memory.plaintexts);
     let mut lowering = Lowering::new(&body, &header.interface, switches, plaintexts);
-    for value in body.values() {
-        lowering.poly.loc = body.loc(value);
-        let mut parts = lowering.lower(value);
-        lowering.mod_down(&mut parts, |index| !deferred[value.index()][index.min(1)]);
-        lowering.values.push(parts);
+    while lowering.values.len() < body.len() {
+        let first = lowering.values.len();
+        let count = 1 + usize::from(paired.as_ref().is_some_and(|paired| paired[first]));
+        lowering.lower_group(&[first, first + 1].map(Value::new)[..count], &deferred);
     }
     context.count("decompositions shared", lowering.hoisted);
     let Lowering { poly, plaintexts, counts, .. } = lowering;
@@ -120,7 +123,8 @@ struct Lowering<'a> {
     plaintext_ids: FxHashMap<(CleartextId, u64), PlaintextId>,
     divisions: FxHashMap<(Divisor, Basis), Rc<Division>>,
     gadgets: FxHashMap<Gadget, Rc<[Digit]>>,
-    decompositions: FxHashMap<(Value, Gadget), Decomposition>,
+    decompositions: Vec<Decomposition>,
+    decomposed: FxHashMap<(Value, Gadget), DecompositionId>,
     hoisted: usize,
     counts: OpCounts,
 }
@@ -143,10 +147,26 @@ impl<'a> Lowering<'a> {
             plaintext_ids: FxHashMap::default(),
             divisions: FxHashMap::default(),
             gadgets: FxHashMap::default(),
-            decompositions: FxHashMap::default(),
+            decompositions: Vec::new(),
+ decomposed: FxHashMap::default(),
             hoisted: 0,
             counts: OpCounts::default(),
         }
+    }
+
+    /// Lowers the next op, or the next two key switches, and mods down what is not `deferred`.
+    fn lower_group(&mut self, ops: &[Value], deferred: &[[bool; 2]]) {
+        self.poly.loc = self.fhe.loc(ops[0]);
+        let results = match switch::switched(&self.fhe[ops[0]]) {
+            Some(_) => self.key_switches(ops),
+            None => smallvec![self.lower(ops[0])],
+        };
+        let mut parts: SmallVec<[Part; 4]> = results.iter().flatten().copied().collect();
+        let size = results[0].len();
+        self.mod_down(&mut parts, |index| {
+            !deferred[ops[index / size].index()][usize::from(index % size > 0)]
+        });
+        self.values.extend((0..ops.len()).map(|op| Parts::from(&parts[op * size..][..size])));
     }
 
     /// The polynomials of `x`, raised or not.

@@ -4,11 +4,9 @@ use f1c_dialects::Value;
 use f1c_dialects::fhe::{Form, Op, Type};
 use f1c_dialects::poly::Basis;
 use f1c_ring::modular;
-use f1c_target::interface::HintId;
 use f1c_target::memory::Polynomial;
-use f1c_target::slots::Shift;
 
-use super::digits::{self, Gadget};
+use super::digits::Gadget;
 use super::divide::Divisor;
 use super::{Lowering, Part, Parts};
 use crate::poly::rns::divide;
@@ -23,6 +21,7 @@ pub(crate) fn polynomial_count(ty: &Type) -> usize {
 }
 
 impl Lowering<'_> {
+    /// Lowers an op that is no key switch.
     pub(super) fn lower(&mut self, value: Value) -> Parts {
         let fhe = self.fhe;
         let ty = fhe.ty(value);
@@ -61,10 +60,6 @@ impl Lowering<'_> {
                 let of = self.plaintext(clear, self.ratio(fhe.ty(x), ty));
                 self.mul_plain(x, of)
             }
-            Op::Rotate { x, steps, swap, hint: Some(hint) } => {
-                self.rotate(x, Shift { steps, swap }.galois(self.interface.params.n), hint)
-            }
-            Op::Relinearize { x, hint: Some(hint) } => self.relinearize(x, hint),
             Op::Rescale { x } => self.rescale_to(x, ty.limbs),
             Op::Drop { x } => self.drop_to(x, ty),
             Op::Raise { x } => self.raise(x, basis),
@@ -104,7 +99,7 @@ impl Lowering<'_> {
     }
 
     /// The sum of two polynomials that are not raised in different ways.
-    fn add_parts(&mut self, a: Part, b: Part) -> Part {
+    pub(super) fn add_parts(&mut self, a: Part, b: Part) -> Part {
         Part { value: self.poly.add(a.value, b.value), raised: a.raised.or(b.raised) }
     }
 
@@ -147,24 +142,6 @@ impl Lowering<'_> {
         parts.iter().map(|part| part.with(self.poly.mul(part.value, plaintext))).collect()
     }
 
-    fn rotate(&mut self, x: Value, galois: u32, hint: HintId) -> Parts {
-        self.counts.rotate += 1;
-        let divisor = digits::divisor(&self.interface.hints[hint]);
-        let parts = self
-            .parts_where(x, |index, by| index == 0 && divisor.is_none_or(|divisor| divisor == by));
-        let [u0, u1] = self.key_switch(parts[1].value, self.fhe.ty(x).limbs, hint);
-        let switched = [self.add_parts(u0, parts[0]), u1];
-        switched.iter().map(|part| part.with(self.poly.aut(part.value, galois))).collect()
-    }
-
-    fn relinearize(&mut self, x: Value, hint: HintId) -> Parts {
-        let divisor = digits::divisor(&self.interface.hints[hint]);
-        let parts = self
-            .parts_where(x, |index, by| index < 2 && divisor.is_none_or(|divisor| divisor == by));
-        let switched = self.key_switch(parts[2].value, self.fhe.ty(x).limbs, hint);
-        switched.into_iter().zip(parts).map(|(u, c)| self.add_parts(u, c)).collect()
-    }
-
     fn rescale_to(&mut self, x: Value, limbs: u8) -> Parts {
         let ty = self.fhe.ty(x);
         let moduli = Basis::range(limbs..ty.limbs);
@@ -184,7 +161,7 @@ impl Lowering<'_> {
     fn raise(&mut self, x: Value, basis: Basis) -> Parts {
         let (parts, gadget) = (self.settled(x), Gadget::by_limb(1, basis));
         let digits: Vec<_> = parts.iter().map(|part| self.decompose(part.value, gadget)).collect();
-        digits.into_iter().map(|mut digits| Part::new(self.digit(&mut digits, 0))).collect()
+        digits.into_iter().map(|digits| Part::new(self.digit(digits, 0))).collect()
     }
 
     /// The noiseless matrix of 1 has `g_i` in `c0` of row `2i` and in `c1` of row `2i + 1`.
