@@ -57,9 +57,10 @@ impl Builder {
         self.push(Op::Add { a, b }, self.basis(a) | self.basis(b), self.body.ty(a).domain)
     }
 
-    /// Adds `term` to a sum that may have none yet.
-    pub fn accumulate(&mut self, sum: Option<Value>, term: Value) -> Value {
-        sum.map_or(term, |sum| self.add(sum, term))
+    /// Adds a product to a sum that may have no term yet.
+    pub fn multiply_add(&mut self, sum: &mut Option<Value>, a: Value, b: Value) {
+        let product = self.mul(a, b);
+        *sum = Some(sum.map_or(product, |sum| self.add(sum, product)));
     }
 
     pub fn sub(&mut self, a: Value, b: Value, basis: Basis) -> Value {

@@ -12,8 +12,8 @@ use f1c_target::interface::Hint;
 use f1c_target::params::ModulusId;
 use smallvec::SmallVec;
 
-use super::divide::Divisor;
 use super::Lowering;
+use super::divide::Divisor;
 use crate::poly::rns::{Rns, divide};
 
 /// How to cut a polynomial into digits.

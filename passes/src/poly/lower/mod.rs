@@ -38,7 +38,10 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
     ("defer-mod-down", "Sums and rotations act before the mod-down, so that one serves many."),
     ("double-hoist", "So do products with plaintexts, which then need the special limbs too."),
     ("fuse-rescale", "A mod-down and the rescale after it share their NTTs."),
-    ("pair-switches", "Two key switches are interleaved, so that they fetch a shared operand once."),
+    (
+        "pair-switches",
+        "Two key switches are interleaved, so that they fetch a shared operand once.",
+    ),
     ("square", "A square takes three products of polynomials, not four."),
 ];
 
@@ -46,7 +49,8 @@ pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Modu
     preconditions::check(&module)?;
     let switches = Switches::new(context);
     let deferred = deferral::plan(&module, switches);
-    let paired = context.enabled("pair-switches").then(|| pairs::plan(&module, &context.options.arch));
+    let paired =
+        context.enabled("pair-switches").then(|| pairs::plan(&module, &context.options.arch));
     let Module { mut header, body } = module;
     let plaintexts = std::mem::take(&mut header.memory.plaintexts);
     let mut lowering = Lowering::new(&body, &header.interface, switches, plaintexts);
@@ -148,7 +152,7 @@ impl<'a> Lowering<'a> {
             divisions: FxHashMap::default(),
             gadgets: FxHashMap::default(),
             decompositions: Vec::new(),
- decomposed: FxHashMap::default(),
+            decomposed: FxHashMap::default(),
             hoisted: 0,
             counts: OpCounts::default(),
         }

@@ -26,28 +26,16 @@ struct Switch {
     gadget: Gadget,
     /// The polynomials that it is added to.
     kept: Parts,
-    /// The polynomial that is switched.
-    last: Value,
+    digits: DecompositionId,
     sums: [Option<Value>; 2],
 }
 
 impl Lowering<'_> {
-    /// Lowers independent key switches together, a digit of each in turn. The results are raised.
+    /// Lowers one key switch, or two independent ones together, a digit of each in turn. The results are raised.
     pub(super) fn key_switches(&mut self, ops: &[Value]) -> SmallVec<[Parts; 2]> {
         let mut switches: SmallVec<[Switch; 2]> = ops.iter().map(|&op| self.start(op)).collect();
-        let digits: SmallVec<[DecompositionId; 2]> =
-            switches.iter().map(|switch| self.decompose(switch.last, switch.gadget)).collect();
         for digit in 0..switches.iter().map(|switch| switch.gadget.count()).max().unwrap_or(0) {
-            for (switch, &digits) in switches.iter_mut().zip(&digits) {
-                if digit < switch.gadget.count() {
-                    let extended = self.digit(digits, digit);
-                    let row = [0, 1].map(|index| {
-                        let of = Polynomial::Hint { hint: switch.hint, digit: digit as u8, index };
-                        self.poly.input(of, switch.gadget.basis)
-                    });
-                    self.multiply_add(&mut switch.sums, extended, row);
-                }
-            }
+            self.multiply_digit(&mut switches, digit);
         }
         switches.into_iter().map(|switch| self.finish(switch)).collect()
     }
@@ -61,13 +49,23 @@ impl Lowering<'_> {
         });
         let last = kept.remove(last).value;
         let gadget = Gadget::of_hint(description, self.fhe.ty(x).limbs);
-        Switch { op, hint, gadget, kept, last, sums: [None; 2] }
+        Switch { op, hint, gadget, kept, digits: self.decompose(last, gadget), sums: [None; 2] }
     }
 
-    fn multiply_add(&mut self, sums: &mut [Option<Value>; 2], digit: Value, row: [Value; 2]) {
-        for (sum, factor) in sums.iter_mut().zip(row) {
-            let product = self.poly.mul(digit, factor);
-            *sum = Some(self.poly.accumulate(*sum, product));
+    /// The second switch reads its row backwards, so that each product shares a factor with the last.
+    fn multiply_digit(&mut self, switches: &mut [Switch], digit: usize) {
+        let extend = |switch: &Switch| {
+            (digit < switch.gadget.count()).then(|| self.digit(switch.digits, digit))
+        };
+        let extended: SmallVec<[Option<Value>; 2]> = switches.iter().map(extend).collect();
+        for ((switch, extended), indices) in switches.iter_mut().zip(extended).zip([[0, 1], [1, 0]])
+        {
+            let Some(extended) = extended else { continue };
+            for index in indices {
+                let of = Polynomial::Hint { hint: switch.hint, digit: digit as u8, index };
+                let row = self.poly.input(of, switch.gadget.basis);
+                self.poly.multiply_add(&mut switch.sums[usize::from(index)], extended, row);
+            }
         }
     }
 
@@ -94,7 +92,9 @@ impl Lowering<'_> {
         let mut sums = [None; 2];
         for (index, row) in bit.chunks(2).enumerate() {
             let digit = self.digit(halves[index % 2], index / 2);
-            self.multiply_add(&mut sums, digit, [row[0].value, row[1].value]);
+            sums.iter_mut()
+                .zip(row)
+                .for_each(|(sum, part)| self.poly.multiply_add(sum, digit, part.value));
         }
         sums.map(|sum| Part::new(sum.expect("there is a digit")))
     }
