@@ -2,10 +2,12 @@
 
 use f1c::internal::host::{RunOptions, run};
 use f1c_chip::Stats;
+use f1c_dialects::f1::F1;
 use f1c_dialects::fhe::{Fhe, Form, Op, Type};
-use f1c_dialects::{Ir, Module, Value};
+use f1c_dialects::{Ir, Module, Stage, Value};
 use f1c_passes::Options;
 use f1c_passes::array::Elements;
+use f1c_passes::schedule::to_bundle;
 use f1c_ring::{modular, primes};
 use f1c_target::interface::{Hint, HintId, HintKey, Input, InputKind, Output, Packed};
 use f1c_target::memory::Cleartext;
@@ -232,7 +234,7 @@ impl Program {
             passes.skip_while(|pass| !matches!(pass.name, "cluster-by-hint" | "fhe-to-poly"));
         let lowered =
             lowering.try_fold(Ir::Fhe(self.module.clone()), |ir, pass| manager.run(pass, ir));
-        let bundle = f1c::internal::compile::to_bundle(lowered.unwrap(), options).unwrap();
+        let bundle = to_bundle(F1::unwrap(lowered.unwrap()).unwrap(), &options.arch);
         let how = RunOptions { threads: 1, insecure_seed: Some(1), ..RunOptions::default() };
         let ran = run(&bundle, &self.inputs, &how).unwrap();
         for (index, (found, expected)) in ran.outputs.iter().zip(&self.expected).enumerate() {
