@@ -7,6 +7,7 @@ use f1c_dialects::{Diagnostic, Ir, Stage, f1::F1};
 use f1c_passes::{Options, Pass, PassManager};
 use f1c_target::bundle::Bundle;
 
+use crate::host::files;
 use crate::{Error, Result};
 
 /// What the compiler's flags say.
@@ -32,7 +33,7 @@ pub fn compile_ir(ir: Ir, options: &Options) -> Result<Bundle> {
     let mut manager = PassManager::new(options);
     let passes = f1c_passes::pipeline(options, ir.dialect());
     let ir = passes.into_iter().try_fold(ir, |ir, pass| run_pass(&mut manager, pass, ir))?;
-    to_bundle(ir, options)
+    Ok(to_bundle(ir, options))
 }
 
 /// Reads a source of any kind. The locations of `warnings` refer to the result's header.
@@ -41,7 +42,40 @@ pub fn read_source(
     options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Ir> {
-    crate::frontend::read(path, options, warnings).map(Ir::Array)
+    if files::is_bundle(path) {
+        return Err(
+            Error::file(path, "this is not a source").help("`f1c run` and `f1c sim` take bundles")
+        );
+    }
+    match read_ir_text(path)? {
+        Some(text) => parse_ir(path, text, options),
+        None => crate::frontend::read(path, options, warnings).map(Ir::Array),
+    }
+}
+
+/// The text at `path`, if it is f1c's own IR. MLIR with a function is for a front end.
+pub(crate) fn read_ir_text(path: &Path) -> Result<Option<String>> {
+    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mlir")) {
+        return Ok(None);
+    }
+    let text = read_text(path)?;
+    let is_code = |at: usize| !text[..at].rsplit('\n').next().unwrap_or("").contains("//");
+    let has_function = text.match_indices("func.func").any(|(at, _)| is_code(at));
+    Ok((!has_function).then_some(text))
+}
+
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    std::fs::read_to_string(path).map_err(|error| Error::file(path, error))
+}
+
+/// Parses and verifies `text`, which came from `path`.
+pub(crate) fn parse_ir(path: &Path, text: String, options: &CompileOptions) -> Result<Ir> {
+    if !options.defines.is_empty() || options.scheme.is_some() || !options.calibrate.is_empty() {
+        let error = Error::usage("-D, --scheme and --calibrate do not apply to f1c's own IR");
+        return Err(error.help("its scheme and ranges are among the module's attributes"));
+    }
+    Ir::parse(&path.display().to_string(), text)
+        .map_err(|fault| Error::located([fault.diagnostic], fault.sources))
 }
 
 /// Runs one pass. An error takes with it the warnings that `manager` holds.
@@ -52,9 +86,8 @@ pub fn run_pass(manager: &mut PassManager, pass: &'static Pass, ir: Ir) -> Resul
         .map_err(|error| Error::located(manager.diagnostics.drain(..).chain([error]), sources))
 }
 
-/// Splits a schedule into the streams of its components.
-pub fn to_bundle(ir: Ir, _options: &Options) -> Result<Bundle> {
-    let dialect = ir.dialect();
-    let _module = F1::unwrap(ir);
-    Err(Error::new(format!("the pipeline ends in the {dialect} dialect")))
+/// Splits the pipeline's result into the streams of the chip's components.
+pub fn to_bundle(ir: Ir, options: &Options) -> Bundle {
+    let module = F1::unwrap(ir).expect("every pipeline ends in the f1 dialect");
+    f1c_passes::schedule::to_bundle(module, &options.arch)
 }

@@ -93,6 +93,11 @@ impl Error {
         first.map_or("", |diagnostic| &diagnostic.message)
     }
 
+    /// The diagnostics, and what their locations refer to.
+    pub(crate) fn diagnostics(&self) -> (&[Diagnostic], &Sources) {
+        (&self.diagnostics, &self.sources)
+    }
+
     /// 1 for a fault in the user's files, 2 for a wrong call; 0 if the reader of the results left.
     pub(crate) fn exit_status(&self) -> u8 {
         match self.cause {

@@ -2,6 +2,7 @@
 
 #[macro_use]
 mod ir;
+mod text;
 mod verify;
 
 pub mod array;
@@ -16,3 +17,4 @@ pub use ir::diagnostic::{Diagnostic, Severity, did_you_mean, nearest_name};
 pub use ir::header::{Header, SchemeOptions};
 pub use ir::module::{Body, Dialect, Module, Rewriter, Value};
 pub use ir::operation::{OpInfo, Operands, Operation};
+pub use text::{ParseError, Style};

@@ -13,7 +13,7 @@ mod pass;
 pub use manager::{
     PassManager, PassReport, check_pass, check_switch, find_pass, pipeline, switches,
 };
-pub use pass::{Context, KeySwitchChoice, Level, Options, Pass, PassResult, typed};
+pub use pass::{Context, KeySwitchChoice, Level, OffChipPolicy, Options, Pass, PassResult, typed};
 
 /// Every pass, in the order of the pipelines.
 pub fn all_passes() -> impl Iterator<Item = &'static Pass> {

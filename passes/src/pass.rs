@@ -24,6 +24,18 @@ pub struct KeySwitchChoice {
     pub special_limbs: u8,
 }
 
+/// How off-chip traffic is scheduled.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum OffChipPolicy {
+    /// Evicts the value whose next use is furthest.
+    #[default]
+    Belady,
+    /// Evicts the value whose last use is oldest.
+    Lru,
+    /// Orders the instructions by Goodman and Hsu's code scheduling to minimise register use.
+    Csr,
+}
+
 /// What the user asks of the compiler.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -33,6 +45,7 @@ pub struct Options {
     pub disabled: BTreeSet<String>,
     /// Forces one key switch on every hint.
     pub key_switch: Option<KeySwitchChoice>,
+    pub off_chip: OffChipPolicy,
 }
 
 /// A pass's view of the compilation.

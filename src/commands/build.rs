@@ -1,19 +1,137 @@
-//! `f1c SOURCE`: compiles to a bundle.
+//! `f1c SOURCE`: compiles to a bundle, or prints the IR on the way.
 
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 
-use super::program::CompilerFlags;
-use crate::Result;
+use f1c_dialects::Ir;
+use f1c_passes::{Pass, PassManager};
+
+use super::ir_output::{self, IrFlags};
+use super::program::{self, CompilerFlags};
+use crate::host::files;
+use crate::{Error, Result, compile};
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The program to compile: .fhe, .onnx or .mlir
     #[arg(required = true)]
     source: Option<PathBuf>,
+    /// Where to write [default: the source's name with .f1bin; for IR, standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Print the IR in a dialect, just before it is lowered, and write no bundle
+    #[arg(long, value_name = "WHAT")]
+    emit: Option<Emit>,
+    /// Print the IR after this pass, or after `all`
+    #[arg(long, value_name = "PASS", value_parser = pass_or_all)]
+    after: Option<String>,
+    #[command(flatten)]
+    ir: IrFlags,
     #[command(flatten)]
     flags: CompilerFlags,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Emit {
+    /// The fhe dialect; with --after, whichever the pass gives
+    Ir,
+    /// The same, as a Graphviz graph
+    Dot,
+    Array,
+    Fhe,
+    Poly,
+    Rvec,
+    Mem,
+    F1,
+}
+
+impl Emit {
+    /// The dialect that this names, if it names one.
+    fn dialect(self) -> Option<&'static str> {
+        Some(Ir::DIALECTS[(self as usize).checked_sub(Self::Array as usize)?])
+    }
+}
+
+const ALL: &str = "all";
+
+fn pass_or_all(name: &str) -> Result<String, String> {
+    if name == ALL { Ok(()) } else { f1c_passes::check_pass(name) }.map(|()| name.into())
+}
+
 pub fn run(args: Args) -> Result<()> {
-    args.flags.bundle(&args.source.expect("clap requires it")).map(drop)
+    let source = args.source.as_deref().expect("clap requires it");
+    let prints_ir = args.emit.is_some() || args.after.is_some();
+    if !prints_ir && (args.ir.generic || args.ir.locations) {
+        return Err(Error::usage("--generic and --locations apply to IR").help("add --emit=ir"));
+    }
+    let named_after_source =
+        || Path::new(source.file_name().unwrap_or_default()).with_extension("f1bin");
+    let output = args.output.clone().or_else(|| (!prints_ir).then(named_after_source));
+    let options = args.flags.options()?;
+    let mut ir = program::read_source(source, &options)?;
+    if let Some(output) = &output {
+        files::refuse_overwrite(output, args.flags.files().chain([source]))?;
+    }
+    let mut manager = PassManager::new(&options.passes);
+    manager.verify_each |= args.ir.verify_each;
+    let passes = f1c_passes::pipeline(&options.passes, ir.dialect());
+    if prints_ir {
+        let passes = passes_to_run(&args, &ir, passes)?;
+        ir_output::write(output.as_deref(), |out| {
+            print_stages(out, &args, &mut manager, ir, &passes)
+        })?;
+    } else {
+        for pass in passes {
+            ir = program::run_pass(&mut manager, pass, ir)?;
+        }
+        let bundle = compile::to_bundle(ir, &options.passes);
+        files::write_bundle(&output.expect("a bundle has a default name"), &bundle)?;
+    }
+    args.ir.show_reports(&manager.reports);
+    Ok(())
+}
+
+/// The part of the pipeline that ends where the last IR is to be printed.
+fn passes_to_run(
+    args: &Args,
+    ir: &Ir,
+    mut passes: Vec<&'static Pass>,
+) -> Result<Vec<&'static Pass>> {
+    let by_default = args.after.is_none().then_some("fhe");
+    if let Some(dialect) = args.emit.and_then(Emit::dialect).or(by_default) {
+        let rank = |name| Ir::DIALECTS.iter().position(|&known| known == name);
+        if rank(dialect) < rank(ir.dialect()) && args.emit.and_then(Emit::dialect).is_some() {
+            let found = ir.dialect();
+            return Err(Error::new(format!("the source is in {found}, which is below {dialect}")));
+        }
+        passes.retain(|pass| rank(pass.dialect) <= rank(dialect) && !pass.lowers(dialect));
+    }
+    if let Some(name) = args.after.as_deref().filter(|&name| name != ALL) {
+        let absent =
+            || Error::usage(format!("`{name}` does not run with these flags on this source"));
+        passes.truncate(passes.iter().rposition(|pass| pass.name == name).ok_or_else(absent)? + 1);
+    }
+    Ok(passes)
+}
+
+fn print_stages(
+    out: &mut dyn Write,
+    args: &Args,
+    manager: &mut PassManager,
+    mut ir: Ir,
+    passes: &[&'static Pass],
+) -> Result<()> {
+    let print = |out: &mut dyn Write, ir: &Ir| match args.emit {
+        Some(Emit::Dot) => writeln!(out, "{}", ir.dot()),
+        _ => writeln!(out, "{}", ir.display(args.ir.style())),
+    };
+    for pass in passes {
+        if args.after.as_deref() == Some(ALL) {
+            print(out, &ir)?;
+            writeln!(out, "{}\n// after {}", super::opt::SPLIT_MARKER, pass.name)?;
+            out.flush()?;
+        }
+        ir = program::run_pass(manager, pass, ir)?;
+    }
+    Ok(print(out, &ir)?)
 }

@@ -2,13 +2,17 @@
 
 mod arch;
 mod build;
+mod completions;
 mod decrypt;
 mod encrypt;
 mod eval;
 mod exec;
 mod explore;
 mod inputs;
+mod ir_output;
 mod keygen;
+mod opt;
+mod passes;
 mod program;
 mod run;
 mod sim;
@@ -53,6 +57,12 @@ enum Command {
     Decrypt(decrypt::Args),
     /// Remove a bundle's constants and code, for the client
     Strip(strip::Args),
+    /// Run passes on IR, and print it
+    Opt(opt::Args),
+    /// List the passes, and the switches that --disable takes
+    Passes(passes::Args),
+    /// Print a completion script for a shell
+    Completions(completions::Args),
 }
 
 /// Runs the command that the process was started with.
@@ -79,5 +89,8 @@ fn dispatch(cli: Cli) -> Result<()> {
         Some(Command::Exec(args)) => exec::run(args),
         Some(Command::Decrypt(args)) => decrypt::run(args),
         Some(Command::Strip(args)) => strip::run(args),
+        Some(Command::Opt(args)) => opt::run(args),
+        Some(Command::Passes(args)) => passes::run(args),
+        Some(Command::Completions(args)) => completions::run(args),
     }
 }

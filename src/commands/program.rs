@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use f1c_dialects::Ir;
-use f1c_passes::{KeySwitchChoice, Level, Options, PassManager};
+use f1c_passes::{KeySwitchChoice, Level, OffChipPolicy, Options, PassManager};
 use f1c_target::bundle::Bundle;
 
 use super::arch::read_arch;
 use crate::compile::{self, CompileOptions};
-use crate::{Result, terminal};
+use crate::host::files;
+use crate::{Error, Result, terminal};
 
 /// A bundle, or a source with the compiler's flags.
 #[derive(clap::Args, Clone, Debug)]
@@ -28,7 +29,7 @@ impl ProgramArgs {
 }
 
 /// The flags that the passes see.
-#[derive(clap::Args, Clone, Debug, Default)]
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Compiler options")]
 pub struct PassFlags {
     /// 0: source order; 1: the paper's compiler; 2: all that lowers the cycle count [default: 2]
@@ -43,6 +44,9 @@ pub struct PassFlags {
     /// Force one key switch: limbs per digit, and special limbs (1,0 is the paper's Listing 1)
     #[arg(long, value_name = "DIGIT,SPECIAL", value_parser = key_switch)]
     pub key_switch: Option<KeySwitchChoice>,
+    /// The off-chip scheduler, for comparisons: belady, lru or csr [default: belady]
+    #[arg(long, value_name = "POLICY", value_parser = off_chip)]
+    pub off_chip: Option<OffChipPolicy>,
 }
 
 impl PassFlags {
@@ -52,12 +56,13 @@ impl PassFlags {
             arch: self.arch.as_deref().map(read_arch).transpose()?.unwrap_or_default(),
             disabled: self.disable.iter().cloned().collect(),
             key_switch: self.key_switch,
+            off_chip: self.off_chip.unwrap_or_default(),
         })
     }
 }
 
 /// All the compiler's flags.
-#[derive(clap::Args, Clone, Debug, Default)]
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Compiler options")]
 pub struct CompilerFlags {
     #[command(flatten)]
@@ -85,13 +90,26 @@ impl CompilerFlags {
 
     /// Reads the bundle at `path`, or compiles the source there and shows its warnings.
     pub fn bundle(&self, path: &Path) -> Result<Bundle> {
+        if files::is_bundle(path) {
+            if *self != Self::default() {
+                let error = Error::usage("the compiler's flags do not apply to a bundle");
+                return Err(error.help("name its source, which is then compiled with them"));
+            }
+            return files::read_bundle(path);
+        }
         let options = self.options()?;
         let mut ir = read_source(path, &options)?;
         let mut manager = PassManager::new(&options.passes);
         for pass in f1c_passes::pipeline(&options.passes, ir.dialect()) {
             ir = run_pass(&mut manager, pass, ir)?;
         }
-        compile::to_bundle(ir, &options.passes)
+        Ok(compile::to_bundle(ir, &options.passes))
+    }
+
+    /// The files that these flags name.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        let samples = self.calibrate.iter().map(|(_, path)| path.as_path());
+        samples.chain(self.passes.arch.as_deref())
     }
 }
 
@@ -120,6 +138,15 @@ fn level(text: &str) -> Result<Level, &'static str> {
         "1" => Ok(Level::O1),
         "2" => Ok(Level::O2),
         _ => Err("the levels are -O0, -O1 and -O2"),
+    }
+}
+
+fn off_chip(name: &str) -> Result<OffChipPolicy, &'static str> {
+    match name {
+        "belady" => Ok(OffChipPolicy::Belady),
+        "lru" => Ok(OffChipPolicy::Lru),
+        "csr" => Ok(OffChipPolicy::Csr),
+        _ => Err("the policies are belady, lru and csr"),
     }
 }
 

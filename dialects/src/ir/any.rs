@@ -1,6 +1,6 @@
 //! A module of any dialect.
 
-use crate::{Dialect, Header, Module, array, f1, fhe, mem, poly, rvec};
+use crate::{Dialect, Header, Module, OpInfo, Operation};
 
 /// A dialect that [`Ir`] can hold.
 pub trait Stage: Dialect {
@@ -10,28 +10,24 @@ pub trait Stage: Dialect {
     fn unwrap(ir: Ir) -> Option<Module<Self>>;
 }
 
+/// Declares [`Ir`], and the macros that choose among its dialects. `$d` is a dollar sign.
 macro_rules! define_ir {
-    ($($variant:ident($dialect:ty)),*) => {
+    ($d:tt $($variant:ident($module:ident)),*) => {
         /// A module at any stage of compilation.
         #[derive(Clone, Debug)]
-        pub enum Ir {$($variant(Module<$dialect>),)*}
+        pub enum Ir {$($variant(Module<crate::$module::$variant>),)*}
 
         impl Ir {
+            /// The dialects, in the order of lowering.
+            pub const DIALECTS: &[&str] = &[$(crate::$module::$variant::NAME),*];
+
             /// The name of the module's dialect.
             pub fn dialect(&self) -> &'static str {
-                match self {$(Self::$variant(_) => <$dialect>::NAME,)*}
-            }
-
-            pub fn header(&self) -> &Header {
-                match self {$(Self::$variant(module) => &module.header,)*}
-            }
-
-            pub fn op_count(&self) -> usize {
-                match self {$(Self::$variant(module) => module.body.len(),)*}
+                match self {$(Self::$variant(_) => crate::$module::$variant::NAME,)*}
             }
         }
 
-        $(impl Stage for $dialect {
+        $(impl Stage for crate::$module::$variant {
             fn wrap(module: Module<Self>) -> Ir {
                 Ir::$variant(module)
             }
@@ -40,14 +36,42 @@ macro_rules! define_ir {
                 if let Ir::$variant(module) = ir { Some(module) } else { None }
             }
         })*
+
+        /// Evaluates an expression on the module in an `Ir`, whatever its dialect.
+        macro_rules! with_module {
+            ($d ir:expr, $d module_name:ident => $d body:expr) => {
+                match $d ir {$($crate::Ir::$variant($d module_name) => $d body,)*}
+            };
+        }
+
+        /// Evaluates an expression for the dialect of this name, if there is one.
+        macro_rules! with_dialect {
+            ($d name:expr, $d alias:ident => $d body:expr) => {
+                match $d name {
+                    $(<$crate::$module::$variant as $crate::Dialect>::NAME => {
+                        type $d alias = $crate::$module::$variant;
+                        Some($d body)
+                    })*
+                    _ => None,
+                }
+            };
+        }
     };
 }
 
-define_ir!(
-    Array(array::Array),
-    Fhe(fhe::Fhe),
-    Poly(poly::Poly),
-    Rvec(rvec::Rvec),
-    Mem(mem::Mem),
-    F1(f1::F1)
-);
+define_ir!($ Array(array), Fhe(fhe), Poly(poly), Rvec(rvec), Mem(mem), F1(f1));
+
+impl Ir {
+    pub fn header(&self) -> &Header {
+        with_module!(self, module => &module.header)
+    }
+
+    pub fn op_count(&self) -> usize {
+        with_module!(self, module => module.body.len())
+    }
+
+    /// The table of the ops of `dialect`.
+    pub fn op_table(dialect: &str) -> &'static [OpInfo] {
+        with_dialect!(dialect, D => <D as Dialect>::Op::TABLE).unwrap_or_default()
+    }
+}

@@ -12,7 +12,7 @@ use crate::Body;
 use crate::array::Array;
 
 /// The attributes of a module.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Header {
     pub options: SchemeOptions,
     /// The front end sets the scheme, `t`, the security, the secret's weight, the inputs and the
@@ -21,8 +21,10 @@ pub struct Header {
     pub memory: Memory,
     /// The cleartext program for the server's host, from `array-to-fhe` on. Its outputs are the
     /// arrays that `Cleartext::Host` names; its `assume` ops are the promises that `run` checks.
+    #[serde(skip)]
     pub host: Arc<Body<Array>>,
     pub ops: OpCounts,
+    #[serde(skip)]
     pub sources: Arc<Sources>,
 }
 

@@ -2,8 +2,9 @@
 
 #[macro_use]
 pub mod operation;
-
+#[macro_use]
 pub mod any;
+
 pub mod diagnostic;
 pub mod header;
 pub mod module;

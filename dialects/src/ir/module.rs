@@ -5,6 +5,7 @@ use std::ops::Index;
 
 use cranelift_entity::{EntityRef, Keys, entity_impl};
 use f1c_target::source::Loc;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::{Header, Operation};
@@ -19,7 +20,7 @@ pub trait Dialect: Clone + Debug + Default + 'static {
     const NAME: &'static str;
     type Op: Operation;
     /// The type of a result. An op without one has the default.
-    type Type: Clone + Debug + Default + PartialEq;
+    type Type: Clone + Debug + Default + PartialEq + Serialize + DeserializeOwned;
 }
 
 /// A whole program in one dialect.
@@ -70,6 +71,11 @@ impl<D: Dialect> Body<D> {
 
     pub fn is_empty(&self) -> bool {
         self.ops.is_empty()
+    }
+
+    /// Whether each op has a type and a location. Only a decoded body can lack them.
+    pub(crate) fn has_side_tables(&self) -> bool {
+        self.types.len() == self.len() && self.locs.len() == self.len()
     }
 
     /// Every op's value, in order.

@@ -1,5 +1,7 @@
 //! The table in which a dialect declares its ops.
 
+use serde::Deserializer;
+use serde::ser::SerializeStruct;
 use smallvec::SmallVec;
 
 use crate::Value;
@@ -34,6 +36,16 @@ pub trait Operation: Clone + std::fmt::Debug + PartialEq {
 
     /// Replaces each operand by `f` of it.
     fn map_operands(&mut self, f: impl FnMut(Value) -> Value);
+
+    /// Gives each attribute to `fields`.
+    fn serialize_attributes<S: SerializeStruct>(&self, fields: &mut S) -> Result<(), S::Error>;
+
+    /// The op of a row of the table, given as many operands as the row says.
+    fn from_parts<'de, A: Deserializer<'de>>(
+        row: usize,
+        operands: &[Value],
+        attribute: impl FnMut(&'static str) -> A,
+    ) -> Result<Self, A::Error>;
 }
 
 /// Declares the enum `Op`. A row is `Variant = "name" (operands; rest) { attributes } -> result;`,
@@ -93,6 +105,30 @@ macro_rules! define_ops {
                     $(*$operand = f(*$operand);)*
                     $($rest.iter_mut().for_each(|value| *value = f(*value));)?
                 })*}
+            }
+
+            fn serialize_attributes<S: serde::ser::SerializeStruct>(
+                &self,
+                fields: &mut S,
+            ) -> Result<(), S::Error> {
+                match self {$(Self::$variant { $($attribute,)* .. } => {
+                    $(fields.serialize_field(stringify!($attribute), $attribute)?;)*
+                })*}
+                Ok(())
+            }
+
+            #[allow(unused_mut, unused_variables)]
+            fn from_parts<'de, A: serde::Deserializer<'de>>(
+                row: usize,
+                operands: &[$crate::Value],
+                mut attribute: impl FnMut(&'static str) -> A,
+            ) -> Result<Self, A::Error> {
+                let mut operands = operands.iter().copied();
+                Ok(match [$(Row::$variant),*][row] {$(Row::$variant => Self::$variant {
+                    $($operand: operands.next().expect("the caller counts the operands"),)*
+                    $($rest: operands.collect(),)?
+                    $($attribute: serde::Deserialize::deserialize(attribute(stringify!($attribute)))?,)*
+                },)*})
             }
         }
     };

@@ -1,0 +1,12 @@
+// RUN: f1c opt %s -o %t.mlir && FileCheck %s < %t.mlir
+// RUN: f1c opt %t.mlir | diff - %t.mlir
+// RUN: f1c opt %s --generic | f1c opt | diff - %t.mlir
+// RUN: f1c opt %s --generic | FileCheck %s --check-prefix=GENERIC
+
+// CHECK: f1.load {cycle = 0, unit = 1, dst = s2.40, src = m0}
+// GENERIC: "f1.load"() {cycle = 0, unit = 1, dst = "s2.40", src = "m0"} : () -> ()
+f1.load {cycle = 0, unit = 1, dst = s2.40, src = m0}
+// CHECK: f1.fill {cycle = 200, dst = r3.5, src = s2.40}
+f1.fill {cycle = 200, dst = r3.5, src = s2.40}
+// CHECK: f1.ntt {cycle = 208, unit = 0, modulus = 0, dst = r3.0, a = r3.5}
+f1.ntt {cycle = 208, unit = 0, modulus = 0, dst = r3.0, a = r3.5}

@@ -1,0 +1,24 @@
+//! `f1c passes`: lists the passes and their switches.
+
+use std::fmt::Write;
+
+use crate::{Result, terminal};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: Args) -> Result<()> {
+    let names = f1c_passes::all_passes().flat_map(|pass| {
+        pass.switches.iter().map(|switch| switch.0.len() + 2).chain([pass.name.len()])
+    });
+    let width = names.max().unwrap_or(0);
+    let mut table = format!("{:width$}  reads  from", "pass, or switch");
+    for pass in f1c_passes::all_passes() {
+        let (name, dialect, level) = (pass.name, pass.dialect, pass.level);
+        let _ = write!(table, "\n{name:width$}  {dialect:5}  -{level:?}   {}", pass.summary);
+        for (switch, summary) in pass.switches {
+            let _ = write!(table, "\n{:width$}         -O2   {summary}", format!("  {switch}"));
+        }
+    }
+    terminal::print(table)
+}
