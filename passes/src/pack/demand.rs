@@ -1,0 +1,82 @@
+//! What later ops will want of each array's layout.
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::array::{Array, Kind, Op};
+use f1c_dialects::{Body, Operation, Value};
+
+/// What lies ahead of an array, through the ops that keep its layout.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Demand {
+    /// An axis that is summed or multiplied out.
+    pub reduced: Option<usize>,
+    /// Whether a sum reads it, for which empty slots had better be zero.
+    pub summed: bool,
+    /// The steps, to the nearer side, of the longest chain of rotations.
+    pub reach: usize,
+    /// The longest chain of products of ciphertexts, through which junk would grow.
+    pub products: u32,
+    /// Whether it is repeated along a new axis.
+    pub broadcast: bool,
+    /// A `matmul` or `conv2d` that reads it.
+    pub contraction: Option<Value>,
+}
+
+impl Demand {
+    fn join(self, other: Self) -> Self {
+        Self {
+            reduced: self.reduced.or(other.reduced),
+            summed: self.summed || other.summed,
+            reach: self.reach.max(other.reach),
+            products: self.products.max(other.products),
+            broadcast: self.broadcast || other.broadcast,
+            contraction: self.contraction.or(other.contraction),
+        }
+    }
+
+    /// What is left of it where the axes change.
+    fn without_axes(self) -> Self {
+        Self { reduced: None, reach: 0, ..self }
+    }
+}
+
+/// The demand on each value, by index.
+pub fn demands(body: &Body<Array>) -> Vec<Demand> {
+    let mut demands = vec![Demand::default(); body.len()];
+    for (value, op) in body.iter().rev() {
+        let passed = of_operands(body, value, demands[value.index()]);
+        for operand in op.operands() {
+            demands[operand.index()] = demands[operand.index()].join(passed);
+        }
+    }
+    demands
+}
+
+fn of_operands(body: &Body<Array>, value: Value, own: Demand) -> Demand {
+    let secret = |x: Value| body.ty(x).kind == Kind::Secret;
+    let (shape, products) = (&body.ty(value).shape, own.products);
+    let none = Demand::default();
+    match body[value] {
+        Op::Mul { a, b } if secret(a) && secret(b) => Demand { products: products + 1, ..own },
+        Op::Rotate { steps, .. } => {
+            let len = shape.last().copied().unwrap_or(1);
+            Demand { reach: own.reach + steps.min(len - steps), ..own }
+        }
+        Op::Sum { axis, .. } => Demand { reduced: Some(axis), summed: true, products, ..none },
+        Op::Prod { x, axis } => {
+            let depth = body.ty(x).shape[axis].next_power_of_two().ilog2();
+            Demand { reduced: Some(axis), products: products + depth, ..none }
+        }
+        Op::Matmul { a, b } if secret(a) && secret(b) => {
+            Demand { summed: true, products: products + 1, ..none }
+        }
+        Op::Matmul { .. } | Op::Conv2d { .. } => Demand { contraction: Some(value), ..none },
+        Op::Broadcast { .. } => Demand { broadcast: true, products, ..none },
+        Op::Bootstrap { .. } => Demand { broadcast: true, ..none },
+        Op::Reshape { x } | Op::Slice { x, .. } | Op::Transpose { x, .. } | Op::Pad { x, .. } => {
+            let same_rows = body.ty(x).shape.last() == shape.last();
+            Demand { reach: if same_rows { own.reach } else { 0 }, ..own.without_axes() }
+        }
+        Op::Concat { .. } => Demand { reduced: None, ..own },
+        _ => own,
+    }
+}

@@ -1,0 +1,181 @@
+//! Baby steps and giant steps: how the shifts of the diagonals are shared.
+//!
+//! A shift is split by a mask of its bits. The baby step is taken once for each source, before the
+//! cleartexts; the giant step once for each target, after them.
+
+use f1c_dialects::Value;
+use rustc_hash::FxHashMap;
+
+use crate::pack::code::Code;
+use crate::pack::place::{Shifts, bits_of};
+
+/// What ops cost, in loads of one plaintext at about four limbs.
+#[derive(Clone, Copy, Debug)]
+pub struct Prices {
+    pub plaintext: f64,
+    pub input: f64,
+    pub rotation: f64,
+    /// A rotation that shares its decomposition or its mod-down with others.
+    pub hoisted: f64,
+    pub hint: f64,
+    /// The wait for a rotation that another depends on.
+    pub latency: f64,
+    /// The one way of chaining that is allowed, if there is only one.
+    pub chaining: Option<Chaining>,
+}
+
+impl Prices {
+    pub fn new(hoisting: bool, chaining: Option<Chaining>) -> Self {
+        let hoisted = if hoisting { 3.0 } else { 5.0 };
+        Self {
+            plaintext: 1.0,
+            input: 2.0,
+            rotation: 5.0,
+            hoisted,
+            hint: 8.0,
+            latency: 3.0,
+            chaining,
+        }
+    }
+
+    /// The price of rotations that are not hoisted, each hint's after the last's.
+    pub fn rotations(&self, count: usize, hints: usize) -> f64 {
+        count as f64 * self.rotation + hints as f64 * (self.hint + self.latency)
+    }
+}
+
+/// How a sorted list of shifts, from 0, is reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Chaining {
+    /// Each from the first: a hint each, but all are hoisted.
+    Star,
+    /// By doubling: evenly spaced shifts need a hint for each doubling.
+    Tree,
+    /// Each from the one before: evenly spaced shifts need one hint.
+    Line,
+}
+
+impl Chaining {
+    pub const ALL: [Self; 3] = [Self::Star, Self::Tree, Self::Line];
+
+    /// The shift that the `index`-th is reached from.
+    fn parent(self, index: usize) -> usize {
+        match self {
+            Self::Star => 0,
+            Self::Tree => index - (1 << index.ilog2()),
+            Self::Line => index - 1,
+        }
+    }
+
+    /// The price of reaching each of `lists`.
+    fn price(self, lists: &[(usize, Vec<usize>)], shifts: Shifts, prices: &Prices) -> f64 {
+        let edges = lists.iter().flat_map(|(_, list)| {
+            (1..list.len()).map(move |i| shifts.sub(list[i], list[self.parent(i)]))
+        });
+        let mut hints: Vec<_> = edges.collect();
+        let rotations = hints.len();
+        hints.sort_unstable();
+        hints.dedup();
+        let longest = lists.iter().map(|(_, list)| list.len()).max().unwrap_or(1);
+        let (each, depth) = match self {
+            Self::Star => (prices.hoisted, usize::from(longest > 1)),
+            Self::Tree => (prices.rotation, longest.ilog2() as usize),
+            Self::Line => (prices.rotation, longest - 1),
+        };
+        // The first rotation of a list has nothing to share yet.
+        let firsts = lists.iter().filter(|(_, list)| list.len() > 1).count();
+        rotations as f64 * each
+            + firsts as f64 * (prices.rotation - each)
+            + hints.len() as f64 * prices.hint
+            + depth as f64 * prices.latency
+    }
+}
+
+/// A diagonal, without its weights.
+pub(super) struct Move {
+    pub target: usize,
+    pub part: usize,
+    pub shift: usize,
+}
+
+/// A way to take the shifts.
+#[derive(Clone, Copy)]
+pub(super) struct Steps {
+    baby_bits: usize,
+    babies: Chaining,
+    giants: Chaining,
+}
+
+/// For each owner, 0 and its shifts, in ascending order.
+fn lists(pairs: impl Iterator<Item = (usize, usize)>) -> Vec<(usize, Vec<usize>)> {
+    let mut pairs: Vec<_> = pairs.collect();
+    pairs.sort_unstable();
+    pairs.dedup();
+    let list = |run: &[(usize, usize)]| {
+        let shifts = run.iter().map(|pair| pair.1).filter(|&shift| shift != 0);
+        (run[0].0, std::iter::once(0).chain(shifts).collect())
+    };
+    pairs.chunk_by(|a, b| a.0 == b.0).map(list).collect()
+}
+
+impl Steps {
+    /// The cheapest way, and the price of its rotations.
+    pub fn choose(moves: &[Move], shifts: Shifts, prices: &Prices) -> (Self, f64) {
+        let cheapest = |lists: Vec<_>| {
+            let allowed =
+                Chaining::ALL.into_iter().filter(|&c| prices.chaining.is_none_or(|o| o == c));
+            let priced = allowed.map(|chaining| (chaining, chaining.price(&lists, shifts, prices)));
+            priced.min_by(|a, b| a.1.total_cmp(&b.1)).expect("one is allowed")
+        };
+        let split = |baby_bits: usize| {
+            let babies = cheapest(lists(moves.iter().map(|m| (m.part, m.shift & baby_bits))));
+            let giants = cheapest(lists(moves.iter().map(|m| (m.target, m.shift & !baby_bits))));
+            (Self { baby_bits, babies: babies.0, giants: giants.0 }, babies.1 + giants.1)
+        };
+        let used = moves.iter().fold(0, |used, m| used | m.shift);
+        let masks = bits_of(used).flat_map(|bit| [!(bit - 1), bit - 1]).chain([usize::MAX]);
+        masks.map(split).min_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a mask")
+    }
+
+    pub fn baby(&self, shift: usize) -> usize {
+        shift & self.baby_bits
+    }
+
+    pub fn giant(&self, shift: usize) -> usize {
+        shift & !self.baby_bits
+    }
+
+    /// Takes the baby steps of `moves`: the result has each source part at each step.
+    pub fn babies(
+        &self,
+        code: &mut Code,
+        moves: &[Move],
+        cts: &[Value],
+        periods: &[usize],
+    ) -> FxHashMap<(usize, usize), Value> {
+        let mut babies = FxHashMap::default();
+        for (part, list) in lists(moves.iter().map(|m| (m.part, self.baby(m.shift)))) {
+            babies.insert((part, 0), cts[part]);
+            for index in 1..list.len() {
+                let parent = list[self.babies.parent(index)];
+                let step = code.shifts.sub(list[index], parent);
+                let moved = code.rotate(babies[&(part, parent)], step, periods[part]);
+                babies.insert((part, list[index]), moved);
+            }
+        }
+        babies
+    }
+
+    /// The sum of `terms`, each after its giant step. They are in the order of those.
+    pub fn giants(&self, code: &mut Code, mut terms: Vec<(usize, Value)>, period: usize) -> Value {
+        if terms.first().is_none_or(|term| term.0 != 0) {
+            terms.insert(0, (0, code.zero()));
+        }
+        for index in (1..terms.len()).rev() {
+            let ((shift, term), parent) = (terms[index], self.giants.parent(index));
+            let moved = code.rotate(term, code.shifts.sub(shift, terms[parent].0), period);
+            terms[parent].1 = code.add(terms[parent].1, moved);
+        }
+        terms[0].1
+    }
+}

@@ -1,0 +1,216 @@
+//! Element-wise arithmetic.
+
+use std::cmp::Reverse;
+use std::rc::Rc;
+
+use f1c_dialects::Value;
+
+use super::{Operand, Packer, Public, Secret};
+use crate::array::Algebra;
+use crate::pack::code::{Clear, Code};
+use crate::pack::demand::Demand;
+use crate::pack::place::{JUNK, Packed, Part, Place, ZERO, is_element};
+use crate::pack::tiling::{Axis, ciphertexts, fit};
+
+/// An array with this many times the ciphertexts that it needs is gathered before a product.
+const SCATTERED: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Binary {
+    Add,
+    Sub,
+    Mul,
+}
+
+impl Binary {
+    pub fn emit(self, code: &mut Code, a: Value, b: Value) -> Value {
+        match self {
+            Self::Add => code.add(a, b),
+            Self::Sub => code.sub(a, b),
+            Self::Mul => code.mul(a, b),
+        }
+    }
+}
+
+impl Packer<'_> {
+    /// The current op, which is `op` of `a` and `b`.
+    pub(super) fn binary(&mut self, op: Binary, a: Value, b: Value) -> Rc<Packed> {
+        let (a, b) = (self.operand(a), self.operand(b));
+        self.combine(op, &a, &b, self.shape(self.current), self.demand(self.current))
+    }
+
+    /// `op` of two arrays of `shape`.
+    pub(super) fn combine(
+        &mut self,
+        op: Binary,
+        a: &Operand,
+        b: &Operand,
+        shape: &[usize],
+        demand: Demand,
+    ) -> Rc<Packed> {
+        match (a, b) {
+            (Operand::Bits(bits), x) | (x, Operand::Bits(bits)) if op == Binary::Mul => {
+                let x = self.complete(x, shape, demand);
+                self.times_bits(&x, bits)
+            }
+            (x, Operand::Public(public)) => {
+                let x = self.complete(x, shape, demand);
+                self.with_public(op, &x, public, demand)
+            }
+            (Operand::Public(public), x) => {
+                let mut x = self.complete(x, shape, demand);
+                if op == Binary::Sub {
+                    x = self.each_ct(&x, Code::neg);
+                }
+                self.with_public(
+                    if op == Binary::Sub { Binary::Add } else { op },
+                    &x,
+                    public,
+                    demand,
+                )
+            }
+            _ => {
+                let (a, b) = (self.as_secret(a, shape), self.as_secret(b, shape));
+                self.with_secret(op, &a, &b, shape, demand)
+            }
+        }
+    }
+
+    /// The ciphertexts of `x`, with a slot for every element.
+    fn complete(&mut self, x: &Operand, shape: &[usize], demand: Demand) -> Rc<Packed> {
+        let x = self.as_secret(x, shape);
+        match self.settled(&x) {
+            Some(packed) if packed.is_complete(x.view.size) => packed,
+            _ => {
+                let places = self.leading_layout(&[&x], shape, demand);
+                Packed::new(self.arrange(&x, &places, shape))
+            }
+        }
+    }
+
+    fn with_secret(
+        &mut self,
+        op: Binary,
+        a: &Secret,
+        b: &Secret,
+        shape: &[usize],
+        demand: Demand,
+    ) -> Rc<Packed> {
+        let [a, b] = [a, b].map(|x| match self.settled(x) {
+            Some(packed) => Secret::packed(packed, x.view.size),
+            None => x.clone(),
+        });
+        let mut places = self.leading_layout(&[&a, &b], shape, demand);
+        let scatter = places.len() / ciphertexts(&self.row_major(shape));
+        if op == Binary::Mul && scatter > 2 && self.decide("gather", scatter >= SCATTERED) {
+            places = self.layout(shape, demand);
+        }
+        let lefts = self.arrange(&a, &places, shape);
+        let places: Vec<_> = lefts.iter().map(|part| part.place.clone()).collect();
+        let rights = self.arrange(&b, &places, shape);
+        let part = |(a, b): (Part, Part)| Part {
+            ct: op.emit(&mut self.code, a.ct, b.ct),
+            place: self.joined(op, &a.place, &b.place),
+        };
+        Packed::new(lefts.into_iter().zip(rights).map(part).collect())
+    }
+
+    /// What the slots hold after `op`.
+    fn joined(&mut self, op: Binary, a: &Place, b: &Place) -> Place {
+        if a == b {
+            return a.clone();
+        }
+        let entry = |slot| match (a.at(slot), b.at(slot)) {
+            (a, b) if a == b => a,
+            (ZERO, _) | (_, ZERO) if op == Binary::Mul => ZERO,
+            _ => JUNK,
+        };
+        self.code.patterns.place((0..a.period().max(b.period())).map(entry).collect())
+    }
+
+    /// The layout in which `operands` meet: that of the most compact and then the deepest, so that
+    /// masks fall on the others; else one in which a broadcast operand need not move.
+    pub(super) fn leading_layout(
+        &mut self,
+        operands: &[&Secret],
+        shape: &[usize],
+        demand: Demand,
+    ) -> Vec<Place> {
+        let mut settled: Vec<_> = operands.iter().filter_map(|x| self.settled(x)).collect();
+        settled.retain(|packed| packed.is_complete(shape.iter().product()));
+        let depth = |packed: &Packed| packed.parts.iter().map(|p| self.code.depth(p.ct)).max();
+        if let Some(best) = settled.iter().min_by_key(|x| (x.parts.len(), Reverse(depth(x)))) {
+            return best.places();
+        }
+        let repeated = operands.iter().find(|x| !x.view.injective && x.view.size > 1);
+        let Some(x) = repeated.filter(|_| self.program.share_rows && demand.reach == 0) else {
+            return self.layout(shape, demand);
+        };
+        let is_repeated =
+            |axis: &Axis| axis.len == 1 || x.view.source(axis.stride as u32) == x.view.source(0);
+        let mut axes = Axis::all(shape);
+        axes.sort_by_key(is_repeated);
+        fit(&mut axes, self.code.shifts.count);
+        self.tiled(&axes, demand)
+    }
+
+    /// `x`, which has a slot for every element, `op` `public`.
+    pub(super) fn with_public(
+        &mut self,
+        op: Binary,
+        x: &Packed,
+        public: &Public,
+        demand: Demand,
+    ) -> Rc<Packed> {
+        let (host, tidy) = (self.host_array(public), self.wants_zeros(demand));
+        let part = |Part { ct, place }: &Part| {
+            let mut clear =
+                Clear { values: place.entries().map(|e| public.value(e)).collect(), host };
+            let mut values = clear.values.iter().zip(place.entries()).filter(|v| is_element(v.1));
+            let first = values.next().map_or(0.0, |pair| *pair.0);
+            let uniform = values.all(|pair| *pair.0 == first);
+            // A cleartext with gaps keeps zeros through a sum, and makes them in a product.
+            let gaps = match op {
+                Binary::Mul => {
+                    host.is_some()
+                        || (demand.summed && place.has_junk() && self.costs_a_level(first))
+                }
+                _ => tidy && place.has_zero(),
+            };
+            if uniform && !gaps {
+                clear.values = vec![first];
+            }
+            let place = match (op, uniform && !gaps) {
+                (Binary::Mul, false) => self.code.patterns.filled(place, ZERO),
+                (Binary::Add | Binary::Sub, true) if first != 0.0 => {
+                    self.code.patterns.filled(place, JUNK)
+                }
+                _ => place.clone(),
+            };
+            Part { ct: self.with_clear(op, *ct, clear), place }
+        };
+        Packed::new(x.parts.iter().map(part).collect())
+    }
+
+    /// Whether multiplying by `scalar` takes about as much of the modulus as a mask does.
+    fn costs_a_level(&self, scalar: f64) -> bool {
+        self.is_ckks() && scalar.fract() != 0.0
+    }
+
+    fn with_clear(&mut self, op: Binary, x: Value, mut clear: Clear) -> Value {
+        let code = &mut self.code;
+        match op {
+            Binary::Add => code.add_clear(x, &clear),
+            Binary::Mul => code.mul_clear(x, &clear),
+            Binary::Sub if clear.host.is_none() => {
+                clear.values.iter_mut().for_each(|value| *value = code.arithmetic.sub(&0.0, value));
+                code.add_clear(x, &clear)
+            }
+            Binary::Sub => {
+                let negated = code.neg(x);
+                let gap = code.add_clear(negated, &clear);
+                code.neg(gap)
+            }
+        }
+    }
+}

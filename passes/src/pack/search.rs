@@ -1,0 +1,186 @@
+//! Chooses the ring, and at -O2 among packings, by the estimate of their cycles.
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::array::{Array, Kind, Op};
+use f1c_dialects::fhe::Fhe;
+use f1c_dialects::{Body, Module, Operation};
+use f1c_target::memory::Cleartext;
+use f1c_target::params::max_log_qp;
+use f1c_target::slots::Slots;
+
+use super::choices::Choices;
+use super::lower::Program;
+use crate::fhe::estimate_cycles;
+use crate::{Context, PassResult};
+
+const RINGS: [usize; 7] = [1024, 2048, 4096, 8192, 16384, 32768, 65536];
+
+/// The work that attempts after the first may take: ops times [`OP_WORK`], plus cleartext values.
+const BUDGET: usize = 40_000_000;
+const OP_WORK: usize = 4000;
+const MAX_ATTEMPTS: usize = 24;
+
+/// A packing, and its cycles or the reason why it does not fit its ring.
+struct Attempt {
+    module: Module<Fhe>,
+    choices: Choices,
+    cycles: PassResult<f64>,
+}
+
+impl Attempt {
+    fn n(&self) -> usize {
+        self.module.header.interface.params.n
+    }
+
+    fn beats(&self, other: &Self) -> bool {
+        match (&self.cycles, &other.cycles) {
+            (Ok(own), Ok(others)) => *own < 0.99 * others,
+            (own, _) => own.is_ok(),
+        }
+    }
+
+    /// Roughly what it takes to make and judge an attempt like this.
+    fn work(&self) -> usize {
+        let values = self.module.header.memory.cleartexts.values().map(|clear| match clear {
+            Cleartext::Constant(values) => values.len(),
+            Cleartext::Host { map, .. } => map.0.len(),
+            Cleartext::Imaginary => 0,
+        });
+        self.module.body.len() * OP_WORK + values.sum::<usize>()
+    }
+}
+
+struct Search<'a, 'b> {
+    program: Program<'a>,
+    context: &'a Context<'b>,
+    budget: usize,
+    attempts: usize,
+}
+
+/// Packs `module` for the ring that it names, or else for the best that it fits.
+pub fn pack(module: &Module<Array>, context: &mut Context) -> PassResult<Module<Fhe>> {
+    let program = Program::new(module, context);
+    let mut search = Search { program, context, budget: BUDGET, attempts: 0 };
+    let best = match module.header.interface.params.n {
+        0 => search.choose_ring()?,
+        n => search.in_ring(n)?,
+    };
+    context.count("packings tried", search.attempts);
+    best.cycles.map(|_| best.module)
+}
+
+impl Search<'_, '_> {
+    fn attempt(&mut self, n: usize, mut choices: Choices) -> PassResult<Attempt> {
+        let module = self.program.pack(n, &mut choices)?;
+        let cycles = estimate_cycles(&module, self.context.options);
+        self.attempts += 1;
+        Ok(Attempt { module, choices, cycles })
+    }
+
+    /// Takes the work of another attempt like `last` from the budget, if there is enough.
+    fn affords(&mut self, last: &Attempt) -> bool {
+        self.budget.checked_sub(last.work()).map(|left| self.budget = left).is_some()
+    }
+
+    /// The packing for a ring that the program names. What noise management has to say of a lone
+    /// candidate, it says when it runs.
+    fn in_ring(&mut self, n: usize) -> PassResult<Attempt> {
+        let mut choices = Choices::default();
+        let module = self.program.pack(n, &mut choices)?;
+        let mut first = Attempt { module, choices, cycles: Ok(0.0) };
+        self.attempts += 1;
+        if first.choices.alternatives().is_empty() || !self.affords(&first) {
+            return Ok(first);
+        }
+        first.cycles = estimate_cycles(&first.module, self.context.options);
+        self.improve(first)
+    }
+
+    /// Starts from the ring that the program's depth suggests: up until one fits, then down while
+    /// they do, then at -O2 up while more slots help.
+    fn choose_ring(&mut self) -> PassResult<Attempt> {
+        let guess = likely_ring(self.program.module);
+        let mut best = self.attempt(guess, Choices::default())?;
+        while best.cycles.is_err() && best.n() < RINGS[RINGS.len() - 1] {
+            best = self.attempt(2 * best.n(), Choices::default())?;
+        }
+        let searching = self.context.enabled(super::SEARCH);
+        let mut too_small = None;
+        while best.cycles.is_ok() && best.n() <= guess && best.n() > RINGS[0] && self.affords(&best)
+        {
+            let smaller = self.attempt(best.n() / 2, Choices::default())?;
+            if smaller.cycles.is_err() || (searching && best.beats(&smaller)) {
+                too_small = Some(smaller);
+                break;
+            }
+            best = smaller;
+        }
+        while searching && best.n() >= guess && self.wants_more_slots(&best) && self.affords(&best)
+        {
+            let larger = self.attempt(2 * best.n(), Choices::default())?;
+            if !larger.beats(&best) {
+                break;
+            }
+            best = larger;
+        }
+        best = self.improve(best)?;
+        // Another packing may save the level that a smaller ring lacks.
+        if let Some(smaller) = too_small.filter(|smaller| searching && smaller.cycles.is_err()) {
+            let smaller = self.improve(smaller)?;
+            best = if smaller.beats(&best) { smaller } else { best };
+        }
+        Ok(best)
+    }
+
+    /// Whether the next ring may be faster: a program with few ops has nothing to gain.
+    fn wants_more_slots(&self, attempt: &Attempt) -> bool {
+        attempt.cycles.is_ok()
+            && attempt.n() < RINGS[RINGS.len() - 1]
+            && attempt.module.body.len() > 8
+    }
+
+    /// Changes one decision at a time and keeps what helps. Below -O2 it stops at a packing that fits.
+    fn improve(&mut self, mut best: Attempt) -> PassResult<Attempt> {
+        let searching = self.context.enabled(super::SEARCH);
+        for (site, option) in best.choices.alternatives().into_iter().take(MAX_ATTEMPTS) {
+            if (best.cycles.is_ok() && !searching) || !self.affords(&best) {
+                break;
+            }
+            let other = self.attempt(best.n(), best.choices.with(site, option))?;
+            best = if other.beats(&best) { other } else { best };
+        }
+        Ok(best)
+    }
+}
+
+/// The least ring that is secure at the program's depth, judged before packing. Without security,
+/// the least that holds its largest secret array, up to the length of an RVec.
+fn likely_ring(module: &Module<Array>) -> usize {
+    let (params, body) = (&module.header.interface.params, &module.body);
+    let limbs = module.header.options.limbs.map_or(depth(body) + 1, u32::from);
+    let secret = body.values().map(|value| body.ty(value)).filter(|ty| ty.kind == Kind::Secret);
+    let largest = secret.map(|ty| ty.size()).max().unwrap_or(1);
+    let slots = |n| Slots::new(params.scheme, n, params.t).count();
+    let enough = |&n: &usize| match params.security_bits {
+        0 => slots(n) >= largest.min(slots(16384)),
+        bits => max_log_qp(n, bits).is_some_and(|most| most >= 28 * limbs + 20),
+    };
+    RINGS.into_iter().find(enough).unwrap_or(RINGS[RINGS.len() - 1])
+}
+
+/// The products on the longest path through secret arrays, but those by a single constant.
+fn depth(body: &Body<Array>) -> u32 {
+    let mut depths = Vec::<u32>::with_capacity(body.len());
+    let is_scalar = |x| matches!(&body[x], Op::Constant { data } if data.len() == 1);
+    for (value, op) in body.iter() {
+        let deepest = op.operands().into_iter().map(|x| depths[x.index()]).max().unwrap_or(0);
+        depths.push(match *op {
+            _ if body.ty(value).kind != Kind::Secret => 0,
+            Op::Mul { a, b } if is_scalar(a) || is_scalar(b) => deepest,
+            Op::Mul { .. } | Op::Matmul { .. } | Op::Conv2d { .. } => deepest + 1,
+            Op::Prod { x, axis } => deepest + body.ty(x).shape[axis].next_power_of_two().ilog2(),
+            _ => deepest,
+        });
+    }
+    depths.into_iter().max().unwrap_or(0)
+}
