@@ -1,10 +1,61 @@
-//! `f1c eval`.
+//! `f1c eval`: a program's meaning, in the clear.
 
-use crate::{Error, Result};
+use std::path::PathBuf;
+
+use f1c_dialects::Stage;
+use f1c_dialects::array::Array;
+use f1c_passes::PassManager;
+use f1c_passes::array::{FIT_FUNCTIONS, interpret};
+use f1c_target::interface::Interface;
+
+use super::inputs::InputArgs;
+use super::program::{CompilerFlags, read_source, run_pass};
+pub use crate::data::outputs_json;
+use crate::data::{Tensor, outputs_text};
+use crate::{Error, Result, terminal};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// A source (.fhe, .onnx, .mlir)
+    #[arg(value_name = "SOURCE")]
+    source: PathBuf,
+    /// Print the outputs as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    inputs: InputArgs,
+    #[command(flatten)]
+    flags: CompilerFlags,
+}
 
-pub fn run(_: Args) -> Result<()> {
-    Err(Error::usage("`eval` is not available"))
+pub fn run(args: Args) -> Result<()> {
+    let options = args.flags.options()?;
+    let ir = read_source(&args.source, &options)?;
+    let ir = run_pass(&mut PassManager::new(&options.passes), &FIT_FUNCTIONS, ir)?;
+    let module = Array::unwrap(ir).expect("the pass keeps the dialect");
+    let interface = &module.header.interface;
+    let inputs = args.inputs.read(interface, |_| true)?;
+    let outputs = interpret(&module.body, interface.params.t, &inputs)
+        .map_err(|broken| Error::located([broken], module.header.sources.clone()))?;
+    let outputs: Vec<_> = outputs.into_iter().flatten().collect();
+    for (output, data) in interface.outputs.iter().zip(&outputs) {
+        let array = Tensor { shape: output.shape.clone(), data: data.to_vec() };
+        if let Some(fault) = array.find_fault(|_| None) {
+            return Err(Error::new(format!("output `{}`{fault}", output.name)));
+        }
+    }
+    print_outputs(interface, &outputs, args.json)
+}
+
+/// Prints outputs for a person, or as `{"outputs": ...}`.
+pub fn print_outputs(
+    interface: &Interface,
+    arrays: &[impl AsRef<[f64]>],
+    json: bool,
+) -> Result<()> {
+    if json {
+        terminal::print(serde_json::json!({ "outputs": outputs_json(interface, arrays) }))
+    } else {
+        terminal::print(outputs_text(interface, arrays))
+    }
 }

@@ -1,1 +1,76 @@
-//! Arrays in files.
+//! Arrays in files, as people save them.
+
+mod csv;
+mod inputs;
+mod json;
+mod npy;
+mod outputs;
+mod png;
+mod text;
+
+use std::path::Path;
+
+pub use inputs::{accept, find_input, random_elements, random_input, same_but_for_units};
+pub use json::{parse_inline, read_object};
+pub use outputs::{outputs_json, outputs_text};
+pub use text::read_text;
+
+use crate::{Error, Result};
+
+/// Every integer below this magnitude is an `f64`.
+pub const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
+
+/// The most bytes in a data file.
+const MAX_FILE_BYTES: u64 = 1 << 31;
+
+/// Numbers in row-major order. They may be NaN or infinite until they are accepted.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tensor {
+    pub shape: Vec<usize>,
+    pub data: Vec<f64>,
+}
+
+impl Tensor {
+    /// Names the first element that `fault` objects to, with the objection.
+    pub fn find_fault(&self, fault: impl Fn(f64) -> Option<String>) -> Option<String> {
+        let finite = |x: f64| (!x.is_finite()).then(|| "which is not a finite number".to_owned());
+        self.data.iter().enumerate().find_map(|(at, &x)| {
+            let why = finite(x).or_else(|| fault(x))?;
+            Some(format!("{} is {x:?}, {why}", f1c_passes::array::index_text(at, &self.shape)))
+        })
+    }
+}
+
+/// Reads a .npy, .csv, .json or .png file. An image takes the layout of `wanted`, if that is given.
+pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let bytes = read_bytes(path, MAX_FILE_BYTES)?;
+    let decoded = || text::decode(&bytes).map_err(|why| Error::file(path, why));
+    match extension.as_str() {
+        _ if bytes.starts_with(b"\x93NUMPY") => npy::parse(&bytes),
+        _ if bytes.starts_with(b"\x89PNG") => png::parse(&bytes, wanted),
+        _ if bytes.starts_with(b"PK\x03\x04") => {
+            Err("this is a zip archive (.npz, .xlsx); save one array as .npy or .csv".into())
+        }
+        "npy" | "png" => Err(format!("this is not a .{extension} file, despite its name")),
+        "json" => return json::parse_array(path.display(), &decoded()?),
+        "csv" | "tsv" | "txt" => csv::parse(&decoded()?),
+        _ => Err("arrays are read from .npy, .csv, .json and .png files".into()),
+    }
+    .map_err(|why| Error::file(path, why))
+}
+
+/// Reads a file of at most `limit` bytes.
+pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    use std::io::Read;
+    let too_large = || Error::file(path, format!("larger than the limit of {} MiB", limit >> 20));
+    let file = std::fs::File::open(path).map_err(|error| Error::file(path, error))?;
+    if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(|error| Error::file(path, error))?;
+    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
+}
+
+pub use npy::half_to_f64;

@@ -1,18 +1,87 @@
 //! Analyses and passes of the `array` dialect.
+//!
+//! Every level runs all of these passes, so a program's depth does not depend on the level. They
+//! leave no `pow`, `poly` or `approximate`, and no op on constants alone.
 
+mod absorb;
 mod algebra;
+mod balance;
+mod builder;
 mod chebyshev;
+mod collect;
+mod expand;
+mod folder;
+mod infer;
 mod interpreter;
 mod interval;
 mod kernels;
+mod moves;
+mod polynomial;
 mod range;
 
 pub use algebra::{Algebra, Arithmetic};
+pub use builder::Builder;
+use f1c_dialects::Module;
+use f1c_dialects::array::Array;
 pub use interpreter::{Elements, check_promise, evaluate, interpret, trace};
 pub use interval::Interval;
 pub use kernels::{View, apply, index_text, zip};
 pub use range::ranges;
 
-use crate::Pass;
+use crate::{Context, Level, Pass, PassResult, typed};
 
-pub(crate) const PASSES: &[Pass] = &[];
+macro_rules! pass {
+    ($name:literal, $run:path, $summary:literal) => {
+        Pass {
+            name: $name,
+            summary: $summary,
+            dialect: "array",
+            level: Level::O0,
+            switches: &[],
+            run: |ir, context| typed(ir, context, $run),
+        }
+    };
+}
+
+/// The one pass that is part of a program's meaning.
+pub const FIT_FUNCTIONS: Pass = pass!(
+    "fit-functions",
+    expand::fit_functions,
+    "Replaces each approximated function by a Chebyshev fit over its argument's range, and \
+     reports the error."
+);
+
+pub(crate) const PASSES: &[Pass] = &[
+    FIT_FUNCTIONS,
+    pass!(
+        "expand-polynomials",
+        expand::expand_polynomials,
+        "Evaluates each polynomial by baby and giant steps, at the least depth."
+    ),
+    pass!(
+        "fold",
+        fold,
+        "Folds constants, identities and chains of constants, and removes common subexpressions \
+         and dead code."
+    ),
+    pass!(
+        "collect-terms",
+        collect::run,
+        "Merges the repeated terms and nested scalings of a linear expression."
+    ),
+    pass!(
+        "absorb-scales",
+        absorb::run,
+        "Moves a product by a constant into the weights of the layer beside it."
+    ),
+    pass!("balance-products", balance::run, "Gives products and powers their least depth."),
+    pass!(
+        "infer-ranges",
+        infer::run,
+        "Finds the ranges of CKKS outputs, and warns if they make `precision` meaningless."
+    ),
+];
+
+fn fold(module: Module<Array>, _: &mut Context) -> PassResult<Module<Array>> {
+    Ok(folder::rebuild(module, |folder, value| Some(folder.keep(value))))
+}

@@ -1,0 +1,189 @@
+//! Tables of numbers, as spreadsheets, NumPy and pandas write them.
+
+use super::Tensor;
+
+/// The cells of one line, without the empty ones at its end.
+struct Row {
+    line: usize,
+    cells: Vec<String>,
+}
+
+/// Reads a table. One row or one column is a vector, and one cell a scalar.
+pub(super) fn parse(text: &str) -> Result<Tensor, String> {
+    let (delimiter, declared) = delimiter(text);
+    let mut rows = split(text, delimiter)?;
+    let width = rows.last().ok_or("it has no numbers")?.cells.len();
+    let titles = rows.iter().take_while(|row| is_title(row, width)).count();
+    if titles == rows.len() {
+        return Err(not_a_number(&rows[titles - 1], 0));
+    }
+    let header = rows.drain(..titles).next_back();
+    let first_column = margin(&rows, header.as_ref());
+    if delimiter == b',' && !declared {
+        refuse_split_decimals(&rows, header.as_ref())?;
+    }
+    let mark = decimal_mark(&rows, delimiter)?;
+    let (mut data, width) = (Vec::new(), rows[0].cells.len());
+    for row in &rows {
+        for (column, cell) in row.cells.iter().enumerate().skip(first_column) {
+            data.push(number(cell, mark).ok_or_else(|| not_a_number(row, column))?);
+        }
+        if row.cells.len() != width {
+            let (line, found, first) = (row.line, row.cells.len(), rows[0].line);
+            return Err(format!("line {line} has {found} cells, but line {first} has {width}"));
+        }
+    }
+    let shape = [rows.len(), width - first_column].into_iter().filter(|&n| n != 1).collect();
+    Ok(Tensor { shape, data })
+}
+
+fn is_skipped(line: &str) -> bool {
+    let line = line.trim();
+    line.is_empty() || line.starts_with("sep=") || line.starts_with("# ") || line == "#"
+}
+
+/// The delimiter, and whether the file declares it in Excel's `sep=` line.
+fn delimiter(text: &str) -> (u8, bool) {
+    if let Some([declared, b'\n', ..]) = text.strip_prefix("sep=").map(str::as_bytes) {
+        return (*declared, true);
+    }
+    let has_digit = |line: &&str| !is_skipped(line) && line.contains(|c: char| c.is_ascii_digit());
+    let last = text.lines().rfind(has_digit).unwrap_or_default().trim();
+    let unquoted: String = last.split('"').step_by(2).collect();
+    let spaced = unquoted.replace(",\t", ",");
+    let found = b";\t|, ".iter().find(|&&candidate| spaced.as_bytes().contains(&candidate));
+    (found.copied().unwrap_or(b','), false)
+}
+
+fn split(text: &str, delimiter: u8) -> Result<Vec<Row>, String> {
+    let lines: Vec<_> = text.lines().map(|line| if is_skipped(line) { "" } else { line }).collect();
+    // A cell on each blank line keeps the reader's count of lines true.
+    let text = lines.join(" \n").replace("\" \n", "\"\n");
+    let mut reader = csv::ReaderBuilder::new();
+    reader.has_headers(false).flexible(true).delimiter(delimiter);
+    let mut rows = Vec::new();
+    for record in reader.from_reader(text.as_bytes()).records() {
+        let record = record.map_err(|why| why.to_string())?;
+        let cells = record.iter().map(|cell| cell.trim().trim_matches('"').trim().to_owned());
+        let mut cells: Vec<_> =
+            cells.filter(|cell| delimiter != b' ' || !cell.is_empty()).collect();
+        cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
+        if !cells.is_empty() {
+            rows.push(Row { line: record.position().map_or(0, |at| at.line() as usize), cells });
+        }
+    }
+    Ok(rows)
+}
+
+/// Whether a cell is meant as a number, even if it is a bad one.
+fn is_numeric(cell: &str) -> bool {
+    let digits = cell.trim_start_matches(['-', '+', '−', '.', ',', '(', '$', '€', '£']);
+    digits.starts_with(|c: char| c.is_ascii_digit())
+        || number(cell, '.').is_some()
+        || ["NA", "N/A", "#N/A", "null"].contains(&cell)
+}
+
+/// Whether a row above the numbers is a title or a header.
+fn is_title(row: &Row, width: usize) -> bool {
+    let counts_up = || row.cells[1..].iter().enumerate().all(|(i, cell)| *cell == i.to_string());
+    match row.cells.iter().filter(|cell| is_numeric(cell)).count() {
+        0 => true,
+        _ if row.cells[0].is_empty() => row.cells.len() > 2 && counts_up(),
+        _ => row.cells.len() != width && !is_numeric(&row.cells[0]),
+    }
+}
+
+/// The columns at the left that hold no data: empty ones, or the row numbers that pandas writes.
+fn margin(rows: &[Row], header: Option<&Row>) -> usize {
+    let numbered = |first: usize| {
+        rows.iter()
+            .zip(first..)
+            .all(|(row, i)| row.cells.len() > 1 && row.cells[0] == i.to_string())
+    };
+    if header.is_some_and(|header| header.cells[0].is_empty()) && (numbered(0) || numbered(1)) {
+        return 1;
+    }
+    let empty = |row: &Row| row.cells.iter().take_while(|cell| cell.is_empty()).count();
+    rows.iter().map(empty).min().unwrap_or(0)
+}
+
+/// Refuses what looks like one column with decimal commas as much as like two of integers.
+fn refuse_split_decimals(rows: &[Row], header: Option<&Row>) -> Result<(), String> {
+    let digits = |cell: &str| cell.bytes().all(|byte| byte.is_ascii_digit());
+    let could_be = |row: &Row| match &row.cells[..] {
+        [whole] => digits(whole.trim_start_matches('-')),
+        [whole, fraction] => digits(whole.trim_start_matches('-')) && digits(fraction),
+        _ => false,
+    };
+    let one_column = header.is_some_and(|header| header.cells.len() == 1)
+        || rows.iter().any(|row| row.cells.len() == 1);
+    let suspect = |row: &&Row| match &row.cells[..] {
+        [whole, fraction] => {
+            one_column || whole == "-0" || (fraction.len() > 1 && fraction.starts_with('0'))
+        }
+        _ => false,
+    };
+    match rows.iter().find(suspect).filter(|_| rows.iter().all(could_be)) {
+        Some(Row { line, cells }) => Err(format!(
+            "line {line}: `{}` may be two numbers, or one with a decimal comma; \
+             begin the file with the line `sep=,` for two, or `sep=;` for one",
+            cells.join(",")
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Whether `whole` is digits in groups of three, parted by `separator`.
+fn is_grouped(whole: &str, separator: char) -> bool {
+    let mut groups = whole.trim_start_matches(['-', '+']).split(separator);
+    let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    let first = groups.next().unwrap_or_default();
+    (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && digits(first)
+        && groups.all(|group| group.len() == 3 && digits(group))
+}
+
+/// The decimal mark: the first that cannot be a thousands separator, else the delimiter's usual one.
+fn decimal_mark(rows: &[Row], delimiter: u8) -> Result<char, String> {
+    let mut doubtful = None;
+    for (row, cell) in rows.iter().flat_map(|row| row.cells.iter().map(move |cell| (row, cell))) {
+        let Some(mark) = cell.chars().rfind(|c| matches!(c, '.' | ',')) else { continue };
+        if !is_grouped(cell, mark) {
+            return Ok(mark);
+        }
+        doubtful = doubtful.or(Some((row.line, cell, mark)));
+    }
+    match doubtful {
+        Some((line, cell, mark)) if (mark == ',') != (delimiter == b';') => Err(format!(
+            "line {line}: in `{cell}`, `{mark}` may mark decimals or thousands; \
+             save the file with commas between cells, decimal points and no thousands separators"
+        )),
+        _ => Ok(doubtful.map_or('.', |(_, _, mark)| mark)),
+    }
+}
+
+fn number(cell: &str, mark: char) -> Option<f64> {
+    if let (Ok(x), '.') = (cell.parse(), mark) {
+        return Some(x);
+    }
+    if let Some(bit) = ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)) {
+        return Some(bit as f64);
+    }
+    let cell = cell.replace('−', "-");
+    let (whole, fraction) = cell.split_once(mark).unwrap_or((&cell, ""));
+    let separators = ['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’'];
+    let whole = match whole.chars().find(|c| separators.contains(c)) {
+        Some(separator) => is_grouped(whole, separator).then(|| whole.replace(separator, ""))?,
+        None => whole.into(),
+    };
+    if fraction.is_empty() { whole } else { format!("{whole}.{fraction}") }.parse().ok()
+}
+
+fn not_a_number(row: &Row, column: usize) -> String {
+    let place = format!("line {}, column {}", row.line, column + 1);
+    match row.cells[column].as_str() {
+        "" => format!("{place} is empty"),
+        cell => format!("{place}: `{cell:.40}` is not a number, as this file writes them"),
+    }
+}

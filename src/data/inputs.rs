@@ -1,0 +1,80 @@
+//! Checking arrays against the inputs that a program declares, and making up inputs.
+
+use f1c_dialects::did_you_mean;
+use f1c_passes::array::{Algebra, Arithmetic, Elements, Interval};
+use f1c_target::interface::{Input, InputKind};
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+
+use super::{EXACT_INTEGERS, Tensor};
+use crate::{Error, Result};
+
+/// The index of the input called `name`.
+pub fn find_input(inputs: &[Input], name: &str) -> Result<usize> {
+    inputs.iter().position(|input| input.name == name).ok_or_else(|| {
+        let help = did_you_mean(name, inputs.iter().map(|input| input.name.as_str()));
+        Error::new(format!("the program has no input `{name}`")).help(help)
+    })
+}
+
+/// Whether two shapes differ only by axes of length 1.
+pub fn same_but_for_units(a: &[usize], b: &[usize]) -> bool {
+    a.iter().filter(|&&length| length != 1).eq(b.iter().filter(|&&length| length != 1))
+}
+
+/// The elements of `array`, modulo `t` unless it is 0, if they suit `input`.
+pub fn accept(input: &Input, t: u32, array: Tensor) -> Result<Elements> {
+    let Input { name, shape, .. } = input;
+    if !same_but_for_units(shape, &array.shape) {
+        let found = &array.shape;
+        return Err(Error::new(format!("input `{name}` needs shape {shape:?}, but has {found:?}")));
+    }
+    let array = Tensor { shape: shape.clone(), ..array };
+    let fault = |x: f64| match allowed(input) {
+        _ if t > 0 && x.fract() != 0.0 => Some("but this scheme computes on integers".into()),
+        _ if t > 0 && x.abs() >= EXACT_INTEGERS => Some("but integers must be below 2^53".into()),
+        Some(range) if !is_within(x, range) => Some(format!("outside its range {range}")),
+        _ => None,
+    };
+    match array.find_fault(fault) {
+        Some(fault) => Err(Error::new(format!("input `{name}`{fault}"))),
+        None => Ok(array.data.iter().map(|&x| Arithmetic { t }.number(x)).collect()),
+    }
+}
+
+fn allowed(input: &Input) -> Option<Interval> {
+    if input.kind == InputKind::Bit { Some((0.0, 1.0)) } else { input.range }.map(Interval::from)
+}
+
+/// An end that was saved in single precision still counts.
+fn is_within(x: f64, Interval { lo, hi }: Interval) -> bool {
+    let is_end = |end: f64| x.fract() != 0.0 && x == f64::from(end as f32);
+    (lo..=hi).contains(&x) || is_end(lo) || is_end(hi)
+}
+
+/// What `--random SEED` gives the `index`-th input, whichever others it fills.
+pub fn random_input(input: &Input, index: usize, t: u32, seed: u64) -> Elements {
+    random_elements(input.shape.iter().product(), allowed(input), t, seed, index as u64 + 1)
+}
+
+/// Numbers uniform in `range`, which defaults to [-1, 1] or to all residues modulo `t`.
+pub fn random_elements(
+    count: usize,
+    range: Option<Interval>,
+    t: u32,
+    seed: u64,
+    stream: u64,
+) -> Elements {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    rng.set_stream(stream);
+    let whole = if t == 0 { (-1.0, 1.0) } else { (0.0, f64::from(t - 1)) };
+    let Interval { lo, hi } = range.unwrap_or(whole.into());
+    let draw = |_| {
+        let unit = (rng.next_u64() >> 11) as f64 / EXACT_INTEGERS;
+        match t {
+            0 => (lo * (1.0 - unit) + hi * unit).max(lo).min(hi),
+            _ => Arithmetic { t }.number(lo + (unit * (hi - lo + 1.0)).floor()),
+        }
+    };
+    (0..count).map(draw).collect()
+}

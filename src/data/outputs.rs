@@ -1,0 +1,54 @@
+//! A program's outputs, as JSON and as text.
+
+use f1c_target::interface::{Interface, Output};
+use serde_json::Value;
+
+/// The object that maps each output's name to nested lists. BGV elements may be any representatives.
+pub fn outputs_json(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> Value {
+    let entry = |(output, array): (&Output, &[f64])| {
+        let number = |x: f64| match interface.params.t {
+            0 => Value::from(x + 0.0),
+            t => representative(x, output, t).into(),
+        };
+        (output.name.clone(), nested(array, &output.shape, &number))
+    };
+    interface.outputs.iter().zip(arrays.iter().map(AsRef::as_ref)).map(entry).collect()
+}
+
+/// A line `name = [...]` for each output, and a line for each row of a matrix. An output with a
+/// tolerance shows one digit more than that makes certain.
+pub fn outputs_text(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> String {
+    let json = outputs_json(interface, arrays);
+    let line = |Output { name, tolerance, .. }: &Output| {
+        let decimals =
+            (*tolerance > 0.0).then(|| (-tolerance.log10()).ceil().max(0.0) as usize + 1);
+        format!("{name} = {}", text(&json[name], decimals, name.chars().count() + 3))
+    };
+    interface.outputs.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// The integer that is printed for `x` modulo `t`: in the output's range, or else nearest to it.
+fn representative(x: f64, output: &Output, t: u32) -> i64 {
+    let (t, (lo, hi)) = (i128::from(t), output.range.unwrap_or((0.0, 0.0)));
+    let spare = (t - 1 - (hi as i128 - lo as i128)).max(0);
+    let least = lo as i128 - spare / 2;
+    (least + (x as i128 - least).rem_euclid(t)) as i64
+}
+
+fn nested(data: &[f64], shape: &[usize], number: &impl Fn(f64) -> Value) -> Value {
+    let Some((_, rest)) = shape.split_first() else { return number(data[0]) };
+    data.chunks(rest.iter().product()).map(|row| nested(row, rest, number)).collect()
+}
+
+fn text(value: &Value, decimals: Option<usize>, indent: usize) -> String {
+    match (value, decimals.zip(value.as_f64())) {
+        (Value::Array(items), _) => {
+            let has_rows = items.first().is_some_and(Value::is_array);
+            let separator = if has_rows { format!(",\n{:indent$} ", "") } else { ", ".into() };
+            let items: Vec<_> = items.iter().map(|item| text(item, decimals, indent + 1)).collect();
+            format!("[{}]", items.join(&separator))
+        }
+        (_, Some((decimals, x))) => format!("{x:.decimals$}"),
+        _ => value.to_string(),
+    }
+}
