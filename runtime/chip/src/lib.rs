@@ -4,7 +4,9 @@
 
 mod check;
 mod cost;
+mod datapath;
 mod execute;
+mod graph;
 mod instruction;
 mod profile;
 mod resource;
@@ -16,6 +18,7 @@ mod timeline;
 pub use check::{Checked, Rule, Violation, check, check_streams};
 pub use cost::{Parts, area_mm2, tdp_w};
 pub use execute::{ExecOptions, OffChip, Outputs, TooLarge, execute_unchecked};
+pub use graph::{Graph, Node, Source};
 pub use instruction::{Issue, Place, component_name};
 pub use profile::{Limit, Line, LineCost, Profile, Sample, Stretch, Usage};
 pub use resource::{ByResource, Resource};

@@ -130,7 +130,7 @@ impl Checked<'_> {
     /// The figures of a run.
     pub fn stats(&self) -> Stats {
         let (arch, cycles) = (&self.code.arch, self.cycles());
-        let time_ms = cycles as f64 / arch.clock_ghz / 1e6;
+        let time_ms = arch.milliseconds(cycles);
         let busy = ByResource::from_fn(|resource| {
             self.work_cycles(resource) as f64 / (resource.capacity(arch) * cycles.max(1)) as f64
         });

@@ -42,6 +42,13 @@ pub struct Memory {
     pub dataflow: Option<Digest>,
 }
 
+impl Memory {
+    /// The vectors that receive the results, in ascending order.
+    pub fn output_vectors(&self) -> impl Iterator<Item = VectorId> {
+        self.vectors.iter().filter(|(_, content)| content.is_output()).map(|(id, _)| id)
+    }
+}
+
 /// Slot values that the server may see. In BGV they are residues in `[0, t)`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

@@ -145,7 +145,7 @@ impl<'a> Checker<'a> {
     fn finish(mut self) -> Result<Timing, Violation> {
         let transfers = 2 * (self.latency[Resource::Memory] + self.latency[Resource::Fill]);
         let mut outputs = Digest::default();
-        for (id, _) in self.code.memory.vectors.iter().filter(|(_, content)| content.is_output()) {
+        for id in self.code.memory.output_vectors() {
             let held = &mut self.places[Place::Vector(id)];
             require!(held.landed > 0, OutputMissing, "the output vector {id} is never stored");
             held.unread = false;

@@ -64,7 +64,7 @@ impl Checked<'_> {
         memory: &impl OffChip,
         options: &ExecOptions,
     ) -> Result<Outputs, TooLarge> {
-        let outputs = self.code.memory.vectors.values().filter(|content| content.is_output());
+        let outputs = self.code.memory.output_vectors();
         let bytes = (self.timing.peak_scratch_vectors + outputs.count() as u64) * self.rvec_bytes();
         if bytes > MAX_RUN_BYTES {
             return Err(TooLarge(bytes.div_ceil(1 << 30)));
@@ -87,12 +87,11 @@ pub fn execute_unchecked(
     let mut executor = Executor::new(params, code, memory, options);
     let Ok(()) = replay(code, params.rvec_words(), &mut executor);
     executor.run_batch();
-    let outputs = code.memory.vectors.iter().filter(|(_, content)| content.is_output());
-    let take = |(id, _)| {
+    let take = |id| {
         let value = executor.places[Place::Vector(id)].take();
         (id, value.as_ref().unwrap_or(&executor.zeros).words(memory).into())
     };
-    outputs.map(take).collect()
+    code.memory.output_vectors().map(take).collect()
 }
 
 struct Executor<'a> {

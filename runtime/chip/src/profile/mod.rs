@@ -141,7 +141,8 @@ impl LineCost {
 }
 
 impl Sample {
-    fn length(&self) -> u64 {
+    /// In cycles.
+    pub fn length(&self) -> u64 {
         self.cycles.end - self.cycles.start
     }
 }

@@ -133,6 +133,11 @@ impl Default for Arch {
 }
 
 impl Arch {
+    /// The time that `cycles` take.
+    pub fn milliseconds(&self, cycles: u64) -> f64 {
+        cycles as f64 / self.clock_ghz / 1e6
+    }
+
     /// Cycles for which one RVec of `words` words holds a port: the paper's G.
     pub fn stream_cycles(&self, words: usize) -> u32 {
         (words as u32).div_ceil(self.lanes)
