@@ -1,7 +1,7 @@
 //! `f1c sim`: checks and times a schedule, without data.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use f1c_chip::{Checked, Profile, Stats};
 use serde::Serialize;
@@ -22,6 +22,9 @@ pub struct Args {
     /// Write every instruction as CSV
     #[arg(long, value_name = "FILE.csv", group = "timeline")]
     listing: Option<PathBuf>,
+    /// Write a page of plots, with the source annotated by cycles and bytes
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
     /// Write a trace for Perfetto, with a track for each component
     #[arg(long, value_name = "FILE.json", group = "timeline")]
     trace: Option<PathBuf>,
@@ -41,18 +44,23 @@ struct Json {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    args.refuse_overwrites()?;
+    let inputs = args.program.flags.files().chain([args.program.program.as_path()]);
+    refuse_overwrites(&[&args.listing, &args.report, &args.trace], inputs)?;
     let bundle = args.program.bundle()?;
     let spinner = terminal::spinner("checking the schedule");
     let checked = report::check(&bundle)?;
     spinner.set_message("accounting for the cycles");
-    let profile = (args.account || !args.json).then(|| checked.profile());
+    let profile = (args.account || !args.json || args.report.is_some()).then(|| checked.profile());
     drop(spinner);
     args.write_timeline(&checked)?;
-    let stats = checked.stats();
+    let (stats, sources) = (checked.stats(), &checked.code().sources);
+    if let Some((path, profile)) = args.report.as_ref().zip(profile.as_ref()) {
+        let title = args.program.program.display().to_string();
+        files::write(path, |out| report::write_report(out, &title, &stats, profile, sources))?;
+    }
     match profile {
         Some(profile) if !args.json => {
-            let account = report::account(&profile, &checked.code().sources);
+            let account = report::account(&profile, sources);
             terminal::print(format_args!("{}\n\n{account}", report::summary(&stats)))
         }
         profile => {
@@ -63,17 +71,6 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 impl Args {
-    fn refuse_overwrites(&self) -> Result<()> {
-        let mut taken = vec![&self.program.program];
-        taken.extend(&self.program.flags.passes.arch);
-        taken.extend(self.program.flags.calibrate.iter().map(|(_, file)| file));
-        for output in [&self.listing, &self.trace].into_iter().flatten() {
-            files::refuse_overwrite(output, &taken)?;
-            taken.push(output);
-        }
-        Ok(())
-    }
-
     fn write_timeline(&self, checked: &Checked) -> Result<()> {
         let window = self.window.clone().unwrap_or(0..u64::MAX);
         if window.start > checked.cycles() {
@@ -97,6 +94,19 @@ impl Args {
         }
         Ok(())
     }
+}
+
+/// Fails if an output is also an input, or another output.
+pub fn refuse_overwrites<'a>(
+    outputs: &[&'a Option<PathBuf>],
+    inputs: impl Iterator<Item = &'a Path>,
+) -> Result<()> {
+    let mut taken: Vec<_> = inputs.collect();
+    for output in outputs.iter().copied().flatten() {
+        files::refuse_overwrite(output, &taken)?;
+        taken.push(output);
+    }
+    Ok(())
 }
 
 fn window(text: &str) -> Result<Range<u64>, &'static str> {

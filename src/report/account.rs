@@ -5,6 +5,9 @@ use f1c_target::source::Sources;
 
 use super::text::{Table, bytes, count, excerpt, percent};
 
+pub(super) const STRETCH_HEADINGS: [&str; 5] =
+    [">from cycle", ">share", "mostly limited by", "busiest", "lines"];
+
 const LINES_SHOWN: usize = 8;
 const SOURCE_WIDTH: usize = 56;
 
@@ -15,8 +18,7 @@ pub fn account(profile: &Profile, sources: &Sources) -> String {
     for &(limit, cycles) in &profile.limits {
         limits.row([limit.to_string(), count(cycles), percent(cycles as f64, total)]);
     }
-    let mut stretches =
-        Table::new(&[">from cycle", ">share", "mostly limited by", "busiest", "lines"]);
+    let mut stretches = Table::new(&STRETCH_HEADINGS);
     for stretch in &profile.stretches {
         stretches.row(stretch_cells(stretch, total, sources));
     }
@@ -27,7 +29,7 @@ pub fn account(profile: &Profile, sources: &Sources) -> String {
             count(cost.cycles),
             percent(cost.cycles as f64, total),
             bytes(cost.traffic_bytes),
-            excerpt(line_text(cost.line, sources).unwrap_or(""), SOURCE_WIDTH),
+            excerpt(line_text(cost.line, sources).unwrap_or("").trim(), SOURCE_WIDTH),
         ]);
     }
     format!("{limits}\n\n{stretches}\n\n{lines}")

@@ -2,14 +2,18 @@
 
 mod account;
 mod listing;
+mod page;
 mod summary;
+pub(crate) mod svg;
 mod text;
+mod timeline;
 mod trace;
 
 pub use account::account;
 pub use listing::write_listing;
+pub use page::write_report;
 pub use summary::{chip_costs, summary};
-pub use text::{Table, bytes, count, duration, percent};
+pub use text::{Table, bytes, count, duration, excerpt, percent, significant};
 pub use trace::write_trace;
 
 use f1c_chip::Checked;

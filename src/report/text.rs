@@ -52,7 +52,7 @@ fn with_unit(mut value: f64, units: &[&str]) -> String {
 
 /// The user's text on one line, cut to `width` characters, with nothing that a terminal would obey.
 pub fn excerpt(text: &str, width: usize) -> String {
-    let mut characters = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
+    let mut characters = text.chars().map(|c| if c.is_control() { ' ' } else { c });
     let mut shown: String = characters.by_ref().take(width).collect();
     if characters.next().is_some() {
         shown.pop();
@@ -113,6 +113,6 @@ mod tests {
 
     #[test]
     fn an_excerpt_is_short_and_inert() {
-        assert_eq!(excerpt("  é\x1b[2J = 1234 ", 8), "é [2J =…");
+        assert_eq!(excerpt("é\x1b[2J = 1234 ", 8), "é [2J =…");
     }
 }
