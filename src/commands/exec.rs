@@ -1,10 +1,45 @@
-//! `f1c exec`.
+//! `f1c exec`: the server's step, which has no secret key.
 
-use crate::{Error, Result};
+use std::path::PathBuf;
+
+use f1c_target::container::Kind;
+
+use super::inputs::InputArgs;
+use super::party::{BundleArg, ModelFlags, Party, input_files};
+use crate::Result;
+use crate::host::files;
+use crate::host::server::Server;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(flatten)]
+    bundle: BundleArg,
+    /// The client's encrypted inputs
+    #[arg(value_name = "IN.f1ct")]
+    ciphertexts: PathBuf,
+    /// The client's public key
+    #[arg(long, value_name = "KEY.f1pk")]
+    public: PathBuf,
+    /// Where to write the encrypted outputs
+    #[arg(short, value_name = "OUT.f1ct")]
+    output: PathBuf,
+    #[command(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    plain: InputArgs,
+}
 
-pub fn run(_: Args) -> Result<()> {
-    Err(Error::usage("`exec` is not available"))
+pub fn run(args: Args) -> Result<()> {
+    let named = [&*args.bundle.path, &args.ciphertexts, &args.public];
+    files::refuse_overwrite(&args.output, input_files(&args.plain).chain(named))?;
+    let bundle = args.bundle.read()?;
+    let context = args.bundle.context(&bundle)?;
+    let server = Server::new(&bundle)?;
+    let key = files::parse(&args.public, |file| context.read_public_key(file))?;
+    let inputs = files::parse(&args.ciphertexts, |file| context.read_inputs(&key, file))?;
+    let host_arrays = server.host_arrays(&Party::Server.inputs(&args.plain, &bundle.interface)?)?;
+    let outputs = server.execute(&context, &key, &inputs, &host_arrays, &args.model.options())?;
+    files::write(&args.output, |out| {
+        out.write_all(&context.ciphertexts_file(Kind::Outputs, &outputs))
+    })
 }

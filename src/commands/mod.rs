@@ -13,6 +13,7 @@ mod ir_output;
 mod keygen;
 mod opt;
 mod passes;
+mod party;
 mod program;
 mod run;
 mod sim;

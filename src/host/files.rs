@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use f1c_target::bundle::Bundle;
 use f1c_target::container::{self, HEADER_BYTES, Kind};
 use tempfile::NamedTempFile;
+use zeroize::Zeroize;
 
 use crate::{Error, Result};
 
@@ -18,6 +19,19 @@ pub fn is_bundle(path: &Path) -> bool {
 /// Reads a bundle. Whoever uses it must still validate it, as `f1c_chip::check` does.
 pub fn read_bundle(path: &Path) -> Result<Bundle> {
     container::from_bytes(Kind::Bundle, &read(path)?).map_err(|error| Error::file(path, error))
+}
+
+/// Reads a key or ciphertexts with `parse`, whose errors then name the file.
+pub(crate) fn parse<T>(
+    path: &Path,
+    parse: impl FnOnce(&[u8]) -> Result<T, f1c_client::Error>,
+) -> Result<T> {
+    let mut bytes = read(path)?;
+    let parsed = parse(&bytes).map_err(|error| Error::file(path, error));
+    if Kind::of(&bytes) == Some(Kind::SecretKey) {
+        bytes.zeroize();
+    }
+    parsed
 }
 
 /// Writes a bundle, atomically.
@@ -44,7 +58,7 @@ pub fn refuse_overwrite<P: AsRef<Path>>(
 }
 
 /// Reads no further than one byte past the size that the file's header claims, into one allocation.
-pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+fn read(path: &Path) -> Result<Vec<u8>> {
     let read = || {
         let (mut file, mut bytes) = (File::open(path)?, Vec::new());
         (&mut file).take(HEADER_BYTES as u64).read_to_end(&mut bytes)?;

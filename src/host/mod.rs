@@ -2,6 +2,7 @@
 
 pub mod client;
 pub mod files;
+pub(crate) mod program;
 pub mod server;
 
 use std::time::Instant;

@@ -4,37 +4,31 @@ use std::sync::Arc;
 
 use f1c_chip::{Checked, ExecOptions, OffChip};
 use f1c_client::{Ciphertexts, Context, PublicKey, Vectors};
-use f1c_dialects::Body;
-use f1c_dialects::array::Array;
-use f1c_passes::array::{Elements, interpret};
+use f1c_passes::array::Elements;
 use f1c_target::bundle::Bundle;
-use f1c_target::codec;
 use f1c_target::memory::VectorId;
 
 use super::RunOptions;
-use crate::{Error, Result, terminal};
+use super::program::HostProgram;
+use crate::{Error, Result, report, terminal};
 
 /// A bundle that has passed every check.
 pub struct Server<'a> {
     pub checked: Checked<'a>,
-    host: Body<Array>,
+    host: HostProgram<'a>,
 }
 
 impl<'a> Server<'a> {
     /// Checks the bundle's content and its schedule.
     pub fn new(bundle: &'a Bundle) -> Result<Self> {
         let _spinner = terminal::spinner("checking the schedule");
-        let code = bundle.code.as_ref().ok_or_else(|| Error::new("this bundle was stripped"))?;
-        let checked = f1c_chip::check(&bundle.interface, code).map_err(Error::new)?;
-        let host = codec::decode(&code.host).map_err(Error::new)?;
-        Ok(Self { checked, host })
+        let checked = report::check(bundle)?;
+        Ok(Self { host: HostProgram::new(&bundle.interface, checked.code())?, checked })
     }
 
     /// Computes on the plain inputs, and checks the promises about whichever inputs are present.
     pub fn host_arrays(&self, inputs: &[Option<Elements>]) -> Result<Vec<Option<Elements>>> {
-        let _spinner = terminal::spinner("running the host program");
-        interpret(&self.host, self.checked.interface().params.t, inputs)
-            .map_err(|broken| Error::located([broken], self.checked.code().sources.clone().into()))
+        self.host.run(inputs)
     }
 
     /// Executes the streams on the chip model.

@@ -6,12 +6,11 @@
 use f1c_target::container::{self, Kind};
 use f1c_target::interface::Hint;
 use f1c_target::params::ModulusId;
-use rayon::prelude::*;
 use zeroize::Zeroizing;
 
 use crate::context::{Context, Fingerprint};
 use crate::integers::Small;
-use crate::keys::{Pair, PairId, PublicKey, SecretKey};
+use crate::keys::{PairId, PublicKey, SecretKey};
 use crate::poly::{Ciphertext, Ciphertexts, Limb, Poly, first_moduli};
 use crate::sample::Seed;
 use crate::{Error, Result};
@@ -49,19 +48,17 @@ impl Context<'_> {
     pub fn read_public_key(&self, file: &[u8]) -> Result<PublicKey> {
         let (fingerprint, body) = self.open(Kind::PublicKey, file, self.public_body_bytes())?;
         let (&seed, mut rest) = body.split_first_chunk().expect("the size was checked");
-        let mut pair = |id, moduli: Vec<ModulusId>| -> Result<Pair> {
-            let stored = self.take_poly(&mut rest, moduli.iter().copied())?;
-            Ok([stored, moduli.par_iter().map(|&m| self.uniform_limb(&seed, id, m)).collect()])
-        };
-        let encryption = pair(PairId::Encryption, first_moduli(self.input_limbs()).collect())?;
+        let moduli = || first_moduli(self.input_limbs());
+        let uniform = moduli().map(|id| self.uniform_limb(&seed, PairId::Encryption, id));
+        let encryption = [self.take_poly(&mut rest, moduli())?, uniform.collect()];
         if fingerprint != self.key_fingerprint(&seed, &encryption[0]) {
             return Err(Error::Malformed("the key does not match its fingerprint".into()));
         }
-        let hint = |(id, hint): (_, &Hint)| {
-            let digit = |digit| pair(PairId::Digit(id, digit), hint.moduli().collect());
+        let hint = |hint: &Hint| {
+            let digit = |_| Ok([self.take_poly(&mut rest, hint.moduli())?, Poly::new()]);
             (0..hint.digits()).map(digit).collect()
         };
-        let hints = self.interface.hints.iter().map(hint).collect::<Result<_>>()?;
+        let hints = self.interface.hints.values().map(hint).collect::<Result<_>>()?;
         Ok(PublicKey { fingerprint, seed, encryption, hints })
     }
 
@@ -72,9 +69,21 @@ impl Context<'_> {
         })
     }
 
-    /// Reads the content of an `.f1ct` file.
-    pub fn read_ciphertexts(&self, kind: Kind, file: &[u8]) -> Result<Ciphertexts> {
-        let (key, mut rest) = self.open(kind, file, self.ciphertext_bytes(kind))?;
+    /// Reads the content of an `.f1ct` file of inputs that were made under `key`.
+    pub fn read_inputs(&self, key: &PublicKey, file: &[u8]) -> Result<Ciphertexts> {
+        self.read_ciphertexts(Kind::Inputs, key.fingerprint, file)
+    }
+
+    /// Reads the content of an `.f1ct` file of outputs that were made under `key`.
+    pub fn read_outputs(&self, key: &SecretKey, file: &[u8]) -> Result<Ciphertexts> {
+        self.read_ciphertexts(Kind::Outputs, key.fingerprint, file)
+    }
+
+    fn read_ciphertexts(&self, kind: Kind, key: Fingerprint, file: &[u8]) -> Result<Ciphertexts> {
+        let (claimed, mut rest) = self.open(kind, file, self.ciphertext_bytes(kind))?;
+        if claimed != key {
+            return Err(Error::WrongKey);
+        }
         let ciphertext = |(polys, limbs)| {
             let polys = (0..polys).map(|_| self.take_poly(&mut rest, first_moduli(limbs)));
             Ok(Ciphertext { polys: polys.collect::<Result<_>>()? })

@@ -26,6 +26,7 @@ pub struct PublicKey {
     pub(crate) seed: Seed,
     /// An encryption of zero.
     pub(crate) encryption: Pair,
+    /// In a key that was read from a file, each second polynomial is empty, and expanded on use.
     pub(crate) hints: PrimaryMap<HintId, Vec<Pair>>,
 }
 

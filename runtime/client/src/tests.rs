@@ -274,9 +274,16 @@ fn files_come_back_and_senseless_ones_are_refused() {
     let inputs_file = context.ciphertexts_file(Kind::Inputs, &inputs);
 
     let read = context.read_public_key(&public_file).unwrap();
-    assert!(read.encryption == public.encryption && read.hints == public.hints);
+    assert!(read.encryption == public.encryption);
+    let mut memory = Memory::default();
+    for index in [0, 1] {
+        let of = Polynomial::Hint { hint: HintId::new(0), digit: 1, index };
+        let vector = memory.vectors.push(Content::Limb { of, modulus: ModulusId(3), part: 0 });
+        let limb = |key| Vectors::new(&context, &memory, key, &inputs, &[]).unwrap().read(vector);
+        assert!(limb(&read) == limb(&public));
+    }
     let secret = context.read_secret_key(&secret_file).unwrap();
-    let inputs = context.read_ciphertexts(Kind::Inputs, &inputs_file).unwrap();
+    let inputs = context.read_inputs(&public, &inputs_file).unwrap();
     assert_eq!(context.decrypt(&secret, &inputs).unwrap(), [[1.0, 2.0, 3.0, 4.0]]);
 
     let forge = |kind, file: &[u8], end: &[u8]| {
@@ -288,6 +295,6 @@ fn files_come_back_and_senseless_ones_are_refused() {
         assert!(context.read_secret_key(&forge(Kind::SecretKey, &secret_file, end)).is_err());
         assert!(context.read_public_key(&forge(Kind::PublicKey, &public_file, end)).is_err());
         let forged = forge(Kind::Inputs, &inputs_file, end);
-        assert!(context.read_ciphertexts(Kind::Inputs, &forged).is_err());
+        assert!(context.read_inputs(&public, &forged).is_err());
     }
 }

@@ -11,7 +11,7 @@ use f1c_target::params::ModulusId;
 use crate::context::Context;
 use crate::encode::gather;
 use crate::integers::Integers;
-use crate::keys::PublicKey;
+use crate::keys::{PairId, PublicKey};
 use crate::poly::{Ciphertext, Ciphertexts, Limb, new_limb, part_of};
 use crate::{Elements, Error, Result};
 
@@ -96,7 +96,10 @@ impl<'a> Vectors<'a> {
             Polynomial::Hint { hint, digit, index } => {
                 let place =
                     self.context.interface.hints[hint].moduli().position(|m| m == modulus)?;
-                self.key.hints[hint][usize::from(digit)][usize::from(index)][place].clone()
+                let kept = self.key.hints[hint][usize::from(digit)][usize::from(index)].get(place);
+                let pair = PairId::Digit(hint, digit);
+                kept.cloned()
+                    .unwrap_or_else(|| self.context.uniform_limb(&self.key.seed, pair, modulus))
             }
             Polynomial::Plaintext(id) => self.plaintext(id)?.limb(self.context.ntt(modulus)),
             Polynomial::Output { .. } => return None,
