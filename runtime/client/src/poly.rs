@@ -24,6 +24,13 @@ pub struct Ciphertexts {
     pub(crate) list: Vec<Ciphertext>,
 }
 
+impl Ciphertexts {
+    /// Each ciphertext, in the order of the interface.
+    pub fn as_slice(&self) -> &[Ciphertext] {
+        &self.list
+    }
+}
+
 impl Ciphertext {
     /// Collects a ciphertext from the chip's RVecs, which `rvec(poly, modulus, part)` supplies.
     pub fn from_rvecs(
