@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use f1c_passes::array::Elements;
 use serde_json::json;
 
 use super::inputs::InputArgs;
@@ -9,13 +10,17 @@ use super::party::{ModelFlags, SeedFlag};
 use super::program::ProgramArgs;
 use crate::data::{outputs_json, outputs_text};
 use crate::host::{self, HostSeconds, Run, RunOptions};
-use crate::{Error, Result, report, terminal};
+use crate::trace_noise::{Trace, trace_ir};
+use crate::{Error, Result, compile, report, terminal};
 
 #[derive(clap::Args)]
 pub struct Args {
     /// Print the outputs, the chip's figures and the host's times as JSON
     #[arg(long)]
     json: bool,
+    /// Also decrypt after each op, and show measured against predicted noise by source line
+    #[arg(long)]
+    trace_noise: bool,
     #[command(flatten)]
     model: ModelFlags,
     #[command(flatten)]
@@ -27,6 +32,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
+    if args.trace_noise && host::files::is_bundle(&args.program.program) {
+        let error = Error::usage("`--trace-noise` does not apply to a bundle");
+        return Err(error.help("name its source, which is then compiled with probes"));
+    }
     let start = Instant::now();
     let bundle = args.program.bundle()?;
     let compile_seconds = start.elapsed().as_secs_f64();
@@ -36,14 +45,24 @@ pub fn run(args: Args) -> Result<()> {
     let options = RunOptions { insecure_seed: args.seed.get(), ..args.model.options() };
     let Run { outputs, stats, mut seconds } = host::run(&bundle, &inputs, &options)?;
     seconds.compile += compile_seconds;
+    let trace = args.trace_noise.then(|| trace(&args.program, &inputs, &options)).transpose()?;
     if args.json {
         let outputs = outputs_json(interface, &outputs);
-        return terminal::print(
-            json!({ "outputs": outputs, "stats": stats, "host_seconds": seconds }),
-        );
+        let mut all = json!({ "outputs": outputs, "stats": stats, "host_seconds": seconds });
+        if let Some(trace) = trace {
+            all["noise"] = json!(trace);
+        }
+        return terminal::print(all);
     }
     let (outputs, summary) = (outputs_text(interface, &outputs), report::summary(&stats));
-    terminal::print(format_args!("{outputs}\n\n{summary}\n{}", host_line(&seconds)))
+    let noise = trace.map_or(String::new(), |trace| format!("\n\n{trace}"));
+    terminal::print(format_args!("{outputs}\n\n{summary}\n{}{noise}", host_line(&seconds)))
+}
+
+fn trace(program: &ProgramArgs, inputs: &[Option<Elements>], run: &RunOptions) -> Result<Trace> {
+    let options = program.flags.options()?;
+    let ir = compile::read_source(&program.program, &options, &mut Vec::new())?;
+    trace_ir(ir, &options.passes, inputs, run)
 }
 
 fn host_line(seconds: &HostSeconds) -> String {
