@@ -16,6 +16,12 @@ use f1c_target::params::{ModulusId, Params};
 /// A conversion from fewer limbs than this costs less where its result is used.
 const LEAST_BLOCKED_SOURCES: usize = 3;
 
+/// A block leaves this many registers for sources and products.
+const SPARE_REGISTERS: usize = 3;
+
+/// Wider blocks would leave clusters without work.
+const MOST_BLOCK_LIMBS: usize = 4;
+
 /// Queued conversions may keep one part in this many of the scratchpad live.
 const PINNED_SHARE: u32 = 8;
 
@@ -32,7 +38,9 @@ impl Limits {
     pub fn new(arch: &Arch, params: &Params, blocked: bool) -> Self {
         let words = params.rvec_words();
         let slots = arch.scratchpad.banks * arch.slots_per_bank(words);
-        let accumulators = (arch.registers_per_cluster(words) as usize / 2).clamp(1, 4);
+        let accumulators = (arch.registers_per_cluster(words) as usize)
+            .saturating_sub(SPARE_REGISTERS)
+            .clamp(1, MOST_BLOCK_LIMBS);
         Self {
             block_limbs: if blocked { accumulators } else { 1 },
             pinned_limbs: (slots / PINNED_SHARE) as usize / params.parts(),

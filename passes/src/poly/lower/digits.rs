@@ -135,18 +135,19 @@ pub(super) struct DecompositionId(usize);
 
 impl Lowering<'_> {
     pub(super) fn decompose(&mut self, x: Value, gadget: Gadget) -> DecompositionId {
-        let id = DecompositionId(self.decompositions.len());
-        if self.switches.hoist {
-            if let Some(&shared) = self.decomposed.get(&(x, gadget)) {
-                self.hoisted += 1;
-                return shared;
-            }
-            self.decomposed.insert((x, gadget), id);
+        if let Some(&started) = self.decomposed.get(&(x, gadget)) {
+            return started;
         }
+        let id = DecompositionId(self.decompositions.len());
+        self.decomposed.insert((x, gadget), id);
+        let known = self.coefficients.get(&x).copied();
         let new = || gadget.digits().map(|whole| Digit::new(self.rns, gadget, whole)).collect();
         let constants: Rc<[Digit]> = self.gadgets.entry(gadget).or_insert_with(new).clone();
         let start = |digit: &Digit| {
-            let coefficients = self.poly.intt(x, digit.own);
+            let coefficients = match known {
+                Some(coefficients) => self.poly.take(coefficients, digit.own),
+                None => self.poly.intt(x, digit.own),
+            };
             let scaled = self.poly.mul_const(coefficients, &digit.missing);
             Progress::Coefficients(self.poly.add_const(scaled, &digit.halves))
         };

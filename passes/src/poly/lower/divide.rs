@@ -65,6 +65,14 @@ impl Division {
     }
 }
 
+/// How to mod a polynomial down.
+#[derive(Clone, Copy, Default)]
+pub(super) struct ModDown {
+    /// Whether to take the correction from its coefficients too, which spares a later decomposition
+    /// the wait for an NTT and its inverse.
+    pub with_coefficients: bool,
+}
+
 /// A raised polynomial whose special limbs are ready for conversion.
 #[derive(Clone, Copy)]
 struct Residues {
@@ -92,17 +100,23 @@ impl Lowering<'_> {
         self.poly.add_const(converted, &division.divided.offsets)
     }
 
-    /// Mods down those of `parts` that are raised and that `chosen` picks by index.
-    pub(super) fn mod_down(&mut self, parts: &mut [Part], chosen: impl Fn(usize) -> bool) {
-        let residues: Vec<_> = (parts.iter().enumerate())
-            .map(|(index, &part)| chosen(index).then(|| self.special_residues(part)).flatten())
-            .collect();
-        for (part, residues) in parts.iter_mut().zip(residues) {
-            let Some(residues) = residues else { continue };
+    /// Mods down those of `parts` that are raised and for whose index `how` gives a way.
+    pub(super) fn mod_down(&mut self, parts: &mut [Part], how: impl Fn(usize) -> Option<ModDown>) {
+        let start = |(index, &part): (usize, &Part)| {
+            let (how, residues) = (how(index)?, self.special_residues(part)?);
             let limbs = self.poly.basis(part.value) - residues.divisor.moduli;
+            let coefficients = how.with_coefficients.then(|| self.poly.intt(part.value, limbs));
+            Some((index, residues, limbs, coefficients))
+        };
+        let started: Vec<_> = parts.iter().enumerate().filter_map(start).collect();
+        for (index, residues, limbs, coefficients) in started {
             let correction = self.special_correction(residues, limbs);
-            let correction = self.poly.ntt(correction);
-            *part = Part::new(self.poly.sub(part.value, correction, limbs));
+            let transformed = self.poly.ntt(correction);
+            let quotient = self.poly.sub(parts[index].value, transformed, limbs);
+            if let Some(coefficients) = coefficients {
+                self.coefficients.insert(quotient, self.poly.sub(coefficients, correction, limbs));
+            }
+            parts[index] = Part::new(quotient);
         }
     }
 

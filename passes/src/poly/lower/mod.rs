@@ -7,8 +7,8 @@ mod builder;
 mod deferral;
 mod digits;
 mod divide;
+mod neighbours;
 mod ops;
-mod pairs;
 mod preconditions;
 mod scalars;
 mod switch;
@@ -27,7 +27,8 @@ use smallvec::{SmallVec, smallvec};
 
 use self::builder::Builder;
 use self::digits::{Decomposition, DecompositionId, Digit, Gadget};
-use self::divide::{Division, Divisor};
+use self::divide::{Division, Divisor, ModDown};
+use self::neighbours::Plan;
 use super::rns::Rns;
 use crate::{Context, PassResult};
 
@@ -42,6 +43,8 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
         "pair-switches",
         "Two key switches are interleaved, so that they fetch a shared operand once.",
     ),
+    ("early-digits", "A decomposition starts as soon as its operand is made, in the same cluster."),
+    ("short-cut", "Where latency is the limit, digits are made beside the mod-down before them."),
     ("square", "A square takes three products of polynomials, not four."),
 ];
 
@@ -49,17 +52,16 @@ pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Modu
     preconditions::check(&module)?;
     let switches = Switches::new(context);
     let deferred = deferral::plan(&module, switches);
-    let paired =
-        context.enabled("pair-switches").then(|| pairs::plan(&module, &context.options.arch));
+    let plans = neighbours::plan(&module, &context.options.arch, switches);
     let Module { mut header, body } = module;
     let plaintexts = std::mem::take(&mut header.memory.plaintexts);
     let mut lowering = Lowering::new(&body, &header.interface, switches, plaintexts);
     while lowering.values.len() < body.len() {
         let first = lowering.values.len();
-        let count = 1 + usize::from(paired.as_ref().is_some_and(|paired| paired[first]));
-        lowering.lower_group(&[first, first + 1].map(Value::new)[..count], &deferred);
+        let count = 1 + usize::from(plans[first].paired);
+        lowering.lower_group(&[first, first + 1].map(Value::new)[..count], &deferred, &plans);
     }
-    context.count("decompositions shared", lowering.hoisted);
+    context.count("decompositions", lowering.decompositions.len());
     let Lowering { poly, plaintexts, counts, .. } = lowering;
     header.memory.plaintexts = plaintexts;
     header.ops = counts;
@@ -76,6 +78,9 @@ struct Switches {
     defer_mod_down: bool,
     double_hoist: bool,
     fuse_rescale: bool,
+    pair_switches: bool,
+    early_digits: bool,
+    short_cut: bool,
     square: bool,
 }
 
@@ -86,6 +91,9 @@ impl Switches {
             defer_mod_down: context.enabled("defer-mod-down"),
             double_hoist: context.enabled("double-hoist"),
             fuse_rescale: context.enabled("fuse-rescale"),
+            pair_switches: context.enabled("pair-switches"),
+            early_digits: context.enabled("early-digits"),
+            short_cut: context.enabled("short-cut"),
             square: context.enabled("square"),
         }
     }
@@ -129,7 +137,8 @@ struct Lowering<'a> {
     gadgets: FxHashMap<Gadget, Rc<[Digit]>>,
     decompositions: Vec<Decomposition>,
     decomposed: FxHashMap<(Value, Gadget), DecompositionId>,
-    hoisted: usize,
+    /// The coefficients of polynomials whose mod-down made them too.
+    coefficients: FxHashMap<Value, Value>,
     counts: OpCounts,
 }
 
@@ -153,13 +162,13 @@ impl<'a> Lowering<'a> {
             gadgets: FxHashMap::default(),
             decompositions: Vec::new(),
             decomposed: FxHashMap::default(),
-            hoisted: 0,
+            coefficients: FxHashMap::default(),
             counts: OpCounts::default(),
         }
     }
 
     /// Lowers the next op, or the next two key switches, and mods down what is not `deferred`.
-    fn lower_group(&mut self, ops: &[Value], deferred: &[[bool; 2]]) {
+    fn lower_group(&mut self, ops: &[Value], deferred: &[[bool; 2]], plans: &[Plan]) {
         self.poly.loc = self.fhe.loc(ops[0]);
         let results = match switch::switched(&self.fhe[ops[0]]) {
             Some(_) => self.key_switches(ops),
@@ -168,9 +177,17 @@ impl<'a> Lowering<'a> {
         let mut parts: SmallVec<[Part; 4]> = results.iter().flatten().copied().collect();
         let size = results[0].len();
         self.mod_down(&mut parts, |index| {
-            !deferred[ops[index / size].index()][usize::from(index % size > 0)]
+            let (op, polynomial) = (ops[index / size].index(), index % size);
+            let with_coefficients = plans[op].short_cut && polynomial + 1 == size;
+            (!deferred[op][polynomial.min(1)]).then_some(ModDown { with_coefficients })
         });
-        self.values.extend((0..ops.len()).map(|op| Parts::from(&parts[op * size..][..size])));
+        for (index, &op) in ops.iter().enumerate() {
+            let parts = Parts::from(&parts[index * size..][..size]);
+            if let Some(hint) = plans[op.index()].digits_for {
+                self.start_digits(op, &parts, hint);
+            }
+            self.values.push(parts);
+        }
     }
 
     /// The polynomials of `x`, raised or not.
@@ -186,7 +203,7 @@ impl<'a> Lowering<'a> {
             return before;
         }
         let mut parts = before.clone();
-        self.mod_down(&mut parts, must_go);
+        self.mod_down(&mut parts, |index| must_go(index).then_some(ModDown::default()));
         self.values[x.index()] = parts.clone();
         parts
     }

@@ -49,7 +49,21 @@ impl Lowering<'_> {
         });
         let last = kept.remove(last).value;
         let gadget = Gadget::of_hint(description, self.fhe.ty(x).limbs);
-        Switch { op, hint, gadget, kept, digits: self.decompose(last, gadget), sums: [None; 2] }
+        let digits = self.decompose(last, gadget);
+        if !self.switches.hoist {
+            self.decomposed.remove(&(last, gadget));
+        }
+        Switch { op, hint, gadget, kept, digits, sums: [None; 2] }
+    }
+
+    /// Starts the decomposition that `hint` will need of `x`, whose polynomials are `parts`.
+    pub(super) fn start_digits(&mut self, x: Value, parts: &[Part], hint: HintId) {
+        if let Some(&Part { value, raised: None }) = parts.last() {
+            self.decompose(
+                value,
+                Gadget::of_hint(&self.interface.hints[hint], self.fhe.ty(x).limbs),
+            );
+        }
     }
 
     /// The second switch reads its row backwards, so that each product shares a factor with the last.
