@@ -31,7 +31,10 @@ impl Rules for Poly {
             Op::Input { of } => {
                 ensure!(!matches!(of, Polynomial::Output { .. }), "an output cannot be read");
             }
-            Op::Output { of, .. } => {
+            Op::Output { x, of, limbs } => {
+                for limb in 0..*limbs {
+                    ensure!(body.ty(*x).basis.contains(ModulusId(limb)), "{x} has no limb {limb}");
+                }
                 ensure!(matches!(of, Polynomial::Output { .. }), "only an output can be written");
             }
             Op::AddConst { constants, .. }

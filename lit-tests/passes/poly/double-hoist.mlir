@@ -1,0 +1,18 @@
+// RUN: f1c opt %s --passes=fhe-to-poly | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=double-hoist | FileCheck %s --check-prefix=OFF
+
+// CHECK-NOT: poly.intt {{.*}} : !poly.coeff<2>
+// CHECK-COUNT-2: poly.input {of = plaintext({{.}})} : !poly.ntt<0, 1, 2>
+// OFF-COUNT-2: poly.input {of = plaintext({{.}})} : !poly.ntt<0, 1>
+module attributes {hints = [
+  {key = galois(5), limbs = 2, digit_limbs = 2, special = [2], error_multiple = 65537, centred = true, factors = []},
+  {key = galois(25), limbs = 2, digit_limbs = 2, special = [2], error_multiple = 65537, centred = true, factors = []}
+]} {
+  %x = fhe.input {ct = 0} : !fhe.ct<limbs = 2, scale = 1>
+  %a = fhe.rotate %x {steps = 1, hint = 0}
+  %b = fhe.rotate %x {steps = 2, hint = 1}
+  %p = fhe.mul_plain %a {clear = 0}
+  %q = fhe.mul_plain %b {clear = 1}
+  %s = fhe.add %p, %q
+  fhe.output %s {ct = 0}
+}
