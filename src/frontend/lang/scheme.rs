@@ -1,0 +1,104 @@
+//! The `scheme` line.
+
+use std::ops::RangeInclusive;
+
+use f1c_dialects::did_you_mean;
+use f1c_target::params::Scheme;
+
+use super::Evaluator;
+use super::arguments::Arguments;
+use super::ast::Call;
+use super::object::Object;
+use crate::frontend::graph::{Built, Span};
+
+const OF_CKKS: &[&str] = &["n", "limbs", "security", "secret_weight", "precision", "scale"];
+const OF_BGV: &[&str] = &["n", "limbs", "security", "secret_weight", "t"];
+
+const DEFAULT_T: u32 = 65537;
+const DEFAULT_SECURITY_BITS: u32 = 128;
+const MAX_N: u32 = 65536;
+const MAX_LIMBS: u32 = 120;
+/// Inputs, constants and outputs are `f64`, whose own rounding must stay well below the promise.
+const MAX_PRECISION: u32 = 45;
+
+impl<'a> Evaluator<'a> {
+    pub fn need_scheme(&mut self, span: Span, what: &str) -> Built<()> {
+        if self.has_scheme {
+            return Ok(());
+        }
+        self.at(span).fail(format_args!("the `scheme` line must come before {what}"))
+    }
+
+    pub fn scheme(&mut self, call: &'a Call) -> Built<()> {
+        if self.has_scheme || self.scopes.current() != 0 {
+            return self.at(call.span).fail("a program has one `scheme` line, at the top level");
+        }
+        let (scheme, parameters) = match &*call.name.text {
+            "ckks" => (Scheme::Ckks, OF_CKKS),
+            "bgv" => (Scheme::Bgv, OF_BGV),
+            "gsw" => (Scheme::Gsw, OF_BGV),
+            other => {
+                let error = self.at(call.name.span).error(format_args!("no scheme is `{other}`"));
+                return Err(error.help(did_you_mean(&other.to_lowercase(), ["bgv", "ckks", "gsw"])));
+            }
+        };
+        if let Some((_, expr)) = call.arguments.iter().find(|(label, _)| label.is_none()) {
+            return self.at(expr.span).fail("a scheme's arguments have names, as in `n = 8192`");
+        }
+        let matched = self.arguments(call, parameters, 0)?;
+        set_parameters(&mut Arguments { evaluator: self, call, parameters, matched }, scheme)?;
+        self.has_scheme = true;
+        Ok(())
+    }
+}
+
+fn set_parameters(call: &mut Arguments, scheme: Scheme) -> Built<()> {
+    let mut header = call.graph().header.clone();
+    let (params, options) = (&mut header.interface.params, &mut header.options);
+    let n = setting(call, 0, "a power of two", 1024..=MAX_N, u32::is_power_of_two)?;
+    (params.scheme, params.n, options.n_written) = (scheme, n.unwrap_or(0) as usize, n.is_some());
+    options.limbs = bounded(call, 1, 1..=MAX_LIMBS)?.map(|limbs| limbs as u8);
+    params.security_bits = match &call.matched[2] {
+        Some((Object::Nothing, _)) => 0,
+        _ => setting(call, 2, "`none`, or a multiple of 64", 128..=256, |bits| bits % 64 == 0)?
+            .unwrap_or(DEFAULT_SECURITY_BITS),
+    };
+    params.secret_weight = bounded(call, 3, 1..=n.unwrap_or(MAX_N))?;
+    if params.secret_weight.is_some() && params.security_bits != 0 {
+        let error = call.graph().error("a sparse secret needs `security = none`");
+        return Err(error.note("no standard gives the security of one"));
+    }
+    if scheme == Scheme::Ckks {
+        options.precision = bounded(call, 4, 0..=MAX_PRECISION)?.unwrap_or(options.precision);
+        options.scale_bits = bounded(call, 5, 1..=120)?;
+    } else {
+        params.t = bounded(call, 4, 2..=u32::MAX)?.unwrap_or(DEFAULT_T);
+    }
+    options.loc = call.graph().places.loc();
+    call.graph().header = header;
+    Ok(())
+}
+
+fn bounded(call: &mut Arguments, index: usize, range: RangeInclusive<u32>) -> Built<Option<u32>> {
+    setting(call, index, "an integer", range, |_| true)
+}
+
+/// An argument that is `sort` and lies in `range`. `none` leaves it out.
+fn setting(
+    call: &mut Arguments,
+    index: usize,
+    sort: &str,
+    range: RangeInclusive<u32>,
+    is_of_sort: fn(u32) -> bool,
+) -> Built<Option<u32>> {
+    if let Some((Object::Nothing, _)) = call.matched[index] {
+        return Ok(None);
+    }
+    call.optional(index, |object, role, graph| {
+        let found = object.integer(role, graph)?;
+        let valid = u32::try_from(found).ok().filter(|x| range.contains(x) && is_of_sort(*x));
+        let (lo, hi) = range.into_inner();
+        let message = format_args!("{role} must be {sort} from {lo} to {hi}, but it is {found}");
+        valid.ok_or_else(|| graph.error(message))
+    })
+}
