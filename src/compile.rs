@@ -65,7 +65,7 @@ pub(crate) fn read_ir_text(path: &Path) -> Result<Option<String>> {
 }
 
 pub(crate) fn read_text(path: &Path) -> Result<String> {
-    std::fs::read_to_string(path).map_err(|error| Error::file(path, error))
+    crate::data::read_text(path, u32::MAX.into())
 }
 
 /// Parses and verifies `text`, which came from `path`.

@@ -1,0 +1,99 @@
+//! Prints the F1 paper's tables beside ours, as Markdown.
+//!
+//! Every figure comes from a schedule that has passed the checker.
+
+mod bench;
+mod examples;
+mod markdown;
+mod micro;
+mod ports;
+mod programs;
+mod studies;
+
+use std::process::ExitCode;
+
+use clap::{Parser, ValueEnum};
+use f1c::internal::terminal;
+
+use crate::bench::{Bench, Decrypt};
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+/// Prints the F1 paper's tables beside f1c's, as Markdown
+#[derive(Parser)]
+struct Args {
+    /// What to print [default: all]
+    sections: Vec<Section>,
+    /// Use only these programs, named as their files are
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    only: Vec<String>,
+    /// Leave these programs out
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    skip: Vec<String>,
+    /// Use the whole of LoLa-CIFAR in the studies too, which then take hours
+    #[arg(long)]
+    full: bool,
+    /// Which schedules are also run under encryption, and compared with the cleartext result
+    #[arg(long, value_enum, default_value_t = Decrypt::Main)]
+    decrypt: Decrypt,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Section {
+    /// The seven ports at -O1 and -O2, beside the paper and the lower bound
+    Times,
+    /// Their homomorphic operations and instructions
+    Counts,
+    /// Their parameters, security and decryption error
+    Parameters,
+    /// Their off-chip traffic, by kind
+    Traffic,
+    /// How busy the units are
+    Units,
+    /// Their average power, by part
+    Power,
+    /// NTT, automorphism, multiply and permutation, with operands on chip
+    Micro,
+    /// The networks that the compiler packs itself
+    Networks,
+    /// Ordinary programs at -O1 and -O2
+    Ordinary,
+    /// What each -O2 optimisation is worth
+    Worth,
+    /// Slow units, other off-chip schedulers, and an ideal register file
+    Sensitivity,
+    /// The Pareto frontier of area against time
+    Frontier,
+}
+
+fn main() -> ExitCode {
+    match run(Args::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            terminal::message(error);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(args: Args) -> Result<()> {
+    let bench = Bench::new(args.only, args.skip, args.full, args.decrypt)?;
+    let all = Section::value_variants();
+    for section in if args.sections.is_empty() { all } else { &args.sections } {
+        terminal::print(match section {
+            Section::Times => ports::times(&bench),
+            Section::Counts => ports::counts(&bench),
+            Section::Parameters => ports::parameters(&bench),
+            Section::Traffic => ports::traffic(&bench),
+            Section::Units => ports::units(&bench),
+            Section::Power => ports::power(&bench),
+            Section::Micro => micro::table(&bench),
+            Section::Networks => examples::networks(&bench),
+            Section::Ordinary => examples::ordinary(&bench),
+            Section::Worth => studies::worth(&bench),
+            Section::Sensitivity => studies::sensitivity(&bench),
+            Section::Frontier => studies::frontier(&bench),
+        }?)?;
+    }
+    Ok(())
+}

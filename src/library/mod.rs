@@ -1,0 +1,203 @@
+//! The library's facade: compile, simulate, run.
+
+mod arrays;
+
+use std::path::{Path, PathBuf};
+
+use f1c_chip::Stats;
+use f1c_dialects::{Diagnostic, Ir};
+use f1c_passes::array::{FIT_FUNCTIONS, interpret};
+use f1c_passes::{Level, PassManager};
+use f1c_target::arch::Arch;
+use f1c_target::bundle::Bundle;
+
+pub use arrays::{Inputs, Outputs};
+
+use crate::compile::{self, CompileOptions};
+use crate::host::{self, RunOptions, files};
+use crate::{Error, Result, frontend, report};
+
+/// The compiler, with its flags.
+///
+/// ```
+/// use f1c::{Arch, Compiler, Level};
+///
+/// let source = "scheme bgv; param m = 4; input x: secret[m]; output y = sum(x * x)";
+/// let compiler = Compiler::new().level(Level::O1).define("m", 64);
+/// let on_f1 = compiler.read_text(source)?.compile()?.simulate()?;
+///
+/// let mut small = Arch::default();
+/// small.clusters.count = 2;
+/// let on_small = compiler.arch(small).read_text(source)?.compile()?.simulate()?;
+/// assert!(on_small.cycles > on_f1.cycles);
+/// # Ok::<(), f1c::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Compiler {
+    options: CompileOptions,
+}
+
+impl Compiler {
+    /// -O2, for the paper's chip.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// As `-O`.
+    pub fn level(mut self, level: Level) -> Self {
+        self.options.passes.level = level;
+        self
+    }
+
+    /// As `--arch`.
+    pub fn arch(mut self, arch: Arch) -> Self {
+        self.options.passes.arch = arch;
+        self
+    }
+
+    /// As `-D name=value`.
+    pub fn define(mut self, name: &str, value: impl ToString) -> Self {
+        self.options.defines.retain(|define| define.0 != name);
+        self.options.defines.push((name.into(), value.to_string()));
+        self
+    }
+
+    /// As `--scheme`: the scheme of an ONNX or MLIR source, such as `ckks(precision = 16)`.
+    pub fn scheme(mut self, scheme: &str) -> Self {
+        self.options.scheme = Some(scheme.into());
+        self
+    }
+
+    /// As `--calibrate input=samples`.
+    pub fn calibrate(mut self, input: &str, samples: impl Into<PathBuf>) -> Self {
+        self.options.calibrate.push((input.into(), samples.into()));
+        self
+    }
+
+    /// Reads a `.fhe`, `.onnx` or `.mlir` file.
+    pub fn read(&self, path: impl AsRef<Path>) -> Result<Source> {
+        self.source(|warnings| compile::read_source(path.as_ref(), &self.options, warnings))
+    }
+
+    /// Reads a program in the `.fhe` language. Its `load`s start from the working directory.
+    pub fn read_text(&self, text: &str) -> Result<Source> {
+        let name = Path::new("program.fhe");
+        self.source(|warnings| {
+            frontend::read_program(name, text, &self.options, warnings).map(Ir::Array)
+        })
+    }
+
+    fn source(&self, read: impl FnOnce(&mut Vec<Diagnostic>) -> Result<Ir>) -> Result<Source> {
+        self.options.passes.arch.validate().map_err(Error::new)?;
+        let mut warnings = Vec::new();
+        let ir = read(&mut warnings)?;
+        Ok(Source { ir, options: self.options.passes.clone(), warnings })
+    }
+}
+
+#[doc(hidden)]
+impl From<CompileOptions> for Compiler {
+    fn from(options: CompileOptions) -> Self {
+        Self { options }
+    }
+}
+
+/// A program that has been read, and not yet compiled.
+#[derive(Clone, Debug)]
+pub struct Source {
+    ir: Ir,
+    options: f1c_passes::Options,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Source {
+    /// What the program means, in the clear: `f1c eval`.
+    ///
+    /// ```
+    /// let text = "scheme bgv; input x: secret[3]; output y = rotate(x, 1) - x";
+    /// let inputs = f1c::Inputs::new().set("x", [1.0, 4.0, 9.0]);
+    /// let outputs = f1c::Compiler::new().read_text(text)?.eval(&inputs)?;
+    /// assert_eq!(outputs["y"], [3.0, 5.0, -8.0]);
+    /// # Ok::<(), f1c::Error>(())
+    /// ```
+    pub fn eval(&self, inputs: &Inputs) -> Result<Outputs> {
+        let manager = &mut PassManager::new(&self.options);
+        let Ir::Array(module) = compile::run_pass(manager, &FIT_FUNCTIONS, self.ir.clone())? else {
+            unreachable!("the pass keeps the dialect")
+        };
+        let interface = &module.header.interface;
+        let outputs = interpret(&module.body, interface.params.t, &inputs.accepted(interface)?)
+            .map_err(|broken| Error::located([broken], module.header.sources.clone()))?;
+        Ok(Outputs::new(interface, &outputs.into_iter().flatten().collect::<Vec<_>>()))
+    }
+
+    /// Compiles it down to the chip's instructions.
+    pub fn compile(self) -> Result<Program> {
+        let Self { mut ir, options, warnings } = self;
+        let mut manager = PassManager::new(&options);
+        manager.diagnostics = warnings;
+        for pass in f1c_passes::pipeline(&options, ir.dialect()) {
+            ir = compile::run_pass(&mut manager, pass, ir)?;
+        }
+        let drawn = |warning| Error::located([warning], ir.header().sources.clone()).to_string();
+        let warnings = manager.diagnostics.into_iter().map(drawn).collect();
+        Ok(Program { bundle: compile::to_bundle(ir, &options), warnings })
+    }
+}
+
+/// A compiled program: the content of an `.f1bin` file.
+///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("square.f1bin");
+/// let text = "scheme ckks; input x: secret[8]; input unused: secret; output y = x * x";
+/// let program = f1c::Compiler::new().read_text(text)?.compile()?;
+/// assert!(program.warnings()[0].contains("unused"));
+///
+/// program.save(&path)?;
+/// let stats = f1c::Program::load(&path)?.simulate()?;
+/// assert_eq!(stats.ops.mul, 1);
+/// # Ok::<(), f1c::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Program {
+    bundle: Bundle,
+    warnings: Vec<String>,
+}
+
+impl Program {
+    /// Reads a bundle.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        files::read_bundle(path.as_ref()).map(Self::from)
+    }
+
+    /// Writes the bundle, atomically.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        files::write_bundle(path.as_ref(), &self.bundle)
+    }
+
+    /// The compiler's warnings and notes, as the command line shows them.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Checks the schedule against the chip's rules, and times it: `f1c sim`.
+    pub fn simulate(&self) -> Result<Stats> {
+        Ok(report::check(&self.bundle)?.stats())
+    }
+
+    /// Makes fresh keys, encrypts, executes on the chip model and decrypts: `f1c run`.
+    pub fn run(&self, inputs: &Inputs) -> Result<(Outputs, Stats)> {
+        let interface = &self.bundle.interface;
+        interface.validate().map_err(Error::new)?;
+        let run = host::run(&self.bundle, &inputs.accepted(interface)?, &RunOptions::default())?;
+        Ok((Outputs::new(interface, &run.outputs), run.stats))
+    }
+}
+
+#[doc(hidden)]
+impl From<Bundle> for Program {
+    fn from(bundle: Bundle) -> Self {
+        Self { bundle, warnings: Vec::new() }
+    }
+}
