@@ -8,6 +8,8 @@ mod csr;
 mod digest;
 mod emit;
 mod eviction;
+#[cfg(test)]
+mod tests;
 
 use f1c_dialects::Module;
 use f1c_dialects::mem::Mem;
