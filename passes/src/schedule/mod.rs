@@ -24,10 +24,7 @@ pub(crate) const PASSES: &[Pass] = &[
         summary: "Gives every instruction its cluster, registers, bank, ports and cycle.",
         dialect: "mem",
         level: Level::O0,
-        switches: &[(
-            "forward-operands",
-            "Passes operands from register to register over the `move` crossbar.",
-        )],
+        switches: cycle::SWITCHES,
         run: |ir, context| typed(ir, context, cycle::run),
     },
 ];

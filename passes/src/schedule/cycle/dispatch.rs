@@ -6,39 +6,25 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-use cranelift_entity::EntityRef;
-use f1c_dialects::Value;
 use f1c_dialects::mem::Op;
 use f1c_target::memory::VectorId;
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
+use super::needs::{Needs, Operand, Surveyor};
 use super::placer::Placer;
 use super::tasks::Task;
 use crate::schedule::machine::Cycle;
-use crate::schedule::uses::NEVER;
 
 /// Operands beyond the first few of a task are evicted before it reads them, wherever it runs.
 const LEADING_OPERANDS: usize = 8;
 
-/// What a task needs from the rest of the program.
-#[derive(Default)]
-struct Needs {
-    /// Its loads and other tasks' results, in order, each with the position of its first use.
-    operands: Vec<(Value, u32)>,
-    /// Its results that other tasks or its stores read.
-    results: Vec<Value>,
-    loads: usize,
-    /// Slots for its other results, if they are too many for the registers.
-    temporaries: usize,
+/// A task in the window.
+struct Admitted {
+    /// None once it is placed.
+    needs: Option<Needs>,
     /// Operands whose producers are not yet placed.
     missing: usize,
-    done: bool,
-}
-
-impl Needs {
-    fn slots(&self) -> usize {
-        self.loads + self.results.len() + self.temporaries
-    }
 }
 
 /// Places every task. Of those that are ready, the one of the least `rank` goes first.
@@ -47,10 +33,11 @@ pub fn run(placer: &mut Placer, tasks: &[Task], rank: impl Fn(u32) -> u64) {
         placer,
         tasks,
         first: 0,
+        now: 0,
         window: VecDeque::new(),
         next: None,
-        spare: Vec::new(),
-        marks: Vec::new(),
+        surveyor: Surveyor::default(),
+        woken: Vec::new(),
         storing: FxHashSet::default(),
         pending: BinaryHeap::new(),
         ready: BinaryHeap::new(),
@@ -68,12 +55,13 @@ struct Dispatcher<'a, 'b> {
     tasks: &'a [Task],
     /// The oldest task that is not placed, with which the window starts.
     first: usize,
-    window: VecDeque<Needs>,
+    /// When the last task that was picked could have had a cluster.
+    now: Cycle,
+    window: VecDeque<Admitted>,
     /// The needs of the task after the window, if it has been refused.
     next: Option<Needs>,
-    spare: Vec<Needs>,
-    /// For each op of the task being surveyed, whether its result outlives it.
-    marks: Vec<bool>,
+    surveyor: Surveyor,
+    woken: Vec<u32>,
     /// Vectors that an admitted task has yet to store to.
     storing: FxHashSet<VectorId>,
     /// Tasks whose producers are placed, by the cycle at which they could start.
@@ -87,8 +75,9 @@ impl Dispatcher<'_, '_> {
     fn admit(&mut self) -> bool {
         let id = self.first + self.window.len();
         let Some(&task) = self.tasks.get(id) else { return false };
-        let mut needs = self.next.take().unwrap_or_else(|| self.survey(task));
-        let body = self.placer.body;
+        let Placer { body, uses, machine, .. } = *self.placer;
+        let needs =
+            self.next.take().unwrap_or_else(|| self.surveyor.survey(body, uses, machine, task));
         let must_wait = |value| match body[value] {
             Op::Load { vector } | Op::Store { vector, .. } => self.storing.contains(&vector),
             _ => false,
@@ -100,7 +89,7 @@ impl Dispatcher<'_, '_> {
             self.next = Some(needs);
             return false;
         }
-        self.placer.promised += needs.loads + needs.results.len() + needs.temporaries;
+        self.placer.promised += needs.slots();
         for value in task.values() {
             match body[value] {
                 Op::Load { vector } => {
@@ -112,78 +101,30 @@ impl Dispatcher<'_, '_> {
             }
         }
         needs.results.iter().for_each(|&value| _ = self.placer.values.create(value, true));
-        for &(value, _) in &needs.operands {
-            let live = &mut self.placer.values[value];
+        let mut missing = 0;
+        for operand in &needs.operands {
+            let live = &mut self.placer.values[operand.value];
             if live.ready.is_none() {
                 live.waiting.push(id as u32);
-                needs.missing += 1;
+                missing += 1;
             }
         }
-        self.window.push_back(needs);
+        self.window.push_back(Admitted { needs: Some(needs), missing });
         self.queue_if_complete(id as u32);
         true
-    }
-
-    fn survey(&mut self, task: Task) -> Needs {
-        let (body, uses) = (self.placer.body, self.placer.uses);
-        let mut needs = self.spare.pop().unwrap_or_default();
-        needs.operands.clear();
-        needs.results.clear();
-        (needs.loads, needs.done) = (0, false);
-        self.marks.clear();
-        self.marks.resize((task.end - task.start) as usize, false);
-        let own = |value: Value| {
-            value
-                .as_u32()
-                .checked_sub(task.start)
-                .filter(|_| !matches!(body[value], Op::Load { .. }))
-        };
-        let outside = |position| (task.end..NEVER).contains(&position);
-        // Going backwards, a result's fate is known at its last use within the task.
-        let (mut live, mut peak) = (0, 0);
-        for value in task.values().rev() {
-            let op = &body[value];
-            match op {
-                Op::Load { .. } => needs.loads += 1,
-                Op::Store { .. } => {}
-                _ if self.marks[value.index() - task.start as usize]
-                    || outside(uses.first(value)) =>
-                {
-                    needs.results.push(value);
-                }
-                _ => live -= usize::from(uses.first(value) != NEVER),
-            }
-            for (operand, next) in uses.operands(value, op) {
-                let Some(offset) = own(operand) else {
-                    if next < task.end {
-                        let earlier = needs.operands.iter().rposition(|entry| entry.0 == operand);
-                        needs.operands.remove(earlier.expect("its next use listed it"));
-                    }
-                    needs.operands.push((operand, value.as_u32()));
-                    continue;
-                };
-                let outlives = &mut self.marks[offset as usize];
-                let was_temporary = next < task.end && !*outlives;
-                *outlives |= outside(next) || matches!(op, Op::Store { .. });
-                live = live + usize::from(!*outlives) - usize::from(was_temporary);
-            }
-            peak = peak.max(live);
-        }
-        needs.operands.reverse();
-        needs.temporaries = if peak + 2 > self.placer.machine.registers { peak } else { 0 };
-        needs
     }
 
     /// Queues a task once all its producers are placed. It can start before its later operands
     /// land, since they come in one at a time.
     fn queue_if_complete(&mut self, id: u32) {
-        let needs = &self.window[id as usize - self.first];
-        if needs.missing > 0 {
+        let Admitted { needs: Some(needs), missing: 0 } = &self.window[id as usize - self.first]
+        else {
             return;
-        }
-        let start = |(index, &(value, _)): (usize, &(Value, u32))| {
-            let ready = self.placer.values[value].ready.expect("its producer is placed");
-            ready.saturating_sub(index as Cycle * self.placer.strategy.operand_interval)
+        };
+        let start = |(index, operand): (usize, &Operand)| {
+            let ready = self.placer.values[operand.value].ready.expect("its producer is placed");
+            let queued = index as Cycle * self.placer.strategy.operand_interval;
+            ready.saturating_sub(queued.max(operand.depth))
         };
         let from = needs.operands.iter().enumerate().map(start).max().unwrap_or(0);
         self.pending.push(Reverse((from, id)));
@@ -195,6 +136,7 @@ impl Dispatcher<'_, '_> {
         if self.ready.is_empty() {
             now = now.max(self.pending.peek()?.0.0);
         }
+        self.now = now;
         while let Some(&Reverse((from, id))) = self.pending.peek()
             && from <= now + self.placer.strategy.foresight
         {
@@ -206,10 +148,11 @@ impl Dispatcher<'_, '_> {
 
     fn place(&mut self, id: u32, from: Cycle) {
         let (task, body) = (self.tasks[id as usize], self.placer.body);
-        let needs = std::mem::take(&mut self.window[id as usize - self.first]);
-        self.window[id as usize - self.first].done = true;
+        let needs = self.window[id as usize - self.first].needs.take().expect("it is placed once");
+        let team = self.choose_team(&needs, from);
+        let has_room = needs.is_crowded || team.len() > 1;
         let mut results = needs.results.iter().rev().peekable();
-        let mut woken = Vec::new();
+        let mut woken = std::mem::take(&mut self.woken);
         for value in task.values() {
             match body[value] {
                 Op::Load { .. } => {}
@@ -218,30 +161,46 @@ impl Dispatcher<'_, '_> {
                     woken.append(&mut self.placer.values[value].waiting);
                 }
                 _ => {
-                    self.placer.values.create(value, needs.temporaries > 0);
-                    self.placer.promised += usize::from(needs.temporaries > 0);
+                    self.placer.values.create(value, has_room);
+                    self.placer.promised += usize::from(has_room);
                 }
             }
         }
-        let cluster = self.choose_cluster(&needs, from);
-        self.placer.run(task, cluster, &needs.operands);
-        self.placer.promised -= needs.temporaries;
-        self.spare.push(needs);
-        for waiter in woken {
+        self.placer.run(task, &team, &needs.operands);
+        self.placer.promised -= if needs.is_crowded { needs.temporaries } else { 0 };
+        self.surveyor.recycle(needs);
+        for waiter in woken.drain(..) {
             self.window[waiter as usize - self.first].missing -= 1;
             self.queue_if_complete(waiter);
         }
-        while self.window.front().is_some_and(|needs| needs.done) {
+        self.woken = woken;
+        while self.window.front().is_some_and(|task| task.needs.is_none()) {
             self.window.pop_front();
             self.first += 1;
         }
     }
 
-    /// The cluster that can start soonest, with credit for each operand that it already holds.
-    fn choose_cluster(&self, needs: &Needs, from: Cycle) -> usize {
+    /// The task's share of the clusters that are free at `from`.
+    fn team_size(&self, needs: &Needs, from: Cycle) -> usize {
+        let Placer { clocks, strategy, promised, machine, .. } = &*self.placer;
+        if strategy.max_team == 1
+            || self.ready.len() >= clocks.len()
+            || promised + needs.temporaries > machine.slots()
+        {
+            return 1;
+        }
+        let now = from.max(self.now);
+        let free = clocks.iter().filter(|&&clock| clock <= now + machine.stream).count();
+        let soon = self.pending.iter().filter(|task| task.0.0 <= now + 3 * machine.stream);
+        let rivals = self.ready.len() + soon.take(clocks.len()).count();
+        (free / (rivals + 1)).clamp(1, strategy.max_team)
+    }
+
+    /// The clusters that can start soonest, with credit for each operand that one already holds.
+    fn choose_team(&self, needs: &Needs, from: Cycle) -> SmallVec<[usize; 16]> {
         let Placer { values, clocks, strategy, .. } = &*self.placer;
-        let mut held = smallvec::SmallVec::<[Cycle; 32]>::from_elem(0, clocks.len());
-        for &(value, _) in needs.operands.iter().take(LEADING_OPERANDS) {
+        let mut held = SmallVec::<[Cycle; 32]>::from_elem(0, clocks.len());
+        for &Operand { value, .. } in needs.operands.iter().take(LEADING_OPERANDS) {
             for replica in values[value].replicas.iter().filter(|replica| replica.is_resident()) {
                 held[usize::from(replica.reg.cluster)] += 1;
             }
@@ -250,6 +209,13 @@ impl Dispatcher<'_, '_> {
             let absent = LEADING_OPERANDS as Cycle - held[cluster];
             (clocks[cluster].max(from) + absent * strategy.affinity, clocks[cluster])
         };
-        (0..clocks.len()).min_by_key(cost).expect("a chip has a cluster")
+        let size = self.team_size(needs, from);
+        if size == 1 {
+            return (0..clocks.len()).min_by_key(cost).into_iter().collect();
+        }
+        let mut team: SmallVec<_> = (0..clocks.len()).collect();
+        team.sort_by_key(cost);
+        team.truncate(size);
+        team
     }
 }

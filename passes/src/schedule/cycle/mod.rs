@@ -6,9 +6,11 @@
 
 mod cluster;
 mod dispatch;
+mod needs;
 mod placer;
 mod registers;
 mod scratchpad;
+mod spread;
 mod strategy;
 mod tasks;
 mod timeline;
@@ -17,13 +19,24 @@ mod values;
 
 use f1c_dialects::f1::F1;
 use f1c_dialects::mem::Mem;
-use f1c_dialects::{Module, Operation};
+use f1c_dialects::{Body, Module, Operation};
+use rayon::prelude::*;
 
 use self::placer::Placer;
 use self::strategy::Strategy;
-use super::machine::{Machine, unit_kind};
+use super::machine::{Cycle, Machine, unit_kind};
 use super::uses::NextUses;
 use crate::{Context, PassResult};
+
+pub const SWITCHES: &[(&str, &str)] = &[
+    (strategy::FORWARD, "Passes operands from register to register over the `move` crossbar."),
+    (strategy::REBANK, "Chooses a vector's bank when it is first read, so that the bank is free."),
+    (
+        strategy::SPREAD,
+        "Shares a run of ops among clusters that would be idle; needs `forward-operands`.",
+    ),
+    (strategy::SEARCH, "Schedules a small program in several ways, and keeps the fastest."),
+];
 
 pub fn run(module: Module<Mem>, context: &mut Context) -> PassResult<Module<F1>> {
     let Module { header, body } = module;
@@ -35,11 +48,29 @@ pub fn run(module: Module<Mem>, context: &mut Context) -> PassResult<Module<F1>>
     }
     let uses = NextUses::new(&body, |_| true);
     let ties = tasks::ties(&body, &uses);
-    let strategy = Strategy::new(&machine, context.enabled("forward-operands"));
-    let tasks = tasks::cut(&body, &uses, &ties, &machine, strategy.max_task_ops)?;
-    let mut placer = Placer::new(&body, &uses, &machine, strategy);
-    dispatch::run(&mut placer, &tasks, u64::from);
-    context.count("tasks", tasks.len());
-    context.count("cycles", placer.end as usize);
-    Ok(Module { header, body: placer.out })
+    let strategies = Strategy::candidates(&machine, context, body.len());
+    let attempts = strategies.par_iter().enumerate().map(|(index, &strategy)| {
+        let tasks = tasks::cut(&body, &uses, &ties, &machine, strategy.limit)?;
+        let heights = strategy.by_height.then(|| tasks::heights(&body, &tasks, &machine));
+        let rank = |task| heights.as_ref().map_or(0, |heights| !heights[task as usize]);
+        let mut placer = Placer::new(&body, &uses, &machine, strategy);
+        dispatch::run(&mut placer, &tasks, rank);
+        Ok(Attempt { cycles: placer.end, strategy: index, tasks: tasks.len(), body: placer.out })
+    });
+    let better =
+        |a: Attempt, b: Attempt| Ok(std::cmp::min_by_key(a, b, |a| (a.cycles, a.strategy)));
+    let best: PassResult<_> = attempts.try_reduce_with(better).expect("there is a strategy");
+    let best = best?;
+    context.count("strategies", strategies.len());
+    context.count("tasks", best.tasks);
+    context.count("cycles", best.cycles as usize);
+    Ok(Module { header, body: best.body })
+}
+
+/// The schedule that one strategy gives.
+struct Attempt {
+    cycles: Cycle,
+    strategy: usize,
+    tasks: usize,
+    body: Body<F1>,
 }

@@ -9,8 +9,9 @@ use f1c_target::source::Loc;
 use rustc_hash::FxHashMap;
 
 use super::cluster::Cluster;
+use super::needs::Operand;
 use super::registers::{self, Claim, Register};
-use super::scratchpad::Scratchpad;
+use super::scratchpad::{Access, Scratchpad};
 use super::strategy::Strategy;
 use super::tasks::Task;
 use super::values::{Banked, Replica, Values};
@@ -79,31 +80,41 @@ impl<'a> Placer<'a> {
         if let Some(written) = written {
             written.last_access = written.last_access.max(cycle);
         }
-        self.out.push(f1::Op::Load { cycle, unit, dst, src: vector }, (), self.body.loc(value));
+        let load =
+            self.out.push(f1::Op::Load { cycle, unit, dst, src: vector }, (), self.body.loc(value));
         let landing = cycle + self.machine.memory_latency;
         let live = &mut self.values[value];
         live.ready = Some(landing);
-        live.banked = Some(Banked { slot: dst, from: landing, last_access: landing });
+        live.banked = Some(Banked {
+            slot: dst,
+            from: landing,
+            last_access: landing,
+            writer: Some((load, Access::Memory)),
+        });
         self.retire_if_dead(value);
     }
 
-    /// Places all of `task` but its loads. `operands` are what it reads from outside, each with
-    /// the position of the first op that does.
-    pub fn run(&mut self, task: Task, cluster: usize, operands: &[(Value, u32)]) {
-        for &(value, position) in operands {
+    /// Places all of `task` but its loads. `operands` are what it reads from outside.
+    pub fn run(&mut self, task: Task, team: &[usize], operands: &[Operand]) {
+        for &Operand { value, first_use, .. } in operands {
             self.values[value].depth = 0;
-            if let Some(replica) = self.resident(value, cluster) {
-                self.register(replica.reg).claim = Claim::Task(position);
-            }
+            self.set_claim(value, first_use, task);
         }
         for value in task.values() {
             match self.body[value] {
-                Op::Load { .. } => continue,
-                Op::Store { x, vector } => self.store(x, vector, self.body.loc(value)),
-                op => self.compute(value, unit_kind(&op).expect("it computes"), cluster, task),
-            }
-            if let Op::Store { .. } = self.body[value] {
-                self.finish_reads(value, cluster, task);
+                Op::Load { .. } => {}
+                Op::Store { x, vector } => {
+                    self.store(x, vector, self.body.loc(value));
+                    self.finish_reads(value, task);
+                }
+                op => {
+                    let kind = unit_kind(&op).expect("it computes");
+                    let cluster = match team {
+                        &[only] => only,
+                        _ => self.choose_member(value, kind, team, task),
+                    };
+                    self.compute(value, kind, cluster, task);
+                }
             }
         }
     }
@@ -116,7 +127,7 @@ impl<'a> Placer<'a> {
         let (cycle, unit) = self.scratchpad.store(banked.slot.bank, from);
         *written = Written { landed: cycle + latency, last_access: cycle + latency };
         self.values[x].banked =
-            Some(Banked { last_access: banked.last_access.max(cycle), ..banked });
+            Some(Banked { last_access: banked.last_access.max(cycle), writer: None, ..banked });
         self.end = self.end.max(cycle + latency + self.machine.stream);
         self.out.push(f1::Op::Store { cycle, unit, dst: vector, src: banked.slot }, (), loc);
     }
@@ -131,7 +142,7 @@ impl<'a> Placer<'a> {
 
         let mut cycle = self.find_issue(cluster, kind, reads, ready);
         sources.iter().for_each(|&reg| self.touch(reg, cycle));
-        self.finish_reads(value, cluster, task);
+        self.finish_reads(value, task);
         let index =
             registers::choose(&self.registers[cluster], cycle + latency, self.strategy.patience);
         let dst = Reg { cluster: cluster as u16, index: index as u16 };
@@ -149,11 +160,11 @@ impl<'a> Placer<'a> {
         let live = &mut self.values[value];
         (live.ready, live.depth) = (Some(cycle + latency), depth + latency);
         self.write(dst, value, cycle + latency);
-        self.register(dst).claim = self.claim(value, self.uses.first(value), task);
+        self.set_claim(value, self.uses.first(value), task);
         self.retire_if_dead(value);
     }
 
-    fn find_issue(&self, cluster: usize, kind: UnitKind, reads: usize, from: Cycle) -> Cycle {
+    pub fn find_issue(&self, cluster: usize, kind: UnitKind, reads: usize, from: Cycle) -> Cycle {
         let shunned = self.strategy.shunned(kind, reads);
         let shunned = |cycle: Cycle| shunned.rotate_right(cycle as u32);
         self.clusters[cluster].find_issue(self.machine, kind, reads, from, shunned)
@@ -179,23 +190,27 @@ impl<'a> Placer<'a> {
     }
 
     /// Counts the reads of the op `user` as placed, and frees what is now dead.
-    fn finish_reads(&mut self, user: Value, cluster: usize, task: Task) {
+    fn finish_reads(&mut self, user: Value, task: Task) {
         let op = &self.body[user];
         op.operands().iter().for_each(|&operand| self.values[operand].reads -= 1);
         for (operand, next) in self.uses.operands(user, op) {
-            if !self.retire_if_dead(operand)
-                && let Some(replica) = self.resident(operand, cluster)
-            {
-                self.register(replica.reg).claim = self.claim(operand, next, task);
+            if !self.retire_if_dead(operand) {
+                self.set_claim(operand, next, task);
             }
         }
     }
 
-    fn claim(&self, value: Value, next_use: u32, task: Task) -> Claim {
-        match self.values[value].has_room {
+    /// Tells the registers that hold `value` when it is read next.
+    #[inline]
+    fn set_claim(&mut self, value: Value, next_use: u32, task: Task) {
+        let live = &self.values[value];
+        let claim = match live.has_room {
             false => Claim::Pinned,
             true if next_use < task.end => Claim::Task(next_use),
             true => Claim::Later,
+        };
+        for Replica { reg, .. } in live.replicas.iter().filter(|replica| replica.is_resident()) {
+            self.registers[usize::from(reg.cluster)][usize::from(reg.index)].claim = claim;
         }
     }
 

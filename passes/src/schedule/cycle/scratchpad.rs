@@ -127,6 +127,36 @@ impl Scratchpad {
         Slot { bank, index }
     }
 
+    /// Of the banks where a write could have landed at `landing`, the one that can start a fill
+    /// first in `from..limit`, at a cycle not `taken`.
+    pub fn find_better_bank(
+        &self,
+        access: Access,
+        landing: Cycle,
+        (from, mut limit): (Cycle, Cycle),
+        taken: impl Fn(Cycle) -> u64,
+    ) -> Option<(Cycle, u16)> {
+        let from = first_clear_before(from, limit, &taken)?;
+        let first = self.next_bank[access as usize];
+        let mut best = None;
+        for bank in (first..self.banks.len()).chain(0..first).map(|bank| bank as u16) {
+            let has_slot =
+                self.banks[usize::from(bank)].free.front().is_some_and(|f| f.0 <= landing);
+            if !has_slot || landing < self.floor(bank) || self.taken(bank, access, landing) & 1 == 1
+            {
+                continue;
+            }
+            let taken = |cycle| taken(cycle) | self.taken(bank, Access::Fill, cycle);
+            if let Some(cycle) = first_clear_before(from, limit, taken) {
+                (best, limit) = (Some((cycle, bank)), cycle);
+            }
+            if limit == from {
+                break;
+            }
+        }
+        best
+    }
+
     /// Reserves the earliest load of a vector that may be read from `from` on.
     pub fn load(&mut self, from: Cycle) -> (Cycle, u16, Slot) {
         let (index, start) = self.first_channel(from, 0);

@@ -9,7 +9,7 @@ use f1c_target::params::ModulusId;
 use petgraph::unionfind::UnionFind;
 
 use crate::PassResult;
-use crate::schedule::machine::{Machine, unit_kind};
+use crate::schedule::machine::{Cycle, Machine, unit_kind};
 use crate::schedule::uses::{NEVER, NextUses};
 
 /// An op is tied to a producer at most this many instructions before it.
@@ -25,9 +25,43 @@ pub struct Task {
 }
 
 impl Task {
+    /// Whether `position` is that of an op after this task.
+    pub fn is_before(self, position: u32) -> bool {
+        (self.end..NEVER).contains(&position)
+    }
+
     pub fn values(self) -> impl DoubleEndedIterator<Item = Value> {
         (self.start..self.end).map(Value::from_u32)
     }
+}
+
+/// The most that a task may hold. Long tasks move less data, and short ones use more clusters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limit {
+    pub ops: u32,
+    /// NTTs in either direction.
+    pub transforms: u32,
+}
+
+/// For each task, the longest chain of work from its start to the end of the program.
+pub fn heights(body: &Body<Mem>, tasks: &[Task], machine: &Machine) -> Vec<Cycle> {
+    // For each value, the greatest height of another task that reads it.
+    let mut tails = vec![0; body.len()];
+    let mut heights = vec![0; tasks.len()];
+    for (task, height) in tasks.iter().zip(&mut heights).rev() {
+        let mut longest = 0;
+        for value in task.values().rev() {
+            let op = &body[value];
+            let latency = unit_kind(op).map_or(0, |kind| machine.units(kind).latency);
+            let tail = tails[value.index()] + latency;
+            longest = longest.max(tail);
+            op.operands().iter().for_each(|x| tails[x.index()] = tails[x.index()].max(tail));
+        }
+        *height = longest + Cycle::from(task.end - task.start) * machine.stream / 4;
+        let operands = task.values().flat_map(|value| body[value].operands());
+        operands.for_each(|x| tails[x.index()] = tails[x.index()].max(*height));
+    }
+    heights
 }
 
 /// Whether each op is connected to the last one before it that is not a load.
@@ -86,14 +120,14 @@ fn modulus(op: &Op) -> Option<ModulusId> {
     }
 }
 
-/// Cuts `body` where ops are not tied, and wherever a task would pass `max_ops` or could not run
+/// Cuts `body` where ops are not tied, and wherever a task would pass `limit` or could not run
 /// in the slots that the tasks before it leave.
 pub fn cut(
     body: &Body<Mem>,
     uses: &NextUses,
     ties: &[bool],
     machine: &Machine,
-    max_ops: u32,
+    limit: Limit,
 ) -> PassResult<Vec<Task>> {
     let mut tasks = Vec::new();
     let mut open = Open::at(0, 0);
@@ -107,7 +141,8 @@ pub fn cut(
         let dead = uses.operands(value, op).filter(|&(_, next)| next == NEVER).count();
         let fits = open.extend(body, uses, step) && open.slots() <= machine.slots();
         // A sum stays with its product, which would otherwise cross the chip.
-        let too_long = open.ops > max_ops + u32::from(unit_kind(op) == Some(UnitKind::Add));
+        let too_long = open.ops > limit.ops + u32::from(unit_kind(op) == Some(UnitKind::Add))
+            || open.transforms > limit.transforms;
         if step.start > open.start && (!ties[value.index()] || !fits || too_long) {
             tasks.push(Task { start: open.start, end: step.start });
             open = Open::at(step.start, live);
@@ -134,6 +169,7 @@ fn overflow(body: &Body<Mem>, value: Value, needed: usize, machine: &Machine) ->
 struct Open {
     start: u32,
     ops: u32,
+    transforms: u32,
     /// Values that are live at its start, and its loads.
     held: usize,
     /// Its results that are live now, and the most that have been.
@@ -144,7 +180,7 @@ struct Open {
 
 impl Open {
     fn at(start: u32, held: usize) -> Self {
-        Self { start, ops: 0, held, results: 0, peak_results: 0, stored: Vec::new() }
+        Self { start, ops: 0, transforms: 0, held, results: 0, peak_results: 0, stored: Vec::new() }
     }
 
     /// The most slots that it could need, if it ran alone.
@@ -170,6 +206,7 @@ impl Open {
                 }
             }
             self.ops += 1;
+            self.transforms += u32::from(unit_kind(&body[value]) == Some(UnitKind::Ntt));
             let own = |x: Value| x.as_u32() >= self.start && !matches!(body[x], Op::Load { .. });
             let operands = uses.operands(value, &body[value]);
             self.results -= operands.filter(|&(x, next)| next == NEVER && own(x)).count();

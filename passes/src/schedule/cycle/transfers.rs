@@ -18,13 +18,13 @@ const PAST_REPLICAS: usize = 4;
 /// A way to bring a value to a cluster, and its issue cycle.
 #[derive(Clone, Copy)]
 enum Route {
-    Fill(Cycle),
-    Move(Cycle, Replica),
+    Fill(Cycle, u16),
+    Move(Cycle, Reg),
 }
 
 impl Route {
     fn cycle(self) -> Cycle {
-        let (Route::Fill(cycle) | Route::Move(cycle, _)) = self;
+        let (Route::Fill(cycle, _) | Route::Move(cycle, _)) = self;
         cycle
     }
 }
@@ -33,10 +33,7 @@ impl Placer<'_> {
     /// Brings `value` into a register of `cluster`, and pins it. It is of no use before `wanted`.
     pub fn fetch(&mut self, value: Value, cluster: usize, wanted: Cycle, loc: Loc) -> Replica {
         let (latency, patience) = (self.machine.crossbar_latency, self.strategy.patience);
-        let soonest = wanted.saturating_sub(self.strategy.lead).max(self.clusters[cluster].floor());
-        let registers = &self.registers[cluster];
-        let first_free = registers[registers::choose(registers, soonest, patience)].free_from;
-        let from = soonest.max(first_free.saturating_sub(latency));
+        let from = self.earliest_fetch(cluster, wanted);
         let mut route = self.route(value, cluster, from, wanted);
 
         let index = registers::choose(&self.registers[cluster], route.cycle() + latency, patience);
@@ -47,10 +44,32 @@ impl Placer<'_> {
             route = self.route(value, cluster, from.max(earliest), wanted);
         }
         match route {
-            Route::Fill(cycle) => self.fill(value, dst, cycle, loc),
+            Route::Fill(cycle, bank) => self.fill(value, bank, dst, cycle, loc),
             Route::Move(cycle, source) => self.forward(source, dst, cycle, loc),
         }
         self.write(dst, value, route.cycle() + latency)
+    }
+
+    /// When `value` could be in a register of `cluster`. Reserves nothing.
+    pub fn arrival(&self, value: Value, cluster: usize) -> Cycle {
+        if let Some(replica) = self.resident(value, cluster) {
+            return replica.from;
+        }
+        let (live, latency) = (&self.values[value], self.machine.crossbar_latency);
+        let from = self.earliest_fetch(cluster, 0);
+        let fill = match live.banked {
+            Some(banked) => self.find_fill(banked, cluster, from).cycle(),
+            None => from.max(live.replicas[0].from + latency) + self.machine.stream,
+        };
+        self.find_move(value, cluster, from, fill).map_or(fill, Route::cycle) + latency
+    }
+
+    /// When a register allows a transfer into `cluster` of something that is `wanted` then.
+    fn earliest_fetch(&self, cluster: usize, wanted: Cycle) -> Cycle {
+        let soonest = wanted.saturating_sub(self.strategy.lead).max(self.clusters[cluster].floor());
+        let registers = &self.registers[cluster];
+        let register = registers[registers::choose(registers, soonest, self.strategy.patience)];
+        soonest.max(register.free_from.saturating_sub(self.machine.crossbar_latency))
     }
 
     /// The best way to `cluster` from `from` on. A move is worth some delay, since it leaves the
@@ -60,26 +79,35 @@ impl Placer<'_> {
         let live = &self.values[value];
         let fill = live.banked.map(|banked| self.find_fill(banked, cluster, from));
         if let Some(bias) = self.strategy.move_bias {
-            let fill = fill.unwrap_or_else(|| from.max(live.replicas[0].from + latency));
+            let fill = fill.map_or_else(|| from.max(live.replicas[0].from + latency), Route::cycle);
             let limit = fill.max(wanted.saturating_sub(latency)) + bias;
             if let Some(route) = self.find_move(value, cluster, from, limit) {
                 return route;
             }
         }
-        Route::Fill(fill.unwrap_or_else(|| {
+        fill.unwrap_or_else(|| {
             let banked = self.bank(value);
             self.find_fill(banked, cluster, from)
-        }))
+        })
     }
 
-    fn find_fill(&self, banked: Banked, cluster: usize, from: Cycle) -> Cycle {
+    fn find_fill(&self, banked: Banked, cluster: usize, from: Cycle) -> Route {
         let (bank, cluster) = (banked.slot.bank, &self.clusters[cluster]);
         let from = from.max(banked.from).max(cluster.floor()).max(self.scratchpad.floor(bank));
-        first_clear(from, |cycle| {
+        let port_taken = |cycle| {
             cluster.port_taken(Port::Fill, self.machine.crossbar_latency, cycle)
-                | self.scratchpad.taken(bank, Access::Fill, cycle)
                 | self.strategy.off_beat(cycle)
-        })
+        };
+        let cycle = first_clear(from, |cycle| {
+            port_taken(cycle) | self.scratchpad.taken(bank, Access::Fill, cycle)
+        });
+        let better =
+            banked.writer.zip(self.strategy.rebank_gain).and_then(|((_, access), gain)| {
+                let range = (from, cycle.saturating_sub(gain));
+                self.scratchpad.find_better_bank(access, banked.from, range, port_taken)
+            });
+        let (cycle, bank) = better.unwrap_or((cycle, bank));
+        Route::Fill(cycle, bank)
     }
 
     /// The earliest move in `from..limit` out of any register that holds `value` at the time.
@@ -105,14 +133,21 @@ impl Placer<'_> {
                     | target.port_taken(Port::MoveIn, self.machine.crossbar_latency, cycle)
             };
             if let Some(cycle) = first_clear_before(start, limit.min(until), taken) {
-                (best, limit) = (Some(Route::Move(cycle, replica)), cycle);
+                (best, limit) = (Some(Route::Move(cycle, replica.reg)), cycle);
             }
         }
         best
     }
 
-    fn fill(&mut self, value: Value, dst: Reg, cycle: Cycle, loc: Loc) {
+    fn fill(&mut self, value: Value, bank: u16, dst: Reg, cycle: Cycle, loc: Loc) {
         let banked = self.values[value].banked.as_mut().expect("a fill has a source");
+        if let Some((writer, access)) = banked.writer.take().filter(|_| bank != banked.slot.bank) {
+            self.scratchpad.release(banked.slot, banked.from);
+            banked.slot = self.scratchpad.write(bank, access, banked.from);
+            if let f1::Op::Load { dst, .. } | f1::Op::Spill { dst, .. } = self.out.op_mut(writer) {
+                *dst = banked.slot;
+            }
+        }
         banked.last_access = banked.last_access.max(cycle);
         self.scratchpad.reserve(banked.slot.bank, Access::Fill, cycle);
         let latency = self.machine.crossbar_latency;
@@ -120,8 +155,8 @@ impl Placer<'_> {
         self.out.push(f1::Op::Fill { cycle, dst, src: banked.slot }, (), loc);
     }
 
-    fn forward(&mut self, source: Replica, dst: Reg, cycle: Cycle, loc: Loc) {
-        let (src, latency) = (source.reg, self.machine.crossbar_latency);
+    fn forward(&mut self, src: Reg, dst: Reg, cycle: Cycle, loc: Loc) {
+        let latency = self.machine.crossbar_latency;
         self.touch(src, cycle);
         self.clusters[usize::from(src.cluster)].reserve_port(Port::MoveOut, 0, cycle);
         self.clusters[usize::from(dst.cluster)].reserve_port(Port::MoveIn, latency, cycle);
@@ -144,8 +179,13 @@ impl Placer<'_> {
         let landing = cycle + latency;
         let dst = self.scratchpad.write(bank, Access::Spill, landing);
         self.touch(src, cycle);
-        self.out.push(f1::Op::Spill { cycle, dst, src }, (), self.body.loc(value));
-        *self.values[value].banked.insert(Banked { slot: dst, from: landing, last_access: landing })
+        let spill = self.out.push(f1::Op::Spill { cycle, dst, src }, (), self.body.loc(value));
+        *self.values[value].banked.insert(Banked {
+            slot: dst,
+            from: landing,
+            last_access: landing,
+            writer: Some((spill, Access::Spill)),
+        })
     }
 
     /// Spills the value in `reg` if it would otherwise be lost, and tells whether it did.
@@ -164,7 +204,8 @@ impl Placer<'_> {
     #[inline]
     pub fn write(&mut self, reg: Reg, value: Value, landing: Cycle) -> Replica {
         let new = Register { value: value.into(), free_from: landing + 1, claim: Claim::Pinned };
-        if let Some(old) = std::mem::replace(self.register(reg), new).value.expand() {
+        let old = std::mem::replace(self.register(reg), new);
+        if let Some(old) = old.value.expand() {
             let replicas = &mut self.values[old].replicas;
             let replica = replicas.iter_mut().find(|r| r.reg == reg && r.is_resident());
             replica.expect("a register's value lists it").until = landing;

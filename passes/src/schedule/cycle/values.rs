@@ -6,6 +6,7 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::Value;
 use f1c_target::isa::{Reg, Slot};
 
+use super::scratchpad::Access;
 use crate::schedule::machine::Cycle;
 
 /// A value in a register, which may be read in `from..until`.
@@ -31,6 +32,8 @@ pub struct Banked {
     pub from: Cycle,
     /// The last cycle at which it lands or is read.
     pub last_access: Cycle,
+    /// The load or spill that wrote it, while nothing has read it and so its bank can change.
+    pub writer: Option<(Value, Access)>,
 }
 
 /// A value that ops have yet to read.

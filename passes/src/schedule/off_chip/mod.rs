@@ -18,22 +18,14 @@ use f1c_dialects::rvec::Rvec;
 use self::eviction::Victim;
 use super::machine::{MIN_SLOTS, Machine};
 use super::uses::NextUses;
-use crate::{Context, PassResult};
-
-#[derive(Clone, Copy, PartialEq)]
-#[allow(dead_code)]
-enum OffChipPolicy {
-    Belady,
-    Lru,
-    Csr,
-}
+use crate::{Context, OffChipPolicy, PassResult};
 
 pub fn run(module: Module<Rvec>, context: &mut Context) -> PassResult<Module<Mem>> {
     let Module { mut header, mut body } = module;
     let machine = Machine::new(&context.options.arch, &header)?;
     let capacity = (machine.slots() - machine.slots() / 4).max(MIN_SLOTS);
     header.memory.dataflow = Some(digest::of(&body));
-    let policy = OffChipPolicy::Belady;
+    let policy = context.options.off_chip;
     if policy == OffChipPolicy::Csr {
         body = csr::reorder(&body, capacity);
     }
