@@ -33,7 +33,7 @@ impl Rules for Fhe {
         if is_managed {
             check_limbs(header, op, &operands, &ty)
         } else {
-            let manages = matches!(op, Op::Rescale { .. } | Op::Drop { .. } | Op::Raise { .. });
+            let manages = matches!(op, Op::Rescale { .. } | Op::Drop { .. });
             ensure!(!manages && ty.form != Form::Product, "this needs types with limbs");
             Ok(())
         }
@@ -109,6 +109,7 @@ fn check_limbs(header: &Header, op: &Op, operands: &[Type], ty: &Type) -> Verdic
         Op::Input { ct } => (limbs, interface.input_cts[ct].limbs),
         Op::Output { ct, .. } => (limbs, interface.output_cts[ct].limbs),
         Op::Raise { .. } => (operands[0].limbs, 1),
+        Op::Refreshed { .. } => (operands[0].limbs, limbs),
         Op::Rescale { .. } | Op::Drop { .. } => {
             ensure!(operands[0].limbs > limbs, "the result must have fewer limbs than the operand");
             return Ok(());
