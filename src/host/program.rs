@@ -1,12 +1,14 @@
 //! A bundle's cleartext program: the arithmetic on plain inputs, and the promises of `assume`.
 
-use f1c_dialects::Body;
-use f1c_dialects::array::Array;
+use cranelift_entity::EntityRef;
+use f1c_dialects::array::{Array, Op};
+use f1c_dialects::{Body, Operation, Value};
 use f1c_passes::array::{Elements, interpret};
 use f1c_target::bundle::Code;
 use f1c_target::codec;
 use f1c_target::interface::Interface;
 use f1c_target::source::Sources;
+use f1c_target::validate::validate_run_bytes;
 
 use crate::{Error, Result, terminal};
 
@@ -25,6 +27,7 @@ impl<'a> HostProgram<'a> {
         let body: Body<Array> =
             codec::decode(&code.host).map_err(|why| invalid(why.to_string()))?;
         body.verify_host(interface).map_err(|why| invalid(why.message))?;
+        validate_run_bytes("the host program's arrays", peak_bytes(&body)).map_err(Error::new)?;
         Ok(Self { body, t: interface.params.t, sources: &code.sources })
     }
 
@@ -34,4 +37,27 @@ impl<'a> HostProgram<'a> {
         interpret(&self.body, self.t, inputs)
             .map_err(|broken| Error::located([broken], self.sources.clone().into()))
     }
+}
+
+/// A bound on the memory that interpreting a verified `body` takes. Beside the arrays that are still
+/// needed, an op may hold a dense copy of each operand, and its result twice.
+fn peak_bytes(body: &Body<Array>) -> u64 {
+    let bytes = |value: Value| (size_of::<f64>() * body.ty(value).size()) as u64;
+    let (mut uses_left, mut live, mut peak) = (body.use_counts(), 0, 0);
+    for (value, op) in body.iter() {
+        let operands = op.operands();
+        let result = match op {
+            Op::Output { x, .. } => bytes(*x),
+            _ => bytes(value),
+        };
+        peak = peak.max(live + 2 * result + operands.iter().copied().map(bytes).sum::<u64>());
+        for operand in operands {
+            uses_left[operand.index()] -= 1;
+            live -= if uses_left[operand.index()] == 0 { bytes(operand) } else { 0 };
+        }
+        if uses_left[value.index()] > 0 || !op.info().has_result {
+            live += result;
+        }
+    }
+    peak
 }

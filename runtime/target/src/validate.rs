@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use f1c_ring::{modular, primes};
 
-use crate::interface::{Hint, HintKey, InputKind, Interface, Packed};
+use crate::interface::{Hint, HintKey, InputKind, Interface, Output, Packed};
 use crate::memory::{Cleartext, Content, Memory, Polynomial};
 use crate::params::{ModulusId, Params, Scheme, max_log_qp};
 use crate::slots::SlotMap;
@@ -14,6 +14,9 @@ pub const MAX_RUN_BYTES: u64 = 12 << 30;
 
 const MAX_ELEMENTS: usize = 1 << 27;
 const MAX_AXES: usize = 64;
+
+/// The memory that printing takes for each number or list of an output.
+const PRINTED_NODE_BYTES: u64 = 128;
 
 /// Content that no compiler would produce.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -31,6 +34,13 @@ macro_rules! ensure {
 
 fn within(what: impl std::fmt::Display) -> impl FnOnce(Invalid) -> Invalid {
     move |Invalid(message)| Invalid(format!("{what}: {message}"))
+}
+
+/// Refuses `bytes` of `what`, a plural, beyond [`MAX_RUN_BYTES`].
+pub fn validate_run_bytes(what: &str, bytes: u64) -> Result<(), Invalid> {
+    let (gib, limit) = (bytes.div_ceil(1 << 30), MAX_RUN_BYTES >> 30);
+    ensure!(gib <= limit, "{what} would take {gib} GiB, over the limit of {limit}");
+    Ok(())
 }
 
 impl Params {
@@ -106,7 +116,8 @@ impl Interface {
         self.hints.iter().try_for_each(|(id, hint)| validate_hint(hint, params).map_err(within(id)))
     }
 
-    /// Refuses a valid interface whose hints and ciphertexts exceed [`MAX_RUN_BYTES`].
+    /// Refuses a valid interface whose hints and ciphertexts, or whose outputs, exceed
+    /// [`MAX_RUN_BYTES`].
     pub fn validate_footprint(&self) -> Result<(), Invalid> {
         let hints =
             self.hints.values().map(|h| 2 * u64::from(h.digits()) * h.moduli().count() as u64);
@@ -114,19 +125,25 @@ impl Interface {
         let inputs = inputs.map(|ct| u64::from(self.polynomials(ct)) * u64::from(ct.limbs));
         let outputs = self.output_cts.values().map(|ct| 2 * u64::from(ct.limbs));
         let bytes = hints.chain(inputs).chain(outputs).sum::<u64>() * 4 * self.params.n as u64;
-        let (gib, limit) = (bytes.div_ceil(1 << 30), MAX_RUN_BYTES >> 30);
-        ensure!(gib <= limit, "hints and ciphertexts take {gib} GiB, over the limit of {limit}");
-        Ok(())
+        validate_run_bytes("hints and ciphertexts", bytes)?;
+        let nodes =
+            |output: &Output| output.shape.iter().rfold(1, |inner, &axis| 1 + axis as u64 * inner);
+        let nodes = self.outputs.iter().map(nodes).sum::<u64>();
+        validate_run_bytes("the printed outputs", nodes * PRINTED_NODE_BYTES)
     }
 
     fn validate_ranges(&self) -> Result<(), Invalid> {
+        let is_ckks = self.params.is_ckks();
+        let limit = if is_ckks { f64::MAX } else { 2f64.powi(53) };
+        let bounded = |(lo, hi): (f64, f64)| -limit <= lo && lo <= hi && hi <= limit;
         for input in &self.inputs {
-            let finite = |(lo, hi): (f64, f64)| lo <= hi && lo.is_finite() && hi.is_finite();
-            let sound = input.range.map_or(!self.params.is_ckks(), finite);
+            let sound = input.range.map_or(!is_ckks, bounded);
             ensure!(sound, "the input {:?} has a bad range", input.name);
         }
         for output in &self.outputs {
-            let sound = output.range.is_none_or(|(lo, hi)| lo <= hi) && output.tolerance >= 0.0;
+            // An inferred range can overflow.
+            let is_range = |(lo, hi)| if is_ckks { lo <= hi } else { bounded((lo, hi)) };
+            let sound = output.range.is_none_or(is_range) && output.tolerance >= 0.0;
             ensure!(sound, "the output {:?} has a bad range or tolerance", output.name);
         }
         Ok(())
@@ -158,10 +175,11 @@ fn element_counts<'a>(shapes: impl Iterator<Item = &'a [usize]>) -> Result<Vec<u
     let mut total = 0usize;
     let counts = shapes.map(|shape| {
         ensure!(shape.len() <= MAX_AXES, "an array has over {MAX_AXES} axes");
-        let lists = shape.iter().fold(1usize, |count, &axis| count.saturating_mul(axis.max(1)));
-        total = total.saturating_add(lists);
+        ensure!(!shape.contains(&0), "an array has no elements");
+        let count = shape.iter().fold(1usize, |count, &axis| count.saturating_mul(axis));
+        total = total.saturating_add(count);
         ensure!(total <= MAX_ELEMENTS, "the arrays have over {MAX_ELEMENTS} elements");
-        Ok(shape.iter().product())
+        Ok(count)
     });
     counts.collect()
 }
