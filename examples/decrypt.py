@@ -1,0 +1,213 @@
+#!/usr/bin/env python3
+"""Decrypts f1c's outputs with the standard library, by docs/formats.md alone.
+
+Usage: decrypt.py BUNDLE.f1bin KEY.f1sk OUT.f1ct
+
+It prints what `f1c decrypt --json` prints. It shows that the formats are open; it does not run
+in constant time, wipe the key, or defend itself against a forged bundle.
+"""
+
+import cmath
+import hashlib
+import json
+import math
+import struct
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+N = TypeVar("N", int, complex)
+
+MAGIC = bytes.fromhex("894631430d0a1a0a")
+CKKS = 1
+NO_ELEMENT = 2**32 - 1
+
+
+class Output(NamedTuple):
+    name: str
+    shape: list[int]
+    bounds: tuple[float, float] | None
+    tolerance: float
+
+
+class Packed(NamedTuple):
+    array: int
+    elements: list[int]
+    limbs: int
+    scale: float
+
+
+class Reader:
+    """The payload of a file whose envelope is sound."""
+
+    def __init__(self, path: str, kind: bytes) -> None:
+        file = Path(path).read_bytes()
+        self.data, self.at = file[24:-4], 0
+        envelope = MAGIC + kind + struct.pack("<IQ", 1, len(self.data))
+        if file[:24] != envelope or file[-4:] != struct.pack("<I", zlib.crc32(file[:-4])):
+            sys.exit(f"{path}: not a whole {kind.decode()} file of version 1")
+
+    def take(self, count: int) -> bytes:
+        self.at += count
+        return self.data[self.at - count : self.at]
+
+    def byte(self) -> int:
+        return self.take(1)[0]
+
+    def integer(self) -> int:
+        first = self.byte()
+        return first if first < 251 else int.from_bytes(self.take(2 << (first - 251)), "little")
+
+    def real(self) -> float:
+        return float(struct.unpack("<d", self.take(8))[0])
+
+    def text(self) -> str:
+        return self.take(self.integer()).decode()
+
+    def many(self, item: Callable[[], T]) -> list[T]:
+        return [item() for _ in range(self.integer())]
+
+    def bounds(self) -> tuple[float, float] | None:
+        return (self.real(), self.real()) if self.byte() else None
+
+    def packed(self) -> Packed:
+        return Packed(self.integer(), self.many(self.integer), self.byte(), self.real())
+
+    def output(self) -> Output:
+        return Output(self.text(), self.many(self.integer), self.bounds(), self.real())
+
+    def skip_input(self) -> object:
+        return self.text(), self.integer(), self.many(self.integer), self.bounds()
+
+    def skip_hint(self) -> object:
+        key, limbs, special = self.integer() and self.integer(), self.take(2), self.many(self.byte)
+        return key, limbs, special, self.integer(), self.byte(), self.many(self.integer)
+
+
+class Interface:
+    def __init__(self, bundle: Reader) -> None:
+        self.scheme, self.n, self.t = bundle.integer(), bundle.integer(), bundle.integer()
+        self.moduli = bundle.many(bundle.integer)
+        _limbs, _weight = bundle.byte(), bundle.byte() and bundle.integer()
+        _security_bits = bundle.integer()
+        bundle.many(bundle.skip_input)
+        self.outputs = bundle.many(bundle.output)
+        bundle.many(bundle.packed)
+        self.ciphertexts = bundle.many(bundle.packed)
+        bundle.many(bundle.skip_hint)
+        self.fingerprint = hashlib.sha256(bundle.data[: bundle.at]).digest()
+
+
+def fft(a: list[N], powers: list[N], reduce: Callable[[N], N]) -> list[N]:
+    """The values of `a` at each of `powers`, which are all those of a root of unity."""
+    if len(a) == 1:
+        return a
+    even, odd = fft(a[::2], powers[::2], reduce), fft(a[1::2], powers[::2], reduce)
+    return [reduce(e + w * o) for e, w, o in zip(even * 2, powers, odd * 2)]
+
+
+def at_odd_powers(a: list[int], root: int, q: int) -> list[int]:
+    """Entry r is the value of `a` at root^(2r + 1)."""
+    powers = [pow(root, i, q) for i in range(2 * len(a))]
+    return fft([c * w for c, w in zip(a, powers)], powers[::2], lambda x: x % q)
+
+
+def psi(n: int, q: int) -> int:
+    g = next(g for g in range(2, q) if pow(g, (q - 1) // 2, q) != 1)
+    return pow(g, (q - 1) // (2 * n), q)
+
+
+def join(residues: list[list[int]], moduli: list[int]) -> list[int]:
+    """The Chinese remainder theorem, centred, on a list for each modulus."""
+    whole = math.prod(moduli)
+    basis = [whole // q * pow(whole // q, -1, q) for q in moduli]
+    sums = (sum(r * b for r, b in zip(column, basis)) for column in zip(*residues))
+    return [(x + whole // 2) % whole - whole // 2 for x in sums]
+
+
+def phase(file: Reader, secret: list[int], moduli: list[int]) -> list[int]:
+    n = len(secret)
+    c0, c1 = ([struct.unpack(f"<{n}I", file.take(4 * n)) for _ in moduli] for _ in range(2))
+    words = [int(f"{r:0{n.bit_length() - 1}b}"[::-1], 2) for r in range(n)]
+
+    def limb(i: int, q: int) -> list[int]:
+        s = at_odd_powers(secret, psi(n, q), q)
+        values: list[int] = [c0[i][j] + c1[i][j] * s[r] for r, j in enumerate(words)]
+        back, over_n = pow(psi(n, q), -1, q), pow(n, -1, q)
+        powers = [pow(back, e, q) for e in range(2 * n)]
+        twisted = fft(values, powers[::2], lambda x: x % q)
+        return [c * w * over_n % q for c, w in zip(twisted, powers)]
+
+    return join([limb(i, q) for i, q in enumerate(moduli)], moduli)
+
+
+def ckks_slots(coefficients: list[int], scale: float, output: Output) -> list[float]:
+    n = len(coefficients)
+    powers = [cmath.exp(1j * math.pi * e / n) for e in range(2 * n)]
+    values = fft([c / scale * w for c, w in zip(coefficients, powers)], powers[::2], complex)
+    slots = [values[pow(5, c, 2 * n) // 2].real for c in range(n // 2)]
+    step = 2.0 ** (math.frexp(output.tolerance / 2)[1] - 1)
+    return [round(x / step) * step for x in slots] if output.tolerance else slots
+
+
+def prime_powers(t: int) -> dict[int, int]:
+    found: dict[int, int] = {}
+    for p in range(2, math.isqrt(t) + 1):
+        while t % p == 0:
+            found[p], t = found.get(p, 1) * p, t // p
+    return found | ({t: t} if t > 1 else {})
+
+
+def bgv_slots(coefficients: list[int], scale: float, output: Output, t: int) -> list[float]:
+    n, factors = len(coefficients), prime_powers(t)
+    k = n
+    while k > 1 and any((p - 1) % (2 * k) for p in factors):
+        k //= 2
+    slots = coefficients[:: n // k]
+    if k > 1:
+        roots = [[pow(psi(k, p), power // p, power)] for p, power in factors.items()]
+        values = at_odd_powers(slots, join(roots, list(factors.values()))[0], t)
+        row = [pow(5, c, 2 * k) for c in range(k // 2)]
+        slots = [values[sign * e % (2 * k) // 2] for sign in (1, -1) for e in row]
+    lo, hi = map(int, output.bounds or (0, 0))
+    least = lo - max(0, t - 1 - (hi - lo)) // 2
+    return [(x * pow(int(scale), -1, t) - least) % t + least for x in slots]
+
+
+def nest(elements: list[float], shape: list[int]) -> object:
+    if not shape:
+        return elements[0]
+    size = math.prod(shape[1:])
+    return [nest(elements[i * size : (i + 1) * size], shape[1:]) for i in range(shape[0])]
+
+
+def decrypt(interface: Interface, key: Reader, file: Reader) -> dict[str, object]:
+    fingerprints = key.take(64)
+    if fingerprints[:32] != interface.fingerprint or file.take(64) != fingerprints:
+        sys.exit("the bundle, the key and the outputs do not belong together")
+    secret = list(struct.unpack(f"{interface.n}b", key.take(interface.n)))
+    arrays: list[dict[int, float]] = [{} for _ in interface.outputs]
+    for packed in interface.ciphertexts:
+        output = interface.outputs[packed.array]
+        coefficients = phase(file, secret, interface.moduli[: packed.limbs])
+        if interface.scheme == CKKS:
+            slots = ckks_slots(coefficients, packed.scale, output)
+        else:
+            slots = bgv_slots(coefficients, packed.scale, output, interface.t)
+        for element, value in zip(packed.elements, slots):
+            if element != NO_ELEMENT:
+                arrays[packed.array].setdefault(element, value)
+    return {
+        output.name: nest([array.get(i, 0) for i in range(math.prod(output.shape))], output.shape)
+        for output, array in zip(interface.outputs, arrays)
+    }
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 4:
+        sys.exit(__doc__)
+    bundle, key, file = map(Reader, sys.argv[1:], (b"BNDL", b"SKEY", b"CTOU"))
+    print(json.dumps({"outputs": decrypt(Interface(bundle), key, file)}))

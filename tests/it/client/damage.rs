@@ -1,0 +1,125 @@
+//! Files that are damaged, or are not the right ones.
+
+use f1c_dialects::Body;
+use f1c_dialects::array::{Array, Op, Type};
+use f1c_target::bundle::Bundle;
+use f1c_target::codec;
+use f1c_target::container::{self, Kind};
+use f1c_target::source::Loc;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{DECRYPT, ENCRYPT, EXEC, KEYGEN, call, fresh, read};
+
+/// Each file, and a command that reads it.
+const READERS: [(&str, &str); 5] = [
+    ("program.f1bin", EXEC),
+    ("key.f1pk", ENCRYPT),
+    ("in.f1ct", EXEC),
+    ("out.f1ct", DECRYPT),
+    ("key.f1sk", DECRYPT),
+];
+
+#[test]
+fn flipped_bits_and_wrong_lengths_are_refused() {
+    let (sandbox, mut rng) = (fresh("bgv"), ChaCha8Rng::seed_from_u64(0));
+    for (name, command) in READERS {
+        let whole = read(&sandbox, name);
+        let edges = [0, 8, 12, 16, 23, 24, 56, 88, whole.len() - 5, whole.len() - 1];
+        let anywhere: [usize; 12] = std::array::from_fn(|_| rng.random_range(0..whole.len()));
+        for at in edges.into_iter().chain(anywhere) {
+            let mut flipped = whole.clone();
+            flipped[at] ^= 1 << rng.random_range(0..8);
+            call(sandbox.write(name, flipped), command).fails(1, name);
+            call(sandbox.write(name, &whole[..at]), command).fails(1, "cut short");
+        }
+        call(sandbox.write(name, [&whole[..], b"\n"].concat()), command).fails(1, "goes on past");
+        call(sandbox.write(name, whole), command).ok();
+    }
+}
+
+#[test]
+fn other_kinds_and_newer_versions_are_named() {
+    let sandbox = fresh("ckks");
+    for (name, command) in READERS {
+        let whole = read(&sandbox, name);
+        for (other, _) in READERS.into_iter().filter(|&(other, _)| other != name) {
+            call(sandbox.write(name, read(&sandbox, other)), command)
+                .fails(1, "but this file holds");
+        }
+        let mut newer = whole.clone();
+        newer[12] += 1;
+        call(sandbox.write(name, newer), command).fails(1, "has format version 2");
+        call(sandbox.write(name, "some text"), command).fails(1, "not written by f1c");
+        sandbox.write(name, whole);
+    }
+}
+
+#[test]
+fn files_of_another_bundle_or_key_are_refused() {
+    let (sandbox, other_bundle, other_key) = (fresh("ckks"), fresh("bgv"), fresh("ckks"));
+    for (name, command) in READERS {
+        let whole = read(&sandbox, name);
+        call(sandbox.write(name, read(&other_bundle, name)), command).fails(1, "another bundle");
+        if name != "program.f1bin" {
+            let command = if command == ENCRYPT { EXEC } else { command };
+            call(sandbox.write(name, read(&other_key, name)), command).fails(1, "another key");
+        }
+        sandbox.write(name, whole);
+    }
+}
+
+#[test]
+fn a_source_is_not_a_bundle() {
+    let command = KEYGEN.replace("f1bin", "fhe") + " --force";
+    call(&fresh("gsw"), &command).fails(1, "compile a source first");
+}
+
+#[test]
+fn senseless_bundles_with_valid_checksums_never_panic() {
+    let (sandbox, mut rng) = (fresh("bgv"), ChaCha8Rng::seed_from_u64(1));
+    let whole = read(&sandbox, "program.f1bin");
+    let payload = container::open(Kind::Bundle, &whole).unwrap();
+    let mut refused = 0;
+    for _ in 0..150 {
+        let mut forged = payload.to_vec();
+        let reach = [200, 1000, payload.len()][rng.random_range(0..3)];
+        forged[rng.random_range(0..reach)] = [0, 1, 2, 250, 253][rng.random_range(0..5)];
+        sandbox.write("forged.f1bin", container::seal(Kind::Bundle, 0, |file| file.extend(forged)));
+        let outcome = call(&sandbox, "run forged.f1bin --random 1");
+        assert!(matches!(outcome.status, Some(0 | 1)), "{}", outcome.stderr);
+        refused += usize::from(outcome.status == Some(1));
+    }
+    assert!(refused > 50, "only {refused} were refused");
+}
+
+#[test]
+fn bundles_that_would_break_the_printer_or_exhaust_memory_are_refused() {
+    type Forgery = fn(&mut Bundle);
+    let forgeries: [(Forgery, &str); 5] = [
+        (|b| b.interface.outputs[0].shape = vec![8, 0], "has no elements"),
+        (|b| b.interface.outputs[0].range = Some((-1e300, 1e300)), "bad range"),
+        (|b| b.interface.outputs[0].shape = vec![1 << 40], "the arrays have over"),
+        (|b| b.interface.outputs[0].shape = vec![1 << 26, 1, 1, 1], "printed outputs would take"),
+        (|b| b.code.as_mut().unwrap().host = hoarder(), "host program's arrays would take"),
+    ];
+    let sandbox = fresh("bgv");
+    let whole = read(&sandbox, "program.f1bin");
+    for (forge, message) in forgeries {
+        let mut bundle = container::from_bytes(Kind::Bundle, &whole).unwrap();
+        forge(&mut bundle);
+        sandbox.write("forged.f1bin", container::to_bytes(Kind::Bundle, &bundle));
+        call(&sandbox, "run forged.f1bin --random 1").fails(1, message);
+    }
+}
+
+/// A host program of a few bytes, with eight outputs of 2 GiB.
+fn hoarder() -> Vec<u8> {
+    let mut body = Body::<Array>::default();
+    let ty = Type { kind: f1c_dialects::array::Kind::Constant, shape: [1 << 28].into() };
+    let x = body.push(Op::Constant { data: [1.0].into() }, ty.clone(), Loc::UNKNOWN);
+    for index in 0..8 {
+        body.push(Op::Output { x, index }, ty.clone(), Loc::UNKNOWN);
+    }
+    codec::encode(&body)
+}
