@@ -1,0 +1,43 @@
+//! What the targets for binary files share.
+
+use std::sync::LazyLock;
+
+use f1c_client::{Context, PublicKey, SecretKey};
+use f1c_target::bundle::Bundle;
+use f1c_target::container::{self, HEADER_BYTES, Kind};
+
+/// A small program and its keys.
+pub struct Fixture {
+    pub bundle: &'static Bundle,
+    pub context: Context<'static>,
+    pub secret: SecretKey,
+    pub public: PublicKey,
+}
+
+/// The programs in `tests/formats/v1`, whose files are the seeds.
+pub static FIXTURES: LazyLock<[Fixture; 3]> = LazyLock::new(|| ["bgv", "ckks", "gsw"].map(fixture));
+
+fn fixture(scheme: &str) -> Fixture {
+    let directory = format!("{}/../tests/formats/v1/{scheme}", env!("CARGO_MANIFEST_DIR"));
+    let read = |name| std::fs::read(format!("{directory}/{name}")).unwrap();
+    let bundle = container::from_bytes(Kind::Bundle, &read("program.f1bin")).unwrap();
+    let bundle: &Bundle = Box::leak(Box::new(bundle));
+    let context = Context::new(&bundle.interface).unwrap();
+    let secret = context.read_secret_key(&read("key.f1sk")).unwrap();
+    let public = context.read_public_key(&read("key.f1pk")).unwrap();
+    Fixture { bundle, context, secret, public }
+}
+
+/// Tries the envelope of `file`, and then mends it, so that a mutation gets past the checksum.
+pub fn mended(kind: Kind, file: &[u8]) -> Vec<u8> {
+    let _ = container::open(kind, file);
+    let payload = file.get(HEADER_BYTES..file.len().saturating_sub(4)).unwrap_or_default();
+    container::seal(kind, payload.len(), |file| file.extend(payload))
+}
+
+/// Some values for every input.
+pub fn inputs(bundle: &Bundle) -> Vec<Option<std::sync::Arc<[f64]>>> {
+    let t = bundle.interface.params.t;
+    let each = bundle.interface.inputs.iter().enumerate();
+    each.map(|(index, input)| Some(f1c::internal::data::random_input(input, index, t, 0))).collect()
+}
