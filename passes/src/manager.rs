@@ -70,7 +70,7 @@ pub struct PassReport {
 /// Runs passes, and gathers their warnings and reports.
 #[derive(Debug)]
 pub struct PassManager<'a> {
-    options: &'a Options,
+    pub options: &'a Options,
     /// Whether to verify the result of each pass. By default, only in debug builds.
     pub verify_each: bool,
     /// Warnings and notes that the caller has not yet taken.

@@ -9,7 +9,7 @@ use f1c_passes::{Pass, PassManager};
 use super::ir_output::{self, IrFlags};
 use super::program::{self, CompilerFlags};
 use crate::host::files;
-use crate::{Error, Result, compile};
+use crate::{Error, Result, terminal};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,11 +37,17 @@ enum Emit {
     Ir,
     /// The same, as a Graphviz graph
     Dot,
+    /// Arrays, before packing
     Array,
+    /// Ciphertexts, with their limbs, scales and hints
     Fhe,
+    /// RNS polynomials
     Poly,
+    /// Residue vectors, in order of priority
     Rvec,
+    /// The same, with loads and stores
     Mem,
+    /// The chip's instructions, with their places and cycles
     F1,
 }
 
@@ -67,24 +73,25 @@ pub fn run(args: Args) -> Result<()> {
     let named_after_source =
         || Path::new(source.file_name().unwrap_or_default()).with_extension("f1bin");
     let output = args.output.clone().or_else(|| (!prints_ir).then(named_after_source));
+    if !prints_ir && output.as_deref().is_some_and(|output| output == ir_output::STDOUT) {
+        return Err(Error::usage("a bundle is binary, so `-o` must name a file"));
+    }
     let options = args.flags.options()?;
-    let mut ir = program::read_source(source, &options)?;
-    if let Some(output) = &output {
+    let ir = program::read_source(source, &options)?;
+    if let Some(output) = output.as_deref().filter(|&output| output != ir_output::STDOUT) {
         files::refuse_overwrite(output, args.flags.files().chain([source]))?;
     }
     let mut manager = PassManager::new(&options.passes);
     manager.verify_each |= args.ir.verify_each;
-    let passes = f1c_passes::pipeline(&options.passes, ir.dialect());
     if prints_ir {
+        let passes = f1c_passes::pipeline(&options.passes, ir.dialect());
         let passes = passes_to_run(&args, &ir, passes)?;
         ir_output::write(output.as_deref(), |out| {
             print_stages(out, &args, &mut manager, ir, &passes)
         })?;
     } else {
-        for pass in passes {
-            ir = program::run_pass(&mut manager, pass, ir)?;
-        }
-        let bundle = compile::to_bundle(ir, &options.passes);
+        let bundle = program::run_pipeline(&mut manager, ir)?;
+        let _spinner = terminal::spinner("writing the bundle");
         files::write_bundle(&output.expect("a bundle has a default name"), &bundle)?;
     }
     args.ir.show_reports(&manager.reports);
@@ -122,8 +129,8 @@ fn print_stages(
     passes: &[&'static Pass],
 ) -> Result<()> {
     let print = |out: &mut dyn Write, ir: &Ir| match args.emit {
-        Some(Emit::Dot) => writeln!(out, "{}", ir.dot()),
-        _ => writeln!(out, "{}", ir.display(args.ir.style())),
+        Some(Emit::Dot) => ir_output::print(out, ir.dot()),
+        _ => ir_output::print(out, ir.display(args.ir.style())),
     };
     for pass in passes {
         if args.after.as_deref() == Some(ALL) {

@@ -1,6 +1,7 @@
 //! What `f1c --emit` and `f1c opt` share: how IR is printed, and the accounts of the passes.
 
-use std::io::{self, BufWriter, Write};
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
 use std::time::Duration;
 
@@ -9,6 +10,9 @@ use f1c_passes::PassReport;
 
 use crate::host::files;
 use crate::{Result, terminal};
+
+/// The name of a file that stands for standard output.
+pub const STDOUT: &str = "-";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "IR options")]
@@ -57,12 +61,19 @@ impl IrFlags {
     }
 }
 
+/// Writes a module's text. A spinner would be drawn into it where both go to a terminal.
+pub fn print(out: &mut dyn Write, ir: impl Display) -> io::Result<()> {
+    let _spinner = (!io::stdout().is_terminal()).then(|| terminal::spinner("printing the IR"));
+    writeln!(out, "{ir}")?;
+    out.flush()
+}
+
 /// Sends `content` to standard output, or to a file, which a failure leaves as it was.
 pub fn write(
     path: Option<&Path>,
     content: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<()> {
-    let Some(path) = path.filter(|&path| path != Path::new("-")) else {
+    let Some(path) = path.filter(|&path| path != STDOUT) else {
         let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
         content(&mut out)?;
         return Ok(out.flush()?);

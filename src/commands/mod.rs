@@ -6,6 +6,7 @@ mod completions;
 mod decrypt;
 mod encrypt;
 mod eval;
+mod examples;
 mod exec;
 mod explore;
 mod inputs;
@@ -19,15 +20,18 @@ mod run;
 mod sim;
 mod strip;
 
+use std::path::Path;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::error::{ContextKind, ErrorKind};
+use clap::{CommandFactory, Parser, Subcommand};
+use f1c_dialects::nearest_name;
 
-use crate::Result;
+use crate::{Error, Result, terminal};
 
 /// An optimising compiler and cycle model for F1, the accelerator for fully homomorphic encryption
 #[derive(Parser)]
-#[command(name = "f1c", version, arg_required_else_help = true)]
+#[command(name = "f1c", version, arg_required_else_help = true, after_help = examples::BUILD)]
 #[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
 struct Cli {
     #[command(subcommand)]
@@ -39,42 +43,82 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Make keys, encrypt, execute on the chip model, and decrypt
+    #[command(after_help = examples::RUN)]
     Run(run::Args),
     /// Compute what a program means, in the clear
+    #[command(after_help = examples::EVAL)]
     Eval(eval::Args),
     /// Check and time a schedule, without data
+    #[command(after_help = examples::SIM)]
     Sim(sim::Args),
     /// Print the default chip as TOML
+    #[command(after_help = examples::ARCH)]
     Arch(arch::Args),
     /// Sweep chips, for area against time
+    #[command(after_help = examples::EXPLORE)]
     Explore(explore::Args),
     /// Make a secret key, and the public keys that a bundle needs
+    #[command(after_help = examples::KEYGEN)]
     Keygen(keygen::Args),
     /// Encrypt inputs with the public key
+    #[command(after_help = examples::ENCRYPT)]
     Encrypt(encrypt::Args),
     /// Execute a bundle on encrypted inputs, as the server
+    #[command(after_help = examples::EXEC)]
     Exec(exec::Args),
     /// Decrypt the server's outputs
+    #[command(after_help = examples::DECRYPT)]
     Decrypt(decrypt::Args),
     /// Remove a bundle's constants and code, for the client
+    #[command(after_help = examples::STRIP)]
     Strip(strip::Args),
     /// Run passes on IR, and print it
+    #[command(after_help = examples::OPT)]
     Opt(opt::Args),
     /// List the passes, and the switches that --disable takes
+    #[command(after_help = examples::PASSES)]
     Passes(passes::Args),
     /// Print a completion script for a shell
+    #[command(after_help = examples::COMPLETIONS)]
     Completions(completions::Args),
 }
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
-    match dispatch(Cli::parse()) {
+    terminal::enable_progress();
+    match parse().and_then(dispatch) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             error.report();
             ExitCode::from(error.exit_status())
         }
     }
+}
+
+/// Parses the command line. To clap, a misspelt or misplaced command is a source, which would give
+/// a puzzling message.
+fn parse() -> Result<Cli> {
+    let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+    let (words, cli): (Vec<_>, _) = (words.collect(), Cli::command());
+    let names = || cli.get_subcommands().map(clap::Command::get_name);
+    let is_no_file = |word: &&String| !word.contains(['.', '-']) && !Path::new(word).exists();
+    if let Some(first) = words.first().filter(is_no_file)
+        && let Some(name) = nearest_name(first, names()).filter(|name| name != first)
+    {
+        let error = Error::usage(format!("`{first}` is neither a command nor a file"));
+        return Err(error.help(format!("did you mean `f1c {name}`?")));
+    }
+    Cli::try_parse().map_err(|error| {
+        let (ErrorKind::ArgumentConflict, Some(extra)) =
+            (error.kind(), error.get(ContextKind::InvalidSubcommand))
+        else {
+            error.exit()
+        };
+        match names().find(|&name| words.iter().any(|word| word == name)) {
+            Some(name) => Error::usage(format!("the command comes first: `f1c {name} ...`")),
+            None => Error::usage(format!("f1c compiles one source, and `{extra}` is a second")),
+        }
+    })
 }
 
 fn dispatch(cli: Cli) -> Result<()> {

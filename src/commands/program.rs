@@ -95,15 +95,11 @@ impl CompilerFlags {
                 let error = Error::usage("the compiler's flags do not apply to a bundle");
                 return Err(error.help("name its source, which is then compiled with them"));
             }
+            let _spinner = terminal::spinner(format!("reading {}", path.display()));
             return files::read_bundle(path);
         }
         let options = self.options()?;
-        let mut ir = read_source(path, &options)?;
-        let mut manager = PassManager::new(&options.passes);
-        for pass in f1c_passes::pipeline(&options.passes, ir.dialect()) {
-            ir = run_pass(&mut manager, pass, ir)?;
-        }
-        Ok(compile::to_bundle(ir, &options.passes))
+        run_pipeline(&mut PassManager::new(&options.passes), read_source(path, &options)?)
     }
 
     /// The files that these flags name.
@@ -121,6 +117,14 @@ pub fn read_source(path: &Path, options: &CompileOptions) -> Result<Ir> {
     drop(spinner);
     terminal::report(&warnings, &ir.header().sources);
     Ok(ir)
+}
+
+/// Takes `ir` to a bundle, and shows the progress and the warnings.
+pub fn run_pipeline(manager: &mut PassManager, ir: Ir) -> Result<Bundle> {
+    let passes = f1c_passes::pipeline(manager.options, ir.dialect());
+    let ir = passes.into_iter().try_fold(ir, |ir, pass| run_pass(manager, pass, ir))?;
+    let _spinner = terminal::spinner("compiling: the instruction streams");
+    Ok(compile::to_bundle(ir, manager.options))
 }
 
 /// Runs a pass, and shows its progress and its warnings.

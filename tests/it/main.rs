@@ -5,6 +5,7 @@ mod common;
 mod chip;
 mod cli;
 mod client;
+mod ir;
 mod language;
 mod lowering;
 mod noise;

@@ -67,6 +67,7 @@ enum Section {
 }
 
 fn main() -> ExitCode {
+    terminal::enable_progress();
     match run(Args::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

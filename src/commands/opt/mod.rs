@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use f1c_dialects::Ir;
 use f1c_passes::PassManager;
 
-use super::ir_output::{self, IrFlags};
+use super::ir_output::{self, IrFlags, STDOUT};
 use super::program::CompilerFlags;
 use crate::host::files;
 use crate::{CompileOptions, Error, Result, compile, terminal};
@@ -47,7 +47,7 @@ fn pass(name: &str) -> Result<String, String> {
 
 pub fn run(args: Args) -> Result<()> {
     let options = args.flags.options()?;
-    if let Some(output) = args.output.as_deref().filter(|&output| output != Path::new("-")) {
+    if let Some(output) = args.output.as_deref().filter(|&output| output != STDOUT) {
         files::refuse_overwrite(output, args.flags.files().chain([args.file.as_path()]))?;
     }
     let parts = read_parts(&args)?;
@@ -119,8 +119,7 @@ fn run_part(out: &mut dyn Write, args: &Args, options: &CompileOptions, part: Pa
         (None, Err(_)) => return result.map(drop),
     }
     if let Ok(ir) = result {
-        writeln!(out, "{}", ir.display(args.ir.style()))?;
-        out.flush()?;
+        ir_output::print(out, ir.display(args.ir.style()))?;
         args.ir.show_reports(&manager.reports);
     }
     Ok(())
