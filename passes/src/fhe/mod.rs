@@ -12,6 +12,7 @@ use f1c_dialects::Module;
 use f1c_dialects::fhe::Fhe;
 
 use crate::{Context, Level, Options, Pass, PassResult, typed};
+pub(crate) use noise::slot_set::SlotSet;
 pub use noise::{Prediction, predict};
 
 pub(crate) const PASSES: &[Pass] = &[

@@ -6,6 +6,7 @@ use cranelift_entity::{EntityRef, PrimaryMap};
 use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Body, Header, Module, Operation, Value};
 use f1c_target::memory::{Cleartext, CleartextId};
+use f1c_target::slots::Shift;
 use f1c_target::source::Loc;
 use rustc_hash::{FxHashMap, FxHasher};
 use smallvec::SmallVec;
@@ -106,6 +107,24 @@ impl Code {
             _ => deepest,
         });
         self.body.push(op, Type { form, ..Type::default() }, self.loc)
+    }
+
+    /// The value of `op`, simplified and shared where the ops below would be.
+    pub fn append(&mut self, op: Op, form: Form) -> Value {
+        match op {
+            Op::Zero {} => self.zero(),
+            Op::Add { a, b } => self.add(a, b),
+            Op::Sub { a, b } => self.sub(a, b),
+            Op::Mul { a, b } => self.mul(a, b),
+            Op::AddScalar { x, value } => self.add_scalar(x, value),
+            Op::MulScalar { x, value } => self.mul_scalar(x, value),
+            Op::AddPlain { x, clear } => self.add_plain(x, clear),
+            Op::MulPlain { x, clear } => self.mul_plain(x, clear),
+            Op::Rotate { x, steps, swap, .. } => {
+                self.rotate(x, self.shifts.join(Shift { steps, swap }), self.shifts.count)
+            }
+            _ => self.push(op, form),
+        }
     }
 
     /// The value of `op`, which `detail` tells from others of its name and first operand.
@@ -209,6 +228,19 @@ impl Code {
         let split = self.shifts.split(shift);
         let op = Op::Rotate { x, steps: split.steps, swap: split.swap, hint: None };
         self.shared(op, shift as u64, Form::Ct)
+    }
+
+    /// `x`, whose slots repeat after `period`, after a rotate-and-add by each of `shifts`.
+    pub fn folded(
+        &mut self,
+        x: Value,
+        shifts: impl IntoIterator<Item = usize>,
+        period: usize,
+    ) -> Value {
+        shifts.into_iter().fold(x, |x, shift| {
+            let moved = self.rotate(x, shift, period);
+            self.add(x, moved)
+        })
     }
 
     pub fn external(&mut self, bit: Value, x: Value) -> Value {

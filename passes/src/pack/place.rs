@@ -67,6 +67,10 @@ impl Shifts {
         shift.min(self.sub(0, shift))
     }
 
+    pub fn join(self, Shift { steps, swap }: Shift) -> usize {
+        (steps as usize % self.columns + usize::from(swap) * self.columns) % self.count
+    }
+
     pub fn split(self, shift: usize) -> Shift {
         Shift { steps: (shift % self.columns) as u32, swap: shift >= self.columns }
     }

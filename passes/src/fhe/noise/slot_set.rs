@@ -24,6 +24,19 @@ impl SlotSet {
         self.0.iter().all(|&word| word == u64::MAX)
     }
 
+    /// Whether it has `slot`, which lies within the period.
+    pub fn contains(&self, slot: usize) -> bool {
+        self.0[slot / 64] >> (slot % 64) & 1 == 1
+    }
+
+    pub fn intersection(&self, other: &Self) -> Self {
+        match (self.is_full(), other.is_full()) {
+            (true, _) => other.clone(),
+            (_, true) => self.clone(),
+            _ => Self(self.0.iter().zip(&*other.0).map(|(a, b)| a & b).collect()),
+        }
+    }
+
     pub fn meets(&self, other: &Self) -> bool {
         self.0.iter().zip(&*other.0).any(|(a, b)| a & b != 0)
     }

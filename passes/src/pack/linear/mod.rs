@@ -90,11 +90,8 @@ impl LinearMap<'_> {
                     _ => sums.push((giant, term)),
                 }
             }
-            let mut ct = steps.giants(code, sums, period);
-            for bit in bits_of(self.all_folds(target, period)) {
-                let moved = code.rotate(ct, bit, period);
-                ct = code.add(ct, moved);
-            }
+            let sum = steps.giants(code, sums, period);
+            let ct = code.folded(sum, bits_of(self.all_folds(target, period)), period);
             Part {
                 ct,
                 place: if dirty { target.clone() } else { code.patterns.filled(target, ZERO) },

@@ -129,11 +129,8 @@ impl Packer<'_> {
         }
         let parts = map(&seeds).emit(&mut self.code, &cts, &self.prices);
         let spread = |((part, bits), place): ((Part, usize), &Place)| {
-            let double = |ct, bit| {
-                let moved = self.code.rotate(ct, shifts.sub(0, bit), place.period());
-                self.code.add(ct, moved)
-            };
-            (bits_of(bits).fold(part.ct, double), place.has_junk())
+            let to_the_right = bits_of(bits).map(|bit| shifts.sub(0, bit));
+            (self.code.folded(part.ct, to_the_right, place.period()), place.has_junk())
         };
         parts.into_iter().zip(spreads).zip(wanted).map(spread).collect()
     }

@@ -135,7 +135,12 @@ impl Packer<'_> {
                 let places = tile(&mut self.code.patterns, &axes, false);
                 let factors = self.laid_out(&secret, &contraction.factors(side), &places);
                 let weights = weights.viewed(&contraction.factors(1 - side));
-                let products = self.with_public(Binary::Mul, &factors, &weights, Demand::default());
+                let products = Packed::new(self.with_public(
+                    Binary::Mul,
+                    &factors.parts,
+                    &weights,
+                    Demand::default(),
+                ));
                 self.reduce(Binary::Add, &products, &shape, axis)
             }
             Plan::Diagonals { sources, targets, folds } => {

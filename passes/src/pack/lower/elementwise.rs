@@ -34,9 +34,12 @@ impl Binary {
 
 impl Packer<'_> {
     /// The current op, which is `op` of `a` and `b`.
-    pub(super) fn binary(&mut self, op: Binary, a: Value, b: Value) -> Rc<Packed> {
-        let (a, b) = (self.operand(a), self.operand(b));
-        self.combine(op, &a, &b, self.shape(self.current), self.demand(self.current))
+    pub(super) fn binary(&mut self, op: Binary, a: Value, b: Value) -> Secret {
+        self.defer(op, a, b).unwrap_or_else(|| {
+            let (a, b, value) = (self.operand(a), self.operand(b), self.current);
+            let packed = self.combine(op, &a, &b, self.shape(value), self.demand(value));
+            Secret::packed(packed, self.size(value))
+        })
     }
 
     /// `op` of two arrays of `shape`.
@@ -55,19 +58,15 @@ impl Packer<'_> {
             }
             (x, Operand::Public(public)) => {
                 let x = self.complete(x, shape, demand);
-                self.with_public(op, &x, public, demand)
+                Packed::new(self.with_public(op, &x.parts, public, demand))
             }
             (Operand::Public(public), x) => {
                 let mut x = self.complete(x, shape, demand);
                 if op == Binary::Sub {
                     x = self.each_ct(&x, Code::neg);
                 }
-                self.with_public(
-                    if op == Binary::Sub { Binary::Add } else { op },
-                    &x,
-                    public,
-                    demand,
-                )
+                let op = if op == Binary::Sub { Binary::Add } else { op };
+                Packed::new(self.with_public(op, &x.parts, public, demand))
             }
             _ => {
                 let (a, b) = (self.as_secret(a, shape), self.as_secret(b, shape));
@@ -158,17 +157,15 @@ impl Packer<'_> {
     pub(super) fn with_public(
         &mut self,
         op: Binary,
-        x: &Packed,
+        x: &[Part],
         public: &Public,
         demand: Demand,
-    ) -> Rc<Packed> {
+    ) -> Vec<Part> {
         let (host, tidy) = (self.host_array(public), self.wants_zeros(demand));
         let part = |Part { ct, place }: &Part| {
-            let mut clear =
-                Clear { values: place.entries().map(|e| public.value(e)).collect(), host };
-            let mut values = clear.values.iter().zip(place.entries()).filter(|v| is_element(v.1));
-            let first = values.next().map_or(0.0, |pair| *pair.0);
-            let uniform = values.all(|pair| *pair.0 == first);
+            let first = public.value(place.base);
+            let uniform = public.is_splat()
+                || place.entries().all(|e| !is_element(e) || public.value(e) == first);
             // A cleartext with gaps keeps zeros through a sum, and makes them in a product.
             let gaps = match op {
                 Binary::Mul => {
@@ -177,9 +174,10 @@ impl Packer<'_> {
                 }
                 _ => tidy && place.has_zero(),
             };
-            if uniform && !gaps {
-                clear.values = vec![first];
-            }
+            let values = match uniform && !gaps {
+                true => vec![first],
+                false => place.entries().map(|entry| public.value(entry)).collect(),
+            };
             let place = match (op, uniform && !gaps) {
                 (Binary::Mul, false) => self.code.patterns.filled(place, ZERO),
                 (Binary::Add | Binary::Sub, true) if first != 0.0 => {
@@ -187,9 +185,9 @@ impl Packer<'_> {
                 }
                 _ => place.clone(),
             };
-            Part { ct: self.with_clear(op, *ct, clear), place }
+            Part { ct: self.with_clear(op, *ct, Clear { values, host }), place }
         };
-        Packed::new(x.parts.iter().map(part).collect())
+        x.iter().map(part).collect()
     }
 
     /// Whether multiplying by `scalar` takes about as much of the modulus as a mask does.

@@ -13,11 +13,16 @@ use f1c_dialects::{Body, Operation, Value};
 use f1c_target::interface;
 use f1c_target::slots::SlotMap;
 
-use super::{Packer, Secret, Source};
+use super::elementwise::Binary;
+use super::{Operand, Packer, Public, Secret, Source};
 use crate::pack::gather::Gather;
 use crate::pack::place::{JUNK, Packed, Part, Place, ZERO, slot_map};
 
+/// The most ops that wait for a piece's layout.
+const MAX_DEFERRED: usize = 3;
+
 /// Elements of an input that are laid out together.
+#[derive(Clone)]
 pub(super) struct Piece {
     input: u32,
     /// The piece, as a view of the input.
@@ -26,6 +31,19 @@ pub(super) struct Piece {
     owner: Value,
     /// Its one layout, once chosen; `None` for a copy, which each reader gets anew.
     layout: Option<OnceCell<Rc<Packed>>>,
+    /// Whether its elements come from one row of the input.
+    one_row: bool,
+    /// What the chip does to it once it has a layout.
+    deferred: Vec<Deferred>,
+}
+
+/// An op whose second operand is public.
+#[derive(Clone)]
+struct Deferred {
+    op: Binary,
+    public: Public,
+    /// The op in the source.
+    value: Value,
 }
 
 /// For each value, whether the arrays that are read from it are together no larger than it, as
@@ -56,6 +74,18 @@ impl Piece {
         self.layout.as_ref()?.get()
     }
 
+    /// `view` of this piece as a new one, which has one layout unless it is a `copy`.
+    fn viewed(&self, view: &Gather, owner: Value, copy: bool) -> Self {
+        let viewed = |op: &Deferred| Deferred { public: op.public.viewed(view), ..*op };
+        Self {
+            view: view.after(&self.view),
+            owner,
+            layout: (!copy).then(OnceCell::new),
+            deferred: self.deferred.iter().map(viewed).collect(),
+            ..*self
+        }
+    }
+
     fn into_secret(self) -> Secret {
         let size = self.view.size;
         Secret::new(Source::Input(Rc::new(self)), size)
@@ -64,8 +94,9 @@ impl Piece {
 
 impl Packer<'_> {
     pub(super) fn input(&self, input: u32) -> Secret {
-        let view = Gather::identity(self.size(self.current));
-        Piece { input, view, owner: self.current, layout: Some(OnceCell::new()) }.into_secret()
+        let (owner, layout) = (self.current, Some(OnceCell::new()));
+        let view = Gather::identity(self.size(owner));
+        Piece { input, view, owner, layout, one_row: false, deferred: Vec::new() }.into_secret()
     }
 
     /// `view` of `x` as a piece of its own, if the client may lay that out.
@@ -77,35 +108,45 @@ impl Packer<'_> {
         view: &Gather,
     ) -> Option<Secret> {
         let Source::Input(piece) = &secret.source else { return None };
-        let same_rows = self.shape(x).last() == self.shape(self.current).last();
+        let row = self.shape(x).last().copied().unwrap_or(1);
+        let one_row = piece.one_row || self.size(x) == row;
         let keeps_rows = match op {
-            Op::Slice { .. } | Op::Broadcast { .. } => true,
-            Op::Reshape { .. } => same_rows || self.size(x) == 1,
-            _ => false,
+            Op::Reshape { .. } => self.shape(self.current).last() == Some(&row),
+            _ => !matches!(op, Op::Transpose { .. }),
         };
-        if !secret.whole || !(keeps_rows || self.program.share_rows) {
-            return None;
-        }
-        if !view.injective || (piece.layout.is_none() && !matches!(op, Op::Pad { .. })) {
-            return self.client_copy(secret, view);
-        }
-        let alone = self.program.divisible[x.index()] && self.is_sole_reader(piece, x);
-        (alone && !matches!(op, Op::Pad { .. })).then(|| {
-            let (view, layout) = (view.after(&piece.view), Some(OnceCell::new()));
-            Piece { input: piece.input, view, owner: self.current, layout }.into_secret()
+        let copy = !view.injective || piece.layout.is_none();
+        let allowed = (keeps_rows || one_row || self.program.share_rows)
+            && secret.whole
+            && (copy || self.is_sole_reader(piece, x));
+        allowed.then(|| Piece { one_row, ..piece.viewed(view, self.current, copy) }.into_secret())
+    }
+
+    /// The current op, which is `op` of `a` and `b`, if it can wait until an input has its layout.
+    pub(super) fn defer(&self, op: Binary, a: Value, b: Value) -> Option<Secret> {
+        let (x, secret, public) = match (self.operand(a), self.operand(b)) {
+            (Operand::Secret(secret), Operand::Public(public)) => (a, secret, public),
+            (Operand::Public(public), Operand::Secret(secret)) if op != Binary::Sub => {
+                (b, secret, public)
+            }
+            _ => return None,
+        };
+        let piece = secret.unplaced().filter(|piece| piece.layout.is_some())?;
+        (self.is_sole_reader(piece, x) && piece.deferred.len() < MAX_DEFERRED).then(|| {
+            let mut piece = piece.viewed(&secret.view, self.current, false);
+            piece.deferred.push(Deferred { op, public, value: self.current });
+            piece.into_secret()
         })
     }
 
     /// Whether `piece` is read only through `x`, and has no layout yet.
     fn is_sole_reader(&self, piece: &Piece, x: Value) -> bool {
-        piece.owner == x && piece.placed().is_none()
+        self.program.divisible[x.index()] && piece.owner == x && piece.placed().is_none()
     }
 
     /// `view` of `secret` as a further copy from the client, if `secret` is a view of an input.
     pub(super) fn client_copy(&self, secret: &Secret, view: &Gather) -> Option<Secret> {
         let Source::Input(piece) = &secret.source else { return None };
-        let view = view.after(&secret.view).after(&piece.view);
-        Some(Piece { input: piece.input, view, owner: self.current, layout: None }.into_secret())
+        Some(piece.viewed(&view.after(&secret.view), self.current, true).into_secret())
     }
 
     /// The ciphertexts of the source of a view.
@@ -133,7 +174,13 @@ impl Packer<'_> {
             let ct = self.input_ct(piece.input, map, Form::Ct);
             Part { ct, place: self.code.patterns.filled(place, ZERO) }
         };
-        let parts: Vec<_> = places.iter().map(send).collect();
+        let mut parts: Vec<_> = places.iter().map(send).collect();
+        let loc = self.code.loc;
+        for Deferred { op, public, value } in &piece.deferred {
+            self.code.loc = self.program.module.body.loc(*value);
+            parts = self.with_public(*op, &parts, public, self.demand(*value));
+        }
+        self.code.loc = loc;
         if let Some(layout) = &piece.layout {
             layout.get_or_init(|| Packed::new(parts.clone()));
         }

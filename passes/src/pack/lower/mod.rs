@@ -112,11 +112,17 @@ enum Data {
 
 impl Public {
     fn scalar(value: f64, size: usize) -> Self {
-        Self { data: Data::Constant([value].into()), view: Gather::new(size, false, |_| 0) }
+        Self { data: Data::Constant([value].into()), view: Gather::identity(size) }
     }
 
     fn viewed(&self, view: &Gather) -> Self {
         Self { data: self.data.clone(), view: view.after(&self.view) }
+    }
+
+    /// Whether it is plain to see that all elements are one constant.
+    fn is_splat(&self) -> bool {
+        matches!(&self.data, Data::Constant(data) if data.len() == 1)
+            && self.view.offset().is_some()
     }
 
     /// What a [`Clear`] has for a slot's entry.
@@ -261,6 +267,9 @@ impl<'a> Packer<'a> {
             (_, Some((x, view))) => self.view(op, x, &view),
             _ if matches!(kind, Kind::Constant | Kind::Plain) => public(Data::Host(value)),
             _ if kind == Kind::Bit => Operand::Bits(self.lower_bits(op)?),
+            (&Op::Add { a, b }, _) => Operand::Secret(self.binary(Binary::Add, a, b)),
+            (&Op::Sub { a, b }, _) => Operand::Secret(self.binary(Binary::Sub, a, b)),
+            (&Op::Mul { a, b }, _) => Operand::Secret(self.binary(Binary::Mul, a, b)),
             (&Op::Input { index }, _) => Operand::Secret(self.input(index)),
             _ => Operand::Secret(Secret::packed(self.lower_secret(op)?, size)),
         }))
@@ -268,9 +277,6 @@ impl<'a> Packer<'a> {
 
     fn lower_secret(&mut self, op: &Op) -> PassResult<Rc<Packed>> {
         Ok(match *op {
-            Op::Add { a, b } => self.binary(Binary::Add, a, b),
-            Op::Sub { a, b } => self.binary(Binary::Sub, a, b),
-            Op::Mul { a, b } => self.binary(Binary::Mul, a, b),
             Op::Neg { x } => {
                 let x = self.packed(x);
                 self.each_ct(&x, Code::neg)

@@ -50,8 +50,8 @@ impl Packer<'_> {
                 let zero = self.code.zero();
                 let mut part =
                     |place| Part { ct: zero, place: self.code.patterns.filled(place, ZERO) };
-                let zeros = Packed::new(places.iter().map(&mut part).collect());
-                self.with_public(Binary::Add, &zeros, public, demand)
+                let zeros: Vec<_> = places.iter().map(&mut part).collect();
+                Packed::new(self.with_public(Binary::Add, &zeros, public, demand))
             }
             Operand::Bits(bits) => {
                 let ones = self.as_secret(&Operand::Public(Public::scalar(1.0, size)), shape);

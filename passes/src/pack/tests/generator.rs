@@ -42,7 +42,7 @@ impl Generator {
         [values[values.len() - 1], other].into_iter().for_each(|x| self.output(x));
     }
 
-    fn below(&mut self, limit: usize) -> usize {
+    pub fn below(&mut self, limit: usize) -> usize {
         self.random.random_range(0..limit)
     }
 

@@ -1,5 +1,6 @@
 //! Packed code, run slot by slot, against the `array` interpreter.
 
+mod by_hand;
 mod generator;
 
 use f1c_dialects::Module;
@@ -7,6 +8,7 @@ use f1c_dialects::fhe::Fhe;
 use rand::RngExt;
 
 use self::generator::Generator;
+use super::algebra::{self, Proposal};
 use super::choices::Choices;
 use super::interpret_slots;
 use super::lower::Program;
@@ -25,10 +27,42 @@ fn assert_same_meaning(program: &Generator, packed: &Module<Fhe>, seed: u64) {
     }
 }
 
+/// Seeds for a test: `usual` of them, or as many as `F1C_PROGRAMS` says.
+fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("F1C_PROGRAMS").map_or(usual, |count| count.parse().unwrap())
+}
+
+#[test]
+fn every_proposal_keeps_the_meaning() {
+    use algebra::{BATCH, DIAGONALIZE, FACTOR, HINTS, MERGE, PRUNE, RADIX};
+    let proposals: Vec<Proposal> =
+        [DIAGONALIZE, FACTOR, MERGE, BATCH, PRUNE, RADIX, HINTS].concat();
+    let mut applied = vec![0; proposals.len()];
+    for seed in seeds(300) {
+        let mut program = Generator::new([0, 65537, 257][seed as usize % 3], seed);
+        if seed % 4 == 0 {
+            program.grow(9)
+        } else {
+            program.reduce_by_hand()
+        }
+        let options = Options::default();
+        let packer = Program::new(&program.module, &Context::new(&options));
+        let mut module = packer.pack(1024, &mut Choices::default()).unwrap();
+        for (propose, applied) in proposals.iter().zip(&mut applied) {
+            let Some(proposed) = propose(&module) else { continue };
+            assert_same_meaning(&program, &proposed, seed);
+            *applied += 1;
+            if program.random.random_ratio(1, 4) {
+                module = proposed;
+            }
+        }
+    }
+    assert!(!applied.contains(&0), "{applied:?}");
+}
+
 #[test]
 fn random_programs_keep_their_meaning() {
-    let count = std::env::var("F1C_PROGRAMS").map_or(600, |count| count.parse().unwrap());
-    for seed in 0..count {
+    for seed in seeds(1000) {
         let mut program = Generator::new([0, 65537, 257, 17, 0, 2, 97][seed as usize % 7], seed);
         program.grow(1 + seed as usize % 9);
         program.module.header.options.n_written = seed % 5 == 0;

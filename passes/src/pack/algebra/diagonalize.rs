@@ -1,0 +1,109 @@
+//! `diagonalize` recovers the matrix that a stretch of linear ops applies, and applies it again by
+//! diagonals.
+//!
+//! A product that is written row by row takes `log n` rotations a row; by baby and giant steps it
+//! takes about `2 sqrt(n)` in all. A *region* runs from products with constant cleartexts through
+//! sums, rotations and further products to one value, its root, and nothing else reads its inside.
+
+use std::collections::BTreeMap;
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Module, Operation, Value};
+
+use super::matrix::Matrix;
+use super::rebuild::rebuild;
+use super::shape::Shapes;
+use super::slots::SlotFacts;
+
+use crate::pack::linear::Prices;
+use crate::pack::place::JUNK;
+
+/// A region with fewer rotations is left alone.
+const FEWEST_ROTATIONS: usize = 8;
+
+/// Rewrites the regions that gain. If `clean`, a mask clears the junk that folds leave.
+pub fn rewrite(module: &Module<Fhe>, clean: bool) -> Option<Module<Fhe>> {
+    let shapes = Shapes::new(module);
+    let regions = regions(&shapes);
+    if regions.is_empty() {
+        return None;
+    }
+    let (facts, periods) = (SlotFacts::new(&shapes), shapes.periods());
+    let live = facts.live(&shapes, |_, _| None);
+    let mut masked = false;
+    let rewritten = rebuild(&shapes, Some(&live), |new, root| {
+        let region = regions.get(&root)?;
+        // An altered source no longer repeats in the slots that nothing read.
+        let period =
+            |&x: &Value| if new.is_altered(x) { shapes.shifts.count } else { periods[x.index()] };
+        let matrix =
+            Matrix::new(&shapes, &facts, region, root, region.sources.iter().map(period).collect());
+        let (value, has_junk) = matrix.emit(new, &live[root.index()])?;
+        if !(clean && has_junk) {
+            return Some(value);
+        }
+        masked = true;
+        Some(new.masked(value, &live[root.index()]))
+    });
+    rewritten.filter(|_| masked == clean)
+}
+
+#[derive(Default)]
+pub struct Region {
+    /// The values that it reads, in order.
+    pub sources: Vec<Value>,
+    shifts: Vec<usize>,
+    plaintexts: usize,
+}
+
+impl Region {
+    pub fn price(&self, prices: &Prices) -> f64 {
+        let mut hints = self.shifts.clone();
+        hints.sort_unstable();
+        hints.dedup();
+        prices.rotations(self.shifts.len(), hints.len()) + self.plaintexts as f64 * prices.plaintext
+    }
+}
+
+/// The regions, by root, that have more rotations than plaintexts.
+fn regions(shapes: &Shapes) -> BTreeMap<Value, Region> {
+    let body = &shapes.module.body;
+    let mut weighted = Vec::<bool>::with_capacity(body.len());
+    for (value, op) in body.iter() {
+        let follows = op.operands().into_iter().any(|x| weighted[x.index()]);
+        weighted.push(match *op {
+            Op::MulPlain { clear, .. } => shapes.constant(clear).is_some(),
+            Op::AddPlain { clear, .. } => follows && shapes.constant(clear).is_some(),
+            Op::Add { .. } | Op::Sub { .. } | Op::Rotate { .. } => follows,
+            Op::AddScalar { .. } | Op::MulScalar { .. } => follows,
+            // The range of what is about to be masked will no longer be needed.
+            Op::Assume { .. } => follows && shapes.is_only_masked(value),
+            _ => false,
+        });
+    }
+    // A value belongs to the region of all its users, or else is a root itself.
+    let mut roots: Vec<Option<Value>> = vec![None; body.len()];
+    for (value, op) in body.iter().rev() {
+        let root = weighted[value.index()].then(|| *roots[value.index()].get_or_insert(value));
+        for x in op.operands().into_iter().filter(|x| weighted[x.index()]) {
+            let agreed = root.filter(|&root| roots[x.index()].is_none_or(|other| other == root));
+            roots[x.index()] = Some(agreed.unwrap_or(x));
+        }
+    }
+    let mut regions = BTreeMap::<_, Region>::new();
+    for (value, op) in body.iter() {
+        let Some(root) = roots[value.index()] else { continue };
+        let region = regions.entry(root).or_default();
+        region.sources.extend(op.operands().into_iter().filter(|x| roots[x.index()] != Some(root)));
+        region.shifts.extend(shapes.rotation(value).map(|(_, shift)| shift));
+        region.plaintexts += usize::from(matches!(op, Op::MulPlain { .. }));
+    }
+    regions.retain(|_, region| {
+        region.sources.sort_unstable();
+        region.sources.dedup();
+        let fits = region.sources.len() * shapes.shifts.count < JUNK as usize;
+        fits && region.shifts.len() >= FEWEST_ROTATIONS.max(region.plaintexts + 1)
+    });
+    regions
+}

@@ -1,0 +1,47 @@
+//! `compose-rotations` makes a rare rotation from two others, so that its hint is never loaded.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use f1c_dialects::Module;
+use f1c_dialects::fhe::Fhe;
+
+use super::rebuild::rebuild;
+use super::shape::Shapes;
+
+/// With more distinct shifts than this, only so many are tried as first steps.
+const STEPS_TRIED: usize = 64;
+
+/// Composes the shifts that are taken at most `rare` times.
+pub fn rewrite(module: &Module<Fhe>, rare: usize) -> Option<Module<Fhe>> {
+    let shapes = Shapes::new(module);
+    let rotations: BTreeSet<_> = module.body.values().filter_map(|v| shapes.rotation(v)).collect();
+    let mut operands = BTreeMap::<_, Vec<_>>::new();
+    rotations.iter().for_each(|&(x, shift)| operands.entry(shift).or_default().push(x));
+    let mut order: Vec<_> = operands.keys().copied().collect();
+    order.sort_by_key(|shift| (operands[shift].len(), usize::MAX - shapes.shifts.distance(*shift)));
+    let (mut composed, mut kept) = (BTreeMap::new(), BTreeSet::new());
+    for &shift in order.iter().filter(|shift| operands[shift].len() <= rare) {
+        let is_there = |step: &usize| {
+            *step != shift && operands.contains_key(step) && !composed.contains_key(step)
+        };
+        let pairs = order.iter().rev().take(STEPS_TRIED).map(|&a| [a, shapes.shifts.sub(shift, a)]);
+        // Best is a first step that the operand takes anyway; next, steps that must stay anyway.
+        let rank = |pair: &[usize; 2]| {
+            let shared = operands[&shift].iter().filter(|&&x| rotations.contains(&(x, pair[0])));
+            (shared.count(), pair.iter().filter(|step| kept.contains(*step)).count())
+        };
+        let best = pairs.filter(|pair| pair.iter().all(is_there)).max_by_key(rank);
+        if let Some(pair) = best.filter(|_| !kept.contains(&shift)) {
+            composed.insert(shift, pair);
+            kept.extend(pair);
+        }
+    }
+    let is_new = rare == 1 || composed.keys().any(|shift| operands[shift].len() > 1);
+    if composed.is_empty() || !is_new {
+        return None;
+    }
+    rebuild(&shapes, None, |new, value| {
+        let (x, shift) = shapes.rotation(value)?;
+        Some(composed.get(&shift)?.iter().fold(new.get(x), |x, &step| new.rotate(x, step)))
+    })
+}

@@ -1,0 +1,86 @@
+//! Algebra on unmanaged `fhe` code, whether the packer or the programmer wrote its rotations.
+//!
+//! Each pass proposes equivalent modules. One replaces the original only if it still fits its ring
+//! and is estimated to be faster.
+
+mod batch;
+mod diagonalize;
+mod factor;
+mod hints;
+mod matrix;
+mod merge;
+mod outputs;
+mod prune;
+mod radix;
+mod rebuild;
+mod shape;
+mod slots;
+
+use f1c_dialects::Module;
+use f1c_dialects::fhe::{Fhe, Op};
+
+use crate::fhe::estimate_cycles;
+use crate::{Context, PassResult};
+
+/// A module with more ops than this takes seconds to estimate.
+const LARGE_OPS: usize = 20_000;
+
+/// A way to rewrite a module; `None` if it finds nothing to change.
+pub(super) type Proposal = fn(&Module<Fhe>) -> Option<Module<Fhe>>;
+
+pub(super) const DIAGONALIZE: &[Proposal] = &[
+    |module| diagonalize::rewrite(module, false),
+    |module| diagonalize::rewrite(module, true),
+    |module| diagonalize::rewrite(&outputs::gathered(module)?, false),
+    |module| diagonalize::rewrite(&outputs::gathered(module)?, true),
+];
+pub(super) const MERGE: &[Proposal] =
+    &[|module| merge::rewrite(module, false), |module| merge::rewrite(module, true)];
+pub(super) const BATCH: &[Proposal] = &[
+    |module| batch::rewrite(module, 1),
+    |module| batch::rewrite(module, 2),
+    |module| batch::rewrite(module, 3),
+];
+pub(super) const PRUNE: &[Proposal] =
+    &[|module| prune::rewrite(module, false), |module| prune::rewrite(module, true)];
+pub(super) const FACTOR: &[Proposal] = &[factor::rewrite];
+pub(super) const RADIX: &[Proposal] =
+    &[|module| radix::rewrite(module, 2), |module| radix::rewrite(module, 3)];
+pub(super) const HINTS: &[Proposal] =
+    &[|module| hints::rewrite(module, 1), |module| hints::rewrite(module, 4)];
+
+/// The fastest of `module` and what `proposals` make of it.
+pub(super) fn fastest(
+    module: Module<Fhe>,
+    proposals: &[Proposal],
+    context: &mut Context,
+) -> PassResult<Module<Fhe>> {
+    if module.body.values().any(|value| module.body.ty(value).limbs > 0) {
+        return Ok(module);
+    }
+    let (large, before) = (module.body.len() > LARGE_OPS, rotations(&module));
+    let cycles = |module: &Module<Fhe>| estimate_cycles(module, context.options).ok();
+    let (mut best, mut own_cycles) = (None::<(f64, Module<Fhe>)>, None);
+    for proposed in proposals.iter().filter_map(|propose| propose(&module)) {
+        // Only a gain that is plain from the counts is worth the estimate of a large module.
+        if large && 2 * rotations(&proposed) > before {
+            continue;
+        }
+        let Some(new) = cycles(&proposed) else { continue };
+        if large {
+            best = Some((new, proposed));
+            break;
+        }
+        let own = *own_cycles.get_or_insert_with(|| cycles(&module).unwrap_or(f64::INFINITY));
+        if new < best.as_ref().map_or(0.98 * own, |best| best.0) {
+            best = Some((new, proposed));
+        }
+    }
+    let module = best.map_or(module, |(_, proposed)| proposed);
+    context.count("rotations removed", before.saturating_sub(rotations(&module)));
+    Ok(module)
+}
+
+fn rotations(module: &Module<Fhe>) -> usize {
+    module.body.iter().filter(|(_, op)| matches!(op, Op::Rotate { .. })).count()
+}

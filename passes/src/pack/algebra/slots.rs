@@ -1,0 +1,107 @@
+//! Which slots of each value may be nonzero, and which of them an output depends on.
+//!
+//! The sets are of columns, so in BGV they cover both rows of slots.
+
+use std::rc::Rc;
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::fhe::Op;
+use f1c_dialects::{Operation, Value};
+use f1c_target::memory::{Cleartext, CleartextId};
+use f1c_target::slots::SlotMap;
+
+use super::shape::Shapes;
+use crate::fhe::SlotSet;
+
+/// The facts about each value, by index.
+pub struct SlotFacts {
+    pub nonzero: Vec<SlotSet>,
+    /// The nonzero columns of each cleartext.
+    supports: Vec<SlotSet>,
+}
+
+/// The columns in which `has` holds for a slot, given that it repeats after `period`.
+pub fn columns_where(shapes: &Shapes, period: usize, has: impl Fn(usize) -> bool) -> SlotSet {
+    let (columns, mask) = (shapes.shifts.columns, period - 1);
+    SlotSet::from_fn(columns, |c| has(c & mask) || (period > columns && has(c + columns)))
+}
+
+fn named(shapes: &Shapes, map: &SlotMap) -> SlotSet {
+    columns_where(shapes, map.0.len(), |slot| map.0[slot] != SlotMap::EMPTY)
+}
+
+/// `map`, with each element only in its first slot of all.
+pub fn first_copies(map: &SlotMap, slots: usize) -> SlotMap {
+    let mut seen = rustc_hash::FxHashSet::default();
+    let entry = |slot| map.0.get(slot).copied().filter(|&e| seen.insert(e));
+    SlotMap((0..slots).map(entry).map(|entry| entry.unwrap_or(SlotMap::EMPTY)).collect())
+}
+
+impl SlotFacts {
+    pub fn new(shapes: &Shapes) -> Self {
+        let header = &shapes.module.header;
+        let (all, none) = (columns_where(shapes, 1, |_| true), columns_where(shapes, 1, |_| false));
+        let support = |cleartext: &Cleartext| match cleartext {
+            Cleartext::Constant(values) => {
+                columns_where(shapes, values.len(), |s| values[s] != 0.0)
+            }
+            Cleartext::Host { map, .. } => named(shapes, map),
+            Cleartext::Imaginary => all.clone(),
+        };
+        let supports: Vec<_> = header.memory.cleartexts.values().map(support).collect();
+        let mut nonzero = Vec::<SlotSet>::with_capacity(shapes.module.body.len());
+        for (_, op) in shapes.module.body.iter() {
+            let of = |x: Value| &nonzero[x.index()];
+            nonzero.push(match *op {
+                Op::Input { ct } => named(shapes, &header.interface.input_cts[ct].map),
+                Op::Zero {} => none.clone(),
+                Op::Add { a, b } | Op::Sub { a, b } => of(a).union(of(b)),
+                Op::Mul { a, b } => of(a).intersection(of(b)),
+                Op::AddPlain { x, clear } => of(x).union(&supports[clear.index()]),
+                Op::MulPlain { x, clear } => of(x).intersection(&supports[clear.index()]),
+                Op::Rotate { x, steps, .. } => of(x).shifted(steps.wrapping_neg()),
+                Op::MulScalar { x, .. } | Op::Assume { x, .. } | Op::External { x, .. } => {
+                    of(x).clone()
+                }
+                _ => all.clone(),
+            });
+        }
+        Self { nonzero, supports }
+    }
+
+    pub fn support(&self, clear: CleartextId) -> &SlotSet {
+        &self.supports[clear.index()]
+    }
+
+    /// The live columns of each value. An output needs one copy of each element. If
+    /// `stand_in(value, live)` gives an operand, that alone is read, in all live columns.
+    pub fn live(
+        &self,
+        shapes: &Shapes,
+        mut stand_in: impl FnMut(Value, &SlotSet) -> Option<Value>,
+    ) -> Rc<[SlotSet]> {
+        let (header, body) = (&shapes.module.header, &shapes.module.body);
+        let mut live = vec![columns_where(shapes, 1, |_| false); body.len()];
+        for (value, op) in body.iter().rev() {
+            let own = live[value.index()].clone();
+            if let Some(x) = stand_in(value, &own) {
+                live[x.index()] = own.union(&live[x.index()]);
+                continue;
+            }
+            let read = match *op {
+                Op::Output { ct, .. } => {
+                    let map = &header.interface.output_cts[ct].map;
+                    named(shapes, &first_copies(map, shapes.shifts.count))
+                }
+                Op::Rotate { steps, .. } => own.shifted(steps),
+                Op::MulPlain { clear, .. } => own.intersection(self.support(clear)),
+                Op::Add { .. } | Op::Sub { .. } | Op::Mul { .. } | Op::External { .. } => own,
+                Op::AddScalar { .. } | Op::MulScalar { .. } | Op::AddPlain { .. } => own,
+                Op::Assume { .. } => own,
+                _ => columns_where(shapes, 1, |_| true),
+            };
+            op.operands().into_iter().for_each(|x| live[x.index()] = read.union(&live[x.index()]));
+        }
+        live.into()
+    }
+}
