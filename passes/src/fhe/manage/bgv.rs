@@ -31,7 +31,7 @@ pub fn place(module: &Module<Fhe>, primes: &[u32], strategy: Strategy) -> Placed
     let allowances =
         manager.bounds.iter().map(|&bound| manager.rules.deviation(bound) / 4.0).collect();
     let Builder { new, needs, .. } = manager.builder;
-    Placed { body: new, needs, wanted_bits: Vec::new(), allowances }
+    Placed { body: new, needs, wanted_bits: Vec::new(), allowances, taken: 0.0 }
 }
 
 impl Manager<'_> {

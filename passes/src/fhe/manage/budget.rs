@@ -1,9 +1,8 @@
 //! Shares a CKKS program's tolerance out among its ops, as the least scale that each needs.
 //!
-//! One sweep sends a reference noise from the inputs through the program. An op may add noise in
-//! proportion to the reference noise that passes it, and more if little of that reaches an output.
-//! A second sweep finds the factor for each class of noise that just fills the tolerance. This
-//! only guides the manager: the analysis of the managed code has the last word.
+//! An op may add noise in inverse proportion to its gain. One sweep of the analysis finds the
+//! factor for each class of noise that just fills the tolerance, correlations included. This only
+//! guides the manager: the analysis of the managed code has the last word.
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use f1c_dialects::fhe::{Fhe, Op};
@@ -12,59 +11,68 @@ use f1c_target::memory::CleartextId;
 
 use super::builder::Strategy;
 use crate::PassResult;
+use crate::fhe::noise::TAIL;
 use crate::fhe::noise::ckks::{Entering, Mode, Verdict, analyse};
+use crate::fhe::noise::gain::{Gain, gains};
 use crate::fhe::noise::model::Model;
-use crate::fhe::noise::slot_set::Liveness;
-use crate::fhe::noise::sources::{Encoding, encodings, fixed_error, largest_input};
+use crate::fhe::noise::sources::{Encoding, encodings, fixed_error};
 use crate::fhe::noise::structure::{CLASSES, Structure, multiplies};
-use crate::fhe::noise::{TAIL, promised_error};
-
-/// Stands for a magnitude or a noise of zero, so that ratios exist.
-const TINY: f64 = 1e-60;
 
 /// The part of the tolerance for rounded scalars.
 const ROUNDING_SHARE: f64 = 0.125;
 
-/// What the reference sweep finds of one value, over the slots that reach an output.
-#[derive(Clone, Copy, Default)]
-struct Profile {
-    noise: f64,
-    magnitude: f64,
-    /// The noise that the value may take on, before its class's factor.
-    allowed: f64,
-    /// The mean magnitude of all slots; only for outputs.
-    mean: f64,
-}
+/// Factors of one depth get one relative precision, and so one scale, unless one matters this
+/// many times less than the most important.
+const PEERS: f64 = 16.0;
 
 /// The noise that each op of unmanaged code may add.
 pub struct Budget {
     structure: Structure,
-    profiles: Vec<Profile>,
-    encodings: PrimaryMap<CleartextId, Encoding>,
-    model: Model,
+    gains: Vec<Gain>,
+    /// For each class, the largest effect on an output of a relative error in one of its factors.
+    importance: [f64; CLASSES],
+    pub encodings: PrimaryMap<CleartextId, Encoding>,
+    pub model: Model,
     /// A guess at L.
     limbs: usize,
     /// The scale of a program that writes one.
     written: Option<f64>,
     random: [f64; CLASSES],
     rounding: f64,
+    /// What the analysis finds, over what the gains alone give.
+    corrections: Usage,
     /// What each class of random noise may take of the tolerance.
     class_share: f64,
     /// Kept free in each output's modulus, for noise.
     pub headroom_bits: f64,
 }
 
+/// Errors at the outputs by the gains alone, over the tolerance: a variance for each class, and a bias.
+#[derive(Clone, Copy, Default)]
+pub struct Usage {
+    random: [f64; CLASSES],
+    rounding: f64,
+}
+
 impl Budget {
     pub fn new(module: &Module<Fhe>) -> PassResult<Self> {
         let (options, structure) = (&module.header.options, Structure::of(module));
+        let gains = gains(module, &structure)?;
+        let mut importance = [0.0f64; CLASSES];
+        for (value, gain) in module.body.values().zip(&gains) {
+            let most = &mut importance[structure.class(value)];
+            *most = most.max(gain.random * gain.magnitude);
+        }
         let mut budget = Self {
-            profiles: profiles(module, &structure)?,
+            gains,
+            importance,
             encodings: encodings(module, &structure),
             model: Model::new(&module.header.interface.params),
             limbs: options.limbs.map_or(structure.deepest.min(40) as usize + 1, usize::from),
             written: options.scale_bits.map(|bits| f64::from(bits).exp2()),
             random: [1.0; CLASSES],
             rounding: 1.0,
+            corrections: Usage::default(),
             class_share: 1.0,
             headroom_bits: 0.25,
             structure,
@@ -85,6 +93,20 @@ impl Budget {
         if verdict.fixed > 0.75 || !verdict.total.is_finite() {
             return Err(beyond_reach(module, &verdict));
         }
+        let mut usage = Usage::default();
+        for (value, op) in module.body.iter() {
+            let Entering { deviation, afterwards, rounding, .. } = entering(value);
+            let by = match *op {
+                Op::MulPlain { x, .. } | Op::MulScalar { x, .. } => self.magnitude(x),
+                _ => 1.0,
+            };
+            self.charge(&mut usage, value, (deviation * by).hypot(afterwards), rounding * by);
+        }
+        let ratio = |found: f64, guess: f64| if found * guess > 0.0 { found / guess } else { 1.0 };
+        self.corrections = Usage {
+            random: std::array::from_fn(|c| ratio(verdict.random[c].powi(2), usage.random[c])),
+            rounding: ratio(verdict.rounding, usage.rounding),
+        };
         let classes = verdict.random.iter().filter(|&&part| part > 0.0).count().max(1);
         let left = 1.0 - verdict.fixed;
         self.class_share = left * (0.97 - ROUNDING_SHARE) / (classes as f64).sqrt();
@@ -96,8 +118,7 @@ impl Budget {
 
     /// What will probably enter at `value`, if every factor is 1.
     fn expected(&self, module: &Module<Fhe>, value: Value, rescaled: bool) -> Entering {
-        let allowed = self.profiles[value.index()].allowed;
-        let per_unit_of = |x: Value| allowed / self.profiles[x.index()].magnitude;
+        let (allowed, bias) = self.allowed(value);
         let op = &module.body[value];
         let rounds = matches!(op, Op::Input { .. } | Op::Rotate { .. })
             || (rescaled && self.structure.depth[value.index()] > 0);
@@ -110,23 +131,46 @@ impl Budget {
         let is_product = |x: Value| matches!(module.body[x], Op::Mul { .. });
         match *op {
             Op::MulPlain { x, clear } if multiplies(module, op) => {
-                Entering { deviation: per_unit_of(x), shared: self.encodings[clear].shared, ..base }
+                let deviation = allowed / self.magnitude(x);
+                Entering { deviation, shared: self.encodings[clear].shared, ..base }
             }
             Op::AddPlain { clear, .. } => {
                 Entering { deviation: allowed / 4.0, shared: self.encodings[clear].shared, ..base }
             }
             Op::MulScalar { x, .. } if multiplies(module, op) => {
-                Entering { rounding: per_unit_of(x), ..base }
+                Entering { rounding: bias / self.magnitude(x), ..base }
             }
-            Op::AddScalar { .. } => Entering { rounding: allowed / 4.0, ..base },
+            Op::AddScalar { .. } => Entering { rounding: bias / 4.0, ..base },
             // Their scales are likely to differ.
             Op::Add { a, b } | Op::Sub { a, b }
                 if depth(a) != depth(b) || is_product(a) || is_product(b) =>
             {
-                Entering { rounding: allowed, ..base }
+                Entering { rounding: bias, ..base }
             }
             _ => base,
         }
+    }
+
+    /// The deviation and the bias that `value` may take on, before their factors.
+    fn allowed(&self, value: Value) -> (f64, f64) {
+        let Gain { mut random, bias, magnitude, .. } = self.gains[value.index()];
+        if self.structure.is_factor[value.index()] {
+            random = (self.importance[self.structure.class(value)] / magnitude).min(PEERS * random);
+        }
+        ((TAIL * random).recip(), bias.recip())
+    }
+
+    /// Counts errors that enter at `value`, in the units of its slots.
+    pub fn charge(&self, usage: &mut Usage, value: Value, deviation: f64, bias: f64) {
+        let gain = self.gains[value.index()];
+        usage.random[self.structure.class(value)] += (TAIL * gain.random * deviation).powi(2);
+        usage.rounding += gain.bias * bias;
+    }
+
+    /// Roughly the part of the tolerance that the analysis would find taken.
+    pub fn taken(&self, usage: &Usage) -> f64 {
+        let variances = usage.random.iter().zip(self.corrections.random).map(|(v, by)| v * by);
+        variances.sum::<f64>().sqrt() + usage.rounding * self.corrections.rounding
     }
 
     /// Allows less of whatever took more than its share in managed code.
@@ -135,21 +179,29 @@ impl Budget {
             if verdict.overflow_bits > 0.0 { verdict.overflow_bits.min(64.0) + 1.0 } else { 0.0 };
         if verdict.total > 1.0 {
             let cut = |share: f64, part: f64| 0.7 * (share / part).clamp(1e-6, 1.0);
-            for (factor, part) in self.random.iter_mut().zip(verdict.random) {
-                *factor *= cut(self.class_share, part);
+            for (class, part) in verdict.random.into_iter().enumerate() {
+                let cut = cut(self.class_share, part);
+                self.random[class] *= cut;
+                self.corrections.random[class] /= cut * cut;
             }
-            self.rounding *= cut(ROUNDING_SHARE, verdict.rounding);
+            let cut = cut(ROUNDING_SHARE, verdict.rounding);
+            self.rounding *= cut;
+            self.corrections.rounding /= cut;
         }
     }
 
     /// The scales that `value` needs under a strategy.
     pub fn of(&self, value: Value, strategy: Strategy) -> Wants<'_> {
-        let profile = self.profiles[value.index()];
-        let allowed = profile.allowed * strategy.boldness;
-        let deviation =
-            (allowed * self.random[self.structure.class(value)]).min(self.ceiling(value));
-        let bias = (allowed * self.rounding).min(self.ceiling(value));
-        Wants { budget: self, deviation, bias, quiet: strategy.quiet }
+        let (deviation, bias) = self.allowed(value);
+        let (deviation, ceiling) =
+            (deviation * self.random[self.structure.class(value)], self.ceiling(value));
+        Wants {
+            budget: self,
+            deviation: (deviation * strategy.boldness).min(ceiling),
+            modest: deviation.min(ceiling),
+            bias: (bias * self.rounding * strategy.boldness).min(ceiling),
+            quiet: strategy.quiet,
+        }
     }
 
     /// Errors must stay well below the values that are still to be multiplied, or the product of
@@ -164,12 +216,12 @@ impl Budget {
 
     /// The root mean square of the magnitudes of the slots that matter.
     pub fn magnitude(&self, value: Value) -> f64 {
-        self.profiles[value.index()].magnitude
+        self.gains[value.index()].magnitude
     }
 
     /// The mean magnitude of all slots of an output op.
     pub fn mean_magnitude(&self, output: Value) -> f64 {
-        self.profiles[output.index()].mean
+        self.gains[output.index()].mean
     }
 }
 
@@ -178,6 +230,8 @@ impl Budget {
 pub struct Wants<'a> {
     budget: &'a Budget,
     deviation: f64,
+    /// The same without boldness.
+    modest: f64,
     bias: f64,
     quiet: bool,
 }
@@ -201,7 +255,11 @@ impl Wants<'_> {
 
     /// The noise that a key switch may add to the phase at `scale`.
     pub fn allowance(self, scale: f64) -> f64 {
-        self.switch_noise() * scale / self.switched()
+        let noise = self.switch_noise();
+        match self.budget.written {
+            Some(written) => noise * scale / written,
+            None => (self.modest * scale / 4.0).max(noise.min(self.deviation * scale)),
+        }
     }
 
     fn switch_noise(self) -> f64 {
@@ -228,65 +286,6 @@ impl Wants<'_> {
     pub fn scalar(self, x: Value) -> f64 {
         self.or_written(self.budget.magnitude(x) / (2.0 * self.bias))
     }
-}
-
-fn profiles(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Profile>> {
-    let body = &module.body;
-    let live = Liveness::of(module, structure.period);
-    let entering = |value| match body[value] {
-        Op::Input { ct } => {
-            Entering { deviation: largest_input(module, ct).max(TINY), ..Entering::default() }
-        }
-        _ => Entering::default(),
-    };
-    let mut profiles: Vec<Profile> = Vec::with_capacity(body.len());
-    analyse(module, structure, Mode::Reference, entering, |value, state| {
-        let magnitude = match body[value] {
-            Op::Rotate { x, .. } if live[value].is_full() => profiles[x.index()].magnitude,
-            _ => live[value]
-                .mean([&state.ranges.lo, &state.ranges.hi], |[lo, hi]| (lo * lo).max(hi * hi))
-                .sqrt(),
-        };
-        let is_output = matches!(body[value], Op::Output { .. });
-        let mean = if is_output { state.ranges.magnitude().mean() } else { 0.0 };
-        let noise = state.typical(&live[value]).max(TINY);
-        profiles.push(Profile { noise, magnitude: magnitude.max(TINY), allowed: 0.0, mean });
-    })?;
-    let shares = shares(module, &profiles);
-    let ops = body.len() as f64;
-    let greatest = body.iter().filter(|(_, op)| matches!(op, Op::Output { .. }));
-    let greatest = greatest.map(|(value, _)| shares[value.index()]).fold(TINY, f64::max);
-    for (profile, share) in profiles.iter_mut().zip(shares) {
-        // Ops whose share is below 1 / `ops` cannot matter, even all together.
-        profile.allowed = profile.noise / (TAIL * greatest.min(share * ops).max(TINY * TINY));
-    }
-    Ok(profiles)
-}
-
-/// For each value, the reference noise that reaches the outputs through it, over their tolerance.
-fn shares(module: &Module<Fhe>, profiles: &[Profile]) -> Vec<f64> {
-    let Module { header, body } = module;
-    let mut shares = vec![0.0; body.len()];
-    for (value, op) in body.iter().rev() {
-        if let Op::Output { ct, .. } = *op {
-            let tolerance = promised_error(&header.interface, ct, header.options.precision);
-            shares[value.index()] = profiles[value.index()].noise / tolerance;
-        }
-        let (share, operands) = (shares[value.index()], op.operands());
-        let weight = |i: usize| {
-            let by = if let Op::Mul { .. } = op {
-                profiles[operands[1 - i].index()].magnitude
-            } else {
-                1.0
-            };
-            profiles[operands[i].index()].noise * by
-        };
-        let total: f64 = (0..operands.len()).map(weight).sum();
-        for (i, operand) in operands.iter().enumerate() {
-            shares[operand.index()] += share * (weight(i) / total);
-        }
-    }
-    shares
 }
 
 fn beyond_reach(module: &Module<Fhe>, verdict: &Verdict) -> Diagnostic {

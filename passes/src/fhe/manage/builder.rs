@@ -26,6 +26,14 @@ pub struct Strategy {
     pub prime_bits: f64,
 }
 
+impl Strategy {
+    /// CKKS: the bits by which a value that no product reads may fall short of a whole prime, and
+    /// still drop it.
+    pub fn shortfall_bits(self) -> f64 {
+        if self.spare_bits < 16.0 { 8.0 } else { 0.0 }
+    }
+}
+
 /// The modulus that one value needs.
 #[derive(Clone, Copy, Debug)]
 pub struct Need {
@@ -46,6 +54,8 @@ pub struct Placed {
     pub wanted_bits: Vec<f64>,
     /// For each key switch, the noise that it may add, as the deviation of a slot of the phase.
     pub allowances: Vec<f64>,
+    /// CKKS: roughly the part of the tolerance that the noise takes.
+    pub taken: f64,
 }
 
 /// Copies unmanaged code into managed code.
@@ -63,6 +73,8 @@ pub struct Builder<'a> {
     pub uses: Vec<u32>,
     /// Whether a multiplication by a ciphertext or a cleartext reads the old value directly.
     multiplied: Vec<bool>,
+    /// Whether a product of two ciphertexts does.
+    in_product: Vec<bool>,
     /// Whether the old value goes into a sum with no multiplication in between.
     added: Vec<bool>,
     /// A value at a number of limbs; at 0, relinearised.
@@ -73,11 +85,16 @@ impl<'a> Builder<'a> {
     pub fn new(module: &'a Module<Fhe>, primes: &'a [u32], strategy: Strategy) -> Self {
         let body = &module.body;
         let mut multiplied = vec![false; body.len()];
+        let mut in_product = vec![false; body.len()];
         let mut added = vec![false; body.len()];
         for (value, op) in body.iter().rev() {
             let adds = matches!(op, Op::Add { .. } | Op::Sub { .. });
             if adds || (added[value.index()] && !matches!(op, Op::Mul { .. })) {
                 op.operands().into_iter().for_each(|x| added[x.index()] = true);
+            }
+            let keeps_scale = matches!(op, Op::Assume { .. } | Op::Rotate { .. });
+            if matches!(op, Op::Mul { .. }) || (keeps_scale && in_product[value.index()]) {
+                op.operands().into_iter().for_each(|x| in_product[x.index()] = true);
             }
             let scalar = matches!(op, Op::MulScalar { .. });
             let passes_on = matches!(op, Op::Assume { .. }) && multiplied[value.index()];
@@ -96,6 +113,7 @@ impl<'a> Builder<'a> {
             reduced: vec![None; body.len()],
             uses: body.use_counts(),
             multiplied,
+            in_product,
             added,
             derived: FxHashMap::default(),
         }
@@ -196,7 +214,17 @@ impl<'a> Builder<'a> {
         self.top_primes(limbs, count).iter().map(|&q| f64::from(q)).product()
     }
 
-    /// How many limbs to drop from a value of `limbs` limbs that is `excess` times too large.
+    /// Whether a product of ciphertexts reads `old`, and so doubles the bits that it has to spare.
+    pub fn is_in_product(&self, old: Value) -> bool {
+        self.in_product[old.index()]
+    }
+
+    /// How many whole primes a value of `limbs` limbs can lose that is `excess` times too large.
+    pub fn whole_limbs(&self, limbs: u8, excess: f64) -> u8 {
+        (1..limbs).take_while(|&count| excess >= self.divisor(limbs, count)).count() as u8
+    }
+
+    /// How many limbs to drop from it, if the last may be partly wasted.
     pub fn limbs_to_drop(&self, limbs: u8, excess: f64) -> u8 {
         let spare = self.strategy.spare_bits.exp2();
         let worth = |&count: &u8| {

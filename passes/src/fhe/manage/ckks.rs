@@ -9,9 +9,10 @@ use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Module, Operation, Value};
 use petgraph::unionfind::UnionFind;
 
-use super::budget::{Budget, Wants};
+use super::budget::{Budget, Usage, Wants};
 use super::builder::{Builder, Placed, Strategy};
 use super::scales::{Choice, EXACT};
+use crate::fhe::noise::sources::rounding_error;
 use crate::fhe::noise::structure::multiplies;
 
 /// The scale of a set of values.
@@ -232,7 +233,11 @@ impl<'a> Manager<'a> {
         let x = self.value(old);
         let (choice, waterline) = (self.choice(x, f64::INFINITY), self.waterlines[old.index()]);
         let (limbs, excess) = (self.builder.limbs(x), choice.least() / waterline);
-        let count = self.builder.limbs_to_drop(limbs, excess);
+        let count = if self.builder.is_in_product(old) {
+            self.builder.limbs_to_drop(limbs, excess)
+        } else {
+            self.builder.whole_limbs(limbs, excess * self.builder.strategy.shortfall_bits().exp2())
+        };
         for wanted in &mut self.wanted_bits[usize::from(limbs - count)..usize::from(limbs)] {
             *wanted = wanted.max(excess.log2() / f64::from(count));
         }
@@ -360,18 +365,46 @@ impl<'a> Manager<'a> {
     }
 
     fn finish(mut self) -> Placed {
-        let mut allowances = Vec::with_capacity(self.scales.len());
+        let (mut allowances, mut usage) = (Vec::with_capacity(self.scales.len()), Usage::default());
         for new in self.builder.new.values() {
             let scale = self.settle(new);
             self.builder.new.ty_mut(new).scale = scale;
-            let op = &self.builder.new[new];
-            let origin = match *op {
-                Op::Relinearize { x, .. } => self.origins[x.index()],
-                _ => self.origins[new.index()],
-            };
-            allowances.push(self.wants(origin).allowance(scale));
+            if let Op::Relinearize { x, .. }
+            | Op::Rescale { x }
+            | Op::Drop { x }
+            | Op::MulScalar { x, value: 1.0 } = self.builder.new[new]
+            {
+                self.origins[new.index()] = self.origins[x.index()];
+            }
+            let origin = self.origins[new.index()];
+            let allowance = self.wants(origin).allowance(scale);
+            let (deviation, bias) = self.errors(new, allowance);
+            self.budget.charge(&mut usage, origin, deviation, bias);
+            allowances.push(allowance);
         }
-        let Builder { new, needs, .. } = self.builder;
-        Placed { body: new, needs, wanted_bits: self.wanted_bits, allowances }
+        let (Builder { new, needs, .. }, taken) = (self.builder, self.budget.taken(&usage));
+        Placed { body: new, needs, wanted_bits: self.wanted_bits, allowances, taken }
+    }
+
+    /// The deviation and the bias that the op of `new` adds, once its scales are settled.
+    fn errors(&self, new: Value, allowance: f64) -> (f64, f64) {
+        let (ty, Budget { model, encodings, .. }) = (self.builder.ty(new), self.budget);
+        let ratio = |x: Value| ty.scale / self.builder.ty(x).scale;
+        let magnitude = |x: Value| self.budget.magnitude(self.origins[x.index()]);
+        let op = &self.builder.new[new];
+        match *op {
+            Op::Input { .. } => (model.fresh() / ty.scale, 0.0),
+            Op::Rescale { x } => {
+                (model.rounding((self.builder.limbs(x) - ty.limbs).into()) / ty.scale, 0.0)
+            }
+            Op::Rotate { .. } | Op::Relinearize { .. } => (allowance / ty.scale, 0.0),
+            Op::AddPlain { clear, .. } => (encodings[clear].deviation_at(ty.scale), 0.0),
+            Op::MulPlain { x, clear } if multiplies(self.builder.module, op) => {
+                (encodings[clear].deviation_at(ratio(x)) * magnitude(x), 0.0)
+            }
+            Op::AddScalar { value, .. } => (0.0, rounding_error(value, ty.scale)),
+            Op::MulScalar { x, value } => (0.0, rounding_error(value, ratio(x)) * magnitude(x)),
+            _ => (0.0, 0.0),
+        }
     }
 }

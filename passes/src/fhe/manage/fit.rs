@@ -3,9 +3,14 @@
 //! A trial on a chain far too long shows how many limbs the rescales take and how many bits the
 //! outputs need below them. Rescales take primes from the top, so the trial's stay valid.
 
+use std::hash::{Hash, Hasher};
+use std::mem::discriminant;
+
+use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Diagnostic, Module};
 use f1c_target::params::max_log_qp;
+use rustc_hash::FxHasher;
 
 use super::builder::{Need, Placed, Strategy};
 use super::chain::{self, FULL_BITS};
@@ -23,12 +28,37 @@ pub struct Fitted {
     pub primes: Vec<u32>,
 }
 
+impl Fitted {
+    /// Equal for code with the same ops at the same levels, which then takes as many cycles.
+    pub fn shape(&self) -> u64 {
+        let (body, mut hasher) = (&self.placed.body, FxHasher::default());
+        // The room that security leaves for special primes also counts.
+        ((log_q(&self.primes) / 8.0) as u32).hash(&mut hasher);
+        for (value, op) in body.iter() {
+            let allowance_words = (self.placed.allowances[value.index()].log2() / 16.0) as i32;
+            let switches = matches!(op, Op::Rotate { .. } | Op::Relinearize { .. });
+            (discriminant(op), body.ty(value).limbs, switches.then_some(allowance_words))
+                .hash(&mut hasher);
+        }
+        hasher.finish()
+    }
+}
+
+/// Why a strategy has no primes.
+pub struct Misfit {
+    pub error: Diagnostic,
+    /// The limbs that it needs.
+    pub limbs: f64,
+    /// As [`Placed::taken`].
+    pub taken: f64,
+}
+
 /// Manages `module` by `place` on the shortest chain that holds it, or on the one that it asks for.
 pub fn fit(
     module: &Module<Fhe>,
     strategy: Strategy,
     place: impl Fn(&[u32]) -> Placed,
-) -> PassResult<Fitted> {
+) -> Result<Fitted, Misfit> {
     let params = &module.header.interface.params;
     let bootstraps = module.body.iter().any(|(_, op)| matches!(op, Op::Raise { .. }));
     let mut primes = chain::from_top(params, std::iter::repeat_n(strategy.prime_bits, TRIAL_LIMBS));
@@ -44,7 +74,8 @@ pub fn fit(
     }
     let trial =
         Trial { module, needs: &placed.needs, primes: &primes, prime_bits: strategy.prime_bits };
-    let primes = trial.chain(bootstraps)?;
+    let misfit = |error| Misfit { error, limbs: trial.least().2, taken: placed.taken };
+    let primes = trial.chain(bootstraps).map_err(misfit)?;
     Ok(Fitted { placed: place(&primes), primes })
 }
 
@@ -67,13 +98,18 @@ impl Trial<'_> {
             + (need.bits / self.prime_bits).ceil().max(1.0)
     }
 
-    fn chain(&self, bootstraps: bool) -> PassResult<Vec<u32>> {
-        let (options, params) = (&self.module.header.options, &self.module.header.interface.params);
+    /// The primes that rescales take, the bits needed below them, and the least limbs in all.
+    fn least(&self) -> (&[u32], f64, f64) {
         let binding = || self.needs.iter().filter(|need| need.binding);
         let top =
             &self.primes[binding().map(|need| need.limbs.into()).min().unwrap_or(TRIAL_LIMBS)..];
         let bits = binding().map(|need| self.bits(need)).fold(0.0, f64::max) - log_q(top);
-        let least = top.len() as f64 + (bits / self.prime_bits).ceil().max(1.0);
+        (top, bits, top.len() as f64 + (bits / self.prime_bits).ceil().max(1.0))
+    }
+
+    fn chain(&self, bootstraps: bool) -> PassResult<Vec<u32>> {
+        let (options, params) = (&self.module.header.options, &self.module.header.interface.params);
+        let (top, bits, least) = self.least();
         let limbs = options.limbs.map_or(least, f64::from);
         if least > limbs.min(MAX_LIMBS as f64) {
             return Err(self.too_few_limbs(least));

@@ -15,6 +15,7 @@ mod shed;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Diagnostic, Module};
 use f1c_target::params::Scheme;
+use rustc_hash::FxHashSet;
 
 use super::key_switch::{self, Goal};
 use super::noise::ckks::{NOISE_SHARE, Verdict};
@@ -23,10 +24,13 @@ use crate::{Context, PassResult};
 use budget::Budget;
 use builder::Strategy;
 pub use chain::Pool;
-use fit::Fitted;
+use fit::{Fitted, Misfit};
 
 /// Ops that the search may manage, over all strategies.
 const SEARCH_OPS: usize = 150_000;
+
+/// The values of [`Strategy::boldness`], tried until the estimate of the noise is too large.
+const BOLDNESSES: [f64; 6] = [1.0, 1.5, 2.2, 3.3, 5.0, 8.0];
 
 /// Times that a CKKS budget may be tightened.
 const ROUNDS: usize = 8;
@@ -36,6 +40,7 @@ struct Candidate {
     module: Module<Fhe>,
     allowances: Vec<f64>,
     strategy: Strategy,
+    taken: f64,
     cycles: f64,
 }
 
@@ -61,27 +66,30 @@ pub fn manage(mut module: Module<Fhe>, context: &mut Context) -> PassResult<(Mod
     module.body = module.body.without_dead_ops();
     let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
     let mut budget = if is_ckks { Some(Budget::new(&module)?) } else { None };
-    let mut cramped = None;
+    let (mut cramped, mut too_small) = (None, None);
     for _ in 0..ROUNDS {
         let mut too_bold = f64::INFINITY;
         let mut failed = None;
-        for candidate in candidates(&module, budget.as_ref(), context)? {
-            let Candidate { module: mut managed, allowances, strategy, cycles } = candidate;
-            if strategy.boldness >= too_bold {
+        let (candidates, misfit) = candidates(&module, budget.as_ref(), context);
+        too_small = misfit;
+        for candidate in candidates {
+            let Candidate { module: mut managed, allowances, strategy, taken, cycles } = candidate;
+            let is_bold = strategy.boldness > 1.0;
+            if (is_bold && taken >= too_bold) || (!is_bold && failed.is_some()) {
                 continue;
             }
             let fits = key_switch::assign_simplest(&mut managed, &allowances, context);
             let verdict =
                 if is_ckks { Some(noise::analyse_managed(&managed, |_, _| ())?) } else { None };
+            if std::env::var("DBG").is_ok() { eprintln!("{strategy:?} {cycles} taken {taken} L={} fits={fits} {:.3?}", managed.header.interface.params.limbs, verdict.as_ref().map(|v| (v.total, v.random, v.rounding, v.overflow_bits))); } // DBG
             if verdict.as_ref().map_or_else(|| noise::holds(&managed), Verdict::holds) {
                 verdict.inspect(|verdict| set_tolerances(&mut managed, verdict, context));
                 return Ok((managed, cycles));
             }
-            if fits && is_ckks {
-                (too_bold, failed) =
-                    (strategy.boldness, verdict.filter(|_| strategy.boldness == 1.0));
-            } else {
-                cramped = Some(managed);
+            match verdict.filter(|_| fits) {
+                Some(verdict) if is_bold => too_bold = taken / verdict.total.max(1.15),
+                Some(verdict) => failed = Some(verdict),
+                None => cramped = Some(managed),
             }
         }
         match budget.as_mut().zip(failed) {
@@ -89,53 +97,71 @@ pub fn manage(mut module: Module<Fhe>, context: &mut Context) -> PassResult<(Mod
             None => break,
         }
     }
-    Err(refusal(&module, cramped.as_ref(), context))
+    match too_small {
+        Some(misfit) if cramped.is_none() => Err(misfit.error),
+        _ => Err(refusal(&module, cramped.as_ref(), context)),
+    }
 }
 
-/// The strategies that fit the ring, in the order in which to try them.
+/// The strategies that fit the ring, in the order in which to try them, and of the others that
+/// which came nearest.
 fn candidates(
     module: &Module<Fhe>,
     budget: Option<&Budget>,
     context: &Context,
-) -> PassResult<Vec<Candidate>> {
+) -> (Vec<Candidate>, Option<Misfit>) {
     let searches = context.enabled("search-rescales");
     let wanted = (SEARCH_OPS / module.body.len().max(1)).max(2);
-    let (mut found, mut first_error) = (Vec::new(), None);
-    for strategy in strategies(module, budget.is_some(), context) {
-        let fitted = fit::fit(module, strategy, |primes| match budget {
-            Some(budget) => ckks::place(module, budget, primes, strategy),
-            None => bgv::place(module, primes, strategy),
-        });
-        match fitted {
-            Ok(fitted) => found.push(candidate(module, fitted, strategy, context)),
-            Err(error) => first_error = first_error.or(Some(error)),
+    let chosen = budget.is_some() && module.header.options.scale_bits.is_none();
+    let (mut found, mut nearest) = (Vec::new(), None::<Misfit>);
+    let (mut seen, mut tried) = (FxHashSet::default(), 0);
+    for base in strategies(module, chosen, context) {
+        let before = found.len();
+        for &boldness in if chosen { &BOLDNESSES[..] } else { &[1.0] } {
+            let strategy = Strategy { boldness, ..base };
+            let fitted = fit::fit(module, strategy, |primes| match budget {
+                Some(budget) => ckks::place(module, budget, primes, strategy),
+                None => bgv::place(module, primes, strategy),
+            });
+            tried += 1;
+            let taken = fitted.as_ref().map_or_else(|misfit| misfit.taken, |f| f.placed.taken);
+            if boldness > 1.0 && taken > 1.0 {
+                break;
+            }
+            match fitted {
+                Ok(fitted) if seen.insert((fitted.shape(), boldness > 1.0)) => {
+                    found.push(candidate(module, fitted, strategy, context));
+                }
+                Err(misfit) if nearest.as_ref().is_none_or(|n| misfit.limbs < n.limbs) => {
+                    nearest = Some(misfit);
+                }
+                _ => {}
+            }
         }
+        found[before..].sort_by_key(|c: &Candidate| c.module.header.interface.params.limbs);
         let sure = |c: &Candidate| c.strategy.boldness == 1.0 && c.cycles.is_finite();
-        if found.iter().any(sure) && (!searches || found.len() >= wanted) {
+        if found.iter().any(sure) && (!searches || tried >= wanted) {
             break;
         }
     }
     if searches {
         found.sort_by(|a, b| a.cycles.total_cmp(&b.cycles));
     }
-    first_error.filter(|_| found.is_empty()).map_or(Ok(found), Err)
+    (found, nearest)
 }
 
 /// All strategies, the usual one first.
-fn strategies(module: &Module<Fhe>, is_ckks: bool, context: &Context) -> Vec<Strategy> {
-    let chosen = is_ckks && module.header.options.scale_bits.is_none();
-    let boldnesses: &[f64] = if chosen { &[1.0, 2.0, 4.0] } else { &[1.0] };
-    let quiets: &[bool] = if chosen { &[false, true] } else { &[false] };
+fn strategies(module: &Module<Fhe>, chooses_scales: bool, context: &Context) -> Vec<Strategy> {
+    let rotates = module.body.iter().any(|(_, op)| matches!(op, Op::Rotate { .. }));
+    let quiets: &[bool] = if chooses_scales && rotates { &[false, true] } else { &[false] };
     let lazy = context.enabled("lazy-relinearize");
     let mut all = Vec::new();
     for prime_bits in fit::prime_sizes(module) {
         for spare_bits in [16.0, 26.0, 8.0] {
-            for &boldness in boldnesses {
-                for &quiet in quiets {
-                    let with =
-                        |early| Strategy { spare_bits, early, lazy, quiet, boldness, prime_bits };
-                    all.extend([with(true), with(false)]);
-                }
+            for &quiet in quiets {
+                let with =
+                    |early| Strategy { spare_bits, early, lazy, quiet, boldness: 1.0, prime_bits };
+                all.extend([with(true), with(false)]);
             }
         }
     }
@@ -171,7 +197,7 @@ fn candidate(
     }
     let plan = key_switch::plan(&module, &placed.allowances, Goal::Fastest, context);
     let cycles = if plan.fits { plan.cycles } else { f64::INFINITY };
-    Candidate { module, allowances: placed.allowances, strategy, cycles }
+    Candidate { module, allowances: placed.allowances, strategy, taken: placed.taken, cycles }
 }
 
 /// Records what each CKKS output promises or, where the scale is written, what it is found to have.

@@ -28,8 +28,6 @@ pub enum Mode {
     Exact,
     /// The part that is linear in what enters, to share out the tolerance.
     Linear,
-    /// The same in a single class, with bootstraps passing their noise on.
-    Reference,
 }
 
 /// What enters at one op, in the units of the values. In a multiplication by a constant, each
@@ -161,11 +159,11 @@ impl Sweep<'_> {
             }
             Op::Mul { a, b } => self.bounded(value, self.product(a, b))?,
             Op::AddScalar { x, value } => self.with_ranges(x, |x| x.plus(&scalar(value))),
-            Op::AddPlain { x, clear } => self.with_ranges(x, |x| x.plus(&self.cleartext(clear))),
+            Op::AddPlain { x, clear } => self.with_ranges(x, |x| x.plus(&cleartext(self.module, clear))),
             Op::MulScalar { x, value: 1.0 } => self.state(x).clone(),
             Op::MulScalar { x, value: by } => self.bounded(value, self.scaled(x, &scalar(by)))?,
             Op::MulPlain { x, clear } => {
-                self.bounded(value, self.scaled(x, &self.cleartext(clear)))?
+                self.bounded(value, self.scaled(x, &cleartext(self.module, clear)))?
             }
             Op::Rotate { x, steps, .. } => {
                 let x = self.state(x);
@@ -175,14 +173,7 @@ impl Sweep<'_> {
                 let limits = mapped(slots, (lo, hi), (f64::NEG_INFINITY, f64::INFINITY));
                 self.with_ranges(x, |x| x.clamped(&limits))
             }
-            Op::Raise { x } => {
-                let ranges = Ranges::within(Slotwise::uniform(1.0));
-                // The trace that follows multiplies the error by n.
-                let share = if self.mode == Mode::Reference { 1.0 } else { 0.0 };
-                let n = self.module.header.interface.params.n as f64;
-                let error = self.state(x).error.averaged(&self.everywhere);
-                State { ranges, error: error.times(&Slotwise::uniform(share / n)) }
-            }
+            Op::Raise { .. } => exact(Ranges::within(Slotwise::uniform(1.0))),
             Op::Refreshed { x, from, .. } => {
                 let from = self.state(from);
                 let error = self.state(x).error.plus(&from.error.averaged(&self.everywhere));
@@ -224,15 +215,7 @@ impl Sweep<'_> {
         let x = self.state(x);
         match self.mode {
             Mode::Exact => x.ranges.magnitude().zip(&x.bound(), |a, b| a + b),
-            Mode::Linear | Mode::Reference => x.ranges.magnitude(),
-        }
-    }
-
-    fn cleartext(&self, clear: CleartextId) -> Ranges {
-        match &self.module.header.memory.cleartexts[clear] {
-            Cleartext::Constant(values) => Ranges::exactly(Slotwise::new(values.to_vec())),
-            Cleartext::Host { map, range, .. } => mapped(map, *range, (0.0, 0.0)),
-            Cleartext::Imaginary => Ranges::within(Slotwise::uniform(1.0)),
+            Mode::Linear => x.ranges.magnitude(),
         }
     }
 
@@ -243,7 +226,7 @@ impl Sweep<'_> {
             Op::MulPlain { x, .. } | Op::MulScalar { x, .. } => self.held(x),
             _ => Slotwise::uniform(1.0),
         };
-        let class = if self.mode == Mode::Reference { 0 } else { self.structure.class(value) };
+        let class = self.structure.class(value);
         let noise = |variance, source: Value| {
             let (first, offsets) = (source.as_u32(), self.here.clone());
             Component { variance, footprint: Footprint { first, last: first, offsets } }
@@ -300,8 +283,17 @@ impl Sweep<'_> {
     }
 }
 
+/// The range of each slot of a cleartext.
+pub fn cleartext(module: &Module<Fhe>, clear: CleartextId) -> Ranges {
+    match &module.header.memory.cleartexts[clear] {
+        Cleartext::Constant(values) => Ranges::exactly(Slotwise::new(values.to_vec())),
+        Cleartext::Host { map, range, .. } => mapped(map, *range, (0.0, 0.0)),
+        Cleartext::Imaginary => Ranges::within(Slotwise::uniform(1.0)),
+    }
+}
+
 /// `inside` in the slots where `map` has an element, `outside` in the others.
-fn mapped(map: &SlotMap, inside: (f64, f64), outside: (f64, f64)) -> Ranges {
+pub fn mapped(map: &SlotMap, inside: (f64, f64), outside: (f64, f64)) -> Ranges {
     let pick = |inside: f64, outside: f64| {
         Slotwise::new(
             map.0.iter().map(|&e| if e == SlotMap::EMPTY { outside } else { inside }).collect(),

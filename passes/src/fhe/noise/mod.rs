@@ -2,6 +2,7 @@
 
 pub mod bgv;
 pub mod ckks;
+pub mod gain;
 pub mod model;
 pub mod slot_set;
 pub mod slotwise;

@@ -37,7 +37,7 @@ impl Encoding {
         (self.random / deviation).max(self.random_from).min(self.worst / deviation)
     }
 
-    fn deviation_at(&self, scale: f64) -> f64 {
+    pub fn deviation_at(&self, scale: f64) -> f64 {
         (if scale >= self.random_from { self.random } else { self.worst }) / scale
     }
 }
@@ -138,7 +138,7 @@ fn twins(module: &Module<Fhe>) -> Vec<u32> {
 }
 
 /// The largest magnitude in an input ciphertext.
-pub fn largest_input(module: &Module<Fhe>, ct: InputCt) -> f64 {
+fn largest_input(module: &Module<Fhe>, ct: InputCt) -> f64 {
     let interface = &module.header.interface;
     let range = interface.inputs[interface.input_cts[ct].array as usize].range;
     range.map_or(1.0, |(lo, hi)| lo.abs().max(hi.abs()))
@@ -157,6 +157,11 @@ pub fn fixed_error(
         Op::Refreshed { error, .. } => error,
         _ => 0.0,
     }
+}
+
+/// The error of a scalar that is rounded at `scale`.
+pub fn rounding_error(value: f64, scale: f64) -> f64 {
+    ((value * scale).round() / scale - value).abs()
 }
 
 /// The noise of managed code.
@@ -201,10 +206,8 @@ impl<'a> Sources<'a> {
             let encoding = &self.encodings[clear];
             Entering { deviation: encoding.deviation_at(scale), shared: encoding.shared, ..none }
         };
-        let rounded = |value: f64, scale: f64| Entering {
-            rounding: ((value * scale).round() / scale - value).abs(),
-            ..none
-        };
+        let rounded =
+            |value: f64, scale: f64| Entering { rounding: rounding_error(value, scale), ..none };
         match body[value] {
             Op::Input { .. } => white(self.model.fresh()),
             Op::Rescale { x } => {

@@ -9,7 +9,7 @@ use f1c_target::memory::Cleartext;
 const BANDS: u32 = 7;
 
 /// The number of classes of random noise.
-pub const CLASSES: usize = 2 * BANDS as usize;
+pub const CLASSES: usize = 3 * BANDS as usize;
 
 /// Facts about each value. Noise management does not change those of the values that it keeps.
 pub struct Structure {
@@ -21,6 +21,7 @@ pub struct Structure {
     pub is_factor: Vec<bool>,
     /// Whether a value goes, in the end, into a product of two ciphertexts.
     pub meets_product: Vec<bool>,
+    is_rotation: Vec<bool>,
     pub deepest: u32,
 }
 
@@ -44,17 +45,20 @@ impl Structure {
             }
         }
         let deepest = depth.iter().copied().max().unwrap_or(0);
-        Self { period: period(module), depth, is_factor, meets_product, deepest }
+        let is_rotation = body.iter().map(|(_, op)| matches!(op, Op::Rotate { .. })).collect();
+        Self { period: period(module), depth, is_factor, meets_product, is_rotation, deepest }
     }
 
     /// The class of the noise that enters at `value`.
     ///
     /// Noise that enters a factor is still independent from slot to slot when the next linear
     /// layer reads it; noise that enters within a layer is not. Each has its own class, so that
-    /// the first is not charged for the correlations of the second.
+    /// the first is not charged for the correlations of the second. A layer's rotations have a
+    /// third, so that its cleartexts' scales do not pay for them.
     pub fn class(&self, value: Value) -> usize {
         let band = self.depth[value.index()] * BANDS / BANDS.max(self.deepest + 1);
-        2 * band as usize + usize::from(self.is_factor[value.index()])
+        let within = 2 * usize::from(self.is_rotation[value.index()]);
+        3 * band as usize + if self.is_factor[value.index()] { 1 } else { within }
     }
 }
 

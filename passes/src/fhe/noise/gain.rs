@@ -1,0 +1,146 @@
+//! How much of an error at each value of unmanaged CKKS code reaches the outputs.
+//!
+//! One sweep finds the ranges, and one goes back from the outputs as a gradient would. It takes
+//! all paths as uncorrelated, so it guides the manager and proves nothing.
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Module, Operation, Value};
+use rustc_hash::FxHashMap;
+
+use super::ckks::{Entering, Mode, NOISE_SHARE, analyse, cleartext, mapped};
+use super::promised_error;
+use super::slot_set::Liveness;
+use super::slotwise::Slotwise;
+use super::structure::Structure;
+use crate::PassResult;
+
+/// Stands for a magnitude or a gain of zero, so that ratios exist.
+const TINY: f64 = 1e-60;
+
+/// Gains stop here, so that their products stay finite.
+const HUGE: f64 = 1e100;
+
+/// The most slots of factors to remember. Later factors count with one magnitude in all slots.
+const FACTOR_SLOTS: usize = 1 << 25;
+
+/// What an error in every slot of one value does to an output element, over what noise may take.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Gain {
+    /// For independent errors, as a deviation.
+    pub random: f64,
+    /// For errors that all push the same way.
+    pub bias: f64,
+    /// The root mean square of the value's magnitudes, over the slots that reach an output.
+    pub magnitude: f64,
+    /// Their mean over all slots; only for outputs.
+    pub mean: f64,
+}
+
+/// The gains of each slot.
+#[derive(Clone)]
+struct Gradient {
+    variance: Slotwise,
+    bias: Slotwise,
+}
+
+impl Gradient {
+    fn times(&self, magnitude: &Slotwise) -> Self {
+        Self {
+            variance: self.variance.zip(magnitude, |v, m| (v * m * m).min(HUGE * HUGE)),
+            bias: self.bias.zip(magnitude, |b, m| (b * m).min(HUGE)),
+        }
+    }
+
+    fn plus(&self, other: &Self) -> Self {
+        Self {
+            variance: self.variance.zip(&other.variance, |a, b| a + b),
+            bias: self.bias.zip(&other.bias, |a, b| a + b),
+        }
+    }
+
+    fn map(&self, f: impl Fn(&Slotwise) -> Slotwise) -> Self {
+        Self { variance: f(&self.variance), bias: f(&self.bias) }
+    }
+}
+
+/// The gain of every value.
+pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain>> {
+    let (mut gains, factors) = magnitudes(module, structure)?;
+    let mut gradients: Vec<Option<Gradient>> = vec![None; module.body.len()];
+    let period = structure.period as f64;
+    for (value, op) in module.body.iter().rev() {
+        let seed = || output_gradient(module, op, structure.period);
+        let Some(own) = gradients[value.index()].take().or_else(seed) else { continue };
+        let gain = &mut gains[value.index()];
+        gain.random = (own.variance.mean() * period).sqrt().max(TINY);
+        gain.bias = (own.bias.mean() * period).max(TINY);
+        let mut send = |x: Value, part: Gradient| {
+            let sum = &mut gradients[x.index()];
+            *sum = Some(sum.as_ref().map_or_else(|| part.clone(), |sum| sum.plus(&part)));
+        };
+        match *op {
+            Op::Add { a, b } if a == b => send(a, own.times(&Slotwise::uniform(2.0))),
+            Op::Mul { a, b } if a == b => send(a, own.times(&factors[&a].map(|m| 2.0 * m))),
+            Op::Mul { a, b } => {
+                send(a, own.times(&factors[&b]));
+                send(b, own.times(&factors[&a]));
+            }
+            Op::MulScalar { x, value } => send(x, own.times(&Slotwise::uniform(value.abs()))),
+            Op::MulPlain { x, clear } => send(x, own.times(&cleartext(module, clear).magnitude())),
+            Op::Rotate { x, steps, .. } => send(x, own.map(|g| g.rotated(steps.wrapping_neg()))),
+            Op::Refreshed { x, from, .. } => {
+                send(from, own.map(|g| Slotwise::uniform(g.mean())));
+                send(x, own);
+            }
+            // What its operand's error does, the bootstrap's end passes on.
+            Op::Raise { .. } => {}
+            _ => op.operands().into_iter().for_each(|x| send(x, own.clone())),
+        }
+    }
+    Ok(gains)
+}
+
+/// The elements of an output ciphertext share one tolerance equally.
+fn output_gradient(module: &Module<Fhe>, op: &Op, period: usize) -> Option<Gradient> {
+    let Op::Output { ct, .. } = *op else { return None };
+    let (interface, precision) = (&module.header.interface, module.header.options.precision);
+    let allowed = NOISE_SHARE * promised_error(interface, ct, precision);
+    let elements = mapped(&interface.output_cts[ct].map, (1.0, 1.0), (0.0, 0.0)).hi;
+    let count = (elements.mean() * period as f64).max(1.0);
+    Some(Gradient {
+        variance: elements.map(|is| is / (count * allowed * allowed)),
+        bias: elements.map(|is| is / (count * allowed)),
+    })
+}
+
+/// The magnitude of every value, and that of each slot of the operands of products.
+fn magnitudes(
+    module: &Module<Fhe>,
+    structure: &Structure,
+) -> PassResult<(Vec<Gain>, FxHashMap<Value, Slotwise>)> {
+    let body = &module.body;
+    let live = Liveness::of(module, structure.period);
+    let products = body.iter().filter(|(_, op)| matches!(op, Op::Mul { .. }));
+    let mut factors: FxHashMap<Value, Slotwise> =
+        products.flat_map(|(_, op)| op.operands()).map(|x| (x, Slotwise::uniform(0.0))).collect();
+    let (mut gains, mut remembered) = (Vec::<Gain>::with_capacity(body.len()), 0);
+    let nothing = |_| Entering::default();
+    analyse(module, structure, Mode::Linear, nothing, |value, state| {
+        let magnitude = match body[value] {
+            Op::Rotate { x, .. } if live[value].is_full() => gains[x.index()].magnitude,
+            _ => live[value]
+                .mean([&state.ranges.lo, &state.ranges.hi], |[lo, hi]| (lo * lo).max(hi * hi))
+                .sqrt(),
+        };
+        if let Some(factor) = factors.get_mut(&value) {
+            let fits = remembered < FACTOR_SLOTS;
+            *factor = if fits { state.ranges.magnitude() } else { Slotwise::uniform(magnitude) };
+            remembered += factor.len();
+        }
+        let is_output = matches!(body[value], Op::Output { .. });
+        let mean = if is_output { state.ranges.magnitude().mean() } else { 0.0 };
+        gains.push(Gain { random: TINY, bias: TINY, magnitude: magnitude.max(TINY), mean });
+    })?;
+    Ok((gains, factors))
+}
