@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use f1c_dialects::{Diagnostic, Ir, Stage, f1::F1};
-use f1c_passes::{Options, Pass, PassManager};
+use f1c_passes::{Level, Options, Pass, PassManager};
 use f1c_target::bundle::Bundle;
+use f1c_target::source::Sources;
 
 use crate::host::files;
-use crate::{Error, Result};
+use crate::{Error, Result, report};
 
 /// What the compiler's flags say.
 #[derive(Clone, Debug, Default)]
@@ -23,6 +24,9 @@ pub struct CompileOptions {
     pub calibrate: Vec<(String, PathBuf)>,
 }
 
+/// -O2 tries the pipeline of -O1 too, unless either has more ops than this at some stage.
+const MAX_OPS_TO_TRY_O1: usize = 100_000;
+
 /// Compiles the source at `path`, and drops any warnings.
 pub fn compile_file(path: &Path, options: &CompileOptions) -> Result<Bundle> {
     compile_ir(read_source(path, options, &mut Vec::new())?, &options.passes)
@@ -30,10 +34,63 @@ pub fn compile_file(path: &Path, options: &CompileOptions) -> Result<Bundle> {
 
 /// Compiles a module of any dialect, and drops any warnings.
 pub fn compile_ir(ir: Ir, options: &Options) -> Result<Bundle> {
-    let mut manager = PassManager::new(options);
+    run_pipeline(&mut PassManager::new(options), ir, |_| ())
+}
+
+/// Compiles a module of any dialect, and tells `announce` of each step. The warnings stay in
+/// `manager`; their locations refer to the sources in the bundle.
+///
+/// -O2 chooses by estimates of throughput, which can be wrong where latency is all that counts. So
+/// a small program is also compiled at -O1, and the faster bundle is kept.
+pub fn run_pipeline(
+    manager: &mut PassManager,
+    mut ir: Ir,
+    announce: impl Fn(String),
+) -> Result<Bundle> {
+    let options = manager.options;
     let passes = f1c_passes::pipeline(options, ir.dialect());
-    let ir = passes.into_iter().try_fold(ir, |ir, pass| run_pass(&mut manager, pass, ir))?;
-    Ok(to_bundle(ir, options))
+    let mut start = (options.level == Level::O2 && !passes.is_empty() && is_small(&ir))
+        .then(|| (ir.clone(), manager.diagnostics.clone()));
+    for pass in passes {
+        announce(format!("compiling: {}, {} ops", pass.name, ir.op_count()));
+        ir = run_pass(manager, pass, ir)?;
+        start.take_if(|_| !is_small(&ir));
+    }
+    announce("compiling: the instruction streams".into());
+    let bundle = to_bundle(ir, options);
+    let Some((ir, diagnostics)) = start else { return Ok(bundle) };
+
+    announce("compiling: at -O1, to compare".into());
+    let options = Options { level: Level::O1, ..options.clone() };
+    let mut plain = PassManager::new(&options);
+    plain.diagnostics = diagnostics;
+    let cycles = |bundle| report::check(bundle).ok().map(|checked| checked.cycles());
+    let rival = small_bundle(&mut plain, ir);
+    let pair = rival.as_ref().and_then(|rival| cycles(rival).zip(cycles(&bundle)));
+    match rival {
+        Some(rival) if pair.is_some_and(|(o1, o2)| o1 < o2) => {
+            manager.diagnostics = plain.diagnostics;
+            manager.reports.append(&mut plain.reports);
+            Ok(rival)
+        }
+        _ => Ok(bundle),
+    }
+}
+
+fn is_small(ir: &Ir) -> bool {
+    ir.op_count() <= MAX_OPS_TO_TRY_O1
+}
+
+/// The bundle, if the program compiles and stays small.
+fn small_bundle(manager: &mut PassManager, ir: Ir) -> Option<Bundle> {
+    let mut passes = f1c_passes::pipeline(manager.options, ir.dialect()).into_iter();
+    let ir = passes.try_fold(ir, |ir, pass| manager.run(pass, ir).ok().filter(is_small))?;
+    Some(to_bundle(ir, manager.options))
+}
+
+/// What the locations of the warnings about a newly compiled bundle refer to.
+pub(crate) fn sources(bundle: &Bundle) -> &Sources {
+    &bundle.code.as_ref().expect("only `strip` takes the code out").sources
 }
 
 /// Reads a source of any kind. The locations of `warnings` refer to the result's header.

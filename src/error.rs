@@ -125,9 +125,7 @@ impl From<io::Error> for Error {
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let mut buffer = Buffer::no_color();
-        render(&mut buffer, &self.diagnostics, &self.sources);
-        f.write_str(String::from_utf8_lossy(buffer.as_slice()).trim_end())
+        f.write_str(&plain_text(&self.diagnostics, &self.sources))
     }
 }
 
@@ -138,6 +136,13 @@ impl fmt::Debug for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// The diagnostics as the command line shows them, without colour.
+pub(crate) fn plain_text(diagnostics: &[Diagnostic], sources: &Sources) -> String {
+    let mut buffer = Buffer::no_color();
+    render(&mut buffer, diagnostics, sources);
+    String::from_utf8_lossy(buffer.as_slice()).trim_end().into()
+}
 
 /// Draws each diagnostic with its source lines. A failure to write leaves nobody to tell.
 pub(crate) fn render(out: &mut impl WriteColor, diagnostics: &[Diagnostic], sources: &Sources) {

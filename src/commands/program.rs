@@ -121,10 +121,10 @@ pub fn read_source(path: &Path, options: &CompileOptions) -> Result<Ir> {
 
 /// Takes `ir` to a bundle, and shows the progress and the warnings.
 pub fn run_pipeline(manager: &mut PassManager, ir: Ir) -> Result<Bundle> {
-    let passes = f1c_passes::pipeline(manager.options, ir.dialect());
-    let ir = passes.into_iter().try_fold(ir, |ir, pass| run_pass(manager, pass, ir))?;
-    let _spinner = terminal::spinner("compiling: the instruction streams");
-    Ok(compile::to_bundle(ir, manager.options))
+    let spinner = terminal::spinner("compiling");
+    let bundle = compile::run_pipeline(manager, ir, |step| spinner.set_message(step))?;
+    terminal::report(&std::mem::take(&mut manager.diagnostics), compile::sources(&bundle));
+    Ok(bundle)
 }
 
 /// Runs a pass, and shows its progress and its warnings.

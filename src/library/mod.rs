@@ -15,7 +15,7 @@ pub use arrays::{Inputs, Outputs};
 
 use crate::compile::{self, CompileOptions};
 use crate::host::{self, RunOptions, files};
-use crate::{Error, Result, frontend, report};
+use crate::{Error, Result, error, frontend, report};
 
 /// The compiler, with its flags.
 ///
@@ -133,15 +133,11 @@ impl Source {
 
     /// Compiles it down to the chip's instructions.
     pub fn compile(self) -> Result<Program> {
-        let Self { mut ir, options, warnings } = self;
-        let mut manager = PassManager::new(&options);
-        manager.diagnostics = warnings;
-        for pass in f1c_passes::pipeline(&options, ir.dialect()) {
-            ir = compile::run_pass(&mut manager, pass, ir)?;
-        }
-        let drawn = |warning| Error::located([warning], ir.header().sources.clone()).to_string();
-        let warnings = manager.diagnostics.into_iter().map(drawn).collect();
-        Ok(Program { bundle: compile::to_bundle(ir, &options), warnings })
+        let mut manager = PassManager::new(&self.options);
+        manager.diagnostics = self.warnings;
+        let bundle = compile::run_pipeline(&mut manager, self.ir, |_| ())?;
+        let drawn = |warning| error::plain_text(&[warning], compile::sources(&bundle));
+        Ok(Program { warnings: manager.diagnostics.into_iter().map(drawn).collect(), bundle })
     }
 }
 

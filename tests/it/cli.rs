@@ -31,6 +31,20 @@ fn a_define_overrides_a_param() {
 }
 
 #[test]
+fn o2_is_no_slower_than_o1_where_only_latency_counts() {
+    let here = Sandbox::new();
+    here.write("a.fhe", "scheme ckks(n = 8192); input x: secret; input p: plain; output y = x * p");
+    here.write(
+        "b.fhe",
+        "scheme ckks(n = 1024, security = none); input x: secret[4, 64]; output y = sum(x, axis = 0)",
+    );
+    for file in ["a.fhe", "b.fhe"] {
+        let cycles = |level| here.f1c(&["sim", level, file, "--json"]).json()["cycles"].as_u64();
+        assert!(cycles("-O2").unwrap() <= cycles("-O1").unwrap(), "{file}");
+    }
+}
+
+#[test]
 fn emit_prints_the_dialect_that_it_names() {
     let here = with_square();
     let dialects = ["array", "fhe", "poly", "rvec", "mem", "f1"].map(|name| (name, name));

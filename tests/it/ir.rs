@@ -1,7 +1,7 @@
 //! The IR's text holds all that the compiler knows, after every pass.
 
 use f1c::CompileOptions;
-use f1c::internal::compile::{compile_ir, read_source, run_pass};
+use f1c::internal::compile::{read_source, run_pass, to_bundle};
 use f1c_dialects::{Ir, Style};
 use f1c_passes::{Options, PassManager, pipeline};
 use rand::{RngExt, SeedableRng};
@@ -43,7 +43,10 @@ fn print_parse_print_is_a_fixed_point() {
 #[test]
 fn compiling_goes_on_from_the_text_of_each_dialect() {
     let options = Options::default();
-    let checked = |ir| f1c::Program::from(compile_ir(ir, &options).unwrap()).simulate().unwrap();
+    let checked = |ir| {
+        let scheduled = PassManager::new(&options).run_pipeline(ir).unwrap();
+        f1c::Program::from(to_bundle(scheduled, &options)).simulate().unwrap()
+    };
     for stages in stages() {
         let direct = checked(stages[0].clone());
         for dialect in Ir::DIALECTS {

@@ -10,6 +10,7 @@ mod ports;
 mod programs;
 mod studies;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
@@ -30,7 +31,10 @@ struct Args {
     /// Leave these programs out
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     skip: Vec<String>,
-    /// Use the whole of LoLa-CIFAR in the studies too, which then take hours
+    /// Put each table into this page as soon as it is made, in place of its old one
+    #[arg(long, value_name = "PAGE.md")]
+    update: Option<PathBuf>,
+    /// Use LoLa-CIFAR and the look-up at full size in the studies too, which then take hours
     #[arg(long)]
     full: bool,
     /// Which schedules are also run under encryption, and compared with the cleartext result
@@ -81,7 +85,7 @@ fn run(args: Args) -> Result<()> {
     let bench = Bench::new(args.only, args.skip, args.full, args.decrypt)?;
     let all = Section::value_variants();
     for section in if args.sections.is_empty() { all } else { &args.sections } {
-        terminal::print(match section {
+        let table = match section {
             Section::Times => ports::times(&bench),
             Section::Counts => ports::counts(&bench),
             Section::Parameters => ports::parameters(&bench),
@@ -94,7 +98,12 @@ fn run(args: Args) -> Result<()> {
             Section::Worth => studies::worth(&bench),
             Section::Sensitivity => studies::sensitivity(&bench),
             Section::Frontier => studies::frontier(&bench),
-        }?)?;
+        }?;
+        terminal::print(&table)?;
+        if let Some(page) = &args.update {
+            let name = section.to_possible_value().expect("no section is hidden");
+            markdown::update(page, name.get_name(), &table)?;
+        }
     }
     Ok(())
 }

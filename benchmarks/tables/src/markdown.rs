@@ -1,6 +1,11 @@
 //! Markdown tables.
 
+use std::path::Path;
+
+use f1c::internal::host::files;
 use f1c::internal::report::significant;
+
+use crate::Result;
 
 /// A table under a heading. The first column is aligned to the left, the others to the right.
 pub struct Table {
@@ -29,9 +34,20 @@ impl Table {
     }
 }
 
+/// Puts `text` between the lines `<!-- name -->` and `<!-- end -->` of the page at `path`.
+pub fn update(path: &Path, name: &str, text: &str) -> Result<()> {
+    let fault = |what: &dyn std::fmt::Display| format!("{}: {what}", path.display());
+    let page = std::fs::read_to_string(path).map_err(|error| fault(&error))?;
+    let (start, end) = (format!("<!-- {name} -->\n"), "<!-- end -->");
+    let around = page.split_once(&start).and_then(|(a, b)| Some((a, b.split_once(end)?.1)));
+    let (before, after) =
+        around.ok_or_else(|| fault(&format!("`{}` and `{end}` are missing", start.trim())))?;
+    Ok(files::write(path, |out| write!(out, "{before}{start}{text}\n{end}{after}"))?)
+}
+
 /// `3.14x`.
 pub fn ratio(value: f64) -> String {
-    format!("{}x", significant(value))
+    if value.is_nan() { "-".into() } else { format!("{}x", significant(value)) }
 }
 
 pub fn geometric_mean(values: impl IntoIterator<Item = f64>) -> f64 {

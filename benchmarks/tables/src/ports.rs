@@ -51,7 +51,9 @@ pub fn times(bench: &Bench) -> Result<String> {
         table.row(port.name, cells(row).into_iter().chain([limit(&o2).into()]));
         rows.push(row);
     }
-    table.row("**geometric mean**", cells(column_means(&rows)));
+    if rows.len() > 1 {
+        table.row("**geometric mean**", cells(column_means(&rows)));
+    }
     Ok(table.finish())
 }
 

@@ -18,7 +18,7 @@ impl Program {
 
     /// Its name, with any `param`s.
     pub fn label(&self) -> String {
-        let defines = self.defines.iter().map(|(name, value)| format!(" ({name} = {value})"));
+        let defines = self.defines.iter().map(|(name, value)| format!(" {name}={value}"));
         std::iter::once(self.name.clone()).chain(defines).collect()
     }
 }
@@ -61,10 +61,15 @@ impl Port {
         Program::example(self.name, format!("paper/{}.fhe", self.name))
     }
 
-    /// The program, with LoLa-CIFAR cut to 4 of its 112 second maps.
+    /// The program, with fewer turns of its main loop if it has millions of instructions.
     pub fn shortened(&self) -> Program {
-        let cut = (self.name == "lola_cifar").then(|| ("maps2".into(), "4".into()));
-        Program { defines: cut.into_iter().collect(), ..self.program() }
+        let cuts: &[_] = match self.name {
+            "lola_cifar" => &[("maps1", "4"), ("maps2", "2")],
+            "db_lookup" => &[("rows", "12")],
+            _ => &[],
+        };
+        let defines = cuts.iter().map(|&(name, value)| (name.into(), value.into()));
+        Program { defines: defines.collect(), ..self.program() }
     }
 }
 
