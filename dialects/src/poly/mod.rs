@@ -71,6 +71,7 @@ define_ops! {
         Aut = "aut" (x) {galois: u32} -> result;
         /// Base conversion of coefficients, the one op that reads across limbs. With `B` the product
         /// of the moduli `b_i` of `x`, each limb is its constant times the sum of `x_i B / b_i`.
-        Convert = "convert" (x) {constants: Constants} -> result;
+        /// If `alternating`, every second term is subtracted.
+        Convert = "convert" (x) {constants: Constants, alternating: bool} -> result;
     }
 }

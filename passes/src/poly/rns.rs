@@ -18,21 +18,14 @@ impl Rns<'_> {
         basis.iter().fold(1, |product, id| modular::mul(product, self.prime(id), q))
     }
 
-    /// `B / b_i` in `[0, q)` for each modulus `b_i` of `basis`, whose product is `B`.
-    fn cofactors(self, basis: Basis, q: u32) -> impl Iterator<Item = u32> {
-        basis.iter().map(move |id| self.product(basis.without(id), q))
-    }
-
-    /// The cofactors of `basis` under each modulus, by id.
-    pub fn cofactor_table(self, basis: Basis) -> Vec<Vec<u32>> {
-        self.0.iter().map(|&q| self.cofactors(basis, q).collect()).collect()
-    }
-
-    /// What a base conversion from `basis` gives, in `[0, q)`, when each limb holds `(b_i - 1) / 2`.
-    pub fn converted_halves(self, basis: Basis, q: u32) -> u32 {
-        basis.iter().zip(self.cofactors(basis, q)).fold(0, |sum, (id, cofactor)| {
-            modular::add(sum, modular::mul(self.prime(id) / 2, cofactor, q), q)
-        })
+    /// Under each modulus, by id, `B / b_i` for each modulus `b_i` of `basis`, whose product is `B`.
+    /// If `alternating`, every second one is negated.
+    pub fn cofactor_table(self, basis: Basis, alternating: bool) -> Vec<Vec<u32>> {
+        let cofactor = |id, q| {
+            let product = self.product(basis.without(id), q);
+            if alternating && basis.rank(id) % 2 == 1 { modular::neg(product, q) } else { product }
+        };
+        self.0.iter().map(|&q| basis.iter().map(|id| cofactor(id, q)).collect()).collect()
     }
 
     /// `constant` of each modulus of `basis` and its prime.

@@ -48,7 +48,7 @@ struct Lowering<'a> {
     /// Where each value's needed limbs start in `vectors`.
     starts: Vec<usize>,
     vectors: Vec<PackedOption<Value>>,
-    cofactors: FxHashMap<Basis, Rc<Vec<Vec<u32>>>>,
+    cofactors: FxHashMap<(Basis, bool), Rc<Vec<Vec<u32>>>>,
     out: Emitter,
 }
 
@@ -75,8 +75,8 @@ impl<'a> Lowering<'a> {
 
     fn lower(&mut self, value: Value, limbs: Basis) {
         self.out.loc = self.poly.loc(value);
-        if let Op::Convert { x, ref constants } = self.poly[value] {
-            return self.convert(value, x, constants, limbs);
+        if let Op::Convert { x, ref constants, alternating } = self.poly[value] {
+            return self.convert(value, x, constants, alternating, limbs);
         }
         for modulus in limbs.iter() {
             self.enter(modulus);
@@ -167,10 +167,10 @@ impl<'a> Lowering<'a> {
 
     /// Each source limb in turn adds its term to all of `limbs`. A lone term of weight 1 takes no
     /// instruction: its reader reduces it on entry.
-    fn convert(&mut self, value: Value, x: Value, constants: &[u32], limbs: Basis) {
+    fn convert(&mut self, value: Value, x: Value, constants: &[u32], signs: bool, limbs: Basis) {
         let (sources, targets) = (self.poly.ty(x).basis, self.poly.ty(value).basis);
-        let new = || Rc::new(self.rns.cofactor_table(sources));
-        let cofactors = self.cofactors.entry(sources).or_insert_with(new).clone();
+        let new = || Rc::new(self.rns.cofactor_table(sources, signs));
+        let cofactors = self.cofactors.entry((sources, signs)).or_insert_with(new).clone();
         for part in 0..self.split.parts {
             for (index, source) in sources.iter().enumerate() {
                 let term = self.limb(x, source)[part];

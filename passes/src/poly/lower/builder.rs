@@ -7,6 +7,8 @@ use f1c_target::memory::Polynomial;
 use f1c_target::source::Loc;
 use rustc_hash::FxHashMap;
 
+use super::centring::Centring;
+
 /// A body under construction. Each method gives a value of exactly the basis that it is asked for.
 pub(super) struct Builder {
     pub body: Body<Poly>,
@@ -97,7 +99,8 @@ impl Builder {
         self.push_like(Op::Aut { x, galois }, x)
     }
 
-    pub fn convert(&mut self, x: Value, constants: &Constants, basis: Basis) -> Value {
-        self.push(Op::Convert { x, constants: constants.clone() }, basis, Domain::Coeff)
+    pub fn convert(&mut self, x: Value, constants: &Constants, basis: Basis, how: Centring) -> Value {
+        let (constants, alternating) = (constants.clone(), how.alternates(self.basis(x)));
+        self.push(Op::Convert { x, constants, alternating }, basis, Domain::Coeff)
     }
 }

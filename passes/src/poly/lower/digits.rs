@@ -13,6 +13,7 @@ use f1c_target::params::ModulusId;
 use smallvec::SmallVec;
 
 use super::Lowering;
+use super::centring::Centring;
 use super::divide::Divisor;
 use crate::poly::rns::{Rns, divide};
 
@@ -56,8 +57,9 @@ impl Gadget {
 /// The constants of one digit.
 pub(super) struct Digit {
     own: Basis,
-    /// For each of `own`: the moduli that the hint's digit has and the polynomial lacks.
-    missing: Constants,
+    centring: Centring,
+    /// For each of `own`: its sign, times the moduli that the hint's digit has and the polynomial lacks.
+    factors: Constants,
     halves: Constants,
     others: Basis,
     /// For each of `others`.
@@ -66,21 +68,19 @@ pub(super) struct Digit {
 }
 
 impl Digit {
-    fn new(rns: Rns, gadget: Gadget, whole: Basis) -> Self {
+    fn new(rns: Rns, gadget: Gadget, whole: Basis, centring: Centring) -> Self {
         let own = whole & Basis::first(gadget.limbs);
         let others = gadget.basis - own;
         let scale = |id, q| divide(1, inverse_scale(rns, whole, id, q), q);
-        let if_centred = |constant| if gadget.centred { constant } else { 0 };
+        let centring = if gadget.centred { centring } else { Centring::None };
         Self {
             own,
-            missing: rns.constants(own, |_, q| rns.product(whole - own, q)),
-            halves: rns.constants(own, |_, q| if_centred(q / 2)),
+            centring,
+            factors: rns.constants(own, |id, q| centring.signed(own, id, rns.product(whole - own, q), q)),
+            halves: rns.constants(own, |id, q| centring.half(own, id, q)),
             others,
             scales: rns.constants(others, scale),
-            offsets: rns.constants(others, |id, q| {
-                let halves = modular::mul(rns.converted_halves(own, q), scale(id, q), q);
-                if_centred(modular::neg(halves, q))
-            }),
+            offsets: rns.constants(others, |id, q| centring.offset(rns, own, scale(id, q), q)),
         }
     }
 }
@@ -100,9 +100,9 @@ pub(super) fn divisor(hint: &Hint) -> Option<Divisor> {
 
 /// The factors that undo the digits' scales, divide the ciphertext limbs by the special moduli, and
 /// make residues of the special limbs.
-pub(super) fn hint_factors(rns: Rns, hint: &Hint) -> Vec<u32> {
+pub(super) fn hint_factors(rns: Rns, hint: &Hint, centring: Centring) -> Vec<u32> {
     let for_mod_down = |id, q| match divisor(hint) {
-        Some(divisor) if divisor.moduli.contains(id) => divisor.residue_factor(rns, id, q),
+        Some(divisor) if divisor.moduli.contains(id) => divisor.residue_factor(rns, centring, id, q),
         Some(divisor) => divide(1, rns.product(divisor.moduli, q), q),
         None => 1,
     };
@@ -141,14 +141,15 @@ impl Lowering<'_> {
         let id = DecompositionId(self.decompositions.len());
         self.decomposed.insert((x, gadget), id);
         let known = self.coefficients.get(&x).copied();
-        let new = || gadget.digits().map(|whole| Digit::new(self.rns, gadget, whole)).collect();
+        let digit = |whole| Digit::new(self.rns, gadget, whole, self.switches.centring);
+        let new = || gadget.digits().map(digit).collect();
         let constants: Rc<[Digit]> = self.gadgets.entry(gadget).or_insert_with(new).clone();
         let start = |digit: &Digit| {
             let coefficients = match known {
                 Some(coefficients) => self.poly.take(coefficients, digit.own),
                 None => self.poly.intt(x, digit.own),
             };
-            let scaled = self.poly.mul_const(coefficients, &digit.missing);
+            let scaled = self.poly.mul_const(coefficients, &digit.factors);
             Progress::Coefficients(self.poly.add_const(scaled, &digit.halves))
         };
         let digits = constants.iter().map(start).collect();
@@ -164,7 +165,7 @@ impl Lowering<'_> {
             Progress::Extended(extended) => extended,
             Progress::Coefficients(_) if digit.others.is_empty() => self.poly.take(of.x, digit.own),
             Progress::Coefficients(coefficients) => {
-                let converted = self.poly.convert(coefficients, &digit.scales, digit.others);
+                let converted = self.poly.convert(coefficients, &digit.scales, digit.others, digit.centring);
                 let centred = self.poly.add_const(converted, &digit.offsets);
                 let others = self.poly.ntt(centred);
                 let own = self.poly.take(of.x, digit.own);

@@ -10,6 +10,7 @@ use f1c_dialects::poly::{Basis, Constants};
 use f1c_ring::modular;
 use f1c_target::params::ModulusId;
 
+use super::centring::Centring;
 use super::{Lowering, Part, Parts};
 use crate::poly::rns::{Rns, divide};
 
@@ -22,8 +23,9 @@ pub(super) struct Divisor {
 
 impl Divisor {
     /// What turns a limb of the dividend, modulo its own `q`, into a residue.
-    pub fn residue_factor(self, rns: Rns, id: ModulusId, q: u32) -> u32 {
-        divide(1, modular::mul(self.t, rns.product(self.moduli.without(id), q), q), q)
+    pub fn residue_factor(self, rns: Rns, centring: Centring, id: ModulusId, q: u32) -> u32 {
+        let cofactor = modular::mul(self.t, rns.product(self.moduli.without(id), q), q);
+        centring.signed(self.moduli, id, divide(1, cofactor, q), q)
     }
 }
 
@@ -46,18 +48,16 @@ struct Correction {
 }
 
 impl Division {
-    fn new(rns: Rns, divisor: Divisor, limbs: Basis) -> Self {
+    fn new(rns: Rns, centring: Centring, divisor: Divisor, limbs: Basis) -> Self {
         let inverse = |q| divide(1, rns.product(divisor.moduli, q), q);
         let correction = |weight: &dyn Fn(u32) -> u32| Correction {
             weights: rns.constants(limbs, |_, q| weight(q)),
-            offsets: rns.constants(limbs, |_, q| {
-                modular::neg(modular::mul(weight(q), rns.converted_halves(divisor.moduli, q), q), q)
-            }),
+            offsets: rns.constants(limbs, |_, q| centring.offset(rns, divisor.moduli, weight(q), q)),
         };
         Self {
             residue_factors: rns
-                .constants(divisor.moduli, |id, q| divisor.residue_factor(rns, id, q)),
-            halves: rns.constants(divisor.moduli, |_, q| q / 2),
+                .constants(divisor.moduli, |id, q| divisor.residue_factor(rns, centring, id, q)),
+            halves: rns.constants(divisor.moduli, |id, q| centring.half(divisor.moduli, id, q)),
             inverses: rns.constants(limbs, |_, q| inverse(q)),
             whole: correction(&|q| divisor.t % q),
             divided: correction(&|q| modular::mul(divisor.t, inverse(q), q)),
@@ -82,7 +82,7 @@ struct Residues {
 
 impl Lowering<'_> {
     fn division(&mut self, divisor: Divisor, limbs: Basis) -> Rc<Division> {
-        let new = || Rc::new(Division::new(self.rns, divisor, limbs));
+        let new = || Rc::new(Division::new(self.rns, self.switches.centring, divisor, limbs));
         self.divisions.entry((divisor, limbs)).or_insert_with(new).clone()
     }
 
@@ -96,7 +96,7 @@ impl Lowering<'_> {
     /// The coefficients that a mod-down takes from `limbs`.
     fn special_correction(&mut self, residues: Residues, limbs: Basis) -> Value {
         let division = self.division(residues.divisor, limbs);
-        let converted = self.poly.convert(residues.value, &division.divided.weights, limbs);
+        let converted = self.poly.convert(residues.value, &division.divided.weights, limbs, self.switches.centring);
         self.poly.add_const(converted, &division.divided.offsets)
     }
 
@@ -158,10 +158,10 @@ impl Lowering<'_> {
         by: &Division,
         kept: Basis,
     ) -> Value {
-        let own = self.poly.convert(residues, &by.whole.weights, kept);
+        let own = self.poly.convert(residues, &by.whole.weights, kept, self.switches.centring);
         let Some(special) = special else { return self.poly.add_const(own, &by.whole.offsets) };
         let first = &self.division(special.divisor, kept).divided;
-        let converted = self.poly.convert(special.value, &first.weights, kept);
+        let converted = self.poly.convert(special.value, &first.weights, kept, self.switches.centring);
         let sum = self.poly.add(own, converted);
         let offsets = self.rns.constants(kept, |id, q| {
             modular::add(by.whole.offsets[kept.rank(id)], first.offsets[kept.rank(id)], q)

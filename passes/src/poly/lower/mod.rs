@@ -4,6 +4,7 @@
 //! leaves out roundings, or computes the same residues. One sweep, after two that plan mod-downs.
 
 mod builder;
+mod centring;
 mod deferral;
 mod digits;
 mod divide;
@@ -26,6 +27,7 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use self::builder::Builder;
+use self::centring::Centring;
 use self::digits::{Decomposition, DecompositionId, Digit, Gadget};
 use self::divide::{Division, Divisor, ModDown};
 use self::neighbours::Plan;
@@ -46,6 +48,7 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
     ("early-digits", "A decomposition starts as soon as its operand is made, in the same cluster."),
     ("short-cut", "Where latency is the limit, digits are made beside the mod-down before them."),
     ("square", "A square takes three products of polynomials, not four."),
+    ("signed-residues", "A base conversion is centred by alternating signs, not by additions."),
 ];
 
 pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Poly>> {
@@ -67,7 +70,7 @@ pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Modu
     header.ops = counts;
     let Interface { params, hints, .. } = &mut header.interface;
     for hint in hints.values_mut() {
-        hint.factors = digits::hint_factors(Rns(&params.moduli), hint);
+        hint.factors = digits::hint_factors(Rns(&params.moduli), hint, switches.centring);
     }
     Ok(Module { header, body: poly.body })
 }
@@ -82,6 +85,7 @@ struct Switches {
     early_digits: bool,
     short_cut: bool,
     square: bool,
+    centring: Centring,
 }
 
 impl Switches {
@@ -95,6 +99,7 @@ impl Switches {
             early_digits: context.enabled("early-digits"),
             short_cut: context.enabled("short-cut"),
             square: context.enabled("square"),
+            centring: if context.enabled("signed-residues") { Centring::Signs } else { Centring::Halves },
         }
     }
 }
