@@ -2,7 +2,7 @@
 //!
 //! At one limb and the scale of that limb, raising adds an integer `I` to the value `u`. For a
 //! small `u`, `sin(2π(u + I)) / 2π` is nearly `u` again. The sine is the imaginary part of an
-//! exponential: a Taylor series at a small angle, squared several times.
+//! exponential: a series at a small angle, squared several times.
 
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -20,9 +20,6 @@ use crate::fhe::noise::structure::Structure;
 
 /// The part of the noise's tolerance that the approximations of all bootstraps may take.
 const APPROXIMATION_SHARE: f64 = 0.4;
-
-/// The factorials to 8.
-const FACTORIALS: [f64; 9] = [1.0, 1.0, 2.0, 6.0, 24.0, 120.0, 720.0, 5040.0, 40320.0];
 
 /// What the bootstraps of one program share.
 pub struct Plan {
@@ -63,7 +60,7 @@ impl Plan {
         let error = self.relative_error * largest;
         let turns = overflow(emitter.params) + largest;
         let angle = |squarings: i32| TAU * turns / 2f64.powi(squarings);
-        let series_error = |r: i32| 1.1 * angle(r).powi(8) / FACTORIALS[8] * 2f64.powi(r) / TAU;
+        let series_error = |r: i32| 1.1 * series(angle(r)).1 * 2f64.powi(r) / TAU;
         let squarings = (1..)
             .find(|&r| angle(r) < 1.0 && series_error(r) <= error / 4.0)
             .expect("the error falls");
@@ -96,15 +93,40 @@ fn within(emitter: &mut Emitter, x: Value, modulus: f64) -> Value {
     emitter.push(Op::Assume { x, lo: -modulus, hi: modulus, slots: SlotMap(Arc::new([0])) }, 0)
 }
 
-/// The series of `exp(x)` to degree 7, at depth 3. Its coefficients are positive, so the upper end
+/// The coefficients of a polynomial of degree 7 near `exp(x)`, and its error, for imaginary `x` of
+/// at most `modulus`, which is below 1.
+///
+/// Chebyshev's economisation: each higher term of Taylor's series is traded for the lower ones that
+/// come nearest to it. The error is 128 times less than if they were cut.
+fn series(modulus: f64) -> ([f64; 8], f64) {
+    const TERMS: usize = 20;
+    let mut terms = [1.0; TERMS];
+    (1..TERMS).for_each(|k| terms[k] = terms[k - 1] / k as f64);
+    // Monic Chebyshev polynomials on the imaginary axis; the first is doubled for the recurrence.
+    let mut monic = [[0.0; TERMS]; TERMS];
+    (monic[0][0], monic[1][1]) = (2.0, 1.0);
+    for k in 2..TERMS {
+        let shifted = |j: usize| if j > 0 { monic[k - 1][j - 1] } else { 0.0 };
+        monic[k] = std::array::from_fn(|j| shifted(j) + modulus * modulus / 4.0 * monic[k - 2][j]);
+    }
+    let mut error = 0.0;
+    for k in (8..TERMS).rev() {
+        let top = terms[k];
+        terms.iter_mut().zip(monic[k]).for_each(|(term, c)| *term -= top * c);
+        error += top.abs() * 2.0 * (modulus / 2.0).powi(k as i32);
+    }
+    (std::array::from_fn(|k| terms[k]), error)
+}
+
+/// That polynomial of `x`, at depth 3. Its coefficients are positive, so the upper end
 /// of each interval bounds the modulus.
 fn exponential(emitter: &mut Emitter, x: Value, modulus: f64) -> Value {
-    let x = within(emitter, x, modulus);
+    let (x, (terms, _)) = (within(emitter, x, modulus), series(modulus));
     let square = emitter.push(Op::Mul { a: x, b: x }, 0);
     let fourth = emitter.push(Op::Mul { a: square, b: square }, 0);
     let [a, b, c, d] = [0, 2, 4, 6].map(|degree| {
-        let linear = emitter.push(Op::MulScalar { x, value: FACTORIALS[degree + 1].recip() }, 0);
-        emitter.push(Op::AddScalar { x: linear, value: FACTORIALS[degree].recip() }, 0)
+        let linear = emitter.push(Op::MulScalar { x, value: terms[degree + 1] }, 0);
+        emitter.push(Op::AddScalar { x: linear, value: terms[degree] }, 0)
     });
     let mut join = |low: Value, power: Value, high: Value| {
         let product = emitter.push(Op::Mul { a: power, b: high }, 0);
@@ -112,4 +134,21 @@ fn exponential(emitter: &mut Emitter, x: Value, modulus: f64) -> Value {
     };
     let (low, high) = (join(a, square, b), join(c, square, d));
     join(low, fourth, high)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_series_is_within_its_error() {
+        let (terms, error) = series(0.75);
+        assert!(error < 0.75f64.powi(8) / 40320.0 / 100.0);
+        assert!(terms.iter().all(|&term| term > 0.0));
+        for angle in (-75..=75).map(|i| f64::from(i) / 100.0) {
+            let (re, im) =
+                terms.iter().rev().fold((0.0, 0.0), |(re, im), term| (term - im * angle, re * angle));
+            assert!((re - angle.cos()).hypot(im - angle.sin()) <= error);
+        }
+    }
 }

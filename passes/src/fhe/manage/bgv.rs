@@ -8,7 +8,7 @@ use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Module, Operation, Value};
 use f1c_ring::modular;
 
-use super::builder::{Builder, Placed, Strategy};
+use super::builder::{Builder, Chain, Placed, Strategy};
 use crate::fhe::noise::bgv::{Bounds, headroom_bits};
 
 struct Manager<'a> {
@@ -16,12 +16,13 @@ struct Manager<'a> {
     rules: Bounds<'a>,
     /// The bound on each new value.
     bounds: Vec<f64>,
+    headroom_bits: f64,
 }
 
-/// Manages `module` on `primes`.
-pub fn place(module: &Module<Fhe>, primes: &[u32], strategy: Strategy) -> Placed {
-    let (builder, rules) = (Builder::new(module, primes, strategy), Bounds::new(module, primes));
-    let mut manager = Manager { builder, rules, bounds: Vec::new() };
+/// Manages `module` on `chain`, and keeps `headroom_bits` free in each output.
+pub fn place(module: &Module<Fhe>, chain: Chain, strategy: Strategy, headroom_bits: f64) -> Placed {
+    let (builder, rules) = (Builder::new(module, chain, strategy), Bounds::new(module, chain.primes));
+    let mut manager = Manager { builder, rules, bounds: Vec::new(), headroom_bits };
     for old in module.body.values() {
         manager.visit(old);
         if manager.builder.is_hopeless() {
@@ -101,7 +102,7 @@ impl Manager<'_> {
                         .builder
                         .relinearized(self.builder.reduced[op.operands()[0].index()].unwrap_or(x));
                     let bits = self.bound(x).log2() + headroom;
-                    self.builder.need(x, bits + 0.25, true);
+                    self.builder.need(x, bits + self.headroom_bits, true);
                 }
                 self.builder.unary(old, x, self.builder.ty(x))
             }

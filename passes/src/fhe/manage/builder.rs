@@ -34,6 +34,14 @@ impl Strategy {
     }
 }
 
+/// The ciphertext primes.
+#[derive(Clone, Copy)]
+pub struct Chain<'a> {
+    pub primes: &'a [u32],
+    /// How many no value needs to lose.
+    pub kept: u8,
+}
+
 /// The modulus that one value needs.
 #[derive(Clone, Copy, Debug)]
 pub struct Need {
@@ -62,6 +70,7 @@ pub struct Placed {
 pub struct Builder<'a> {
     pub module: &'a Module<Fhe>,
     pub primes: &'a [u32],
+    kept: u8,
     pub strategy: Strategy,
     pub new: Body<Fhe>,
     pub loc: Loc,
@@ -82,7 +91,7 @@ pub struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(module: &'a Module<Fhe>, primes: &'a [u32], strategy: Strategy) -> Self {
+    pub fn new(module: &'a Module<Fhe>, chain: Chain<'a>, strategy: Strategy) -> Self {
         let body = &module.body;
         let mut multiplied = vec![false; body.len()];
         let mut in_product = vec![false; body.len()];
@@ -104,7 +113,8 @@ impl<'a> Builder<'a> {
         }
         Self {
             module,
-            primes,
+            primes: chain.primes,
+            kept: chain.kept,
             strategy,
             new: Body::default(),
             loc: Loc::UNKNOWN,
@@ -221,7 +231,8 @@ impl<'a> Builder<'a> {
 
     /// How many whole primes a value of `limbs` limbs can lose that is `excess` times too large.
     pub fn whole_limbs(&self, limbs: u8, excess: f64) -> u8 {
-        (1..limbs).take_while(|&count| excess >= self.divisor(limbs, count)).count() as u8
+        let counts = 1..=limbs.saturating_sub(self.kept);
+        counts.take_while(|&count| excess >= self.divisor(limbs, count)).count() as u8
     }
 
     /// How many limbs to drop from it, if the last may be partly wasted.
@@ -231,7 +242,7 @@ impl<'a> Builder<'a> {
             let next = f64::from(self.primes[usize::from(limbs - count - 1)]);
             excess / self.divisor(limbs, count) > spare.min(next / 2.0)
         };
-        (0..limbs - 1).take_while(worth).count() as u8
+        (0..limbs.saturating_sub(self.kept)).take_while(worth).count() as u8
     }
 
     pub fn need(&mut self, new: Value, bits: f64, binding: bool) {

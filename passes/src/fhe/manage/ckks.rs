@@ -10,7 +10,7 @@ use f1c_dialects::{Module, Operation, Value};
 use petgraph::unionfind::UnionFind;
 
 use super::budget::{Budget, Usage, Wants};
-use super::builder::{Builder, Placed, Strategy};
+use super::builder::{Builder, Chain, Placed, Strategy};
 use super::scales::{Choice, EXACT};
 use crate::fhe::noise::sources::rounding_error;
 use crate::fhe::noise::structure::multiplies;
@@ -38,9 +38,9 @@ struct Manager<'a> {
     lowered: Vec<(Value, Value)>,
 }
 
-/// Manages `module` on `primes`.
-pub fn place(module: &Module<Fhe>, budget: &Budget, primes: &[u32], strategy: Strategy) -> Placed {
-    let builder = Builder::new(module, primes, strategy);
+/// Manages `module` on `chain`.
+pub fn place(module: &Module<Fhe>, budget: &Budget, chain: Chain, strategy: Strategy) -> Placed {
+    let builder = Builder::new(module, chain, strategy);
     let mut waterlines: Vec<f64> =
         module.body.values().map(|v| budget.of(v, strategy).rescaled()).collect();
     for (value, op) in module.body.iter() {
@@ -59,7 +59,7 @@ pub fn place(module: &Module<Fhe>, budget: &Budget, primes: &[u32], strategy: St
         waterlines,
         origins: Vec::new(),
         current: Value::new(0),
-        wanted_bits: vec![0.0; primes.len()],
+        wanted_bits: vec![0.0; chain.primes.len()],
         lowered: Vec::new(),
     };
     for old in module.body.values() {

@@ -12,7 +12,7 @@ use f1c_dialects::{Diagnostic, Module};
 use f1c_target::params::max_log_qp;
 use rustc_hash::FxHasher;
 
-use super::builder::{Need, Placed, Strategy};
+use super::builder::{Chain, Need, Placed, Strategy};
 use super::chain::{self, FULL_BITS};
 use crate::PassResult;
 use crate::fhe::noise::model::log_q;
@@ -26,6 +26,9 @@ const TRIAL_LIMBS: usize = 128;
 pub struct Fitted {
     pub placed: Placed,
     pub primes: Vec<u32>,
+    /// The limbs that it needs, which a program that writes `limbs` may exceed.
+    pub least_limbs: usize,
+    pub is_bold: bool,
 }
 
 impl Fitted {
@@ -33,7 +36,7 @@ impl Fitted {
     pub fn shape(&self) -> u64 {
         let (body, mut hasher) = (&self.placed.body, FxHasher::default());
         // The room that security leaves for special primes also counts.
-        ((log_q(&self.primes) / 8.0) as u32).hash(&mut hasher);
+        ((log_q(&self.primes) / 8.0) as u32, self.is_bold).hash(&mut hasher);
         for (value, op) in body.iter() {
             let allowance_words = (self.placed.allowances[value.index()].log2() / 16.0) as i32;
             let switches = matches!(op, Op::Rotate { .. } | Op::Relinearize { .. });
@@ -57,12 +60,12 @@ pub struct Misfit {
 pub fn fit(
     module: &Module<Fhe>,
     strategy: Strategy,
-    place: impl Fn(&[u32]) -> Placed,
+    place: impl Fn(Chain) -> Placed,
 ) -> Result<Fitted, Misfit> {
     let params = &module.header.interface.params;
     let bootstraps = module.body.iter().any(|(_, op)| matches!(op, Op::Raise { .. }));
     let mut primes = chain::from_top(params, std::iter::repeat_n(strategy.prime_bits, TRIAL_LIMBS));
-    let mut placed = place(&primes);
+    let mut placed = place(Chain { primes: &primes, kept: 1 });
     if !bootstraps
         && placed.wanted_bits.iter().any(|&bits| bits > 0.0 && bits < strategy.prime_bits)
     {
@@ -70,13 +73,17 @@ pub fn fit(
             if bits > 0.0 { bits.min(strategy.prime_bits) } else { strategy.prime_bits }
         };
         primes = chain::from_top(params, placed.wanted_bits.iter().rev().map(size));
-        placed = place(&primes);
+        placed = place(Chain { primes: &primes, kept: 1 });
     }
     let trial =
         Trial { module, needs: &placed.needs, primes: &primes, prime_bits: strategy.prime_bits };
-    let misfit = |error| Misfit { error, limbs: trial.least().2, taken: placed.taken };
+    let (top, _, least) = trial.least();
+    let misfit = |error| Misfit { error, limbs: least, taken: placed.taken };
     let primes = trial.chain(bootstraps).map_err(misfit)?;
-    Ok(Fitted { placed: place(&primes), primes })
+    // The primes below the trial's may be small enough to tempt a rescale that it did not make.
+    let kept = if bootstraps { 1 } else { (primes.len() - top.len()) as u8 };
+    let (placed, is_bold) = (place(Chain { primes: &primes, kept }), strategy.boldness > 1.0);
+    Ok(Fitted { placed, primes, least_limbs: least as usize, is_bold })
 }
 
 struct Trial<'a> {
