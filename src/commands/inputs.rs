@@ -59,14 +59,17 @@ impl InputArgs {
     }
 }
 
-fn read_one(Input { name, shape, .. }: &Input, text: &str) -> Result<Tensor> {
+fn read_one(input: &Input, text: &str) -> Result<Tensor> {
+    let (Input { name, shape, .. }, path) = (input, Path::new(text));
     match text.trim().parse() {
         Ok(number) => Ok(Tensor { shape: Vec::new(), data: vec![number] }),
-        _ if text.trim_start().starts_with('[') && !Path::new(text).exists() => {
-            data::parse_inline(name, text)
+        _ if text.trim_start().starts_with('[') && !path.exists() => data::parse_inline(name, text),
+        _ => {
+            let array = data::read(path, Some(shape))
+                .map_err(|error| error.note(format!("this is the file for input `{name}`")))?;
+            data::check_shape(input, &array).map_err(|error| data::explain_shape(path, error))?;
+            Ok(array)
         }
-        _ => data::read(Path::new(text), Some(shape))
-            .map_err(|error| error.note(format!("this is the file for input `{name}`"))),
     }
 }
 

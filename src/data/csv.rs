@@ -12,8 +12,7 @@ struct Row {
 pub(super) fn parse(text: &str) -> Result<Tensor, String> {
     let (delimiter, declared) = delimiter(text);
     let mut rows = split(text, delimiter)?;
-    let width = rows.last().ok_or("it has no numbers")?.cells.len();
-    let titles = rows.iter().take_while(|row| is_title(row, width)).count();
+    let titles = titles(&rows).ok_or("it has no numbers")?;
     if titles == rows.len() {
         return Err(not_a_number(&rows[titles - 1], 0));
     }
@@ -35,6 +34,27 @@ pub(super) fn parse(text: &str) -> Result<Tensor, String> {
     }
     let shape = [rows.len(), width - first_column].into_iter().filter(|&n| n != 1).collect();
     Ok(Tensor { shape, data })
+}
+
+/// Which lines of a table were read as numbers, for someone who expected another shape.
+pub(super) fn describe(text: &str) -> Option<String> {
+    let rows = split(text, delimiter(text).0).ok()?;
+    let (above, numbers) = rows.split_at(titles(&rows)?);
+    let (first, last) = (numbers.first()?, numbers.last()?.line);
+    let mut reading = format!("the numbers are read from lines {} to {last}", first.line);
+    if let Some(Row { line, cells }) = above.last() {
+        reading += &format!(", and line {line}, `{:.40}`, as a header", cells.join(","));
+    } else if first.cells.iter().enumerate().all(|(i, cell)| *cell == i.to_string()) {
+        reading += "; if the first only numbers the columns, remove it";
+    }
+    let blanks = last + 1 - first.line - numbers.len();
+    Some(if blanks > 0 { format!("{reading}; lines without a cell are skipped") } else { reading })
+}
+
+/// How many rows lie above the numbers, unless there are no rows.
+fn titles(rows: &[Row]) -> Option<usize> {
+    let width = rows.last()?.cells.len();
+    Some(rows.iter().take_while(|row| is_title(row, width)).count())
 }
 
 fn is_skipped(line: &str) -> bool {
@@ -75,16 +95,29 @@ fn split(text: &str, delimiter: u8) -> Result<Vec<Row>, String> {
     Ok(rows)
 }
 
+/// What spreadsheets and statistics packages write for a missing number.
+const MISSING: [&str; 7] = ["na", "n/a", "#n/a", "null", "none", "-", "?"];
+
 /// Whether a cell is meant as a number, even if it is a bad one.
 fn is_numeric(cell: &str) -> bool {
-    let digits = cell.trim_start_matches(['-', '+', '−', '.', ',', '(', '$', '€', '£']);
-    digits.starts_with(|c: char| c.is_ascii_digit())
-        || number(cell, '.').is_some()
-        || ["NA", "N/A", "#N/A", "null"].contains(&cell)
+    let marks = ['-', '+', '−', '－', '.', ',', '(', '$', '€', '£', '~', '≈', '<', '>'];
+    cell.trim_start_matches(marks).starts_with(char::is_numeric) || is_marker(cell)
+}
+
+/// Whether a cell is a number that is spelled in letters, or stands for a missing one.
+fn is_marker(cell: &str) -> bool {
+    number(cell, '.').is_some()
+        || MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word))
+        || (cell.starts_with('#') && cell.ends_with(['!', '?']))
 }
 
 /// Whether a row above the numbers is a title or a header.
 fn is_title(row: &Row, width: usize) -> bool {
+    // Such as `2024 results` or `1st,2nd`. Above one column this could be a number with its unit.
+    let is_words = |cell: &String| cell.chars().filter(|c| c.is_alphabetic()).count() > 1;
+    if width > 1 && row.cells.iter().all(|cell| is_words(cell) && !is_marker(cell)) {
+        return true;
+    }
     let counts_up = || row.cells[1..].iter().enumerate().all(|(i, cell)| *cell == i.to_string());
     match row.cells.iter().filter(|cell| is_numeric(cell)).count() {
         0 => true,

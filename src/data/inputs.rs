@@ -9,6 +9,9 @@ use rand_chacha::rand_core::{Rng, SeedableRng};
 use super::{EXACT_INTEGERS, Tensor};
 use crate::{Error, Result};
 
+const DECLARE_IT: &str = "declare a wider range with `in [lo, hi]`; without one, an input has \
+                          [-1, 1] or what `--calibrate` measured";
+
 /// The index of the input called `name`.
 pub fn find_input(inputs: &[Input], name: &str) -> Result<usize> {
     inputs.iter().position(|input| input.name == name).ok_or_else(|| {
@@ -22,13 +25,19 @@ pub fn same_but_for_units(a: &[usize], b: &[usize]) -> bool {
     a.iter().filter(|&&length| length != 1).eq(b.iter().filter(|&&length| length != 1))
 }
 
+/// Refuses an array that does not have the shape of `input`.
+pub fn check_shape(Input { name, shape, .. }: &Input, array: &Tensor) -> Result<()> {
+    let found = &array.shape;
+    if !same_but_for_units(shape, found) {
+        return Err(Error::new(format!("input `{name}` needs shape {shape:?}, but has {found:?}")));
+    }
+    Ok(())
+}
+
 /// The elements of `array`, modulo `t` unless it is 0, if they suit `input`.
 pub fn accept(input: &Input, t: u32, array: Tensor) -> Result<Elements> {
     let Input { name, shape, .. } = input;
-    if !same_but_for_units(shape, &array.shape) {
-        let found = &array.shape;
-        return Err(Error::new(format!("input `{name}` needs shape {shape:?}, but has {found:?}")));
-    }
+    check_shape(input, &array)?;
     let array = Tensor { shape: shape.clone(), ..array };
     let fault = |x: f64| match allowed(input) {
         _ if t > 0 && x.fract() != 0.0 => Some("but this scheme computes on integers".into()),
@@ -37,8 +46,12 @@ pub fn accept(input: &Input, t: u32, array: Tensor) -> Result<Elements> {
         _ => None,
     };
     match array.find_fault(fault) {
-        Some(fault) => Err(Error::new(format!("input `{name}`{fault}"))),
         None => Ok(array.data.iter().map(|&x| Arithmetic { t }.number(x)).collect()),
+        Some(fault) => {
+            let error = Error::new(format!("input `{name}`{fault}"));
+            let is_finite = array.data.iter().all(|x| x.is_finite());
+            Err(if t == 0 && is_finite { error.help(DECLARE_IT) } else { error })
+        }
     }
 }
 

@@ -10,8 +10,11 @@ mod text;
 
 use std::path::Path;
 
-pub use inputs::{accept, find_input, random_elements, random_input, same_but_for_units};
+pub use inputs::{
+    accept, check_shape, find_input, random_elements, random_input, same_but_for_units,
+};
 pub use json::{parse_inline, read_object};
+pub use npy::half_to_f64;
 pub use outputs::{outputs_json, outputs_text};
 pub use text::read_text;
 
@@ -22,6 +25,9 @@ pub const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
 
 /// The most bytes in a data file.
 const MAX_FILE_BYTES: u64 = 1 << 31;
+
+/// The extensions of tables in text.
+const TABLES: [&str; 3] = ["csv", "tsv", "txt"];
 
 /// Numbers in row-major order. They may be NaN or infinite until they are accepted.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,10 +60,21 @@ pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
         }
         "npy" | "png" => Err(format!("this is not a .{extension} file, despite its name")),
         "json" => return json::parse_array(path.display(), &decoded()?),
-        "csv" | "tsv" | "txt" => csv::parse(&decoded()?),
+        _ if TABLES.contains(&extension.as_str()) => csv::parse(&decoded()?),
         _ => Err("arrays are read from .npy, .csv, .json and .png files".into()),
     }
     .map_err(|why| Error::file(path, why))
+}
+
+/// Adds to `error`, which says that the file at `path` has the wrong shape, how it was read.
+pub fn explain_shape(path: &Path, error: Error) -> Error {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let is_table = TABLES.contains(&extension.as_str());
+    let text = is_table.then(|| read_text(path, MAX_FILE_BYTES).ok()).flatten();
+    match text.and_then(|text| csv::describe(&text)) {
+        Some(reading) => error.note(format!("in {}, {reading}", path.display())),
+        None => error.note(format!("that is the shape of {}", path.display())),
+    }
 }
 
 /// Reads a file of at most `limit` bytes.
@@ -72,5 +89,3 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     file.take(limit + 1).read_to_end(&mut bytes).map_err(|error| Error::file(path, error))?;
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
-
-pub use npy::half_to_f64;

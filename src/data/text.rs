@@ -16,8 +16,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, String> {
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] => utf32(bytes, u32::from_le_bytes)?,
         [0, 0, 0xfe, 0xff, ..] => utf32(bytes, u32::from_be_bytes)?,
-        [0xff, 0xfe, ..] | [1..0x80, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..0x80, ..] => utf16(bytes, u16::from_be_bytes)?,
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes)?,
         // Only comments, titles and file names can hold what a code page changes, never a number.
         _ => String::from_utf8(bytes.into()).unwrap_or_else(|_| windows_1252(bytes)),
     };

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Function, Kind, Op};
 use f1c_dialects::{Body, Module, Operation, Rewriter, Value};
-use f1c_passes::array::{Elements, Interval, ranges, trace};
+use f1c_passes::array::{Elements, Fits, Interval, ranges};
 use f1c_target::interface::Input;
 
 use crate::data::{self, Tensor};
@@ -22,7 +22,9 @@ pub fn calibrate(module: &mut Module<Array>, files: &[(String, PathBuf)]) -> Res
     for (name, path) in files {
         let index = data::find_input(inputs, name)?;
         let array = data::read(path, Some(&inputs[index].shape))?;
-        let each = split(&inputs[index], array).enumerate().map(|(number, sample)| {
+        let each =
+            split(&inputs[index], &array).map_err(|error| data::explain_shape(path, error))?;
+        let each = each.into_iter().enumerate().map(|(number, sample)| {
             let place = format!("this is sample {number} of {}", path.display());
             data::accept(&inputs[index], 0, sample).map_err(|error| error.note(place))
         });
@@ -32,25 +34,53 @@ pub fn calibrate(module: &mut Module<Array>, files: &[(String, PathBuf)]) -> Res
         let seen = samples.iter().map(|sample| Interval::of(sample)).reduce(Interval::hull);
         input.range = input.range.or(seen.map(|seen| (seen.lo, seen.hi)));
     }
-    let measured = measure(module, &samples)?;
-    module.body = with_promises(&module.body, &measured, &ranges(module));
+    // A fit depends on the ranges before it, and the values after it depend on the fit.
+    for stage in 0..=stages(&module.body).into_iter().max().unwrap_or(0) {
+        let inferred = ranges(module);
+        let measured = measure(module, &samples, stage, &inferred)?;
+        module.body = with_promises(&module.body, &measured, &inferred);
+    }
     Ok(())
 }
 
 /// The samples along the first axis. An array of the input's own shape is one sample.
-fn split(input: &Input, array: Tensor) -> impl Iterator<Item = Tensor> {
-    let is_one = data::same_but_for_units(&input.shape, &array.shape) || array.data.is_empty();
-    let axes =
-        if is_one { 0 } else { array.shape.iter().position(|&n| n > 1).map_or(0, |at| at + 1) };
-    let (count, shape) = (array.shape[..axes].iter().product(), array.shape[axes..].to_vec());
-    let size: usize = shape.iter().product();
-    (0..count)
-        .map(move |i| Tensor { shape: shape.clone(), data: array.data[i * size..][..size].into() })
+fn split(input: &Input, array: &Tensor) -> Result<Vec<Tensor>> {
+    let Input { name, shape, .. } = input;
+    let mut axes = (0..=array.shape.len()).filter(|_| !array.data.is_empty());
+    let is_sample = |&axis: &usize| {
+        let (outer, inner) = array.shape.split_at(axis);
+        outer.iter().filter(|&&n| n > 1).count() <= 1 && data::same_but_for_units(shape, inner)
+    };
+    if axes.find(is_sample).is_none() {
+        let wanted: String = shape.iter().map(|length| format!(", {length}")).collect();
+        let message =
+            format!("the samples of `{name}` need shape [N{wanted}], but have {:?}", array.shape);
+        return Err(Error::new(message));
+    }
+    let sample = |data: &[f64]| Tensor { shape: shape.clone(), data: data.into() };
+    Ok(array.data.chunks(shape.iter().product()).map(sample).collect())
 }
 
-/// The range of each value over the samples. Inputs without samples are drawn at random.
-fn measure(module: &Module<Array>, samples: &[Vec<Elements>]) -> Result<Vec<Interval>> {
-    let mut measured = vec![Interval::EMPTY; module.body.len()];
+/// For each value, the most approximated functions on a path from an input to it.
+fn stages(body: &Body<Array>) -> Vec<u32> {
+    let mut stages: Vec<u32> = Vec::with_capacity(body.len());
+    for (_, op) in body.iter() {
+        let before = op.operands().iter().map(|x| stages[x.index()]).max().unwrap_or(0);
+        stages.push(before + u32::from(matches!(op, Op::Approximate { .. })));
+    }
+    stages
+}
+
+/// The range over the samples of each value in `stage`; that of the others is empty. Inputs without
+/// samples are drawn at random.
+fn measure(
+    module: &Module<Array>,
+    samples: &[Vec<Elements>],
+    stage: u32,
+    inferred: &[Interval],
+) -> Result<Vec<Interval>> {
+    let (stages, mut measured) = (stages(&module.body), vec![Interval::EMPTY; module.body.len()]);
+    let fits = Fits::new(&module.body, inferred, |value| stages[value.index()] <= stage);
     let count = samples.iter().map(Vec::len).max().unwrap_or(0);
     let progress = terminal::progress("calibrating", count as u64);
     for number in progress.wrap_iter(0..count) {
@@ -61,9 +91,11 @@ fn measure(module: &Module<Array>, samples: &[Vec<Elements>]) -> Result<Vec<Inte
         let inputs: Vec<_> =
             module.header.interface.inputs.iter().enumerate().map(sample).collect();
         let record = |value: Value, data: &[f64]| {
-            measured[value.index()] = measured[value.index()].hull(Interval::of(data));
+            if stages[value.index()] == stage {
+                measured[value.index()] = measured[value.index()].hull(Interval::of(data));
+            }
         };
-        trace(&module.body, 0, &inputs, record).map_err(|broken| {
+        fits.trace(&module.body, &inputs, record).map_err(|broken| {
             let broken = broken.note(format!("this is sample {number} of `--calibrate`"));
             Error::located([broken], module.header.sources.clone())
         })?;

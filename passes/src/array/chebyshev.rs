@@ -53,6 +53,12 @@ impl Series {
         Self { domain, coefficients: (0..=degree).map(coefficient).collect() }
     }
 
+    /// The value at `x`, which lies in the domain.
+    pub fn value(&self, x: f64) -> f64 {
+        let radius = self.domain.radius();
+        self.at(if radius == 0.0 { 0.0 } else { (x - self.domain.centre()) / radius })
+    }
+
     /// The value at `u` in [-1, 1], by Clenshaw's recurrence.
     fn at(&self, u: f64) -> f64 {
         let step = |(b1, b2): (f64, f64), c: &f64| (c + 2.0 * u * b1 - b2, b1);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::array::{Array, Op};
+use f1c_dialects::array::{Array, Function, Op};
 use f1c_dialects::{Body, Diagnostic, Operation, Value};
 
 use super::kernels::{View, apply, index_text};
@@ -38,6 +38,20 @@ pub fn trace(
     body: &Body<Array>,
     t: u32,
     inputs: &[Option<Elements>],
+    visit: impl FnMut(Value, &[f64]),
+) -> Result<(), Diagnostic> {
+    let exact = |_, function: Function, data: &[f64]| {
+        Some(data.iter().map(|&x| function.exact(x)).collect())
+    };
+    trace_with(body, t, inputs, exact, visit)
+}
+
+/// [`trace`], where `approximate` gives the result of each op of that name, if it has one.
+pub(super) fn trace_with(
+    body: &Body<Array>,
+    t: u32,
+    inputs: &[Option<Elements>],
+    approximate: impl Fn(Value, Function, &[f64]) -> Option<Elements>,
     mut visit: impl FnMut(Value, &[f64]),
 ) -> Result<(), Diagnostic> {
     let mut live = Live::new(body);
@@ -46,6 +60,7 @@ pub fn trace(
             (Op::Input { index }, _) => inputs.get(*index as usize).cloned().flatten(),
             (Op::Constant { data }, _) => Some(data.clone()),
             (_, None) => None,
+            (Op::Approximate { function, .. }, Some(x)) => approximate(value, *function, x[0].data),
             (_, Some(operands)) => {
                 check_promise(op, &operands[0], t)
                     .map_err(|message| broken_promise(body, value, message))?;

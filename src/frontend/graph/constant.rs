@@ -5,6 +5,7 @@
 //! rounded in the end, a large array of fractions or a very long fraction becomes doubles too.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 use std::fmt;
 use std::rc::Rc;
 
@@ -135,6 +136,20 @@ fn residue(x: &BigRational, t: u32) -> Result<f64, String> {
     Ok(modular::mul(reduced(x.numer()), inverse, t).into())
 }
 
+/// The logarithm of a positive number, which is an integer only if the true one is.
+fn log2(x: &BigRational) -> f64 {
+    let guess = x.numer().bits() as i32 - x.denom().bits() as i32;
+    let shifted = |x: &BigInt, bits: i32| x << bits.max(0);
+    let (top, bottom) = (shifted(x.numer(), -guess), shifted(x.denom(), guess));
+    let (order, guess) = (top.cmp(&bottom), f64::from(guess));
+    let logarithm = guess + round(&BigRational::new_raw(top, bottom)).log2();
+    match order {
+        Ordering::Less => logarithm.clamp((guess - 1.0).next_up(), guess.next_down()),
+        Ordering::Equal => guess,
+        Ordering::Greater => logarithm.clamp(guess.next_up(), (guess + 1.0).next_down()),
+    }
+}
+
 /// [`apply`], with every element of the result.
 fn dense<A: Algebra>(
     algebra: &A,
@@ -236,6 +251,14 @@ impl Graph {
         let data: Vec<_> = x.doubles().iter().map(|&x| f(x)).collect();
         self.spend(16 * data.len() as u64)?;
         self.finite(&x.shape, data).map(Term::Constant)
+    }
+
+    /// `log2` of each element of a constant. Its `floor` and `ceil` are exact.
+    pub fn log2(&mut self, x: &Term) -> Built {
+        let x = self.known(x, "the argument")?;
+        self.spend(400 * x.shape.iter().product::<usize>() as u64)?;
+        let each = |x: &BigRational| if x.is_positive() { log2(x) } else { f64::NAN };
+        self.finite(&x.shape, x.fractions().iter().map(each).collect()).map(Term::Constant)
     }
 
     fn finite(&mut self, shape: &[usize], data: Vec<f64>) -> Built<Constant> {

@@ -21,6 +21,7 @@ use f1c_target::source::Loc;
 pub use layers::Window;
 pub use operators::Operator;
 pub use places::{Frame, Places, Span};
+use rustc_hash::FxHashSet;
 
 use super::limits;
 
@@ -75,6 +76,8 @@ pub struct Graph {
     work: u64,
     /// Elements in the module's constants.
     stored: usize,
+    input_names: FxHashSet<String>,
+    output_names: FxHashSet<String>,
     is_exhausted: bool,
 }
 
@@ -137,11 +140,10 @@ impl Graph {
 
     /// Declares the next input.
     pub fn input(&mut self, input: Input) -> Built {
-        let inputs = &self.header.interface.inputs;
-        if inputs.iter().any(|other| other.name == input.name) {
+        if !self.input_names.insert(input.name.clone()) {
             return self.fail(format_args!("the input `{}` is declared twice", input.name));
         }
-        let index = inputs.len() as u32;
+        let index = self.header.interface.inputs.len() as u32;
         self.check_declared(&input.shape, "an input")?;
         let kind = match input.kind {
             InputKind::Secret => Kind::Secret,
@@ -156,7 +158,7 @@ impl Graph {
 
     /// Declares the next output. In CKKS its range is a promise.
     pub fn output(&mut self, name: &str, term: &Term, range: Option<Interval>) -> Built<()> {
-        if self.header.interface.outputs.iter().any(|other| other.name == name) {
+        if !self.output_names.insert(name.into()) {
             return self.fail(format_args!("the output `{name}` is declared twice"));
         }
         self.check_declared(term.shape(), "an output")?;

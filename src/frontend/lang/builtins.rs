@@ -66,7 +66,7 @@ builtins! {
     abs(x) = abs;
     min(a; b) = |call| extreme(call, Operator::Min);
     max(a; b) = |call| extreme(call, Operator::Max);
-    log2(x) = |call| real_function(call, f64::log2);
+    log2(x) = |call| call.constant(0).and_then(|x| call.graph().log2(&x));
     log(x) = |call| real_function(call, f64::ln);
     sin(x) = |call| real_function(call, f64::sin);
     cos(x) = |call| real_function(call, f64::cos);

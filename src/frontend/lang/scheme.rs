@@ -16,6 +16,7 @@ const OF_BGV: &[&str] = &["n", "limbs", "security", "secret_weight", "t"];
 
 const DEFAULT_T: u32 = 65537;
 const DEFAULT_SECURITY_BITS: u32 = 128;
+const MIN_N: u32 = 1024;
 const MAX_N: u32 = 65536;
 const MAX_LIMBS: u32 = 120;
 /// Inputs, constants and outputs are `f64`, whose own rounding must stay well below the promise.
@@ -55,12 +56,13 @@ impl<'a> Evaluator<'a> {
 fn set_parameters(call: &mut Arguments, scheme: Scheme) -> Built<()> {
     let mut header = call.graph().header.clone();
     let (params, options) = (&mut header.interface.params, &mut header.options);
-    let n = setting(call, 0, "a power of two", 1024..=MAX_N, u32::is_power_of_two)?;
+    let is_ring = |n: u32| n.is_power_of_two() && (MIN_N..=MAX_N).contains(&n);
+    let n = setting(call, 0, &format!("a power of two from {MIN_N} to {MAX_N}"), is_ring)?;
     (params.scheme, params.n, options.n_written) = (scheme, n.unwrap_or(0) as usize, n.is_some());
     options.limbs = bounded(call, 1, 1..=MAX_LIMBS)?.map(|limbs| limbs as u8);
     params.security_bits = match &call.matched[2] {
         Some((Object::Nothing, _)) => 0,
-        _ => setting(call, 2, "`none`, or a multiple of 64", 128..=256, |bits| bits % 64 == 0)?
+        _ => setting(call, 2, "128, 192, 256 or `none`", |bits| matches!(bits, 128 | 192 | 256))?
             .unwrap_or(DEFAULT_SECURITY_BITS),
     };
     params.secret_weight = bounded(call, 3, 1..=n.unwrap_or(MAX_N))?;
@@ -80,25 +82,24 @@ fn set_parameters(call: &mut Arguments, scheme: Scheme) -> Built<()> {
 }
 
 fn bounded(call: &mut Arguments, index: usize, range: RangeInclusive<u32>) -> Built<Option<u32>> {
-    setting(call, index, "an integer", range, |_| true)
+    let sort = format!("an integer from {} to {}", range.start(), range.end());
+    setting(call, index, &sort, |x| range.contains(&x))
 }
 
-/// An argument that is `sort` and lies in `range`. `none` leaves it out.
+/// An argument that must be `sort`. `none` leaves it out.
 fn setting(
     call: &mut Arguments,
     index: usize,
     sort: &str,
-    range: RangeInclusive<u32>,
-    is_of_sort: fn(u32) -> bool,
+    is_of_sort: impl Fn(u32) -> bool,
 ) -> Built<Option<u32>> {
     if let Some((Object::Nothing, _)) = call.matched[index] {
         return Ok(None);
     }
     call.optional(index, |object, role, graph| {
         let found = object.integer(role, graph)?;
-        let valid = u32::try_from(found).ok().filter(|x| range.contains(x) && is_of_sort(*x));
-        let (lo, hi) = range.into_inner();
-        let message = format_args!("{role} must be {sort} from {lo} to {hi}, but it is {found}");
+        let valid = u32::try_from(found).ok().filter(|&x| is_of_sort(x));
+        let message = format_args!("{role} must be {sort}, but it is {found}");
         valid.ok_or_else(|| graph.error(message))
     })
 }

@@ -30,6 +30,9 @@ pub fn explain(error: Error<Rule>, text: &str, offset: usize) -> SyntaxError {
 
 /// The word, number or character at the start of `text`.
 fn token(text: &str) -> &str {
+    if text.starts_with("==") {
+        return "==";
+    }
     let word = text.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(text.len());
     &text[..word.max(text.chars().next().map_or(0, char::len_utf8))]
 }

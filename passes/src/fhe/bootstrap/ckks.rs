@@ -146,8 +146,10 @@ mod tests {
         assert!(error < 0.75f64.powi(8) / 40320.0 / 100.0);
         assert!(terms.iter().all(|&term| term > 0.0));
         for angle in (-75..=75).map(|i| f64::from(i) / 100.0) {
-            let (re, im) =
-                terms.iter().rev().fold((0.0, 0.0), |(re, im), term| (term - im * angle, re * angle));
+            let (re, im) = terms
+                .iter()
+                .rev()
+                .fold((0.0, 0.0), |(re, im), term| (term - im * angle, re * angle));
             assert!((re - angle.cos()).hypot(im - angle.sin()) <= error);
         }
     }

@@ -21,7 +21,8 @@ struct Manager<'a> {
 
 /// Manages `module` on `chain`, and keeps `headroom_bits` free in each output.
 pub fn place(module: &Module<Fhe>, chain: Chain, strategy: Strategy, headroom_bits: f64) -> Placed {
-    let (builder, rules) = (Builder::new(module, chain, strategy), Bounds::new(module, chain.primes));
+    let (builder, rules) =
+        (Builder::new(module, chain, strategy), Bounds::new(module, chain.primes));
     let mut manager = Manager { builder, rules, bounds: Vec::new(), headroom_bits };
     for old in module.body.values() {
         manager.visit(old);

@@ -98,8 +98,10 @@ fn refusal(module: &Module<Fhe>, cramped: Option<&Module<Fhe>>, context: &Contex
             let bits = log_q(&chosen.moduli[..chosen.limbs.into()]);
             Diagnostic::error(first, message).help(fit::larger_ring(module, bits))
         }
-        _ if params.t > 0 => Diagnostic::error(loc, "no choice of primes holds this program's noise")
-            .help("leave `n` and `limbs` out, or lower the depth or `t`"),
+        _ if params.t > 0 => {
+            Diagnostic::error(loc, "no choice of primes holds this program's noise")
+                .help("leave `n` and `limbs` out, or lower the depth or `t`")
+        }
         _ => Diagnostic::error(loc, "no choice of scales keeps the noise within `precision`")
             .help("lower `precision`, or narrow the ranges with `assume` or `--calibrate`"),
     }

@@ -82,7 +82,8 @@ impl Search<'_> {
         let searches = self.context.enabled("search-rescales");
         // Written limbs are the user's, so whatever needs fewest of them comes first.
         let thrifty = self.module.header.options.limbs.is_some();
-        let wanted = if searches || thrifty { SEARCH_OPS / self.module.body.len().max(1) } else { 0 };
+        let wanted =
+            if searches || thrifty { SEARCH_OPS / self.module.body.len().max(1) } else { 0 };
         let mut strategies = self.strategies().into_iter().peekable();
         let (mut seen, mut too_bold) = (FxHashSet::default(), f64::INFINITY);
         self.nearest = None;
@@ -120,7 +121,8 @@ impl Search<'_> {
     fn strategies(&self) -> Vec<Strategy> {
         let has = |wanted: fn(&Op) -> bool| self.module.body.iter().any(|(_, op)| wanted(op));
         let rotates = has(|op| matches!(op, Op::Rotate { .. }));
-        let quiets: &[bool] = if self.chooses_scales() && rotates { &[false, true] } else { &[false] };
+        let quiets: &[bool] =
+            if self.chooses_scales() && rotates { &[false, true] } else { &[false] };
         let bootstraps = has(|op| matches!(op, Op::Raise { .. }));
         let spares = &[16.0, 26.0, 8.0, 21.0, 12.0][..if bootstraps { 5 } else { 3 }];
         let lazy = self.context.enabled("lazy-relinearize");
@@ -128,8 +130,14 @@ impl Search<'_> {
         for prime_bits in fit::prime_sizes(self.module) {
             for &quiet in quiets {
                 for &spare_bits in spares {
-                    let usual =
-                        Strategy { spare_bits, early: true, lazy, quiet, boldness: 1.0, prime_bits };
+                    let usual = Strategy {
+                        spare_bits,
+                        early: true,
+                        lazy,
+                        quiet,
+                        boldness: 1.0,
+                        prime_bits,
+                    };
                     all.extend([usual, Strategy { early: false, ..usual }]);
                 }
             }
@@ -195,7 +203,13 @@ impl Search<'_> {
         let fits = key_switch::assign_simplest(&mut module, &allowances, self.context);
         let analyse = |_| noise::analyse_managed(&module, |_, _| ());
         let verdict = self.budget.as_ref().map(analyse).transpose()?;
-        if std::env::var("DBG").is_ok() { eprintln!("{is_bold} {cycles} taken {taken} L={} fits={fits} {:.2?}", module.header.interface.params.limbs, verdict.as_ref().map(|v| (v.total, v.random, v.rounding, v.overflow_bits))); } // DBG
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "{is_bold} {cycles} taken {taken} L={} fits={fits} {:.2?}",
+                module.header.interface.params.limbs,
+                verdict.as_ref().map(|v| (v.total, v.random, v.rounding, v.overflow_bits))
+            );
+        } // DBG
         if verdict.as_ref().map_or_else(|| noise::holds(&module), Verdict::holds) {
             return Ok(Some(Outcome::Found(Box::new(Found { module, cycles, verdict }))));
         }

@@ -159,7 +159,9 @@ impl Sweep<'_> {
             }
             Op::Mul { a, b } => self.bounded(value, self.product(a, b))?,
             Op::AddScalar { x, value } => self.with_ranges(x, |x| x.plus(&scalar(value))),
-            Op::AddPlain { x, clear } => self.with_ranges(x, |x| x.plus(&cleartext(self.module, clear))),
+            Op::AddPlain { x, clear } => {
+                self.with_ranges(x, |x| x.plus(&cleartext(self.module, clear)))
+            }
             Op::MulScalar { x, value: 1.0 } => self.state(x).clone(),
             Op::MulScalar { x, value: by } => self.bounded(value, self.scaled(x, &scalar(by)))?,
             Op::MulPlain { x, clear } => {

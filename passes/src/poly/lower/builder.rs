@@ -99,7 +99,13 @@ impl Builder {
         self.push_like(Op::Aut { x, galois }, x)
     }
 
-    pub fn convert(&mut self, x: Value, constants: &Constants, basis: Basis, how: Centring) -> Value {
+    pub fn convert(
+        &mut self,
+        x: Value,
+        constants: &Constants,
+        basis: Basis,
+        how: Centring,
+    ) -> Value {
         let (constants, alternating) = (constants.clone(), how.alternates(self.basis(x)));
         self.push(Op::Convert { x, constants, alternating }, basis, Domain::Coeff)
     }

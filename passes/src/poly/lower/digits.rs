@@ -76,7 +76,8 @@ impl Digit {
         Self {
             own,
             centring,
-            factors: rns.constants(own, |id, q| centring.signed(own, id, rns.product(whole - own, q), q)),
+            factors: rns
+                .constants(own, |id, q| centring.signed(own, id, rns.product(whole - own, q), q)),
             halves: rns.constants(own, |id, q| centring.half(own, id, q)),
             others,
             scales: rns.constants(others, scale),
@@ -102,7 +103,9 @@ pub(super) fn divisor(hint: &Hint) -> Option<Divisor> {
 /// make residues of the special limbs.
 pub(super) fn hint_factors(rns: Rns, hint: &Hint, centring: Centring) -> Vec<u32> {
     let for_mod_down = |id, q| match divisor(hint) {
-        Some(divisor) if divisor.moduli.contains(id) => divisor.residue_factor(rns, centring, id, q),
+        Some(divisor) if divisor.moduli.contains(id) => {
+            divisor.residue_factor(rns, centring, id, q)
+        }
         Some(divisor) => divide(1, rns.product(divisor.moduli, q), q),
         None => 1,
     };
@@ -165,7 +168,8 @@ impl Lowering<'_> {
             Progress::Extended(extended) => extended,
             Progress::Coefficients(_) if digit.others.is_empty() => self.poly.take(of.x, digit.own),
             Progress::Coefficients(coefficients) => {
-                let converted = self.poly.convert(coefficients, &digit.scales, digit.others, digit.centring);
+                let converted =
+                    self.poly.convert(coefficients, &digit.scales, digit.others, digit.centring);
                 let centred = self.poly.add_const(converted, &digit.offsets);
                 let others = self.poly.ntt(centred);
                 let own = self.poly.take(of.x, digit.own);

@@ -52,7 +52,8 @@ impl Division {
         let inverse = |q| divide(1, rns.product(divisor.moduli, q), q);
         let correction = |weight: &dyn Fn(u32) -> u32| Correction {
             weights: rns.constants(limbs, |_, q| weight(q)),
-            offsets: rns.constants(limbs, |_, q| centring.offset(rns, divisor.moduli, weight(q), q)),
+            offsets: rns
+                .constants(limbs, |_, q| centring.offset(rns, divisor.moduli, weight(q), q)),
         };
         Self {
             residue_factors: rns
@@ -96,7 +97,12 @@ impl Lowering<'_> {
     /// The coefficients that a mod-down takes from `limbs`.
     fn special_correction(&mut self, residues: Residues, limbs: Basis) -> Value {
         let division = self.division(residues.divisor, limbs);
-        let converted = self.poly.convert(residues.value, &division.divided.weights, limbs, self.switches.centring);
+        let converted = self.poly.convert(
+            residues.value,
+            &division.divided.weights,
+            limbs,
+            self.switches.centring,
+        );
         self.poly.add_const(converted, &division.divided.offsets)
     }
 
@@ -161,7 +167,8 @@ impl Lowering<'_> {
         let own = self.poly.convert(residues, &by.whole.weights, kept, self.switches.centring);
         let Some(special) = special else { return self.poly.add_const(own, &by.whole.offsets) };
         let first = &self.division(special.divisor, kept).divided;
-        let converted = self.poly.convert(special.value, &first.weights, kept, self.switches.centring);
+        let converted =
+            self.poly.convert(special.value, &first.weights, kept, self.switches.centring);
         let sum = self.poly.add(own, converted);
         let offsets = self.rns.constants(kept, |id, q| {
             modular::add(by.whole.offsets[kept.rank(id)], first.offsets[kept.rank(id)], q)

@@ -99,7 +99,11 @@ impl Switches {
             early_digits: context.enabled("early-digits"),
             short_cut: context.enabled("short-cut"),
             square: context.enabled("square"),
-            centring: if context.enabled("signed-residues") { Centring::Signs } else { Centring::Halves },
+            centring: if context.enabled("signed-residues") {
+                Centring::Signs
+            } else {
+                Centring::Halves
+            },
         }
     }
 }
