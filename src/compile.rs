@@ -106,7 +106,7 @@ pub fn read_source(
     }
     match read_ir_text(path)? {
         Some(text) => parse_ir(path, text, options),
-        None => crate::frontend::read(path, options, warnings).map(Ir::Array),
+        None => crate::import::read(path, options, warnings).map(Ir::Array),
     }
 }
 

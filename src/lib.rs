@@ -24,6 +24,7 @@ mod error;
 mod explore;
 mod frontend;
 mod host;
+mod import;
 mod library;
 mod report;
 mod terminal;

@@ -1,9 +1,9 @@
 //! The front ends, which all give a module of the `array` dialect.
 
 mod calibrate;
-mod graph;
+pub(crate) mod graph;
 mod lang;
-mod limits;
+pub(crate) mod limits;
 
 use std::path::Path;
 
@@ -11,10 +11,11 @@ use f1c_dialects::array::Array;
 use f1c_dialects::{Diagnostic, Module};
 
 use self::graph::Graph;
+pub(crate) use self::lang::set_scheme;
 use crate::{CompileOptions, Error, Result, data};
 
 /// The degree of a fit for which none is written.
-const DEFAULT_DEGREE: usize = 15;
+pub(crate) const DEFAULT_DEGREE: usize = 15;
 
 /// Enough for the limits on nesting. Only the part that a program reaches is ever mapped.
 const STACK_BYTES: usize = 256 << 20;
@@ -42,7 +43,7 @@ pub fn read_program(
 }
 
 /// Runs a front end, and settles the inputs' ranges.
-fn build(
+pub(crate) fn build(
     options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
     front_end: impl FnOnce(&mut Graph) -> Result<(), Vec<Diagnostic>> + Send,

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::chebyshev::Series;
 use super::folder::rebuild;
-use super::{Algebra, Arithmetic, Interval, polynomial, ranges};
+use super::{Algebra, Arithmetic, Interval, fit_error, polynomial, ranges};
 use crate::{Context, PassResult};
 
 /// A polynomial whose terms can exceed its value by this factor is too ill-conditioned for powers.
@@ -18,6 +18,8 @@ const MAX_CANCELLATION: f64 = 1024.0;
 
 /// A fit that errs by this share of its function's spread draws a warning.
 const POOR_FIT: f64 = 0.1;
+
+const MAX_OUTPUTS_SHOWN: usize = 8;
 
 const NARROW_IT: &str =
     "narrow the range with `assume(x, lo, hi)`, or measure it with `--calibrate`";
@@ -52,13 +54,20 @@ pub(super) fn fit_functions(
             Some(worst) => *worst = (place, error, report),
             None => reports.push((place, error, report)),
         }
-        fits.insert(value, (x, series));
+        fits.insert(value, (x, series, error));
     }
     context.count("functions fitted", fits.len());
     let apart = "this error is apart from the noise that `precision` bounds";
     context.diagnostics.extend(reports.into_iter().map(|(.., report)| report.note(apart)));
+    let moved = fit_error::of_outputs(&module, &ranges, |value| fits[&value].2);
+    if let Some(last) = context.diagnostics.last_mut() {
+        last.notes.extend(moved.into_iter().take(MAX_OUTPUTS_SHOWN).map(|(index, error)| {
+            let name = &module.header.interface.outputs[index].name;
+            format!("note: all fits together move the output `{name}` by at most {error:.2e}")
+        }));
+    }
     Ok(rebuild(module, |folder, value| match fits.get(&value) {
-        Some((x, series)) => Some(polynomial::of_series(folder, folder.get(*x), series)),
+        Some((x, series, _)) => Some(polynomial::of_series(folder, folder.get(*x), series)),
         None => Some(folder.keep(value)),
     }))
 }

@@ -10,6 +10,7 @@ mod builder;
 mod chebyshev;
 mod collect;
 mod expand;
+mod fit_error;
 mod fits;
 mod folder;
 mod infer;

@@ -12,7 +12,7 @@ impl Graph {
         self.broadcast_shapes(&terms.iter().map(|term| term.shape()).collect::<Vec<_>>())
     }
 
-    pub(super) fn broadcast_shapes(&mut self, shapes: &[&[usize]]) -> Built<Vec<usize>> {
+    pub fn broadcast_shapes(&mut self, shapes: &[&[usize]]) -> Built<Vec<usize>> {
         let mut common = vec![1; shapes.iter().map(|shape| shape.len()).max().unwrap_or(0)];
         for shape in shapes {
             for (wide, &length) in common.iter_mut().rev().zip(shape.iter().rev()) {

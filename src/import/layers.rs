@@ -1,0 +1,204 @@
+//! Operations that both formats have, in terms of the graph's.
+
+use f1c_dialects::array::{Function, Kind};
+
+use crate::frontend::graph::{Built, Constant, Graph, Operator, Term, Window};
+
+/// The work that is counted for each element of a constant that stays in memory. With
+/// the limit on all such work, it allows 2^28 of them.
+pub const HOLDING_COST: u64 = 16;
+
+/// The most slices, images or matrices that one op is split into.
+const MAX_PIECES: usize = 1 << 18;
+
+/// Counts a value that an importer keeps under its name, so that a short file cannot fill memory.
+pub fn hold(graph: &mut Graph, term: &Term) -> Built<()> {
+    match term {
+        Term::Constant(_) => graph.spend(HOLDING_COST * term.size() as u64),
+        Term::Runtime(..) => Ok(()),
+    }
+}
+
+fn check_pieces(graph: &mut Graph, count: usize) -> Built<()> {
+    if count <= MAX_PIECES {
+        return Ok(());
+    }
+    graph.fail(format_args!("this needs {count} separate steps; the limit is {MAX_PIECES}"))
+}
+
+/// A finite number as a scalar.
+pub fn number(x: f64) -> Term {
+    Constant::of_doubles(&[], [x]).into()
+}
+
+/// The number that every element of `term` is, if there is one.
+pub fn splat(term: &Term) -> Option<f64> {
+    let Term::Constant(constant) = term else { return None };
+    let data = constant.doubles();
+    data.first().copied().filter(|first| data.iter().all(|x| x == first))
+}
+
+/// `a @ b`. A matrix of one row or column goes as a vector.
+pub fn product(graph: &mut Graph, a: &Term, b: &Term) -> Built {
+    match (a.shape(), b.shape()) {
+        ([units @ .., inner], &[rows, columns])
+            if *inner == rows && !units.is_empty() && units.iter().all(|&n| n == 1) =>
+        {
+            let vector = graph.reshape(a, &[rows])?;
+            let result = match b.kind() {
+                Kind::Constant => {
+                    graph.transpose(b, None).and_then(|weights| graph.matmul(&weights, &vector))?
+                }
+                _ => graph.matmul(&vector, b)?,
+            };
+            graph.reshape(&result, &[units, &[columns]].concat())
+        }
+        (&[rows, inner], &[length, 1]) if inner == length => {
+            let vector = graph.reshape(b, &[length])?;
+            let result = graph.matmul(a, &vector)?;
+            graph.reshape(&result, &[rows, 1])
+        }
+        (left, [right @ .., _, _]) if !right.is_empty() => {
+            let batch = graph.broadcast_shapes(&[&left[..left.len().saturating_sub(2)], right])?;
+            check_pieces(graph, batch.iter().product())?;
+            graph.matmul(a, b)
+        }
+        _ => graph.matmul(a, b),
+    }
+}
+
+/// The larger of each pair; unless both are constants, through a fit of `relu`.
+pub fn max(graph: &mut Graph, a: &Term, b: &Term, degree: usize) -> Built {
+    match (a.kind(), b.kind()) {
+        (Kind::Constant, Kind::Constant) => graph.operate(Operator::Max, a, b, "an operand"),
+        (Kind::Constant, _) => max(graph, b, a, degree),
+        _ => excess(graph, a, b, degree).and_then(|excess| graph.add(&excess, b)),
+    }
+}
+
+/// The smaller of each pair, likewise.
+pub fn min(graph: &mut Graph, a: &Term, b: &Term, degree: usize) -> Built {
+    match (a.kind(), b.kind()) {
+        (Kind::Constant, Kind::Constant) => graph.operate(Operator::Min, a, b, "an operand"),
+        _ => excess(graph, a, b, degree).and_then(|excess| graph.sub(a, &excess)),
+    }
+}
+
+/// `relu(a - b)`.
+pub fn excess(graph: &mut Graph, a: &Term, b: &Term, degree: usize) -> Built {
+    let difference = graph.sub(a, b)?;
+    graph.approximate(Function::Relu, &difference, degree)
+}
+
+/// `x` where `condition` is 1, and `y` where it is 0.
+pub fn select(graph: &mut Graph, condition: &Term, x: &Term, y: &Term) -> Built {
+    if condition.kind() == Kind::Constant {
+        return graph.select(condition, x, y);
+    }
+    let difference = graph.sub(x, y)?;
+    let change = graph.mul(condition, &difference)?;
+    graph.add(y, &change)
+}
+
+/// The items at `indices` of `axis`, which all exist.
+pub fn take(graph: &mut Graph, x: &Term, axis: usize, indices: &[usize]) -> Built {
+    let mut shape = x.shape().to_vec();
+    shape[axis] = indices.len();
+    if graph.check_size(&shape)? == 0 {
+        return graph.filled(&shape, 0.0);
+    }
+    let runs = indices.chunk_by(|a, b| a + 1 == *b);
+    check_pieces(graph, runs.clone().count())?;
+    let parts = runs.map(|run| graph.slice_axis(x, axis, run[0]..run[0] + run.len()));
+    let parts: Vec<_> = parts.collect::<Built<_>>()?;
+    graph.concat(&parts, axis as i64)
+}
+
+/// `x` with `value` before and after it on each axis.
+pub fn pad_with(graph: &mut Graph, x: &Term, widths: &[[usize; 2]], value: &Term) -> Built {
+    if splat(value) == Some(0.0) {
+        return graph.pad(x, widths);
+    }
+    let shifted = graph.sub(x, value)?;
+    let padded = graph.pad(&shifted, widths)?;
+    graph.add(&padded, value)
+}
+
+/// `x` repeated to the shape to which it and `shape` broadcast together.
+pub fn expand(graph: &mut Graph, x: &Term, shape: &[usize]) -> Built {
+    let common = graph.broadcast_shapes(&[x.shape(), shape])?;
+    graph.broadcast(x, &common)
+}
+
+/// `x` without `axes`, which have a length of 1.
+pub fn without_axes(graph: &mut Graph, x: &Term, axes: &[usize]) -> Built {
+    let kept = (0..).zip(x.shape()).filter(|(axis, _)| !axes.contains(axis));
+    graph.reshape(x, &kept.map(|(_, &length)| length).collect::<Vec<_>>())
+}
+
+/// `x` with a length of 1 at each of `axes`, which are distinct axes of the result.
+pub fn with_axes(graph: &mut Graph, x: &Term, axes: &[usize]) -> Built {
+    let mut own = x.shape().iter().copied();
+    let length = |axis| if axes.contains(&axis) { 1 } else { own.next().unwrap_or(1) };
+    graph.reshape(x, &(0..x.shape().len() + axes.len()).map(length).collect::<Vec<_>>())
+}
+
+/// A sum or product over `axes`, which stay with a length of 1. Neighbours go in one step.
+pub fn reduce(
+    graph: &mut Graph,
+    x: &Term,
+    axes: &[usize],
+    step: fn(&mut Graph, &Term, usize) -> Built,
+) -> Built {
+    let marked: Vec<_> = (0..).zip(x.shape()).map(|(i, &n)| (axes.contains(&i), n)).collect();
+    let runs: Vec<_> = marked.chunk_by(|a, b| a.0 == b.0).collect();
+    let merged: Vec<_> = runs.iter().map(|run| run.iter().map(|axis| axis.1).product()).collect();
+    let mut total = graph.reshape(x, &merged)?;
+    for axis in (0..runs.len()).rev().filter(|&axis| runs[axis][0].0) {
+        total = step(graph, &total, axis)?;
+    }
+    let kept: Vec<_> = marked.iter().map(|&(reduced, n)| if reduced { 1 } else { n }).collect();
+    graph.reshape(&total, &kept)
+}
+
+/// How a convolution reads its images.
+#[derive(Clone, Copy)]
+pub struct Convolution {
+    pub window: Window,
+    pub dilation: [usize; 2],
+    pub groups: usize,
+}
+
+impl Convolution {
+    /// Correlates each image of `x`, [N, C, H, W], with `w`, [M, C / groups, kH, kW].
+    pub fn apply(self, graph: &mut Graph, x: &Term, w: &Term, bias: Option<&Term>) -> Built {
+        let (&[count @ 1..=usize::MAX, _, _, _], [_, _, _, _]) = (x.shape(), w.shape()) else {
+            let (x, w) = (x.shape(), w.shape());
+            return graph.fail(format_args!("shapes {x:?} and {w:?} are not images and a kernel"));
+        };
+        check_pieces(graph, count)?;
+        let w = dilated(graph, w, self.dilation)?;
+        let images = (0..count as i64).map(|index| {
+            let image = graph.index(x, 0, index)?;
+            graph.conv2d([&image, &w], bias, self.window, self.groups)
+        });
+        let images: Vec<_> = images.collect::<Built<_>>()?;
+        graph.stack(&images)
+    }
+}
+
+/// The kernel with zeros between its taps.
+fn dilated(graph: &mut Graph, w: &Term, [down, across]: [usize; 2]) -> Built {
+    let &[maps, depth, rows, columns] = w.shape() else { unreachable!("the caller checked") };
+    if down == 0 || across == 0 {
+        return graph.fail("a dilation must be at least 1");
+    } else if [down, across] == [1, 1] || w.size() == 0 {
+        return Ok(w.clone());
+    }
+    let taps = graph.reshape(w, &[maps, depth, rows, 1, columns, 1])?;
+    let spaced =
+        graph.pad(&taps, &[[0, 0], [0, 0], [0, 0], [0, down - 1], [0, 0], [0, across - 1]])?;
+    let spaced = graph.reshape(&spaced, &[maps, depth, rows * down, columns * across])?;
+    let ends = [maps, depth, (rows - 1) * down + 1, (columns - 1) * across + 1];
+    graph.slice(&spaced, &ends.map(|end| 0..end))
+}

@@ -1,0 +1,302 @@
+//! Runs a function at compile time: loops and calls unroll, and other ops go into the graph.
+
+use std::rc::Rc;
+
+use f1c_passes::array::Interval;
+use rustc_hash::FxHashMap;
+
+use super::literal::{self, Type};
+use super::syntax::{self, File, Function, Operation};
+use super::tokens::{Kind, Token};
+use crate::frontend::graph::{Built, Frame, Graph, Term};
+use crate::frontend::limits;
+use crate::import::encoding::Encoding;
+use crate::import::layers::{self, number};
+use crate::report::excerpt;
+
+/// What an SSA name holds.
+#[derive(Clone)]
+pub enum Value {
+    Array(Term),
+    /// An array with some elements replaced. A loop of insertions thus gives one `concat`.
+    Patched(Term, Vec<Option<Rc<Term>>>),
+    /// Whether the first exceeds the second, which only a `select` between them can use.
+    Greater(Term, Term),
+}
+
+type Scope<'a> = FxHashMap<&'a str, Vec<Rc<Value>>>;
+
+pub struct Interpreter<'a> {
+    pub graph: &'a mut Graph,
+    pub file: &'a File<'a>,
+    pub degree: usize,
+    /// Whether a scalar stands for all elements of a tensor, as in the body of a `linalg.generic`.
+    pub is_lifted: bool,
+    scopes: Vec<Scope<'a>>,
+    depth: usize,
+    steps: u64,
+}
+
+impl<'a> Interpreter<'a> {
+    pub fn new(graph: &'a mut Graph, file: &'a File<'a>, degree: usize) -> Self {
+        Self { graph, file, degree, is_lifted: false, scopes: Vec::new(), depth: 0, steps: 0 }
+    }
+
+    /// The results of `function`, which sees no value of its caller.
+    pub fn call(
+        &mut self,
+        function: &Function<'a>,
+        arguments: Vec<Rc<Value>>,
+    ) -> Built<Vec<Rc<Value>>> {
+        let outer = std::mem::take(&mut self.scopes);
+        let names: Vec<_> = syntax::values(&function.arguments.inner).collect();
+        let results = self.region(function.body, &names, arguments);
+        self.scopes = outer;
+        results
+    }
+
+    /// What `region` yields for `arguments`. Its label names those that `names` does not.
+    pub fn region(
+        &mut self,
+        region: &'a Token<'a>,
+        names: &[&'a Token<'a>],
+        arguments: Vec<Rc<Value>>,
+    ) -> Built<Vec<Rc<Value>>> {
+        let (label, operations) = syntax::block(region);
+        let labelled = label.into_iter().flat_map(|label| syntax::values(&label.inner));
+        let names: Vec<_> = names.iter().copied().chain(labelled).collect();
+        self.check_count("arguments", arguments.len(), names.len())?;
+        self.steps += 1 + operations.len().max(region.inner.len() / 16) as u64;
+        if self.steps > limits::UNROLLING {
+            return Err(self.graph.exhausted("ops after unrolling", limits::UNROLLING));
+        } else if self.depth == limits::CALLS {
+            return Err(self.graph.exhausted("nested calls and regions", limits::CALLS));
+        }
+        self.scopes.push(Scope::default());
+        self.depth += 1;
+        for (name, argument) in names.into_iter().zip(arguments) {
+            self.define(name, vec![argument])?;
+        }
+        let yielded = self.operations(&operations)?;
+        self.depth -= 1;
+        self.scopes.pop();
+        Ok(yielded)
+    }
+
+    fn operations(&mut self, operations: &[Operation<'a>]) -> Built<Vec<Rc<Value>>> {
+        for (at, op) in operations.iter().enumerate() {
+            self.graph.places.at = Some(op.span());
+            if matches!(op.name.text, "return" | "func.return") || op.name.text.ends_with(".yield")
+            {
+                return match at + 1 == operations.len() {
+                    true => self.values(op.rest),
+                    false => self.graph.fail("this must be the last op of its block"),
+                };
+            }
+            let results = self.operation(op)?;
+            self.graph.places.at = Some(op.span());
+            self.bind(op.results, results)?;
+        }
+        Ok(Vec::new())
+    }
+
+    fn operation(&mut self, op: &Operation<'a>) -> Built<Vec<Rc<Value>>> {
+        let value = match op.name.text {
+            "affine.for" | "scf.for" => return self.for_loop(op),
+            "call" | "func.call" => return self.call_op(op),
+            "secret.generic" => {
+                let operands = op.groups("(").next().map_or(&[][..], |group| &group.inner);
+                let (region, arguments) =
+                    (self.part(op.region(), "a body")?, self.values(operands)?);
+                return self.region(region, &[], arguments);
+            }
+            name if name.starts_with("linalg.") => Value::Array(self.linalg(op)?),
+            name if name.starts_with("tensor") => self.tensor(op)?,
+            _ => self.arith(op)?,
+        };
+        if let Value::Array(term) = &value {
+            layers::hold(self.graph, term)?;
+        }
+        Ok(vec![value.into()])
+    }
+
+    fn for_loop(&mut self, op: &Operation<'a>) -> Built<Vec<Rc<Value>>> {
+        let index = self.part(op.rest.first().filter(|t| t.kind == Kind::Value), "an index")?;
+        let (first, end) =
+            (self.part(op.after("="), "a start")?, self.part(op.after("to"), "`to`")?);
+        let (first, end) = (self.integer(first)?, self.integer(end)?);
+        let step = op.after("step").map_or(Ok(1), |step| self.integer(step))?;
+        if step < 1 {
+            return self.graph.fail("a loop's step must be at least 1");
+        }
+        let pairs = op.after("iter_args").into_iter().flat_map(Token::items);
+        let (mut names, mut state) = (vec![index], Vec::new());
+        for pair in pairs {
+            let [name, _, start] = pair else {
+                return self.graph.fail("expected `%name = %value`");
+            };
+            names.push(name);
+            state.push(self.value(start)?);
+        }
+        let body = self.part(op.groups("{").next(), "a body")?;
+        for at in (first..end).step_by(step as usize) {
+            self.graph.places.enter(op.span(), Frame::Iteration(index.text.into(), at));
+            state.insert(0, Value::Array(number(at as f64)).into());
+            state = self.region(body, &names, state)?;
+            self.check_count("values to yield", state.len(), names.len() - 1)?;
+            self.graph.places.leave();
+        }
+        Ok(state)
+    }
+
+    fn call_op(&mut self, op: &Operation<'a>) -> Built<Vec<Rc<Value>>> {
+        let name = self.part(op.rest.first(), "a function")?.text;
+        let Some(function) = self.file.functions.iter().find(|f| f.name.text == name) else {
+            return self
+                .graph
+                .fail(format_args!("the file has no body for `{}`", excerpt(name, 60)));
+        };
+        let operands = self.part(op.groups("(").next(), "arguments")?;
+        let mut arguments = self.values(&operands.inner)?;
+        if let Some((first, range)) = arguments.first_mut().zip(self.domain(op)?) {
+            let x = self.array(first)?;
+            *first = Value::Array(self.graph.assume(&x, range)?).into();
+        }
+        self.graph.places.enter(op.span(), Frame::Call(name.into()));
+        let results = self.call(function, arguments)?;
+        self.graph.places.leave();
+        Ok(results)
+    }
+
+    /// The range that HEIR's attributes promise for the argument of an approximation.
+    pub fn domain(&mut self, op: &Operation<'a>) -> Built<Option<Interval>> {
+        let [Some(lo), Some(hi)] =
+            ["domain_lower", "domain_upper"].map(|end| op.attribute(self.file, end))
+        else {
+            return Ok(None);
+        };
+        match [lo, hi].map(|end| literal::number(end.text, Encoding::Double)) {
+            [Ok(lo), Ok(hi)] if lo <= hi && (hi - lo).is_finite() => Ok(Some(Interval { lo, hi })),
+            _ => self.graph.fail("`domain_lower` and `domain_upper` must be numbers, in order"),
+        }
+    }
+
+    /// Gives `results` the names in `%a, %b:2`.
+    fn bind(&mut self, names: &'a [Token<'a>], mut results: Vec<Rc<Value>>) -> Built<()> {
+        let groups = names.split(|token| token.text == ",").filter(|group| !group.is_empty());
+        let count = |group: &[Token]| group.get(2).map_or(1, |n| n.text.parse().unwrap_or(0u16));
+        if !names.is_empty() {
+            let named = groups.clone().map(|group| usize::from(count(group))).sum();
+            self.check_count("names for its results", named, results.len())?;
+        }
+        groups.into_iter().try_for_each(|group| {
+            self.define(&group[0], results.drain(..usize::from(count(group))).collect())
+        })
+    }
+
+    fn define(&mut self, name: &'a Token<'a>, values: Vec<Rc<Value>>) -> Built<()> {
+        let scope = self.scopes.last_mut().expect("ops run within a region");
+        if scope.insert(name.text, values).is_some() {
+            self.graph.places.at = Some(name.span);
+            return self.graph.fail(format_args!("`{}` is defined twice", excerpt(name.text, 60)));
+        }
+        Ok(())
+    }
+
+    pub fn value(&mut self, token: &Token) -> Built<Rc<Value>> {
+        let (name, index) = token.text.split_once('#').unwrap_or((token.text, "0"));
+        let all = self.scopes.iter().rev().find_map(|scope| scope.get(name));
+        all.and_then(|all| all.get(index.parse::<usize>().ok()?)).cloned().ok_or_else(|| {
+            self.graph.places.at = Some(token.span);
+            self.graph.error(format_args!("`{}` is not defined here", excerpt(token.text, 60)))
+        })
+    }
+
+    /// The values that `tokens` name.
+    pub fn values(&mut self, tokens: &[Token]) -> Built<Vec<Rc<Value>>> {
+        syntax::values(tokens).map(|token| self.value(token)).collect()
+    }
+
+    pub fn arrays(&mut self, tokens: &[Token]) -> Built<Vec<Term>> {
+        self.values(tokens)?.iter().map(|value| self.array(value)).collect()
+    }
+
+    /// `items`, which must be as many as the op takes.
+    pub fn exactly<T, const N: usize>(&mut self, items: Vec<T>) -> Built<[T; N]> {
+        self.check_count("operands", items.len(), N)?;
+        Ok(items.try_into().unwrap_or_else(|_| unreachable!("the count was checked")))
+    }
+
+    pub fn operands<const N: usize>(&mut self, tokens: &[Token]) -> Built<[Term; N]> {
+        let arrays = self.arrays(tokens)?;
+        self.exactly(arrays)
+    }
+
+    /// A number, or a value that is known at compile time.
+    pub fn integer(&mut self, token: &Token) -> Built<i64> {
+        let found = match token.kind {
+            Kind::Value => {
+                let term = self.value(token).and_then(|value| self.array(&value))?;
+                let all = self.graph.known(&term, "an index or a bound")?.integers();
+                all.filter(|all| all.len() == 1).map(|all| all[0])
+            }
+            _ => token.text.parse().ok(),
+        };
+        found.ok_or_else(|| {
+            self.graph
+                .error(format_args!("expected an integer, found `{}`", excerpt(token.text, 40)))
+        })
+    }
+
+    /// The items of a list, none of which is negative.
+    pub fn counts(&mut self, list: Option<&Token>, what: &str) -> Built<Vec<usize>> {
+        let list = self.part(list.filter(|list| list.kind == Kind::Group), what)?;
+        let count = |item: &[Token]| match item {
+            [one] => usize::try_from(self.integer(one)?)
+                .map_err(|_| self.graph.error(format_args!("{what} cannot be negative"))),
+            _ => self.graph.fail(format_args!("{what} must be numbers or values")),
+        };
+        list.items().map(count).collect()
+    }
+
+    pub fn last_type(&mut self, op: &Operation) -> Built<Type> {
+        let token = self.part(op.last_type(), "a type")?;
+        Type::read(self.graph, self.file, token)
+    }
+
+    /// Fails unless `x` has the type that `op` ends with.
+    pub fn check_type(&mut self, op: &Operation, x: &Term) -> Built<()> {
+        if self.is_lifted || self.last_type(op)?.allows(x.shape()) {
+            return Ok(());
+        }
+        self.graph.fail(format_args!("a value of shape {:?} does not have this type", x.shape()))
+    }
+
+    /// A part of an op's syntax that must be there.
+    pub fn part<T>(&mut self, part: Option<T>, what: &str) -> Built<T> {
+        part.ok_or_else(|| self.graph.error(format_args!("this op lacks {what}")))
+    }
+
+    pub fn check_count(&mut self, what: &str, found: usize, needed: usize) -> Built<()> {
+        if found == needed {
+            return Ok(());
+        }
+        self.graph.fail(format_args!("the number of {what} must be {needed}, but is {found}"))
+    }
+
+    pub fn unsupported<T>(&mut self, op: &Operation) -> Built<T> {
+        let name = excerpt(op.name.text, 60);
+        let help = match (op.name.kind, name.split('.').next().unwrap_or_default()) {
+            (Kind::Text, _) => "this is the generic syntax; `mlir-opt` prints the usual one",
+            (Kind::Word, "memref" | "bufferization") => "write it on tensors, before bufferisation",
+            (Kind::Word, "stablehlo" | "mhlo" | "tosa" | "torch") => "lower it to `linalg` first",
+            (Kind::Word, "scf" | "cf") => "branch with `arith.select`, and loop with `scf.for`",
+            (Kind::Word, "bgv" | "ckks" | "lwe" | "mgmt") => {
+                "give f1c the file that HEIR was given"
+            }
+            (Kind::Word, _) => "write it with the sums and products of `arith` and `linalg`",
+            _ => return self.graph.fail(format_args!("expected an op, found `{name}`")),
+        };
+        Err(self.graph.error(format_args!("unsupported op `{name}`")).help(help))
+    }
+}

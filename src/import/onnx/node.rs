@@ -1,0 +1,153 @@
+//! One node, as the code of its op sees it.
+
+use std::path::Path;
+
+use super::proto::{self, Attribute, Sort};
+use super::tensor::{self, Tensor};
+use crate::frontend::graph::{Built, Graph, Term};
+use crate::frontend::limits;
+
+/// A node whose inputs are known.
+pub struct Node<'a> {
+    pub graph: &'a mut Graph,
+    pub proto: &'a proto::Node,
+    pub inputs: &'a [Option<Tensor>],
+    /// Which output is wanted.
+    pub output: usize,
+    /// The type of that output, which begins as the first input's.
+    pub data_type: i32,
+    pub opset: i64,
+    pub degree: usize,
+    /// Of the model.
+    pub path: &'a Path,
+}
+
+impl<'a> Node<'a> {
+    pub fn optional(&self, index: usize) -> Option<&'a Term> {
+        Some(&self.inputs.get(index)?.as_ref()?.term)
+    }
+
+    pub fn input(&mut self, index: usize) -> Built<&'a Term> {
+        self.optional(index).ok_or_else(|| self.graph.error(format!("input {index} is missing")))
+    }
+
+    pub fn all_inputs(&mut self) -> Built<Vec<Term>> {
+        (0..self.inputs.len().max(1)).map(|index| self.input(index).cloned()).collect()
+    }
+
+    pub fn is_integer(&self) -> bool {
+        tensor::encoding(self.data_type).is_some_and(|encoding| encoding.is_integer())
+    }
+
+    pub fn attribute(&mut self, name: &str, sort: Sort) -> Built<Option<&'a Attribute>> {
+        match self.proto.attributes.iter().find(|attribute| attribute.name == name) {
+            Some(found) if found.sort() != sort => {
+                let sort = format!("{sort:?}").to_uppercase();
+                self.graph.fail(format_args!("the attribute `{name}` must be of type {sort}"))
+            }
+            found => Ok(found),
+        }
+    }
+
+    pub fn required<T>(&mut self, name: &str, value: Option<T>) -> Built<T> {
+        value.ok_or_else(|| self.graph.error(format_args!("`{name}` is missing")))
+    }
+
+    pub fn int(&mut self, name: &str) -> Built<Option<i64>> {
+        Ok(self.attribute(name, Sort::Int)?.map(|attribute| attribute.int))
+    }
+
+    pub fn flag(&mut self, name: &str, default: bool) -> Built<bool> {
+        match self.int(name)? {
+            None => Ok(default),
+            Some(value @ (0 | 1)) => Ok(value == 1),
+            Some(other) => self.graph.fail(format_args!("`{name}` must be 0 or 1, not {other}")),
+        }
+    }
+
+    pub fn float(&mut self, name: &str) -> Built<Option<f64>> {
+        match self.attribute(name, Sort::Float)?.map(|attribute| f64::from(attribute.float)) {
+            Some(x) if !x.is_finite() => self.graph.fail(format_args!("`{name}` is not finite")),
+            value => Ok(value),
+        }
+    }
+
+    /// A text attribute, which is one of `choices`; by default the first.
+    pub fn choice(&mut self, name: &str, choices: &[&'static str]) -> Built<&'static str> {
+        let Some(found) = self.attribute(name, Sort::String)? else { return Ok(choices[0]) };
+        let choice = choices.iter().copied().find(|choice| choice.as_bytes() == found.string);
+        choice.ok_or_else(|| {
+            self.graph.error(format_args!("`{name}` must be one of {}", choices.join(", ")))
+        })
+    }
+
+    /// Integers that are input `index`, or else the attribute `name`, as in older opsets.
+    pub fn ints(&mut self, index: Option<usize>, name: &str) -> Built<Option<Vec<i64>>> {
+        let Some(term) = index.and_then(|index| self.optional(index)) else {
+            return Ok(self.attribute(name, Sort::Ints)?.map(|attribute| attribute.ints.clone()));
+        };
+        match self.graph.known(term, &format!("`{name}`"))?.integers() {
+            None => self.graph.fail(format_args!("`{name}` must hold integers")),
+            integers => Ok(integers),
+        }
+    }
+
+    pub fn required_ints(&mut self, index: usize, name: &str) -> Built<Vec<i64>> {
+        let found = self.ints(Some(index), name)?;
+        self.required(name, found)
+    }
+
+    /// [`Node::ints`] that are lengths of at least `least`.
+    pub fn lengths(
+        &mut self,
+        index: Option<usize>,
+        name: &str,
+        least: usize,
+    ) -> Built<Option<Vec<usize>>> {
+        let Some(all) = self.ints(index, name)? else { return Ok(None) };
+        let most = limits::ARRAY_ELEMENTS;
+        let length = |&n: &i64| usize::try_from(n).ok().filter(|n| (least..=most).contains(n));
+        match all.iter().map(length).collect() {
+            None => self.graph.fail(format_args!("`{name}` must be from {least} to {most}")),
+            lengths => Ok(lengths),
+        }
+    }
+
+    /// The distinct axes among `rank` that input `index` or the attribute `axes` gives.
+    pub fn axes(&mut self, index: usize, rank: usize) -> Built<Option<Vec<usize>>> {
+        let Some(given) = self.ints(Some(index), "axes")? else { return Ok(None) };
+        let mut axes = Vec::new();
+        for axis in given {
+            match self.graph.axis(axis, rank)? {
+                axis if axes.contains(&axis) => {
+                    return self.graph.fail(format_args!("`axes` names axis {axis} twice"));
+                }
+                axis => axes.push(axis),
+            }
+        }
+        Ok(Some(axes))
+    }
+
+    /// The attribute `axis`, by default the first.
+    pub fn axis(&mut self, rank: usize) -> Built<usize> {
+        let axis = self.int("axis")?.unwrap_or(0);
+        self.graph.axis(axis, rank)
+    }
+
+    /// Fails if the node `trains`, or says so as the first opsets did.
+    pub fn refuse_training(&mut self, trains: bool) -> Built<()> {
+        if !trains && self.flag("is_test", true)? {
+            return Ok(());
+        }
+        let error = self.graph.error("this node is in training mode");
+        Err(error.help("export for inference; in PyTorch, after `model.eval()`"))
+    }
+
+    /// Fails unless `name` has `needed` items.
+    pub fn check_count(&mut self, name: &str, found: usize, needed: usize) -> Built<()> {
+        if found == needed {
+            return Ok(());
+        }
+        self.graph.fail(format_args!("`{name}` needs {needed} items here, but has {found}"))
+    }
+}

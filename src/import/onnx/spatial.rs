@@ -1,0 +1,166 @@
+//! Ops on batches of images or signals: [N, C, H, W] or [N, C, W].
+
+use super::arithmetic;
+use super::node::Node;
+use crate::frontend::graph::{Built, Constant, Term, Window};
+use crate::import::layers::{self, Convolution, number};
+
+/// How a kernel moves along one axis.
+#[derive(Clone, Copy)]
+struct Axis {
+    length: usize,
+    taps: usize,
+    stride: usize,
+    dilation: usize,
+    before: usize,
+    after: usize,
+}
+
+impl Axis {
+    /// The height of a signal.
+    const UNIT: Self = Self { length: 1, taps: 1, stride: 1, dilation: 1, before: 0, after: 0 };
+
+    fn reach(self) -> usize {
+        self.taps.saturating_sub(1) * self.dilation + 1
+    }
+
+    /// The padding after the image that rounding the output's length up implies. A window that
+    /// would start beyond the image is left out.
+    fn after_rounding_up(self) -> usize {
+        let end = self.before + self.length;
+        let Some(room) = (end + self.after).checked_sub(self.reach()) else { return self.after };
+        let last = room.div_ceil(self.stride) * self.stride;
+        let last = if last >= end { last.saturating_sub(self.stride) } else { last };
+        (last + self.reach()).saturating_sub(end)
+    }
+
+    /// The taps of the window at `position` that fall on the image, or else on its padding too.
+    fn taps_counted(self, position: usize, with_padding: bool) -> usize {
+        let end = self.before + self.length;
+        let counted = if with_padding { 0..end + self.after } else { self.before..end };
+        let places = (0..self.taps).map(|tap| position * self.stride + tap * self.dilation);
+        places.filter(|place| counted.contains(place)).count()
+    }
+}
+
+/// Reads the attributes that place a `kernel` on `x`.
+fn geometry(node: &mut Node, x: &Term, kernel: &[usize]) -> Built<[Axis; 2]> {
+    let (&[_, _, ref lengths @ ..], 3 | 4) = (x.shape(), x.shape().len()) else {
+        let message = format!("this needs shape [N, C, H, W] or [N, C, W], not {:?}", x.shape());
+        return node.graph.fail(message);
+    };
+    let count = lengths.len();
+    node.check_count("kernel_shape", kernel.len(), count)?;
+    let mut list = |name, least, needed| {
+        let list = node.lengths(None, name, least)?.unwrap_or(vec![least; needed]);
+        node.check_count(name, list.len(), needed).map(|()| list)
+    };
+    let (strides, dilations) = (list("strides", 1, count)?, list("dilations", 1, count)?);
+    let pads = list("pads", 0, 2 * count)?;
+    let mode = node.choice("auto_pad", &["NOTSET", "VALID", "SAME_UPPER", "SAME_LOWER"])?;
+    if mode != "NOTSET" && pads.iter().any(|&pad| pad > 0) {
+        return node.graph.fail("`pads` and `auto_pad` cannot both be given");
+    }
+    let mut axes = [Axis::UNIT; 2];
+    for (at, axis) in axes[2 - count..].iter_mut().enumerate() {
+        let (length, stride, dilation) = (lengths[at], strides[at], dilations[at]);
+        let (before, after) = (pads[at], pads[at + count]);
+        *axis = Axis { length, taps: kernel[at], stride, dilation, before, after };
+        if mode.starts_with("SAME") {
+            let last = length.saturating_sub(1) / stride * stride;
+            let total = (last + axis.reach()).saturating_sub(length);
+            axis.before = if mode == "SAME_UPPER" { total / 2 } else { total.div_ceil(2) };
+            axis.after = total - axis.before;
+        }
+    }
+    Ok(axes)
+}
+
+/// The convolution, with four axes even if `x` and `w` have three.
+fn convolve(
+    node: &mut Node,
+    [x, w]: [&Term; 2],
+    bias: Option<&Term>,
+    [down, across]: [Axis; 2],
+    groups: usize,
+) -> Built {
+    let x = node.graph.reshape(x, &[x.shape()[0], x.shape()[1], down.length, across.length])?;
+    let w = node.graph.reshape(w, &[w.shape()[0], w.shape()[1], down.taps, across.taps])?;
+    let pad = [down.before, across.before, down.after, across.after];
+    let window = Window { stride: [down.stride, across.stride], pad };
+    let dilation = [down.dilation, across.dilation];
+    Convolution { window, dilation, groups }.apply(node.graph, &x, &w, bias)
+}
+
+fn in_rank_of(node: &mut Node, images: &Term, x: &Term) -> Built {
+    layers::without_axes(node.graph, images, if x.shape().len() == 3 { &[2] } else { &[] })
+}
+
+pub fn conv(node: &mut Node) -> Built {
+    let (x, w, bias) = (node.input(0)?, node.input(1)?, node.optional(2));
+    let kernel = w.shape().get(2..).unwrap_or_default();
+    if node.lengths(None, "kernel_shape", 1)?.is_some_and(|declared| declared != kernel) {
+        return node.graph.fail(format_args!("`kernel_shape` is not the weights' {kernel:?}"));
+    }
+    let axes = geometry(node, x, kernel)?;
+    let Ok(groups @ 1..) = usize::try_from(node.int("group")?.unwrap_or(1)) else {
+        return node.graph.fail("`group` must be at least 1");
+    };
+    let images = convolve(node, [x, w], bias, axes, groups)?;
+    in_rank_of(node, &images, x)
+}
+
+/// A convolution of each channel with itself, which divides by the taps of a typical window. Only
+/// if the windows differ does a product follow.
+pub fn average_pool(node: &mut Node) -> Built {
+    let (x, kernel) = (node.input(0)?, node.lengths(None, "kernel_shape", 1)?);
+    let kernel = node.required("kernel_shape", kernel)?;
+    let (axes, with_padding) =
+        (geometry(node, x, &kernel)?, node.flag("count_include_pad", false)?);
+    let is_explicit = node.choice("auto_pad", &["NOTSET"]).is_ok();
+    let padded = match node.flag("ceil_mode", false)? && is_explicit {
+        true => axes.map(|axis| Axis { after: axis.after_rounding_up(), ..axis }),
+        false => axes,
+    };
+    let (channels, area) = (x.shape()[1], (axes[0].taps * axes[1].taps) as f64);
+    let ones = node.graph.filled(&[channels, 1, axes[0].taps, axes[1].taps], 1.0)?;
+    let weights = node.graph.div(&ones, &number(area))?;
+    let mut means = convolve(node, [x, &weights], None, padded, channels)?;
+    let shape = [means.shape()[2], means.shape()[3]];
+    node.graph.spend((shape[0] * axes[0].taps + shape[1] * axes[1].taps) as u64)?;
+    let [rows, columns] = [0, 1].map(|at| {
+        (0..shape[at]).map(|place| axes[at].taps_counted(place, with_padding)).collect::<Vec<_>>()
+    });
+    let counts = rows.iter().flat_map(|row| columns.iter().map(move |n| (row * n) as f64));
+    let counts = Constant::of_doubles(&shape, counts.collect::<Vec<_>>()).into();
+    if layers::splat(&counts) != Some(area) {
+        let correction = node.graph.div(&number(area), &counts)?;
+        means = node.graph.mul(&means, &correction)?;
+    }
+    in_rank_of(node, &means, x)
+}
+
+pub fn global_average_pool(node: &mut Node) -> Built {
+    let x = node.input(0)?;
+    arithmetic::mean(node, x, &(2..x.shape().len()).collect::<Vec<_>>())
+}
+
+/// One product and one sum by constants, which `absorb-scales` folds into a layer beside them.
+pub fn batch_normalization(node: &mut Node) -> Built {
+    let trains = node.flag("training_mode", false)?;
+    node.refuse_training(trains || node.proto.outputs.iter().skip(1).any(|o| !o.is_empty()))?;
+    let (x, epsilon) = (node.input(0)?, node.float("epsilon")?.unwrap_or(1e-5f32.into()));
+    let mut shape = x.shape().get(1..).unwrap_or_default().to_vec();
+    if node.flag("spatial", true)? {
+        shape.iter_mut().skip(1).for_each(|length| *length = 1);
+    }
+    let mut statistic = |index| node.input(index).and_then(|x| node.graph.reshape(x, &shape));
+    let (scale, bias, mean, variance) =
+        (statistic(1)?, statistic(2)?, statistic(3)?, statistic(4)?);
+    let graph = &mut *node.graph;
+    let inverse = graph.map_rounded(&variance, "the variance", |v| 1.0 / (v + epsilon).sqrt())?;
+    let factor = graph.mul(&scale, &inverse)?;
+    let (scaled, shift) = (graph.mul(x, &factor)?, graph.mul(&mean, &factor)?);
+    let offset = graph.sub(&bias, &shift)?;
+    graph.add(&scaled, &offset)
+}

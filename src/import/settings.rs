@@ -1,0 +1,103 @@
+//! What `--scheme` and `-D` say about a file that has no place to say it.
+
+use f1c_dialects::did_you_mean;
+use f1c_passes::array::Interval;
+use f1c_target::interface::{Input, InputKind};
+use serde::de::DeserializeOwned;
+
+use crate::CompileOptions;
+use crate::frontend::graph::{Built, Graph, Term};
+use crate::frontend::{self, limits};
+
+/// The flags, and the names that the importer has looked for among them.
+pub struct Settings<'a> {
+    defines: &'a [(String, String)],
+    known: Vec<String>,
+    /// The degree of each fit.
+    pub degree: usize,
+}
+
+impl<'a> Settings<'a> {
+    /// Sets the scheme. The source must be among the graph's files already, so that it is the first.
+    pub fn new(graph: &mut Graph, options: &'a CompileOptions) -> Built<Self> {
+        frontend::set_scheme(graph, options.scheme.as_deref().unwrap_or("ckks"))?;
+        graph.places.at = None;
+        let mut settings = Self { defines: &options.defines, known: Vec::new(), degree: 0 };
+        let wanted = format!("an integer from 1 to {}", limits::DEGREE);
+        let degree = settings.parse(graph, "degree", &wanted, |d| (1..=limits::DEGREE).contains(d));
+        Ok(Self { degree: degree?.unwrap_or(frontend::DEFAULT_DEGREE), ..settings })
+    }
+
+    /// The value of `-D name`.
+    pub fn text(&mut self, name: &str) -> Option<&'a str> {
+        self.known.push(name.into());
+        self.defines.iter().rfind(|define| define.0 == name).map(|define| define.1.trim())
+    }
+
+    /// The value of `-D name`, as JSON. `wanted` words what `is_valid` asks.
+    pub fn parse<T: DeserializeOwned>(
+        &mut self,
+        graph: &mut Graph,
+        name: &str,
+        wanted: &str,
+        is_valid: impl Fn(&T) -> bool,
+    ) -> Built<Option<T>> {
+        let Some(text) = self.text(name) else { return Ok(None) };
+        match serde_json::from_str(text).ok().filter(is_valid) {
+            None => graph.fail(format_args!("`-D {name}` must be {wanted}, but it is `{text}`")),
+            value => Ok(value),
+        }
+    }
+
+    /// Declares an input. `declared` has its lengths as far as they are fixed, if its rank is.
+    pub fn input(
+        &mut self,
+        graph: &mut Graph,
+        name: &str,
+        kind: InputKind,
+        declared: Option<&[Option<usize>]>,
+    ) -> Built {
+        let fits = |shape: &Vec<usize>| {
+            let agrees = |(fixed, n): (&Option<usize>, &usize)| fixed.is_none_or(|m| m == *n);
+            declared.is_none_or(|all| all.len() == shape.len() && all.iter().zip(shape).all(agrees))
+        };
+        let wanted = "a list of lengths that agrees with the declared shape";
+        let given = self.parse(graph, &format!("{name}.shape"), wanted, fits)?;
+        let batch_of_one = |(axis, length): (usize, &Option<usize>)| match declared {
+            Some([_, _, ..]) if axis == 0 => length.or(Some(1)),
+            _ => *length,
+        };
+        let shape = given.or_else(|| declared?.iter().enumerate().map(batch_of_one).collect());
+        let Some(shape) = shape else {
+            let error = graph.error(format_args!("the shape of input `{name}` is not fixed"));
+            return Err(error.help(format!("give it with `-D '{name}.shape=[...]'`")));
+        };
+        let range = self.range(graph, name)?.map(|range| (range.lo, range.hi));
+        graph.input(Input { name: name.into(), kind, shape, range })
+    }
+
+    pub fn output(&mut self, graph: &mut Graph, name: &str, term: &Term) -> Built<()> {
+        let range = self.range(graph, name)?;
+        graph.output(name, term, range)
+    }
+
+    fn range(&mut self, graph: &mut Graph, name: &str) -> Built<Option<Interval>> {
+        let is_real = graph.t() == 0;
+        let wanted = if is_real { "[lo, hi], in order" } else { "[lo, hi], of integers in order" };
+        let is_integer = |x: f64| x.fract() == 0.0 && x.abs() < crate::data::EXACT_INTEGERS;
+        let is_valid =
+            |&(lo, hi): &(f64, f64)| lo <= hi && (is_real || is_integer(lo) && is_integer(hi));
+        Ok(self.parse(graph, &format!("{name}.range"), wanted, is_valid)?.map(Interval::from))
+    }
+
+    /// Refuses a `-D` that nothing looked for.
+    pub fn finish(self, graph: &mut Graph) -> Built<()> {
+        let Some((name, _)) = self.defines.iter().find(|(name, _)| !self.known.contains(name))
+        else {
+            return Ok(());
+        };
+        graph.places.at = None;
+        let error = graph.error(format_args!("`-D {name}` means nothing for this file"));
+        Err(error.help(did_you_mean(name, self.known.iter().map(String::as_str))))
+    }
+}
