@@ -6,6 +6,7 @@ mod chip;
 mod cli;
 mod client;
 mod generated;
+mod import;
 mod ir;
 mod language;
 mod lowering;

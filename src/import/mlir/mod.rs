@@ -6,6 +6,8 @@ mod linalg;
 mod literal;
 mod syntax;
 mod tensor;
+#[cfg(test)]
+mod tests;
 mod tokens;
 
 use std::path::Path;
@@ -28,9 +30,17 @@ pub fn read(
     options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Module<Array>> {
-    let text = data::read_text(path, limits::SOURCE_BYTES)?;
-    let (tokens, shown) = tokens::read(&text)
-        .map_err(|Fault(bytes, why)| Error::in_text(path.display(), &text, bytes, why))?;
+    read_function(path, &data::read_text(path, limits::SOURCE_BYTES)?, options, warnings)
+}
+
+fn read_function(
+    path: &Path,
+    text: &str,
+    options: &CompileOptions,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Module<Array>> {
+    let (tokens, shown) = tokens::read(text)
+        .map_err(|Fault(bytes, why)| Error::in_text(path.display(), text, bytes, why))?;
     let mut own = Vec::new();
     let module = frontend::build(options, warnings, |graph| {
         graph.places.add_file(path.display(), &shown);

@@ -1,5 +1,7 @@
 //! Element-wise ops, products and reductions.
 
+use std::ops::RangeInclusive;
+
 use f1c_dialects::array::Function;
 
 use super::node::Node;
@@ -47,15 +49,29 @@ fn quotient(node: &mut Node, a: &Term, b: &Term) -> Built {
 
 pub fn pow(node: &mut Node) -> Built {
     let (x, exponent) = operands(node)?;
-    let (Some(power), Term::Runtime(..)) = (layers::splat(&exponent), x) else {
+    let (Term::Constant(powers), Term::Runtime(..), 1..) = (&exponent, x, exponent.size()) else {
         return node.graph.pow(x, &exponent);
     };
-    let result = match power {
-        0.5 => node.graph.approximate(Function::Sqrt, x, node.degree)?,
-        -1.0 => node.graph.approximate(Function::Inverse, x, node.degree)?,
-        _ => node.graph.pow(x, &number(power))?,
-    };
-    layers::expand(node.graph, &result, exponent.shape())
+    let mut powers = powers.doubles().to_vec();
+    powers.sort_by(f64::total_cmp);
+    powers.dedup();
+    if let [power] = powers[..] {
+        let result = raised(node, x, power)?;
+        return layers::expand(node.graph, &result, exponent.shape());
+    }
+    powers.into_iter().try_fold(number(0.0), |sum, power| {
+        let mask = node.graph.map_rounded(&exponent, "an exponent", |own| (own == power).into())?;
+        let term = raised(node, x, power).and_then(|raised| node.graph.mul(&raised, &mask))?;
+        node.graph.add(&sum, &term)
+    })
+}
+
+fn raised(node: &mut Node, x: &Term, power: f64) -> Built {
+    match power {
+        0.5 => node.graph.approximate(Function::Sqrt, x, node.degree),
+        -1.0 => node.graph.approximate(Function::Inverse, x, node.degree),
+        _ => node.graph.pow(x, &number(power)),
+    }
 }
 
 pub fn fit(node: &mut Node, function: Function) -> Built {
@@ -94,14 +110,19 @@ pub fn clip(node: &mut Node) -> Built {
 }
 
 pub fn gemm(node: &mut Node) -> Built {
-    let mut matrix = |index, flag| match (node.input(index)?, node.flag(flag, false)?) {
-        (x, _) if x.shape().len() != 2 => {
-            node.graph.fail(format_args!("`Gemm` needs matrices, but has shape {:?}", x.shape()))
+    let most_axes = if node.opset < 29 { 2 } else { usize::MAX };
+    let mut operand = |index, flag, ranks: RangeInclusive<usize>| {
+        let x = node.input(index)?;
+        let mut order: Vec<_> = (0..x.shape().len() as i64).collect();
+        if !ranks.contains(&order.len()) {
+            let shape = x.shape();
+            return node.graph.fail(format_args!("`Gemm` needs a matrix, but has shape {shape:?}"));
+        } else if let (true, [.., rows, columns]) = (node.flag(flag, false)?, &mut order[..]) {
+            std::mem::swap(rows, columns);
         }
-        (x, true) => node.graph.transpose(x, None),
-        (x, false) => Ok(x.clone()),
+        node.graph.transpose(x, Some(&order))
     };
-    let (a, b) = (matrix(0, "transA")?, matrix(1, "transB")?);
+    let (a, b) = (operand(0, "transA", 1..=most_axes)?, operand(1, "transB", 2..=2)?);
     let product = layers::product(node.graph, &a, &b)?;
     let product = scaled(node, &product, "alpha")?;
     let Some(bias) = node.optional(2) else { return Ok(product) };

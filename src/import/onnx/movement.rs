@@ -128,11 +128,15 @@ pub fn pad(node: &mut Node) -> Built {
         let ends = [pads[at], pads[at + axes.len()]];
         let [front, back] = ends.map(|pad| pad.min(0).unsigned_abs() as usize);
         let length = x.shape()[axis];
-        if front.saturating_add(back) > length {
+        let Ok(padded) =
+            usize::try_from(ends.iter().fold(length as i64, |n, &end| n.saturating_add(end)))
+        else {
             return node.graph.fail(format_args!("`pads` removes more than all of axis {axis}"));
-        }
-        x = node.graph.slice_axis(&x, axis, front..length - back)?;
-        widths[axis] = ends.map(|pad| pad.max(0) as usize);
+        };
+        let kept = front.min(length)..length.saturating_sub(back).max(front.min(length));
+        // What is removed from one end may reach into the padding of the other.
+        widths[axis] = ends.map(|pad| (pad.max(0) as usize).min(padded));
+        x = node.graph.slice_axis(&x, axis, kept)?;
     }
     if mode != "constant" {
         return (0..rank)
