@@ -1,12 +1,16 @@
 //! Which chips a sweep tries.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use f1c_target::arch::Arch;
 
 use crate::{Error, Result};
 
 const MAX_CHIPS: usize = 100_000;
+
+/// Over the base chip's area. The margins let a sweep reach both a quarter and twice.
+const DEFAULT_AREAS: RangeInclusive<f64> = 0.24..=2.1;
 
 /// The values to try. An axis that is left out takes half, once and twice the base chip's
 /// proportion to its clusters.
@@ -56,7 +60,7 @@ impl Axes {
         }
         let area = |chip: &Arch| f1c_chip::area_mm2(chip).total();
         if *self == Self::default() {
-            chips.retain(|chip| (0.25..=2.0).contains(&(area(chip) / area(base))));
+            chips.retain(|chip| DEFAULT_AREAS.contains(&(area(chip) / area(base))));
         }
         chips.sort_by(|a, b| area(a).total_cmp(&area(b)));
         self.possible(chips)
@@ -116,7 +120,7 @@ mod tests {
         let areas: Vec<_> =
             chips.iter().map(|chip| f1c_chip::area_mm2(chip).total() / 151.43).collect();
         assert!(chips.len() >= 50 && chips.contains(&Arch::default()), "{}", chips.len());
-        assert!((0.25..0.27).contains(&areas[0]) && (1.9..=2.0).contains(&areas[areas.len() - 1]));
+        assert!((0.24..=0.25).contains(&areas[0]) && (2.0..=2.1).contains(&areas[areas.len() - 1]));
     }
 
     #[test]

@@ -7,7 +7,7 @@ use f1c_target::arch::Arch;
 use super::chips::settings;
 use super::{Point, Results};
 use crate::report::svg::{self, Anchor, BLUE, GREY, GRID, INK, MUTED, RED, Svg};
-use crate::report::{Table, duration, excerpt, significant};
+use crate::report::{Table, duration, excerpt};
 
 const FAILURES_SHOWN: usize = 5;
 
@@ -116,7 +116,7 @@ fn axes(svg: &mut Svg, max: (f64, f64), unit: &str) {
     for area in svg::ticks(max.0) {
         let (x, y) = position((area, 0.0), max);
         svg.line([(x, y), position((area, max.1), max)], GRID);
-        svg.text((x, y + 14.0), Anchor::Middle, MUTED, &significant(area));
+        svg.text((x, y + 14.0), Anchor::Middle, MUTED, &((area * 1e3).round() / 1e3).to_string());
     }
     for speed in svg::ticks(max.1) {
         let (x, y) = position((0.0, speed), max);

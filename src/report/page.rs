@@ -54,7 +54,7 @@ pub fn write_report(
     figure(
         out,
         "Off-chip traffic",
-        "Only hints, inputs and outputs are compulsory.",
+        "Plaintexts count as inputs. First transfers are compulsory.",
         traffic(stats),
     )?;
     figure(out, "Average power", "Each part's peak power times its activity.", power(stats))?;

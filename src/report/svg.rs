@@ -15,6 +15,11 @@ pub const RED: &str = "#d55e00";
 pub const GREEN: &str = "#009e73";
 pub const PINK: &str = "#cc79a7";
 
+/// Roughly, of a character in a wide font.
+pub const LETTER_WIDTH: f64 = 7.0;
+
+const BARS_WIDTH: f64 = 460.0;
+
 /// `text` as it must be written in HTML or SVG to remain text.
 pub fn escape(text: &str) -> impl Display {
     fmt::from_fn(move |f| {
@@ -126,9 +131,13 @@ pub struct Bar<'a> {
 
 /// Horizontal bars on one scale.
 pub fn bars(description: &str, bars: &[Bar]) -> Svg {
-    let (left, span, row) = (134.0, 210.0, 22.0);
+    let letters = |bar: &Bar| (bar.label.chars().count(), bar.caption.chars().count());
+    let (label, caption) =
+        bars.iter().map(letters).fold((0, 0), |most, own| (most.0.max(own.0), most.1.max(own.1)));
+    let left = LETTER_WIDTH * label as f64 + 12.0;
+    let (span, row) = (BARS_WIDTH - left - LETTER_WIDTH * caption as f64 - 16.0, 22.0);
     let longest = bars.iter().map(|bar| bar.value).fold(f64::MIN_POSITIVE, f64::max);
-    let mut svg = Svg::new(460.0, row * bars.len() as f64, description);
+    let mut svg = Svg::new(BARS_WIDTH, row * bars.len() as f64, description);
     for (bar, index) in bars.iter().zip(0..) {
         let (y, width) = (row * (f64::from(index) + 0.5), span * bar.value / longest);
         svg.text((left - 8.0, y), Anchor::End, INK, bar.label);

@@ -12,9 +12,6 @@ const ROW: f64 = 26.0;
 const GAP: f64 = 5.0;
 const SCRATCHPAD_HEIGHT: f64 = 64.0;
 
-/// Roughly, of a character.
-const LETTER_WIDTH: f64 = 7.0;
-
 const CONTENTS: [(&str, &str); 3] = [("hints", BLUE), ("inputs", ORANGE), ("intermediates", GREEN)];
 
 pub(super) fn colour(resource: Resource) -> &'static str {
@@ -80,7 +77,7 @@ impl Plot<'_> {
                 limit_colour(stretch.limit),
                 &tip,
             );
-            if width > LETTER_WIDTH * (name.len() + 1) as f64 {
+            if width > svg::LETTER_WIDTH * (name.len() + 1) as f64 {
                 self.svg.text(
                     (x + width / 2.0, self.top + ROW / 2.0),
                     Anchor::Middle,
