@@ -33,7 +33,7 @@ pub struct Budget {
     importance: [f64; CLASSES],
     pub encodings: PrimaryMap<CleartextId, Encoding>,
     pub model: Model,
-    /// A guess at L.
+    /// A guess at L. It ignores a written one, so that an error's advice holds once it is taken.
     limbs: usize,
     /// The scale of a program that writes one.
     written: Option<f64>,
@@ -68,7 +68,7 @@ impl Budget {
             importance,
             encodings: encodings(module, &structure),
             model: Model::new(&module.header.interface.params),
-            limbs: options.limbs.map_or(structure.deepest.min(40) as usize + 1, usize::from),
+            limbs: structure.deepest.min(40) as usize + 1,
             written: options.scale_bits.map(|bits| f64::from(bits).exp2()),
             random: [1.0; CLASSES],
             rounding: 1.0,

@@ -13,6 +13,8 @@ use crate::fhe::noise::structure::multiplies;
 pub struct Strategy {
     /// A limb is dropped once a value has this many bits to spare; the rest of the limb is wasted.
     pub spare_bits: f64,
+    /// The limbs, counted from the top, for which that choice is reversed.
+    pub flipped: u128,
     /// Whether to rescale before every rotation, and not only before multiplications.
     pub early: bool,
     /// Whether a product is relinearised only when something needs two polynomials.
@@ -240,7 +242,9 @@ impl<'a> Builder<'a> {
         let spare = self.strategy.spare_bits.exp2();
         let worth = |&count: &u8| {
             let next = f64::from(self.primes[usize::from(limbs - count - 1)]);
-            excess / self.divisor(limbs, count) > spare.min(next / 2.0)
+            let left = excess / self.divisor(limbs, count);
+            let is_flipped = self.strategy.flipped >> (self.top() - limbs + count) & 1 == 1;
+            left > next / 2.0 || (left > 2.0 && (left > spare) != is_flipped)
         };
         (0..limbs.saturating_sub(self.kept)).take_while(worth).count() as u8
     }

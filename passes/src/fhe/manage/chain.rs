@@ -1,6 +1,6 @@
 //! The choice of primes.
 
-use std::collections::BTreeSet;
+use std::ops::Range;
 
 use f1c_ring::primes::chip_primes;
 use f1c_target::params::Params;
@@ -13,38 +13,47 @@ pub const FULL_BITS: f64 = 31.97;
 pub struct Pool {
     order: u32,
     t: u32,
-    taken: BTreeSet<u32>,
+    /// For each of the chip's primes.
+    is_taken: Vec<bool>,
 }
 
 impl Pool {
     pub fn new(params: &Params, taken: &[u32]) -> Self {
-        Self { order: 2 * params.n as u32, t: params.t, taken: taken.iter().copied().collect() }
+        let mut is_taken = vec![false; chip_primes().len()];
+        taken
+            .iter()
+            .flat_map(|q| chip_primes().binary_search(q))
+            .for_each(|at| is_taken[at] = true);
+        Self { order: 2 * params.n as u32, t: params.t, is_taken }
     }
 
     /// The largest prime of at most `bits` bits, or else the smallest.
     pub fn at_most(&mut self, bits: f64) -> u32 {
         let (below, above) = split(if bits >= FULL_BITS { 32.0 } else { bits });
-        self.take(below.iter().rev().chain(above))
+        self.take(below.rev().chain(above))
     }
 
     /// The smallest prime of at least `bits` bits, or else the largest.
     pub fn at_least(&mut self, bits: f64) -> u32 {
         let (below, above) = split(bits);
-        self.take(above.iter().chain(below.iter().rev()))
+        self.take(above.chain(below.rev()))
     }
 
-    fn take<'a>(&mut self, mut preferred: impl Iterator<Item = &'a u32>) -> u32 {
+    fn take(&mut self, mut preferred: impl Iterator<Item = usize>) -> u32 {
+        let primes = chip_primes();
         let suits = |q: u32| q % self.order == 1 && (self.t == 0 || !self.t.is_multiple_of(q));
-        let free = preferred.find(|&&q| suits(q) && !self.taken.contains(&q));
-        let q = *free.expect("there are thousands of primes, and at most 255 limbs");
-        self.taken.insert(q);
-        q
+        let free = preferred.find(|&at| !self.is_taken[at] && suits(primes[at]));
+        let at = free.expect("there are thousands of primes, and at most 255 limbs");
+        self.is_taken[at] = true;
+        primes[at]
     }
 }
 
-fn split(bits: f64) -> (&'static [u32], &'static [u32]) {
+/// The indices of the chip's primes of at most `bits` bits, and of the others.
+fn split(bits: f64) -> (Range<usize>, Range<usize>) {
     let limit = bits.exp2();
-    chip_primes().split_at(chip_primes().partition_point(|&q| f64::from(q) <= limit))
+    let at = chip_primes().partition_point(|&q| f64::from(q) <= limit);
+    (0..at, at..chip_primes().len())
 }
 
 /// A chain whose primes, from the top down, have at most these sizes.

@@ -26,8 +26,8 @@ const TRIAL_LIMBS: usize = 128;
 pub struct Fitted {
     pub placed: Placed,
     pub primes: Vec<u32>,
-    /// The limbs that it needs, which a program that writes `limbs` may exceed.
-    pub least_limbs: usize,
+    /// The limbs that it needs, the last as a fraction. A program that writes `limbs` may have more.
+    pub least_limbs: f64,
     pub is_bold: bool,
 }
 
@@ -50,7 +50,7 @@ impl Fitted {
 /// Why a strategy has no primes.
 pub struct Misfit {
     pub error: Diagnostic,
-    /// The limbs that it needs.
+    /// As [`Fitted::least_limbs`].
     pub limbs: f64,
     /// As [`Placed::taken`].
     pub taken: f64,
@@ -77,13 +77,14 @@ pub fn fit(
     }
     let trial =
         Trial { module, needs: &placed.needs, primes: &primes, prime_bits: strategy.prime_bits };
-    let (top, _, least) = trial.least();
+    let (top, bits, _) = trial.least();
+    let least = top.len() as f64 + bits.max(1.0) / strategy.prime_bits;
     let misfit = |error| Misfit { error, limbs: least, taken: placed.taken };
     let primes = trial.chain(bootstraps).map_err(misfit)?;
     // The primes below the trial's may be small enough to tempt a rescale that it did not make.
     let kept = if bootstraps { 1 } else { (primes.len() - top.len()) as u8 };
     let (placed, is_bold) = (place(Chain { primes: &primes, kept }), strategy.boldness > 1.0);
-    Ok(Fitted { placed, primes, least_limbs: least as usize, is_bold })
+    Ok(Fitted { placed, primes, least_limbs: least, is_bold })
 }
 
 struct Trial<'a> {

@@ -19,6 +19,9 @@ const SEARCH_OPS: usize = 60_000;
 /// The values of [`Strategy::boldness`], tried until the estimate of the noise is too large.
 const BOLDNESSES: [f64; 6] = [1.0, 1.5, 2.2, 3.3, 5.0, 8.0];
 
+/// The limbs, from the top, that [`Search::refine`] varies.
+const REFINED_LIMBS: u32 = 16;
+
 /// Times that the search may start again with more caution.
 const ROUNDS: i32 = 8;
 
@@ -59,13 +62,22 @@ struct Search<'a> {
     cramped: Option<Module<Fhe>>,
     /// Of the strategies without primes, that which needs the fewest.
     nearest: Option<Misfit>,
+    /// Of all strategies, that which needs the fewest limbs, and how many.
+    leanest: Option<(f64, Strategy)>,
 }
 
 pub fn search(module: &Module<Fhe>, context: &Context) -> PassResult<Found> {
     let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
     let budget = if is_ckks { Some(Budget::new(module)?) } else { None };
-    let mut search =
-        Search { module, context, budget, headroom_bits: 0.25, cramped: None, nearest: None };
+    let mut search = Search {
+        module,
+        context,
+        budget,
+        headroom_bits: 0.25,
+        cramped: None,
+        nearest: None,
+        leanest: None,
+    };
     for round in 0..ROUNDS {
         match (search.round()?, &mut search.budget) {
             (Outcome::Found(found), _) => return Ok(*found),
@@ -86,14 +98,17 @@ impl Search<'_> {
             if searches || thrifty { SEARCH_OPS / self.module.body.len().max(1) } else { 0 };
         let mut strategies = self.strategies().into_iter().peekable();
         let (mut seen, mut too_bold) = (FxHashSet::default(), f64::INFINITY);
-        self.nearest = None;
+        (self.nearest, self.leanest) = (None, None);
         while strategies.peek().is_some() {
             let (mut batch, mut tried) = (Vec::new(), 0);
             while let Some(strategy) = strategies.next_if(|_| tried <= wanted) {
-                tried += self.fit(strategy, &mut batch);
+                tried += self.fit_each_boldness(strategy, &mut batch);
             }
+            self.refine(wanted, &mut batch);
             batch.retain(|fitted| seen.insert(fitted.shape()));
-            let rank = |fitted: &Fitted| if thrifty || !searches { fitted.least_limbs } else { 0 };
+            let rank = |fitted: &Fitted| {
+                if thrifty || !searches { fitted.least_limbs.ceil() as usize } else { 0 }
+            };
             batch.sort_by_key(rank);
             let mut batch = batch.into_iter().peekable();
             while let Some(first) = batch.next() {
@@ -132,6 +147,7 @@ impl Search<'_> {
                 for &spare_bits in spares {
                     let usual = Strategy {
                         spare_bits,
+                        flipped: 0,
                         early: true,
                         lazy,
                         quiet,
@@ -146,25 +162,58 @@ impl Search<'_> {
     }
 
     /// Adds the code of a strategy at each boldness that is likely to hold. Returns how many it tried.
-    fn fit(&mut self, strategy: Strategy, batch: &mut Vec<Fitted>) -> usize {
+    fn fit_each_boldness(&mut self, strategy: Strategy, batch: &mut Vec<Fitted>) -> usize {
         let boldnesses = if self.chooses_scales() { &BOLDNESSES[..] } else { &[1.0] };
-        for (index, &boldness) in boldnesses.iter().enumerate() {
-            let (module, strategy) = (self.module, Strategy { boldness, ..strategy });
-            let fitted = fit::fit(module, strategy, |chain| match &self.budget {
-                Some(budget) => ckks::place(module, budget, chain, strategy),
-                None => bgv::place(module, chain, strategy, self.headroom_bits),
-            });
-            let taken = fitted.as_ref().map_or_else(|misfit| misfit.taken, |f| f.placed.taken);
-            match fitted {
-                _ if index > 0 && taken > 1.0 => return index + 1,
-                Ok(fitted) => batch.push(fitted),
-                Err(misfit) if self.nearest.as_ref().is_none_or(|n| misfit.limbs < n.limbs) => {
-                    self.nearest = Some(misfit);
-                }
-                Err(_) => {}
+        let fails = |&boldness: &f64| !self.fit(Strategy { boldness, ..strategy }, batch);
+        boldnesses.iter().position(fails).map_or(boldnesses.len(), |index| index + 1)
+    }
+
+    /// Adds the code of a strategy, if it has primes. Returns false if it is too bold.
+    fn fit(&mut self, strategy: Strategy, batch: &mut Vec<Fitted>) -> bool {
+        let module = self.module;
+        let fitted = fit::fit(module, strategy, |chain| match &self.budget {
+            Some(budget) => ckks::place(module, budget, chain, strategy),
+            None => bgv::place(module, chain, strategy, self.headroom_bits),
+        });
+        let (limbs, taken) = match &fitted {
+            Ok(fitted) => (fitted.least_limbs, fitted.placed.taken),
+            Err(misfit) => (misfit.limbs, misfit.taken),
+        };
+        if strategy.boldness > 1.0 && taken > 1.0 {
+            return false;
+        }
+        if self.leanest.is_none_or(|(least, _)| limbs < least) {
+            self.leanest = Some((limbs, strategy));
+        }
+        match fitted {
+            Ok(fitted) => batch.push(fitted),
+            Err(misfit) if self.nearest.as_ref().is_none_or(|n| misfit.limbs < n.limbs) => {
+                self.nearest = Some(misfit);
+            }
+            Err(_) => {}
+        }
+        true
+    }
+
+    /// Varies the leanest strategy one limb at a time, in at most `tries` ways, and adds what needs
+    /// fewer limbs. No one rule for partly wasted limbs suits every level.
+    fn refine(&mut self, tries: usize, batch: &mut Vec<Fitted>) {
+        let Some((start, _)) = self.leanest.filter(|&(limbs, _)| limbs <= tries as f64) else {
+            return;
+        };
+        let mut variants = Vec::new();
+        for limb in 0..(start as u32).min(REFINED_LIMBS) {
+            let Some((_, best)) = self.leanest else { break };
+            let strategy = Strategy { flipped: best.flipped ^ 1 << limb, ..best };
+            if !self.fit(strategy, &mut variants) {
+                self.fit(
+                    Strategy { boldness: (best.boldness / 1.5).max(1.0), ..strategy },
+                    &mut variants,
+                );
             }
         }
-        boldnesses.len()
+        batch
+            .extend(variants.into_iter().filter(|fitted| fitted.least_limbs.ceil() < start.ceil()));
     }
 
     fn candidate(&self, fitted: Fitted) -> Candidate {
@@ -203,13 +252,6 @@ impl Search<'_> {
         let fits = key_switch::assign_simplest(&mut module, &allowances, self.context);
         let analyse = |_| noise::analyse_managed(&module, |_, _| ());
         let verdict = self.budget.as_ref().map(analyse).transpose()?;
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "{is_bold} {cycles} taken {taken} L={} fits={fits} {:.2?}",
-                module.header.interface.params.limbs,
-                verdict.as_ref().map(|v| (v.total, v.random, v.rounding, v.overflow_bits))
-            );
-        } // DBG
         if verdict.as_ref().map_or_else(|| noise::holds(&module), Verdict::holds) {
             return Ok(Some(Outcome::Found(Box::new(Found { module, cycles, verdict }))));
         }

@@ -203,7 +203,7 @@ impl Sweep<'_> {
     }
 
     fn bounded(&self, value: Value, state: State) -> PassResult<State> {
-        if state.ranges.magnitude().greatest() <= LARGEST_MAGNITUDE {
+        if [&state.ranges.lo, &state.ranges.hi].iter().all(|x| x.greatest() <= LARGEST_MAGNITUDE) {
             return Ok(state);
         }
         let message = format!("the inferred range of this product exceeds {LARGEST_MAGNITUDE:e}");

@@ -18,7 +18,7 @@ impl Deref for Slotwise {
 impl Slotwise {
     /// Keeps the shortest period of `values`.
     pub fn new(mut values: Vec<f64>) -> Self {
-        while values.len() > 1 && values[..values.len() / 2] == values[values.len() / 2..] {
+        while values.len() > 1 && halves_agree(&values) {
             values.truncate(values.len() / 2);
         }
         Self(Rc::new(values))
@@ -33,7 +33,12 @@ impl Slotwise {
     }
 
     pub fn map(&self, f: impl Fn(f64) -> f64) -> Self {
-        Self::new(self.iter().map(|&x| f(x)).collect())
+        let mut values = Vec::with_capacity(self.len());
+        vectorised(
+            #[inline(always)]
+            || values.extend(self.iter().map(|&x| f(x))),
+        );
+        Self::new(values)
     }
 
     pub fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
@@ -45,7 +50,10 @@ impl Slotwise {
                 let mut values = Vec::with_capacity(long);
                 for start in (0..long).step_by(short) {
                     let (a, b) = (&self[start % self.len()..], &other[start % other.len()..]);
-                    values.extend(a.iter().zip(b).map(|(&a, &b)| f(a, b)));
+                    vectorised(
+                        #[inline(always)]
+                        || values.extend(a.iter().zip(b).map(|(&a, &b)| f(a, b))),
+                    );
                 }
                 Self::new(values)
             }
@@ -60,14 +68,30 @@ impl Slotwise {
         }
     }
 
-    /// The greatest value, or 0.
+    /// The greatest magnitude, or a NaN if there is one.
     pub fn greatest(&self) -> f64 {
-        self.iter().fold(0.0, |most, &x| if x > most || x.is_nan() { x } else { most })
+        // Magnitudes are ordered as their bits are, with NaNs last.
+        f64::from_bits(vectorised(
+            #[inline(always)]
+            || self.iter().fold(0, |most, x| x.abs().to_bits().max(most)),
+        ))
     }
 
     pub fn mean(&self) -> f64 {
         self.iter().sum::<f64>() / self.len() as f64
     }
+}
+
+/// Runs a loop with the widest vector instructions that the processor has. They round as the
+/// narrow ones do, so no result depends on the machine.
+fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+fn halves_agree(values: &[f64]) -> bool {
+    let (first, second) = values.split_at(values.len() / 2);
+    let agree = |(a, b): (&[f64], &[f64])| a.iter().zip(b).fold(true, |all, (a, b)| all & (a == b));
+    first.chunks(64).zip(second.chunks(64)).all(agree)
 }
 
 /// An interval for each slot.

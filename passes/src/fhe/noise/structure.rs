@@ -17,11 +17,14 @@ pub struct Structure {
     pub period: usize,
     /// Multiplications on the longest path to each value.
     pub depth: Vec<u32>,
+    /// The depth of what each value meets: more than its own for an input that is needed late.
+    stage: Vec<u32>,
     /// Whether a value goes into a multiplication with no addition in between.
     pub is_factor: Vec<bool>,
     /// Whether a value goes, in the end, into a product of two ciphertexts.
     pub meets_product: Vec<bool>,
-    is_rotation: Vec<bool>,
+    /// Which of its band's three classes the noise of each value has.
+    kind: Vec<u8>,
     pub deepest: u32,
 }
 
@@ -35,7 +38,13 @@ impl Structure {
         }
         let mut is_factor = vec![false; body.len()];
         let mut meets_product = vec![false; body.len()];
+        let mut stage = vec![u32::MAX; body.len()];
         for (value, op) in body.iter().rev() {
+            if depth[value.index()] > 0 || stage[value.index()] == u32::MAX {
+                stage[value.index()] = depth[value.index()];
+            }
+            let met = stage[value.index()] - u32::from(multiplies(module, op));
+            op.operands().into_iter().for_each(|x| stage[x.index()] = stage[x.index()].min(met));
             if meets_product[value.index()] || matches!(op, Op::Mul { .. }) {
                 op.operands().into_iter().for_each(|x| meets_product[x.index()] = true);
             }
@@ -45,21 +54,45 @@ impl Structure {
             }
         }
         let deepest = depth.iter().copied().max().unwrap_or(0);
-        let is_rotation = body.iter().map(|(_, op)| matches!(op, Op::Rotate { .. })).collect();
-        Self { period: period(module), depth, is_factor, meets_product, is_rotation, deepest }
+        let kind = kinds(module, &is_factor);
+        Self { period: period(module), depth, stage, is_factor, meets_product, kind, deepest }
     }
 
     /// The class of the noise that enters at `value`.
-    ///
-    /// Noise that enters a factor is still independent from slot to slot when the next linear
-    /// layer reads it; noise that enters within a layer is not. Each has its own class, so that
-    /// the first is not charged for the correlations of the second. A layer's rotations have a
-    /// third, so that its cleartexts' scales do not pay for them.
     pub fn class(&self, value: Value) -> usize {
-        let band = self.depth[value.index()] * BANDS / BANDS.max(self.deepest + 1);
-        let within = 2 * usize::from(self.is_rotation[value.index()]);
-        3 * band as usize + if self.is_factor[value.index()] { 1 } else { within }
+        let band = self.stage[value.index()] * BANDS / BANDS.max(self.deepest + 1);
+        3 * band as usize + usize::from(self.kind[value.index()])
     }
+}
+
+/// Noise that enters a factor is still independent from slot to slot when the next linear layer
+/// reads it; noise that enters within a layer is not. Each has its own class, so that the first is
+/// not charged for the correlations of the second. A layer's rotations have a third, so that its
+/// cleartexts' scales do not pay for them.
+fn kinds(module: &Module<Fhe>, is_factor: &[bool]) -> Vec<u8> {
+    let (body, uses) = (&module.body, module.body.use_counts());
+    let kind = |(value, op): (Value, &Op)| match op {
+        _ if is_factor[value.index()] => 1,
+        Op::Rotate { .. } => 2,
+        _ => 0,
+    };
+    let mut kinds: Vec<u8> = body.iter().map(kind).collect();
+    // An encrypted weight stays apart from the shared input that it multiplies, or the footprints
+    // of all such products would meet.
+    let is_input = |x: Value| matches!(body[x], Op::Input { .. });
+    for (_, op) in body.iter() {
+        if let Op::Mul { a, b } = *op
+            && is_input(a)
+            && is_input(b)
+        {
+            match (uses[a.index()], uses[b.index()]) {
+                (1, 2..) => kinds[a.index()] = 0,
+                (2.., 1) => kinds[b.index()] = 0,
+                _ => {}
+            }
+        }
+    }
+    kinds
 }
 
 /// Whether `op` multiplies by something that has a scale of its own.
