@@ -1,1 +1,98 @@
-//! Tests of the noise.
+//! The noise analysis against real ciphertexts.
+
+use serde_json::Value;
+
+use crate::common::{Sandbox, max_error};
+
+/// Runs `source` at each level with `--trace-noise`. No op may have more noise than predicted, nor
+/// may the prediction be idly large, and the outputs must be within `tolerance` of `eval`'s.
+#[track_caller]
+fn holds(source: &str, tolerance: f64) {
+    let sandbox = Sandbox::new();
+    sandbox.write("p.fhe", source);
+    let clear = sandbox.f1c(&["eval", "p.fhe", "--random", "1", "--json"]).json();
+    for level in ["-O0", "-O2"] {
+        let run = traced(&sandbox, level);
+        let noise = &run["noise"];
+        assert_eq!(noise["exceeded"], 0, "{level}: {noise}");
+        assert!(noise["median_slack_bits"].as_f64().unwrap() < 12.0, "{level}: {noise}");
+        let error = max_error(&run["outputs"], &clear["outputs"]);
+        assert!(error <= tolerance, "{level}: {error}");
+    }
+}
+
+fn traced(sandbox: &Sandbox, level: &str) -> Value {
+    let flags = ["--random", "1", "--insecure-seed", "1", "--trace-noise", "--json"];
+    sandbox.f1c(&[&["run", level, "p.fhe"], &flags[..]].concat()).json()
+}
+
+#[test]
+fn squarings_in_bgv() {
+    holds("scheme bgv; input x: secret[8]; for i in 0..5 { x = x * x + 3 }; output y = x", 0.0);
+}
+
+#[test]
+fn large_constants_in_bgv() {
+    holds(
+        "scheme bgv(n = 1024, security = none); input x: secret[8]
+         output y = poly(x, [-1, 1, 32768, -7, -65536])",
+        0.0,
+    );
+}
+
+#[test]
+fn an_error_that_every_term_of_a_sum_shares() {
+    holds(
+        "scheme ckks(precision = 14); input x: secret[64]
+         output y in [-1, 1] = sum(x - mean(x))",
+        2f64.powi(-14),
+    );
+}
+
+#[test]
+fn an_error_that_is_doubled_many_times() {
+    holds(
+        "scheme ckks; input x: secret[4] in [0, 1]
+         for i in 0..4 { x = assume(3.9 * x * (1 - x), 0, 1) }
+         output y = x",
+        2f64.powi(-12),
+    );
+}
+
+#[test]
+fn two_dense_layers() {
+    holds(
+        "scheme ckks(precision = 10); input x: secret[32]
+         let h = assume(0.2 * random([16, 32], 1) @ x, -2, 2) ** 2
+         output y in [-4, 4] = 0.3 * random([4, 16], 2) @ h",
+        4.0 * 2f64.powi(-10),
+    );
+}
+
+#[test]
+fn an_input_that_is_needed_late() {
+    holds(
+        "scheme ckks; input x: secret[16]; input w: secret[16]
+         output y = dot((x * rotate(x, 1)) ** 2, w)",
+        16.0 * 2f64.powi(-12),
+    );
+}
+
+#[test]
+fn two_limbs_a_level() {
+    holds("scheme ckks(precision = 32); input x: secret[4]; output y = x ** 3", 2f64.powi(-32));
+}
+
+#[test]
+fn the_trace_names_each_line() {
+    let sandbox = Sandbox::new();
+    sandbox.write("p.fhe", "scheme bgv\ninput x: secret[4]\nlet s = x * x\noutput y = s * s\n");
+    let run = traced(&sandbox, "-O1");
+    let lines = run["noise"]["lines"].as_array().unwrap();
+    assert_eq!(lines.iter().map(|line| &line["line"]).collect::<Vec<_>>(), [3, 4]);
+    for line in lines {
+        let [measured, predicted] =
+            ["measured_bits", "predicted_bits"].map(|key| line[key].as_f64());
+        assert!(Some(16.0) < measured && measured < predicted, "{line}");
+    }
+}
