@@ -154,10 +154,17 @@ fn measure(program: &Program, options: CompileOptions, decrypts: bool) -> Result
 }
 
 fn right_bits(outputs: &Outputs, expected: &Outputs) -> f64 {
-    let pairs = || outputs.iter().zip(expected.iter()).flat_map(|(a, b)| a.1.iter().zip(b.1));
-    let largest =
-        |values: &mut dyn Iterator<Item = f64>| values.max_by(f64::total_cmp).unwrap_or(0.0);
-    let error = largest(&mut pairs().map(|(found, expected)| (found - expected).abs()));
-    let magnitude = largest(&mut pairs().map(|(_, expected)| expected.abs()));
+    let error = largest_error(outputs, expected);
+    let magnitude = largest(expected.iter().flat_map(|output| output.1).copied());
     if error == 0.0 { f64::INFINITY } else { (magnitude / error).log2() }
+}
+
+pub fn largest_error(outputs: &Outputs, expected: &Outputs) -> f64 {
+    let pairs = outputs.iter().zip(expected.iter()).flat_map(|(a, b)| a.1.iter().zip(b.1));
+    largest(pairs.map(|(found, expected)| found - expected))
+}
+
+/// The largest magnitude, which a NaN is.
+fn largest(values: impl Iterator<Item = f64>) -> f64 {
+    values.map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0)
 }

@@ -4,6 +4,7 @@
 
 mod bench;
 mod examples;
+mod keys;
 mod markdown;
 mod micro;
 mod ports;
@@ -50,7 +51,9 @@ enum Section {
     Counts,
     /// Their parameters, security and decryption error
     Parameters,
-    /// Their off-chip traffic, by kind
+    /// The bootstraps and the deepest test cases, under many fresh keys
+    Keys,
+    /// The ports' off-chip traffic, by kind
     Traffic,
     /// How busy the units are
     Units,
@@ -89,6 +92,7 @@ fn run(args: Args) -> Result<()> {
             Section::Times => ports::times(&bench),
             Section::Counts => ports::counts(&bench),
             Section::Parameters => ports::parameters(&bench),
+            Section::Keys => keys::table(&bench),
             Section::Traffic => ports::traffic(&bench),
             Section::Units => ports::units(&bench),
             Section::Power => ports::power(&bench),
