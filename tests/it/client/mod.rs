@@ -127,3 +127,39 @@ fn each_party_checks_the_promises_that_it_can() {
     assert!(call(&sandbox, DECRYPT).stderr.contains("`y` is outside its range"));
     call(&sandbox, "run program.f1bin --inputs inputs.json").fails(1, "outside the promised range");
 }
+
+/// These files are never remade: each later release must read them as they are.
+#[test]
+fn the_files_of_format_version_1_open_and_run() {
+    let names = ["program.f1bin", "inputs.json", "key.f1sk", "key.f1pk", "in.f1ct", "out.f1ct"];
+    for (scheme, answer) in answers() {
+        let sandbox = copy(scheme, &names);
+        for commands in [&[][..], &[EXEC], &[ENCRYPT, EXEC]] {
+            for command in commands {
+                call(&sandbox, command).ok();
+            }
+            assert_answer(&call(&sandbox, DECRYPT).json(), &answer);
+        }
+        assert_answer(
+            &call(&sandbox, "run program.f1bin --inputs inputs.json --json").json(),
+            &answer,
+        );
+    }
+}
+
+#[test]
+fn a_server_without_the_secret_key_classifies_a_digit() {
+    let (client, server) = (Sandbox::new(), Sandbox::new());
+    let send = |from: &Sandbox, to: &Sandbox, name| to.write(name, read(from, name)).path(name);
+    server.f1c(&["-O1", &repo("examples/mnist/net.fhe"), "-o", "program.f1bin"]).ok();
+    send(&server, &client, "program.f1bin");
+    client.write("3.png", fs::read(repo("examples/mnist/digits/3.png")).unwrap());
+    call(&client, KEYGEN).ok();
+    call(&client, "encrypt program.f1bin --public key.f1pk --input image=3.png -o in.f1ct").ok();
+    send(&client, &server, "key.f1pk");
+    send(&client, &server, "in.f1ct");
+    call(&server, "exec program.f1bin --public key.f1pk in.f1ct -o out.f1ct").ok();
+    send(&server, &client, "out.f1ct");
+    let logits = numbers(&call(&client, DECRYPT).json());
+    assert_eq!((0..10).max_by(|&a, &b| logits[a].total_cmp(&logits[b])), Some(3), "{logits:?}");
+}
