@@ -1,10 +1,13 @@
 //! `infer-ranges` gives each CKKS output that declares no range the one that analysis finds.
+//!
+//! Noise analysis uses plain interval arithmetic, so a factor with a narrower range gets a `bound`.
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::array::{Array, Op};
-use f1c_dialects::{Diagnostic, Module, Value};
+use f1c_dialects::array::{Array, Kind, Op};
+use f1c_dialects::{Body, Diagnostic, Module, Operation, Rewriter, Value};
 
-use super::{Elements, Interval, ranges, trace};
+use super::range::analyse;
+use super::{Elements, Interval, trace};
 use crate::{Context, PassResult};
 
 const WAY_OUT: &str = "measure the ranges with `--calibrate INPUT=FILE`, or write them with \
@@ -17,7 +20,7 @@ pub(super) fn run(mut module: Module<Array>, context: &mut Context) -> PassResul
     if module.header.interface.params.t != 0 {
         return Ok(module);
     }
-    let ranges = ranges(&module);
+    let (ranges, narrowed) = analyse(&module);
     if let Some(at) = ranges.iter().position(|range| !range.magnitude().is_finite()) {
         let message = "the inferred range of this value is infinite";
         return Err(Diagnostic::error(module.body.loc(Value::new(at)), message).help(WAY_OUT));
@@ -53,7 +56,34 @@ pub(super) fn run(mut module: Module<Array>, context: &mut Context) -> PassResul
     for (index, Interval { lo, hi }) in inferred {
         module.header.interface.outputs[index].range = Some((lo, hi));
     }
+    if narrowed.contains(&true) {
+        module.body = with_bounds(&module.body, &ranges, narrowed);
+    }
     Ok(module)
+}
+
+/// `body`, with a `bound` on each secret factor whose range rests on a `narrowed` one.
+fn with_bounds(body: &Body<Array>, ranges: &[Interval], mut narrowed: Vec<bool>) -> Body<Array> {
+    let mut is_factor = vec![false; body.len()];
+    for (_, op) in body.iter() {
+        let multiplies =
+            matches!(op, Op::Mul { .. } | Op::Matmul { .. } | Op::Conv2d { .. } | Op::Prod { .. });
+        if multiplies && op.operands().iter().all(|&x| body.ty(x).kind == Kind::Secret) {
+            op.operands().iter().for_each(|x| is_factor[x.index()] = true);
+        }
+    }
+    let mut rewriter = Rewriter::new(body);
+    for (value, op) in body.iter() {
+        let (x, at) = (rewriter.keep(value), value.index());
+        let inherits = !matches!(op, Op::Assume { .. } | Op::Bound { .. });
+        narrowed[at] |= inherits && op.operands().iter().any(|x| narrowed[x.index()]);
+        if is_factor[at] && std::mem::take(&mut narrowed[at]) {
+            let (Interval { lo, hi }, ty) = (ranges[at], body.ty(value).clone());
+            let bounded = rewriter.new.push(Op::Bound { x, lo, hi }, ty, body.loc(value));
+            rewriter.replace(value, bounded);
+        }
+    }
+    rewriter.new
 }
 
 /// The largest magnitude of each value on a few inputs: the ends of their ranges, and a spread.

@@ -9,6 +9,7 @@ mod balance;
 mod builder;
 mod chebyshev;
 mod collect;
+mod curve;
 mod expand;
 mod fit_error;
 mod fits;

@@ -5,6 +5,7 @@ use f1c_dialects::array::{Array, Op};
 use f1c_dialects::{Module, Operation, Value};
 
 use super::chebyshev::Series;
+use super::curve::Curves;
 use super::interpreter::Live;
 use super::interval::Intervals;
 use super::kernels::{View, apply, zip};
@@ -13,10 +14,18 @@ use super::{Algebra, Interval};
 /// In a program with more elements than this, element-wise ops keep one interval for each array.
 const FINE_ELEMENTS: usize = 1 << 25;
 
+/// A range counts as narrowed if it has less than this share of its width.
+const NARROWER: f64 = 0.99;
+
 const EVERYTHING: Interval = Interval { lo: f64::NEG_INFINITY, hi: f64::INFINITY };
 
 /// For each value of a CKKS module, by index, an interval that holds all of its elements.
 pub fn ranges(module: &Module<Array>) -> Vec<Interval> {
+    analyse(module).0
+}
+
+/// [`ranges`], and which of them are narrower than their op and its operands' ranges would show.
+pub(super) fn analyse(module: &Module<Array>) -> (Vec<Interval>, Vec<bool>) {
     let body = &module.body;
     let coarse = body.values().map(|value| body.ty(value).size()).sum::<usize>() > FINE_ELEMENTS;
     let mut weights = vec![false; body.len()];
@@ -25,6 +34,7 @@ pub fn ranges(module: &Module<Array>) -> Vec<Interval> {
         op.operands().into_iter().for_each(|operand| weights[operand.index()] = true);
     }
     let (mut live, mut hulls) = (Live::new(body), Vec::with_capacity(body.len()));
+    let (mut curves, mut narrowed) = (Curves::default(), Vec::with_capacity(body.len()));
     for (value, op) in body.iter() {
         let mut elements = match op {
             Op::Input { index } => {
@@ -38,14 +48,19 @@ pub fn ranges(module: &Module<Array>) -> Vec<Interval> {
                 transfer(module, value, &operands, &hulls, coarse)
             }
         };
+        let wide = hull_of(&elements);
+        if let Some(exact) = curves.push(body, op, &hulls) {
+            elements.iter_mut().for_each(|element| *element = element.within(exact));
+        }
         let hull = hull_of(&elements);
+        narrowed.push(hull.radius() < NARROWER * wide.radius());
         if (coarse && !weights[value.index()]) || elements.iter().all(|&element| element == hull) {
             elements = vec![hull];
         }
         hulls.push(hull);
         live.advance(value, Some(elements.into()));
     }
-    hulls
+    (hulls, narrowed)
 }
 
 fn hull_of(elements: &[Interval]) -> Interval {
