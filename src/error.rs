@@ -148,7 +148,7 @@ pub(crate) fn plain_text(diagnostics: &[Diagnostic], sources: &Sources) -> Strin
 pub(crate) fn render(out: &mut impl WriteColor, diagnostics: &[Diagnostic], sources: &Sources) {
     let mut files = SimpleFiles::new();
     for file in &sources.files {
-        files.add(&file.name, &file.text);
+        files.add(inert(&file.name), inert(&file.text));
     }
     for diagnostic in diagnostics {
         let drawn = with_chain(diagnostic, sources);
@@ -163,7 +163,7 @@ fn with_chain(diagnostic: &Diagnostic, sources: &Sources) -> codespan::Diagnosti
         Severity::Warning => codespan::Severity::Warning,
         Severity::Note => codespan::Severity::Note,
     };
-    let mut drawn = codespan::Diagnostic::new(severity).with_message(&diagnostic.message);
+    let mut drawn = codespan::Diagnostic::new(severity).with_message(inert(&diagnostic.message));
     let outer = |span: &&Span| sources.span(span.within?);
     let chain = std::iter::successors(sources.span(diagnostic.loc), outer);
     for (depth, span) in chain.take(MAX_CHAIN + 1).enumerate() {
@@ -179,5 +179,10 @@ fn with_chain(diagnostic: &Diagnostic, sources: &Sources) -> codespan::Diagnosti
             drawn.labels.push(Label::secondary(id, bytes).with_message(note.unwrap_or_default()));
         }
     }
-    drawn.with_notes(diagnostic.notes.clone())
+    drawn.with_notes(diagnostic.notes.iter().map(|note| inert(note)).collect())
+}
+
+/// `text` without the characters that would command a terminal. Every byte keeps its place.
+fn inert(text: &str) -> String {
+    text.replace(|c: char| c.is_ascii_control() && !c.is_ascii_whitespace(), "?")
 }

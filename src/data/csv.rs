@@ -14,7 +14,7 @@ pub(super) fn parse(text: &str) -> Result<Tensor, String> {
     let mut rows = split(text, delimiter)?;
     let titles = titles(&rows).ok_or("it has no numbers")?;
     if titles == rows.len() {
-        return Err(not_a_number(&rows[titles - 1], 0));
+        return Err(format!("it has no row of numbers; {}", not_a_number(&rows[titles - 1], 0)));
     }
     let header = rows.drain(..titles).next_back();
     let first_column = margin(&rows, header.as_ref());

@@ -49,6 +49,10 @@ pub fn scan(source: &str) -> Result<Scanned, SyntaxError> {
             _ if c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}') => {
                 text.extend(blanks(c.len_utf8()));
             }
+            _ if c.is_control() => {
+                let message = format_args!("this is the control character U+{:04X}", u32::from(c));
+                return Err(SyntaxError::new(at..at + c.len_utf8(), message));
+            }
             _ => {
                 match_bracket(&mut open, at, c)?;
                 text.push(c);

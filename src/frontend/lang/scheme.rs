@@ -65,7 +65,7 @@ fn set_parameters(call: &mut Arguments, scheme: Scheme) -> Built<()> {
         _ => setting(call, 2, "128, 192, 256 or `none`", |bits| matches!(bits, 128 | 192 | 256))?
             .unwrap_or(DEFAULT_SECURITY_BITS),
     };
-    params.secret_weight = bounded(call, 3, 1..=n.unwrap_or(MAX_N))?;
+    params.secret_weight = bounded(call, 3, 1..=n.unwrap_or(MIN_N))?;
     if params.secret_weight.is_some() && params.security_bits != 0 {
         let error = call.graph().error("a sparse secret needs `security = none`");
         return Err(error.note("no standard gives the security of one"));

@@ -51,6 +51,9 @@ fn a_source_means_the_same_in_every_encoding() {
     }
     here.write("binary.fhe", b"\x7fELF\0\0\x01").f1c(&["binary.fhe"]).fails(1, "not a text file");
     here.write("cut.fhe", b"\xff\xfes\0c").f1c(&["cut.fhe"]).fails(1, "UTF-16");
+    let coloured = here.write("coloured.fhe", "\x1b[32mscheme bgv").f1c(&["coloured.fhe"]);
+    assert!(coloured.stderr.contains("?[32mscheme"), "{}", coloured.stderr);
+    coloured.fails(1, "the control character U+001B");
 }
 
 #[test]
@@ -89,6 +92,8 @@ fn tables_are_read_as_spreadsheets_write_them() {
 fn a_doubtful_or_damaged_file_is_refused_with_its_cause() {
     let files = [
         ("x.csv", "", "it has no numbers"),
+        ("x.csv", "a,b,c\n", "it has no row of numbers"),
+        ("x.csv", "1,2,3\n4,\x1b[2J,6\n", "line 2, column 2: `?[2J` is not a number"),
         ("x.csv", "x\n0,5\n1,25\n", "line 2: `0,5` may be two numbers, or one with a decimal"),
         ("x.csv", "1.200;2;3\n4;5;6\n", "`.` may mark decimals or thousands"),
         ("x.csv", "1,2,3\n4,,6\n", "line 2, column 2 is empty"),
