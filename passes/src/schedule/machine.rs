@@ -6,6 +6,7 @@ use f1c_target::arch::Arch;
 use f1c_target::isa::UnitKind;
 use f1c_target::source::Loc;
 
+use super::groups::{Instruction, Role};
 use crate::PassResult;
 
 /// A time, counted from the start of the program, or a duration.
@@ -17,8 +18,8 @@ pub const KINDS: [UnitKind; 4] = [UnitKind::Ntt, UnitKind::Aut, UnitKind::Mul, U
 /// Two operands and a result.
 pub const MIN_SLOTS: usize = 3;
 
-/// More registers than this would only slow the search for a free one.
-const MAX_REGISTERS: u32 = 128;
+/// More registers than this would only slow the counting of those in use.
+const MAX_REGISTERS: u32 = 32;
 
 /// The units of one kind in a cluster.
 #[derive(Clone, Copy, Debug)]
@@ -122,6 +123,11 @@ impl Machine {
         self.units[kind as usize]
     }
 
+    /// For how long the reservations in a cluster are remembered.
+    pub fn cluster_history(&self) -> Cycle {
+        64 * self.stream + 8 * self.units.iter().map(|units| units.latency).fold(0, Cycle::max)
+    }
+
     /// The RVecs that fit in the scratchpad.
     pub fn slots(&self) -> usize {
         self.banks * self.bank_slots
@@ -129,12 +135,7 @@ impl Machine {
 }
 
 /// The kind of unit that runs `op`; none for a load or a store.
+#[inline]
 pub fn unit_kind(op: &Op) -> Option<UnitKind> {
-    match op {
-        Op::Load { .. } | Op::Store { .. } => None,
-        Op::Add { .. } | Op::Sub { .. } | Op::AddImm { .. } => Some(UnitKind::Add),
-        Op::Mul { .. } | Op::MulImm { .. } => Some(UnitKind::Mul),
-        Op::Ntt { .. } | Op::Intt { .. } => Some(UnitKind::Ntt),
-        Op::Aut { .. } => Some(UnitKind::Aut),
-    }
+    if let Role::Compute(kind, _) = op.role() { Some(kind) } else { None }
 }

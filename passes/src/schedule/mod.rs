@@ -2,8 +2,10 @@
 
 mod bundle;
 mod cycle;
+mod groups;
 mod machine;
 mod off_chip;
+mod order;
 mod uses;
 
 pub use bundle::to_bundle;
@@ -11,6 +13,22 @@ pub use bundle::to_bundle;
 use crate::{Level, Pass, typed};
 
 pub(crate) const PASSES: &[Pass] = &[
+    Pass {
+        name: "gather-chains",
+        summary: "Separates interleaved chains of instructions, so that each stays in one cluster.",
+        dialect: "rvec",
+        level: Level::O2,
+        switches: &[],
+        run: |ir, context| typed(ir, context, order::chains::run),
+    },
+    Pass {
+        name: "hoist-readers",
+        summary: "Runs instructions early, while the vectors that they read are still on chip.",
+        dialect: "rvec",
+        level: Level::O2,
+        switches: &[],
+        run: |ir, context| typed(ir, context, order::readers::run),
+    },
     Pass {
         name: "rvec-to-mem",
         summary: "Adds loads and stores, evicting the value whose next use is furthest.",

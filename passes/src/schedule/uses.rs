@@ -37,6 +37,12 @@ impl NextUses {
         self.after[user.index()]
     }
 
+    /// The next op after `user`, whose op is `op`, that reads its operand `value`.
+    #[inline]
+    pub fn next<O: Operation>(&self, user: Value, op: &O, value: Value) -> u32 {
+        self.after(user)[usize::from(op.operands()[0] != value)]
+    }
+
     /// The distinct operands of `op`, the op of `user`, each with its next use.
     #[inline]
     pub fn operands<O: Operation>(

@@ -2,7 +2,7 @@
 
 use f1c_target::isa::UnitKind;
 
-use super::timeline::{Comb, Timeline, first_clear};
+use super::timeline::{Comb, PORT_PLANES, Timeline, count_down, count_up, first_clear};
 use crate::schedule::machine::{Cycle, KINDS, Machine};
 
 /// A cluster's end of a crossbar. Each is held from the issue of a transfer.
@@ -14,8 +14,14 @@ pub enum Port {
     MoveOut,
 }
 
+impl Port {
+    fn plane(self) -> usize {
+        self as usize * PORT_PLANES
+    }
+}
+
 /// Plane `NO_ROOM + k - 1` holds the start cycles whose register bank lacks room for `k` streams.
-const NO_ROOM: usize = 4;
+const NO_ROOM: usize = 4 * PORT_PLANES;
 /// Plane `LIVE + k` holds the cycles at which over `k` streams that started in their bank are live.
 const LIVE: usize = NO_ROOM + 3;
 /// Streams beyond this many in one register bank are not used, unless there is no limit at all.
@@ -31,26 +37,28 @@ pub struct Cluster {
     bank_streams: usize,
     /// The plane of the first unit of each kind.
     unit_planes: [usize; 4],
+    /// The cycles modulo 64 that one stream, or several, leave to the fills.
+    lane: [u64; 2],
 }
 
 impl Cluster {
-    pub fn new(machine: &Machine) -> Self {
+    pub fn new(machine: &Machine, lane: [u64; 2]) -> Self {
         let units = KINDS.map(|kind| machine.units(kind));
         let most_streams = 4 + 3 * units.iter().map(|units| units.count).sum::<usize>();
         let unlimited = machine.register_streams >= most_streams;
         let bank_streams = if unlimited { 0 } else { machine.register_streams.min(MAX_STREAMS) };
         let mut planes = LIVE + bank_streams;
         let unit_planes = units.map(|units| {
-            planes += units.count;
-            planes - units.count
+            planes += units.count * PORT_PLANES;
+            planes - units.count * PORT_PLANES
         });
-        let longest = units.iter().map(|units| units.latency).max().unwrap_or(0);
         Self {
-            timeline: Timeline::new(planes, 256 * machine.stream + 8 * longest),
+            timeline: Timeline::new(planes, machine.cluster_history()),
             stream: machine.stream,
             bank: Comb::new(machine.register_banks),
             bank_streams,
             unit_planes,
+            lane,
         }
     }
 
@@ -59,20 +67,46 @@ impl Cluster {
         self.timeline.floor()
     }
 
+    /// The cycles from `from` on at which `port` is busy.
+    #[inline]
+    pub fn port_busy(&self, port: Port, from: Cycle) -> u64 {
+        self.timeline.window(port.plane(), from)
+    }
+
     /// The cycles from `from` on at which a transfer could not issue at `port`, if it reaches the
     /// registers `delay` later.
     #[inline]
     pub fn port_taken(&self, port: Port, delay: Cycle, from: Cycle) -> u64 {
-        self.timeline.window(port as usize, from) | self.timeline.window(NO_ROOM, from + delay)
+        let no_room = match port {
+            Port::Fill | Port::MoveIn => self.timeline.window(NO_ROOM, from + delay),
+            Port::Spill | Port::MoveOut => self.no_room(1, from + delay),
+        };
+        self.port_busy(port, from) | no_room
     }
 
     pub fn reserve_port(&mut self, port: Port, delay: Cycle, cycle: Cycle) {
-        self.timeline.reserve(port as usize, cycle, self.stream);
+        self.timeline.reserve(port.plane(), cycle, self.stream);
         self.add_streams(cycle + delay, 1);
     }
 
+    /// Undoes [`Self::reserve_port`].
+    pub fn cancel_port(&mut self, port: Port, delay: Cycle, cycle: Cycle) {
+        self.timeline.release(port.plane(), cycle, self.stream);
+        self.remove_streams(cycle + delay, 1);
+    }
+
+    /// The cycles from `from` on at which `count` streams could not start in the registers.
+    #[inline]
+    fn no_room(&self, count: usize, from: Cycle) -> u64 {
+        let lane = self.lane[usize::from(count > 1)].rotate_right(from as u32);
+        self.timeline.window(NO_ROOM + count - 1, from) | lane
+    }
+
+    fn unit_plane(&self, kind: UnitKind, unit: usize) -> usize {
+        self.unit_planes[kind as usize] + unit * PORT_PLANES
+    }
+
     /// The first cycle from `from` on at which an instruction with `reads` operands can issue.
-    /// `shunned` marks further cycles as taken.
     #[inline]
     pub fn find_issue(
         &self,
@@ -80,55 +114,93 @@ impl Cluster {
         kind: UnitKind,
         reads: usize,
         from: Cycle,
-        shunned: impl Fn(Cycle) -> u64,
     ) -> Cycle {
-        let (units, first) = (machine.units(kind), self.unit_planes[kind as usize]);
-        let no_room = NO_ROOM + machine.streams_in_read_bank(kind, reads) - 1;
+        let (units, streams) = (machine.units(kind), machine.streams_in_read_bank(kind, reads));
         first_clear(from.max(self.floor()), |cycle| {
-            let window = |plane| self.timeline.window(plane, cycle);
-            let busy = (first..first + units.count).fold(u64::MAX, |all, unit| all & window(unit));
+            let window = |unit| self.timeline.window(self.unit_plane(kind, unit), cycle);
+            let busy = (0..units.count).fold(u64::MAX, |all, unit| all & window(unit));
             if busy == u64::MAX {
                 return busy;
             }
-            let write = self.timeline.window(NO_ROOM, cycle + units.latency);
-            busy | window(no_room) | write | shunned(cycle)
+            busy | self.no_room(streams, cycle) | self.no_room(1, cycle + units.latency)
         })
     }
 
     /// Reserves what an instruction needs at a cycle that [`Self::find_issue`] gave, and returns
     /// its unit.
     pub fn issue(&mut self, machine: &Machine, kind: UnitKind, reads: usize, cycle: Cycle) -> u16 {
-        let (units, first) = (machine.units(kind), self.unit_planes[kind as usize]);
+        let units = machine.units(kind);
+        let is_free =
+            |&unit: &usize| self.timeline.window(self.unit_plane(kind, unit), cycle) & 1 == 0;
         // The unit that has been idle for the shortest time leaves the longest gaps on the others.
         let idle = |&unit: &usize| {
-            let before = cycle.saturating_sub(64).max(self.floor());
-            let recent = self.timeline.window(first + unit, before) << (64 - (cycle - before)) % 64;
-            recent.leading_zeros()
+            let from = cycle.saturating_sub(2 * units.hold);
+            let last = self.timeline.last_held(self.unit_plane(kind, unit), from, cycle);
+            cycle - last.unwrap_or(from)
         };
-        let free =
-            (0..units.count).filter(|unit| self.timeline.window(first + unit, cycle) & 1 == 0);
-        let unit = free.min_by_key(idle).expect("a unit is free at this cycle");
-        self.timeline.reserve(first + unit, cycle, units.hold);
+        let unit = match units.count {
+            1 => 0,
+            count => (0..count).filter(is_free).min_by_key(idle).expect("a unit is free"),
+        };
+        self.timeline.reserve(self.unit_plane(kind, unit), cycle, units.hold);
         self.add_streams(cycle, reads);
         self.add_streams(cycle + units.latency, 1);
         unit as u16
     }
 
+    /// Undoes [`Self::issue`].
+    pub fn cancel(
+        &mut self,
+        machine: &Machine,
+        kind: UnitKind,
+        unit: u16,
+        reads: usize,
+        cycle: Cycle,
+    ) {
+        let units = machine.units(kind);
+        self.timeline.release(self.unit_plane(kind, unit.into()), cycle, units.hold);
+        self.remove_streams(cycle, reads);
+        self.remove_streams(cycle + units.latency, 1);
+    }
+
     /// Starts `count` streams in the register file.
     #[inline]
     fn add_streams(&mut self, start: Cycle, count: usize) {
-        let (bank, limit, length) = (self.bank, self.bank_streams, self.stream);
-        if limit == 0 {
+        if self.bank_streams > 0 {
+            self.mark_full(start, start, |live, cycles| {
+                (0..count).for_each(|_| count_up(live, cycles))
+            });
+        }
+    }
+
+    fn remove_streams(&mut self, start: Cycle, count: usize) {
+        if self.bank_streams == 0 {
             return;
         }
+        let (bank, length) = (self.bank, self.stream);
+        let first = (start + 1).saturating_sub(length);
+        self.timeline.update(first, start + length, |from, row, mask| {
+            let cycles = mask & bank.window(start, from);
+            row[NO_ROOM..LIVE].iter_mut().for_each(|plane| *plane &= !cycles);
+        });
+        self.mark_full(start, start, |live, cycles| {
+            (0..count).for_each(|_| count_down(live, cycles))
+        });
+        self.mark_full(start, start + length, |_, _| {});
+        self.mark_full(start, start.saturating_sub(length), |_, _| {});
+    }
+
+    /// Lets `change` count the streams of the bank of `phase` for a stream's length from `start`,
+    /// and then forbids the starts that would meet too many of them.
+    #[inline]
+    fn mark_full(&mut self, phase: Cycle, start: Cycle, change: impl Fn(&mut [u64], u64)) {
+        let (bank, limit, length) = (self.bank, self.bank_streams, self.stream);
         // For each number of streams, the first and last cycle that lacks room for it.
         let mut full = [(Cycle::MAX, 0); 3];
         self.timeline.update(start, start + length, |first, row, mask| {
-            let cycles = mask & bank.window(start, first);
+            let cycles = mask & bank.window(phase, first);
             let live = &mut row[LIVE..LIVE + limit];
-            for level in (0..limit).rev() {
-                live[level] |= cycles & level.checked_sub(count).map_or(u64::MAX, |k| live[k]);
-            }
+            change(live, cycles);
             for (span, level) in full.iter_mut().zip(live.iter().rev()) {
                 let cycles = level & cycles;
                 if cycles != 0 {
@@ -138,13 +210,10 @@ impl Cluster {
             }
         });
         for (k, (first, last)) in full.into_iter().enumerate().filter(|(_, s)| s.0 != Cycle::MAX) {
-            self.timeline.update(
-                (first + 1).saturating_sub(length),
-                last + 1,
-                |from, row, mask| {
-                    row[NO_ROOM + k] |= mask & bank.window(start, from);
-                },
-            );
+            let from = (first + 1).saturating_sub(length);
+            self.timeline.update(from, last + 1, |from, row, mask| {
+                row[NO_ROOM + k] |= mask & bank.window(phase, from);
+            });
         }
     }
 }

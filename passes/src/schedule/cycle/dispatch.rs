@@ -100,7 +100,9 @@ impl Dispatcher<'_, '_> {
                 _ => {}
             }
         }
-        needs.results.iter().for_each(|&value| _ = self.placer.values.create(value, true));
+        for &value in &needs.results {
+            self.placer.values.create(value, true).is_result = true;
+        }
         let mut missing = 0;
         for operand in &needs.operands {
             let live = &mut self.placer.values[operand.value];
@@ -150,7 +152,7 @@ impl Dispatcher<'_, '_> {
         let (task, body) = (self.tasks[id as usize], self.placer.body);
         let needs = self.window[id as usize - self.first].needs.take().expect("it is placed once");
         let team = self.choose_team(&needs, from);
-        let has_room = needs.is_crowded || team.len() > 1;
+        let has_room = needs.is_crowded;
         let mut results = needs.results.iter().rev().peekable();
         let mut woken = std::mem::take(&mut self.woken);
         for value in task.values() {
@@ -166,7 +168,7 @@ impl Dispatcher<'_, '_> {
                 }
             }
         }
-        self.placer.run(task, &team, &needs.operands);
+        self.placer.run(task, &team, &needs);
         self.placer.promised -= if needs.is_crowded { needs.temporaries } else { 0 };
         self.surveyor.recycle(needs);
         for waiter in woken.drain(..) {
@@ -181,16 +183,13 @@ impl Dispatcher<'_, '_> {
     }
 
     /// The task's share of the clusters that are free at `from`.
-    fn team_size(&self, needs: &Needs, from: Cycle) -> usize {
-        let Placer { clocks, strategy, promised, machine, .. } = &*self.placer;
-        if strategy.max_team == 1
-            || self.ready.len() >= clocks.len()
-            || promised + needs.temporaries > machine.slots()
-        {
+    fn team_size(&self, from: Cycle) -> usize {
+        let Placer { clocks, strategy, machine, .. } = &*self.placer;
+        if strategy.max_team == 1 || self.ready.len() >= clocks.len() {
             return 1;
         }
         let now = from.max(self.now);
-        let free = clocks.iter().filter(|&&clock| clock <= now + machine.stream).count();
+        let free = clocks.iter().filter(|&&clock| clock <= now + 3 * machine.stream).count();
         let soon = self.pending.iter().filter(|task| task.0.0 <= now + 3 * machine.stream);
         let rivals = self.ready.len() + soon.take(clocks.len()).count();
         (free / (rivals + 1)).clamp(1, strategy.max_team)
@@ -198,18 +197,20 @@ impl Dispatcher<'_, '_> {
 
     /// The clusters that can start soonest, with credit for each operand that one already holds.
     fn choose_team(&self, needs: &Needs, from: Cycle) -> SmallVec<[usize; 16]> {
-        let Placer { values, clocks, strategy, .. } = &*self.placer;
+        let Placer { clocks, strategy, .. } = &*self.placer;
         let mut held = SmallVec::<[Cycle; 32]>::from_elem(0, clocks.len());
         for &Operand { value, .. } in needs.operands.iter().take(LEADING_OPERANDS) {
-            for replica in values[value].replicas.iter().filter(|replica| replica.is_resident()) {
-                held[usize::from(replica.reg.cluster)] += 1;
+            for (_, replica) in self.placer.replicas(value) {
+                let cluster = usize::from(replica.place);
+                let lingers = replica.last_read + strategy.linger >= clocks[cluster].max(from);
+                held[cluster] += Cycle::from(lingers);
             }
         }
         let cost = |&cluster: &usize| {
-            let absent = LEADING_OPERANDS as Cycle - held[cluster];
+            let absent = (LEADING_OPERANDS as Cycle).saturating_sub(held[cluster]);
             (clocks[cluster].max(from) + absent * strategy.affinity, clocks[cluster])
         };
-        let size = self.team_size(needs, from);
+        let size = self.team_size(from);
         if size == 1 {
             return (0..clocks.len()).min_by_key(cost).into_iter().collect();
         }

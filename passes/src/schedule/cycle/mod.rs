@@ -6,9 +6,12 @@
 
 mod cluster;
 mod dispatch;
+mod draft;
+mod instructions;
 mod needs;
 mod placer;
 mod registers;
+mod routes;
 mod scratchpad;
 mod spread;
 mod strategy;
@@ -19,9 +22,10 @@ mod values;
 
 use f1c_dialects::f1::F1;
 use f1c_dialects::mem::Mem;
-use f1c_dialects::{Body, Module, Operation};
+use f1c_dialects::{Module, Operation};
 use rayon::prelude::*;
 
+use self::draft::Draft;
 use self::placer::Placer;
 use self::strategy::Strategy;
 use super::machine::{Cycle, Machine, unit_kind};
@@ -30,6 +34,7 @@ use crate::{Context, PassResult};
 
 pub const SWITCHES: &[(&str, &str)] = &[
     (strategy::FORWARD, "Passes operands from register to register over the `move` crossbar."),
+    (strategy::RELAY, "Borrows the `fill` port of another cluster; needs `forward-operands`."),
     (strategy::REBANK, "Chooses a vector's bank when it is first read, so that the bank is free."),
     (
         strategy::SPREAD,
@@ -55,7 +60,13 @@ pub fn run(module: Module<Mem>, context: &mut Context) -> PassResult<Module<F1>>
         let rank = |task| heights.as_ref().map_or(0, |heights| !heights[task as usize]);
         let mut placer = Placer::new(&body, &uses, &machine, strategy);
         dispatch::run(&mut placer, &tasks, rank);
-        Ok(Attempt { cycles: placer.end, strategy: index, tasks: tasks.len(), body: placer.out })
+        Ok(Attempt {
+            cycles: placer.end,
+            strategy: index,
+            tasks: tasks.len(),
+            losses: placer.losses,
+            draft: placer.draft,
+        })
     });
     let better =
         |a: Attempt, b: Attempt| Ok(std::cmp::min_by_key(a, b, |a| (a.cycles, a.strategy)));
@@ -63,8 +74,9 @@ pub fn run(module: Module<Mem>, context: &mut Context) -> PassResult<Module<F1>>
     let best = best?;
     context.count("strategies", strategies.len());
     context.count("tasks", best.tasks);
+    context.count("lost bets", best.losses);
     context.count("cycles", best.cycles as usize);
-    Ok(Module { header, body: best.body })
+    Ok(Module { header, body: best.draft.finish(&body, &machine) })
 }
 
 /// The schedule that one strategy gives.
@@ -72,5 +84,6 @@ struct Attempt {
     cycles: Cycle,
     strategy: usize,
     tasks: usize,
-    body: Body<F1>,
+    losses: usize,
+    draft: Draft,
 }

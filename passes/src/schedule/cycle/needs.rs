@@ -12,9 +12,7 @@ use crate::schedule::uses::{NEVER, NextUses};
 #[derive(Clone, Copy, Debug)]
 pub struct Operand {
     pub value: Value,
-    /// The position of the first op of the task that reads it.
-    pub first_use: u32,
-    /// The latencies that lie between the task's start and that op.
+    /// The latencies that lie between the task's start and the first op that reads it.
     pub depth: Cycle,
 }
 
@@ -92,8 +90,7 @@ impl Surveyor {
                     let listed = needs.operands.iter().rposition(|entry| entry.value == operand);
                     needs.operands.remove(listed.expect("its next use listed it"));
                 }
-                let (first_use, depth) = (value.as_u32(), note.issue_depth);
-                needs.operands.push(Operand { value: operand, first_use, depth });
+                needs.operands.push(Operand { value: operand, depth: note.issue_depth });
             }
             peak = peak.max(live);
         }

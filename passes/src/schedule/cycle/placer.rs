@@ -1,22 +1,58 @@
-//! Places the ops of a task on a cluster, each at the earliest cycle that has all that it needs.
+//! Places the ops of a task in order, and takes them back when a bet on a register is lost.
+//!
+//! A replica that should die soon needs room only for a while, so it fits between the peaks of
+//! earlier tasks. If it must then live into a cycle that is full, all is undone back to the op that
+//! opened it, which starts again later. An op that has lost a few times bets no more, so this ends.
 
-use f1c_dialects::f1::{self, F1};
+use cranelift_entity::EntityRef;
 use f1c_dialects::mem::{Mem, Op};
 use f1c_dialects::{Body, Operation, Value};
-use f1c_target::isa::{Reg, UnitKind};
 use f1c_target::memory::VectorId;
-use f1c_target::source::Loc;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::cluster::Cluster;
-use super::needs::Operand;
-use super::registers::{self, Claim, Register};
-use super::scratchpad::{Access, Scratchpad};
+use super::draft::{Action, Draft, Step, StepId};
+use super::needs::Needs;
+use super::registers::{Open, Registers};
+use super::scratchpad::Scratchpad;
 use super::strategy::Strategy;
 use super::tasks::Task;
-use super::values::{Banked, Replica, Values};
+use super::values::Values;
 use crate::schedule::machine::{Cycle, Machine, unit_kind};
 use crate::schedule::uses::NextUses;
+
+/// An op that has lost this many bets takes only registers that are free for ever.
+const MOST_LOSSES: u32 = 2;
+
+/// A lost bet: the op to go back to, and the cycle before which it should not issue.
+#[derive(Clone, Copy, Debug)]
+pub struct Loss {
+    op: Value,
+    not_before: Cycle,
+}
+
+/// What is kept of an op of the running task when it is taken back.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tries {
+    pub not_before: Cycle,
+    pub losses: u32,
+    /// The length of the journal before it.
+    journal: usize,
+}
+
+/// Something that can be undone.
+#[derive(Clone, Copy, Debug)]
+pub enum Change {
+    /// The last step was added, and carries this value.
+    Pushed(Value),
+    Opened(usize, Value),
+    Closed(usize, Open),
+    /// The last read of an open replica was this cycle.
+    Read(StepId, Cycle),
+    /// A closed replica is counted from this cycle to its last read.
+    Occupied(StepId, Cycle),
+}
 
 /// The accesses so far to an off-chip vector that the program stores to.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,15 +69,26 @@ pub struct Placer<'a> {
     pub strategy: Strategy,
     pub values: Values,
     pub clusters: Vec<Cluster>,
-    pub registers: Vec<Vec<Register>>,
+    pub registers: Vec<Registers>,
     /// Roughly when each cluster could start another task.
     pub clocks: Vec<Cycle>,
     pub scratchpad: Scratchpad,
     /// Slots that are promised to values, whether or not they will take them.
     pub promised: usize,
-    pub out: Body<F1>,
+    pub draft: Draft,
     /// When the last store is complete.
     pub end: Cycle,
+    /// The running task, its clusters and its op that is being placed.
+    pub task: Task,
+    pub team: SmallVec<[usize; 16]>,
+    pub op: Value,
+    pub journal: Vec<Change>,
+    pub losses: usize,
+    tries: Vec<Tries>,
+    /// A task that must reuse slots has to free each at once, so it cannot bet.
+    may_bet: bool,
+    open_bets: usize,
+    serial: u64,
     vectors: FxHashMap<VectorId, Written>,
 }
 
@@ -62,13 +109,22 @@ impl<'a> Placer<'a> {
             machine,
             strategy,
             values: Values::new(body.use_counts()),
-            clusters: vec![Cluster::new(machine); machine.clusters],
-            registers: vec![vec![Register::default(); machine.registers]; machine.clusters],
+            clusters: vec![Cluster::new(machine, strategy.lane); machine.clusters],
+            registers: vec![Registers::new(machine); machine.clusters],
             clocks: vec![0; machine.clusters],
-            scratchpad: Scratchpad::new(machine),
+            scratchpad: Scratchpad::new(machine, strategy.spare_slots),
             promised: 0,
-            out: Body::default(),
+            draft: Draft::default(),
             end: 0,
+            task: Task { start: 0, end: 0 },
+            team: SmallVec::new(),
+            op: Value::new(0),
+            journal: Vec::new(),
+            losses: 0,
+            tries: Vec::new(),
+            may_bet: false,
+            open_bets: 0,
+            serial: 0,
             vectors: stored.collect(),
         }
     }
@@ -76,193 +132,216 @@ impl<'a> Placer<'a> {
     /// Issues the load of `value` as early as a channel and a slot were ever free.
     pub fn load(&mut self, value: Value, vector: VectorId) {
         let written = self.vectors.get_mut(&vector);
-        let (cycle, unit, dst) = self.scratchpad.load(written.as_ref().map_or(0, |w| w.landed));
+        let (cycle, unit, lease) = self.scratchpad.load(written.as_ref().map_or(0, |w| w.landed));
         if let Some(written) = written {
             written.last_access = written.last_access.max(cycle);
         }
-        let load =
-            self.out.push(f1::Op::Load { cycle, unit, dst, src: vector }, (), self.body.loc(value));
         let landing = cycle + self.machine.memory_latency;
+        let step = Step::new(Action::Load, value, lease.slot.bank, landing);
         let live = &mut self.values[value];
-        live.ready = Some(landing);
-        live.banked = Some(Banked {
-            slot: dst,
-            from: landing,
-            last_access: landing,
-            writer: Some((load, Access::Memory)),
-        });
+        live.banked = self.draft.push(Step { unit, index: lease.slot.index, ..step }).into();
+        (live.ready, live.slot_free_from) = (Some(landing), lease.free_from);
         self.retire_if_dead(value);
     }
 
-    /// Places all of `task` but its loads. `operands` are what it reads from outside.
-    pub fn run(&mut self, task: Task, team: &[usize], operands: &[Operand]) {
-        for &Operand { value, first_use, .. } in operands {
-            self.values[value].depth = 0;
-            self.set_claim(value, first_use, task);
-        }
-        for value in task.values() {
-            match self.body[value] {
-                Op::Load { .. } => {}
-                Op::Store { x, vector } => {
-                    self.store(x, vector, self.body.loc(value));
-                    self.finish_reads(value, task);
-                }
-                op => {
-                    let kind = unit_kind(&op).expect("it computes");
-                    let cluster = match team {
-                        &[only] => only,
-                        _ => self.choose_member(value, kind, team, task),
-                    };
-                    self.compute(value, kind, cluster, task);
-                }
+    /// Places all of `task` but its loads.
+    pub fn run(&mut self, task: Task, team: &[usize], needs: &Needs) {
+        (self.task, self.team) = (task, team.into());
+        self.may_bet = !needs.is_crowded && self.promised <= self.machine.slots();
+        self.tries.clear();
+        self.tries.resize((task.end - task.start) as usize, Tries::default());
+        needs.operands.iter().for_each(|operand| self.values[operand.value].depth = 0);
+        let (mut next, mut settled) = (task.start, task.start);
+        while next < task.end {
+            self.op = Value::from_u32(next);
+            self.tries[(next - task.start) as usize].journal = self.journal.len();
+            next = match self.place() {
+                Ok(()) => next + 1,
+                Err(loss) => self.take_back(loss),
+            };
+            if self.open_bets == 0 {
+                self.journal.clear();
+                (settled..next).for_each(|position| self.settle(Value::from_u32(position)));
+                settled = next;
             }
         }
     }
 
-    fn store(&mut self, x: Value, vector: VectorId, loc: Loc) {
-        let banked = self.bank(x);
-        let latency = self.machine.memory_latency;
+    fn place(&mut self) -> Result<(), Loss> {
+        match self.body[self.op] {
+            Op::Load { .. } => {}
+            Op::Store { x, .. } => self.close_if_done(x, self.uses.after(self.op)[0]),
+            op => {
+                let kind = unit_kind(&op).expect("it computes");
+                let cluster =
+                    if self.team.len() == 1 { self.team[0] } else { self.choose_member(kind) };
+                self.compute(kind, cluster)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Undoes all from the op that lost on, and returns its position.
+    fn take_back(&mut self, loss: Loss) -> u32 {
+        let tries = &mut self.tries[(loss.op.as_u32() - self.task.start) as usize];
+        (tries.not_before, tries.losses) =
+            (tries.not_before.max(loss.not_before), tries.losses + 1);
+        let length = tries.journal;
+        self.losses += 1;
+        while self.journal.len() > length {
+            match self.journal.pop().expect("it is not empty") {
+                Change::Pushed(value) => self.pop_step(value),
+                Change::Opened(cluster, value) => {
+                    let open = self.registers[cluster].remove(value).expect("it was opened");
+                    self.open_bets -= usize::from(open.is_bet);
+                }
+                Change::Closed(cluster, open) => {
+                    self.registers[cluster].vacate(open.from, self.draft[open.step].last_read);
+                    self.registers[cluster].insert(open);
+                    self.open_bets += usize::from(open.is_bet);
+                }
+                Change::Read(step, cycle) => self.draft[step].last_read = cycle,
+                Change::Occupied(step, from) => {
+                    let step = &mut self.draft[step];
+                    self.registers[usize::from(step.place)].vacate(from, step.last_read);
+                    step.last_read = step.landing.max(from - 1);
+                }
+            }
+        }
+        loss.op.as_u32()
+    }
+
+    /// Does for an op what cannot be undone.
+    fn settle(&mut self, value: Value) {
+        let op = &self.body[value];
+        match *op {
+            Op::Load { .. } => return,
+            Op::Store { x, vector } => self.store(value, x, vector),
+            _ => {
+                let live = &self.values[value];
+                let start = live.ready.expect("it is placed").saturating_sub(live.depth);
+                let clock = &mut self.clocks[usize::from(live.home)];
+                *clock = (*clock).max(start + self.machine.stream);
+                self.retire_if_dead(value);
+            }
+        }
+        for operand in op.operands() {
+            self.values[operand].reads -= 1;
+            self.retire_if_dead(operand);
+        }
+    }
+
+    fn store(&mut self, op: Value, x: Value, vector: VectorId) {
+        let source = self.values[x].banked.expect("what is stored was loaded or spilled");
+        let (banked, latency) = (&mut self.draft[source], self.machine.memory_latency);
         let written = self.vectors.get_mut(&vector).expect("every stored vector is listed");
-        let from = banked.from.max((written.last_access + 1).saturating_sub(latency));
-        let (cycle, unit) = self.scratchpad.store(banked.slot.bank, from);
-        *written = Written { landed: cycle + latency, last_access: cycle + latency };
-        self.values[x].banked =
-            Some(Banked { last_access: banked.last_access.max(cycle), writer: None, ..banked });
-        self.end = self.end.max(cycle + latency + self.machine.stream);
-        self.out.push(f1::Op::Store { cycle, unit, dst: vector, src: banked.slot }, (), loc);
-    }
-
-    fn compute(&mut self, value: Value, kind: UnitKind, cluster: usize, task: Task) {
-        let (op, loc) = (self.body[value], self.body.loc(value));
-        let operands = op.operands();
-        let (sources, ready) = self.gather(&operands, cluster, loc);
-        let depth = operands.iter().map(|&operand| self.values[operand].depth).max().unwrap_or(0);
-        let (machine, reads) = (self.machine, operands.len());
-        let latency = machine.units(kind).latency;
-
-        let mut cycle = self.find_issue(cluster, kind, reads, ready);
-        sources.iter().for_each(|&reg| self.touch(reg, cycle));
-        self.finish_reads(value, task);
-        let index =
-            registers::choose(&self.registers[cluster], cycle + latency, self.strategy.patience);
-        let dst = Reg { cluster: cluster as u16, index: index as u16 };
-        let spilled = self.save(dst);
-        let earliest = self.register(dst).free_from.saturating_sub(latency);
-        if spilled || earliest > cycle {
-            cycle = self.find_issue(cluster, kind, reads, cycle.max(earliest));
-            sources.iter().for_each(|&reg| self.touch(reg, cycle));
-        }
-        let unit = self.clusters[cluster].issue(machine, kind, reads, cycle);
-        self.out.push(instruction(op, cycle, unit, dst, sources), (), loc);
-
-        let clock = &mut self.clocks[cluster];
-        *clock = (*clock).max(cycle.saturating_sub(depth) + machine.stream);
-        let live = &mut self.values[value];
-        (live.ready, live.depth) = (Some(cycle + latency), depth + latency);
-        self.write(dst, value, cycle + latency);
-        self.set_claim(value, self.uses.first(value), task);
-        self.retire_if_dead(value);
-    }
-
-    pub fn find_issue(&self, cluster: usize, kind: UnitKind, reads: usize, from: Cycle) -> Cycle {
-        let shunned = self.strategy.shunned(kind, reads);
-        let shunned = |cycle: Cycle| shunned.rotate_right(cycle as u32);
-        self.clusters[cluster].find_issue(self.machine, kind, reads, from, shunned)
-    }
-
-    /// Brings `operands` into `cluster`, and gives their registers and when all have landed.
-    fn gather(&mut self, operands: &[Value], cluster: usize, loc: Loc) -> ([Reg; 2], Cycle) {
-        let pair = [operands[0], operands[operands.len() - 1]];
-        let mut wanted = 0;
-        for operand in pair {
-            let resident = self.resident(operand, cluster);
-            resident.inspect(|replica| self.register(replica.reg).claim = Claim::Pinned);
-            wanted =
-                wanted.max(resident.map(|r| r.from).or(self.values[operand].ready).unwrap_or(0));
-        }
-        let regs = pair.map(|operand| {
-            let replica = self.resident(operand, cluster);
-            let replica = replica.unwrap_or_else(|| self.fetch(operand, cluster, wanted, loc));
-            wanted = wanted.max(replica.from);
-            replica.reg
+        let from = banked.landing.max((written.last_access + 1).saturating_sub(latency));
+        let (cycle, unit) = self.scratchpad.store(banked.place, from);
+        let landing = cycle + latency;
+        *written = Written { landed: landing, last_access: landing };
+        (banked.last_read, banked.reads) = (banked.last_read.max(cycle), u8::MAX);
+        self.end = self.end.max(landing + self.machine.stream);
+        self.draft.push(Step {
+            unit,
+            sources: [source; 2],
+            ..Step::new(Action::Store, op, 0, landing)
         });
-        (regs, wanted)
     }
 
-    /// Counts the reads of the op `user` as placed, and frees what is now dead.
-    fn finish_reads(&mut self, user: Value, task: Task) {
-        let op = &self.body[user];
-        op.operands().iter().for_each(|&operand| self.values[operand].reads -= 1);
-        for (operand, next) in self.uses.operands(user, op) {
-            if !self.retire_if_dead(operand) {
-                self.set_claim(operand, next, task);
-            }
-        }
-    }
-
-    /// Tells the registers that hold `value` when it is read next.
     #[inline]
-    fn set_claim(&mut self, value: Value, next_use: u32, task: Task) {
-        let live = &self.values[value];
-        let claim = match live.has_room {
-            false => Claim::Pinned,
-            true if next_use < task.end => Claim::Task(next_use),
-            true => Claim::Later,
-        };
-        for Replica { reg, .. } in live.replicas.iter().filter(|replica| replica.is_resident()) {
-            self.registers[usize::from(reg.cluster)][usize::from(reg.index)].claim = claim;
-        }
-    }
-
-    fn retire_if_dead(&mut self, value: Value) -> bool {
+    fn retire_if_dead(&mut self, value: Value) {
         let live = &self.values[value];
         if live.reads > 0 {
-            return false;
+            return;
         }
-        for Replica { reg, .. } in live.replicas.iter().filter(|replica| replica.is_resident()) {
-            let register = &mut self.registers[usize::from(reg.cluster)][usize::from(reg.index)];
-            (register.value, register.claim) = (None.into(), Claim::Empty);
-        }
-        if let Some(banked) = live.banked {
-            self.scratchpad.release(banked.slot, banked.last_access + 1);
+        if let Some(banked) = live.banked.expand().map(|step| &self.draft[step]) {
+            self.scratchpad.release(banked.slot(), banked.last_read + 1);
         }
         self.promised -= usize::from(live.has_room);
         self.values.remove(value);
-        true
     }
 
-    /// The copy of `value` that `cluster` holds now.
+    pub fn tries(&self) -> Tries {
+        self.tries[(self.op.as_u32() - self.task.start) as usize]
+    }
+
+    /// For how long after the running op there must be room for a replica of `value`, whose next
+    /// use is at `next`: for a while if the task is soon done with it, and else for ever.
     #[inline]
-    pub fn resident(&self, value: Value, cluster: usize) -> Option<Replica> {
-        let here = |r: &&Replica| usize::from(r.reg.cluster) == cluster && r.is_resident();
-        self.values[value].replicas.iter().rev().find(here).copied()
+    pub fn lifetime(&self, value: Value, mut next: u32) -> Cycle {
+        let losses = self.tries().losses;
+        if !self.may_bet || losses >= MOST_LOSSES {
+            return Cycle::MAX;
+        }
+        while next < self.task.end {
+            if next - self.op.as_u32() > self.strategy.bet_ops {
+                return Cycle::MAX;
+            }
+            let user = Value::from_u32(next);
+            next = self.uses.next(user, &self.body[user], value);
+        }
+        self.strategy.bet_cycles << losses
+    }
+
+    /// Opens the replica that `step` writes, for which there is room for `lifetime` from `from` on.
+    #[inline]
+    pub fn open(&mut self, value: Value, step: StepId, from: Cycle, lifetime: Cycle) {
+        let (cluster, is_bet) = (usize::from(self.draft[step].place), lifetime < Cycle::MAX);
+        self.serial += 1;
+        self.open_bets += usize::from(is_bet);
+        self.registers[cluster].insert(Open {
+            value,
+            step,
+            from,
+            op: self.op,
+            serial: self.serial,
+            is_bet,
+        });
+        self.journal.push(Change::Opened(cluster, value));
+    }
+
+    /// Reads an open replica at `cycle`. At any cycle the youngest replica answers for the count.
+    #[inline]
+    pub fn read(&mut self, open: Open, cycle: Cycle) -> Result<(), Loss> {
+        let step = &mut self.draft[open.step];
+        if cycle <= step.last_read {
+            return Ok(());
+        }
+        let (registers, span) =
+            (&self.registers[usize::from(step.place)], (step.last_read + 1, cycle + 1));
+        if open.is_bet
+            && let Some(full) = registers.last_full(span, 1, |other| other.serial < open.serial)
+        {
+            let kind = unit_kind(&self.body[open.op]).filter(|_| open.op == open.value);
+            let latency = kind.map_or(0, |kind| self.machine.units(kind).latency);
+            return Err(Loss { op: open.op, not_before: (full + 1).saturating_sub(latency) });
+        }
+        self.journal.push(Change::Read(open.step, std::mem::replace(&mut step.last_read, cycle)));
+        Ok(())
     }
 
     #[inline]
-    pub fn register(&mut self, reg: Reg) -> &mut Register {
-        &mut self.registers[usize::from(reg.cluster)][usize::from(reg.index)]
+    pub fn close(&mut self, value: Value, cluster: usize) {
+        if let Some(open) = self.registers[cluster].remove(value) {
+            self.registers[cluster].occupy(open.from, self.draft[open.step].last_read);
+            self.open_bets -= usize::from(open.is_bet);
+            self.journal.push(Change::Closed(cluster, open));
+        }
     }
 
-    /// Keeps `reg` from being overwritten until after `cycle`.
+    /// Whether `value` should give up its registers, given its next use. If that is far, it keeps
+    /// them only as long as nothing else wants them.
     #[inline]
-    pub fn touch(&mut self, reg: Reg, cycle: Cycle) {
-        let register = self.register(reg);
-        register.free_from = register.free_from.max(cycle + 1);
+    pub fn is_done(&self, value: Value, next: u32) -> bool {
+        next >= self.task.end
+            || next - self.op.as_u32() > self.strategy.keep_ops
+                && self.values[value].banked.is_some()
     }
-}
 
-fn instruction(op: Op, cycle: Cycle, unit: u16, dst: Reg, [a, b]: [Reg; 2]) -> f1::Op {
-    match op {
-        Op::Load { .. } | Op::Store { .. } => unreachable!("transfers run on no unit"),
-        Op::Add { modulus, .. } => f1::Op::Add { cycle, unit, modulus, dst, a, b },
-        Op::Sub { modulus, .. } => f1::Op::Sub { cycle, unit, modulus, dst, a, b },
-        Op::Mul { modulus, .. } => f1::Op::Mul { cycle, unit, modulus, dst, a, b },
-        Op::AddImm { modulus, imm, .. } => f1::Op::AddImm { cycle, unit, modulus, dst, a, imm },
-        Op::MulImm { modulus, imm, .. } => f1::Op::MulImm { cycle, unit, modulus, dst, a, imm },
-        Op::Ntt { modulus, .. } => f1::Op::Ntt { cycle, unit, modulus, dst, a },
-        Op::Intt { modulus, .. } => f1::Op::Intt { cycle, unit, modulus, dst, a },
-        Op::Aut { modulus, domain, galois, .. } => {
-            f1::Op::Aut { cycle, unit, modulus, domain, dst, a, galois }
+    #[inline]
+    pub fn close_if_done(&mut self, value: Value, next: u32) {
+        if self.is_done(value, next) {
+            (0..self.team.len()).for_each(|member| self.close(value, self.team[member]));
         }
     }
 }

@@ -1,67 +1,105 @@
-//! The choice of a register.
+//! How many of a cluster's registers are in use at each cycle.
+//!
+//! A copy of a value, a *replica*, takes a register from its landing to the start of its last read.
+//! While the running task may read it again it is *open*, and counts as living for ever.
 
-use cranelift_entity::packed_option::PackedOption;
 use f1c_dialects::Value;
 
-use crate::schedule::machine::Cycle;
+use super::draft::StepId;
+use super::timeline::{Timeline, count_down, count_up};
+use crate::schedule::machine::{Cycle, Machine};
 
-/// What it would cost to overwrite a register.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Claim {
-    Empty,
-    /// Other tasks will read its value, perhaps from here.
-    Later,
-    /// The running task reads it again, at this position.
-    Task(u32),
-    /// It has nowhere else to go, or the instruction being placed needs it.
-    Pinned,
-}
-
-/// A register after all that has been placed so far.
+/// A replica whose last read is not yet placed.
 #[derive(Clone, Copy, Debug)]
-pub struct Register {
-    pub value: PackedOption<Value>,
-    /// The first cycle at which a write may land: just after the last read *starts*.
-    pub free_from: Cycle,
-    pub claim: Claim,
+pub struct Open {
+    pub value: Value,
+    pub step: StepId,
+    /// The first cycle of its life that the closed replicas do not account for.
+    pub from: Cycle,
+    /// The op for which it was opened.
+    pub op: Value,
+    /// Greater for a replica that was opened later.
+    pub serial: u64,
+    /// Whether it is a bet on a short life: there was room for it only for a while.
+    pub is_bet: bool,
 }
 
-impl Default for Register {
-    fn default() -> Self {
-        Self { value: None.into(), free_from: 0, claim: Claim::Empty }
+/// The use of one register file.
+#[derive(Clone, Debug)]
+pub struct Registers {
+    /// Plane `k` holds the cycles at which over `k` closed replicas live.
+    closed: Timeline,
+    /// Sorted by their first cycles.
+    open: Vec<Open>,
+    count: usize,
+}
+
+impl Registers {
+    pub fn new(machine: &Machine) -> Self {
+        let closed = Timeline::new(machine.registers, machine.cluster_history());
+        Self { closed, open: Vec::new(), count: machine.registers }
     }
-}
 
-/// The delays that are worth accepting so as not to overwrite a value.
-#[derive(Clone, Copy, Debug)]
-pub struct Patience {
-    pub later: Cycle,
-    pub task: Cycle,
-}
+    pub fn open(&self) -> &[Open] {
+        &self.open
+    }
 
-/// The register for a write that could land at `landing`.
-///
-/// Of equally cheap ones it takes the last to become free, so that a chain of ops stays in one
-/// register and leaves the others to transfers that can run ahead.
-#[inline]
-pub fn choose(registers: &[Register], landing: Cycle, patience: Patience) -> usize {
-    let mut best = ((Cycle::MAX, 0), usize::MAX);
-    let mut furthest = (0, usize::MAX);
-    for (index, register) in registers.iter().enumerate() {
-        let penalty = match register.claim {
-            Claim::Empty => 0,
-            Claim::Later => patience.later,
-            Claim::Task(position) => {
-                furthest = if position >= furthest.0 { (position, index) } else { furthest };
-                continue;
+    #[inline]
+    pub fn find(&self, value: Value) -> Option<&Open> {
+        self.open.iter().find(|open| open.value == value)
+    }
+
+    #[inline]
+    pub fn insert(&mut self, open: Open) {
+        let later = self.open.iter().rev().take_while(|other| other.from > open.from).count();
+        self.open.insert(self.open.len() - later, open);
+    }
+
+    #[inline]
+    pub fn remove(&mut self, value: Value) -> Option<Open> {
+        let index = self.open.iter().position(|open| open.value == value)?;
+        Some(self.open.remove(index))
+    }
+
+    /// Counts a closed replica in `from..=last`.
+    #[inline]
+    pub fn occupy(&mut self, from: Cycle, last: Cycle) {
+        if from <= last {
+            self.closed.update(from, last + 1, |_, levels, cycles| count_up(levels, cycles));
+        }
+    }
+
+    /// Undoes [`Self::occupy`].
+    pub fn vacate(&mut self, from: Cycle, last: Cycle) {
+        if from <= last {
+            self.closed.update(from, last + 1, |_, levels, cycles| count_down(levels, cycles));
+        }
+    }
+
+    /// The last cycle in `from..to` that lacks room for `needed` replicas, beside the closed ones
+    /// and those open ones for which `counts` holds.
+    #[inline]
+    pub fn last_full(
+        &self,
+        (from, mut to): (Cycle, Cycle),
+        needed: usize,
+        counts: impl Fn(&Open) -> bool,
+    ) -> Option<Cycle> {
+        let mut taken = needed + self.open.iter().filter(|open| counts(open)).count();
+        let starts = self.open.iter().rev().filter(|open| counts(open)).map(|open| open.from);
+        for start in starts.chain([0]).map(|start| start.max(from)) {
+            if start < to {
+                let Some(spare) = self.count.checked_sub(taken) else { return Some(to - 1) };
+                if let Some(cycle) = self.closed.last_held(spare, start, to) {
+                    return Some(cycle);
+                }
+                to = start;
             }
-            Claim::Pinned => continue,
-        };
-        let cost = (register.free_from.max(landing) + penalty, !register.free_from);
-        best = best.min((cost, index));
-    }
-    match registers.get(furthest.1) {
-        Some(register) if register.free_from.max(landing) + patience.task < best.0.0 => furthest.1,
-        _ => best.1,
+            if to <= from {
+                break;
+            }
+            taken -= 1;
+        }
+        None
     }
 }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use f1c_target::isa::Slot;
 
-use super::timeline::{Timeline, first_clear, first_clear_before};
+use super::timeline::{PORT_PLANES, Timeline, first_clear, first_clear_before};
 use crate::schedule::machine::{Cycle, Machine};
 
 /// For how many streams' time a gap on a channel stays open behind a transfer that had to wait.
@@ -17,6 +17,13 @@ pub enum Access {
     Fill,
     Spill,
     Memory,
+}
+
+/// A slot that a write has taken, and since when it had been free.
+#[derive(Clone, Copy, Debug)]
+pub struct Lease {
+    pub slot: Slot,
+    pub free_from: Cycle,
 }
 
 #[derive(Clone, Debug)]
@@ -41,20 +48,24 @@ pub struct Scratchpad {
     /// The bank that each kind of write tries first.
     next_bank: [usize; 3],
     last_port: usize,
+    /// The longest-free slots of each bank, which loads leave for values that change their bank.
+    spare_slots: usize,
     stream: Cycle,
     memory_latency: Cycle,
 }
 
 impl Scratchpad {
-    pub fn new(machine: &Machine) -> Self {
+    pub fn new(machine: &Machine, spare_slots: usize) -> Self {
         // Loads can run ahead of everything else by as long as it takes to fill every slot.
         let streams = (2 * machine.slots() / machine.channels).clamp(256, 8192) as Cycle;
         let history = streams * machine.stream + 2 * machine.memory_latency;
         let ports = machine.bank_streams.min(3);
         let free = (0..machine.bank_slots).rev().map(|index| (0, index as u16)).collect();
-        let channel = Channel { timeline: Timeline::new(1, history), cursor: 0 };
+        let channel = Channel { timeline: Timeline::new(PORT_PLANES, history), cursor: 0 };
+        let bank = Bank { timeline: Timeline::new(ports * PORT_PLANES, history), free };
         Self {
-            banks: vec![Bank { timeline: Timeline::new(ports, history), free }; machine.banks],
+            banks: vec![bank; machine.banks],
+            spare_slots,
             channels: vec![channel; machine.channels],
             next_bank: [0; 3],
             last_port: ports - 1,
@@ -68,22 +79,31 @@ impl Scratchpad {
         self.banks[usize::from(bank)].timeline.floor()
     }
 
+    fn plane(&self, access: Access) -> usize {
+        self.last_port.min(access as usize) * PORT_PLANES
+    }
+
     /// The cycles from `from` on at which a stream could not start in `bank`.
     #[inline]
     pub fn taken(&self, bank: u16, access: Access, from: Cycle) -> u64 {
-        self.banks[usize::from(bank)].timeline.window(self.last_port.min(access as usize), from)
+        self.banks[usize::from(bank)].timeline.window(self.plane(access), from)
     }
 
     pub fn reserve(&mut self, bank: u16, access: Access, start: Cycle) {
-        let port = self.last_port.min(access as usize);
-        self.banks[usize::from(bank)].timeline.reserve(port, start, self.stream);
+        let plane = self.plane(access);
+        self.banks[usize::from(bank)].timeline.reserve(plane, start, self.stream);
+    }
+
+    /// Undoes [`Self::reserve`].
+    pub fn cancel(&mut self, bank: u16, access: Access, start: Cycle) {
+        let plane = self.plane(access);
+        self.banks[usize::from(bank)].timeline.release(plane, start, self.stream);
     }
 
     /// Gives back a slot, where a write may land from `cycle` on.
     pub fn release(&mut self, slot: Slot, cycle: Cycle) {
         let free = &mut self.banks[usize::from(slot.bank)].free;
-        let later = free.iter().rev().take_while(|entry| entry.0 > cycle).count();
-        free.insert(free.len() - later, (cycle, slot.index));
+        free.insert(free.partition_point(|entry| entry.0 <= cycle), (cycle, slot.index));
     }
 
     /// Finds the earliest issue from `from` on, at a cycle not `taken`, for a write that lands
@@ -98,11 +118,11 @@ impl Scratchpad {
     ) -> (Cycle, u16) {
         let from = first_clear(from, &taken);
         let first = self.next_bank[access as usize];
+        let spare = if matches!(access, Access::Memory) { self.spare_slots } else { 0 };
         let mut best = (Cycle::MAX, 0);
         for bank in (first..self.banks.len()).chain(0..first).map(|bank| bank as u16) {
-            let Some(&(free_from, _)) = self.banks[usize::from(bank)].free.front() else {
-                continue;
-            };
+            let free = &self.banks[usize::from(bank)].free;
+            let Some(&(free_from, _)) = free.get(spare).or(free.back()) else { continue };
             let start = from.max(free_from.max(self.floor(bank)).saturating_sub(latency));
             let taken = |cycle| taken(cycle) | self.taken(bank, access, cycle + latency);
             if let Some(cycle) = first_clear_before(start, best.0, taken) {
@@ -118,13 +138,13 @@ impl Scratchpad {
 
     /// Reserves a write that [`Self::find_write`] found. It takes the slot that was freed last,
     /// which leaves those that have long been free to the loads that can run far ahead.
-    pub fn write(&mut self, bank: u16, access: Access, landing: Cycle) -> Slot {
+    pub fn write(&mut self, bank: u16, access: Access, landing: Cycle) -> Lease {
         self.reserve(bank, access, landing);
         self.next_bank[access as usize] = (usize::from(bank) + 1) % self.banks.len();
         let free = &mut self.banks[usize::from(bank)].free;
         let usable = free.partition_point(|entry| entry.0 <= landing);
-        let (_, index) = free.remove(usable - 1).expect("the write waited for a slot");
-        Slot { bank, index }
+        let (free_from, index) = free.remove(usable - 1).expect("the write waited for a slot");
+        Lease { slot: Slot { bank, index }, free_from }
     }
 
     /// Of the banks where a write could have landed at `landing`, the one that can start a fill
@@ -136,6 +156,8 @@ impl Scratchpad {
         (from, mut limit): (Cycle, Cycle),
         taken: impl Fn(Cycle) -> u64,
     ) -> Option<(Cycle, u16)> {
+        let shares_port = self.last_port == 0;
+        let from = from.max(landing + if shares_port { self.stream } else { 0 });
         let from = first_clear_before(from, limit, &taken)?;
         let first = self.next_bank[access as usize];
         let mut best = None;
@@ -158,7 +180,7 @@ impl Scratchpad {
     }
 
     /// Reserves the earliest load of a vector that may be read from `from` on.
-    pub fn load(&mut self, from: Cycle) -> (Cycle, u16, Slot) {
+    pub fn load(&mut self, from: Cycle) -> (Cycle, u16, Lease) {
         let (index, start) = self.first_channel(from, 0);
         let timeline = &self.channels[index].timeline;
         let taken = |cycle| timeline.window(0, cycle);

@@ -4,41 +4,53 @@ use f1c_dialects::{Operation, Value};
 use f1c_target::isa::UnitKind;
 
 use super::placer::Placer;
-use super::tasks::Task;
 use crate::schedule::machine::Cycle;
 
 impl Placer<'_> {
-    /// The member of `team` where the op `value` could issue first, less a toll for each transfer
-    /// that this would take.
-    pub fn choose_member(&self, value: Value, kind: UnitKind, team: &[usize], task: Task) -> usize {
-        let op = &self.body[value];
-        let partner = self.partner(value, task);
-        let absent = |operand, cluster| self.resident(operand, cluster).is_none();
-        let mut best = (Cycle::MAX, team[0]);
-        for &cluster in team {
-            let operands = self.uses.operands(value, op).map(|(operand, _)| operand);
-            let (mut ready, mut transfers) = (0, 0);
-            for operand in operands {
-                ready = ready.max(self.arrival(operand, cluster));
-                transfers += Cycle::from(absent(operand, cluster));
+    /// The member of the team where the running op could issue first, less a toll for each
+    /// transfer that this would take.
+    pub fn choose_member(&self, kind: UnitKind) -> usize {
+        let op = &self.body[self.op];
+        let operands = || self.uses.operands(self.op, op).map(|(operand, _)| operand);
+        let made = operands().filter_map(|operand| self.values[operand].ready).fold(0, Cycle::max);
+        let partner = self.partner();
+        let mut best = (Cycle::MAX, self.team[0]);
+        for &cluster in &self.team {
+            let held = |value| self.registers[cluster].find(value).map(|open| open.step);
+            let is_full = self.registers[cluster].open().len() + 2 > self.machine.registers;
+            if is_full && operands().any(|value| held(value).is_none()) {
+                continue;
             }
-            let mut toll = transfers * self.strategy.toll;
-            if partner.is_some_and(|partner| absent(partner, cluster)) {
-                toll += self.strategy.toll;
+            let absent = operands().chain(partner).filter(|&value| held(value).is_none());
+            let toll = absent.count() as Cycle * self.strategy.toll;
+            let from = made.max(self.clocks[cluster].saturating_sub(self.strategy.look_back));
+            let issue = |from| self.find_issue(cluster, kind, op.info().operands.len(), from);
+            let soonest = issue(from);
+            if soonest + toll >= best.0 {
+                continue;
             }
-            if ready + toll < best.0 {
-                let cost = self.find_issue(cluster, kind, op.info().operands.len(), ready) + toll;
-                best = if cost < best.0 { (cost, cluster) } else { best };
-            }
+            let arrival = |value| match held(value)
+                .or_else(|| self.lingering(value, cluster, soonest))
+            {
+                Some(step) => self.draft[step].landing,
+                None => {
+                    self.route(value, cluster, soonest, 1).cycle() + self.machine.crossbar_latency
+                }
+            };
+            let cost = issue(operands().map(arrival).fold(soonest, Cycle::max)) + toll;
+            best = if cost < best.0 { (cost, cluster) } else { best };
         }
         best.1
     }
 
-    /// The result of this task that `value` is about to be combined with, such as its accumulator.
-    fn partner(&self, value: Value, task: Task) -> Option<Value> {
-        let user = self.uses.first(value);
-        let operands = (user < task.end).then(|| self.body[Value::from_u32(user)].operands())?;
-        let is_placed = |&other: &Value| (task.start..value.as_u32()).contains(&other.as_u32());
+    /// The result of this task that the running op's is about to be combined with, such as its
+    /// accumulator.
+    fn partner(&self) -> Option<Value> {
+        let user = self.uses.first(self.op);
+        let operands =
+            (user < self.task.end).then(|| self.body[Value::from_u32(user)].operands())?;
+        let is_placed =
+            |other: &Value| (self.task.start..self.op.as_u32()).contains(&other.as_u32());
         operands.into_iter().find(is_placed).filter(|&other| self.values[other].depth > 0)
     }
 }

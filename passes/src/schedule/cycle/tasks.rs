@@ -5,17 +5,11 @@ use f1c_dialects::mem::{Mem, Op};
 use f1c_dialects::{Body, Diagnostic, Operation, Value};
 use f1c_target::isa::UnitKind;
 use f1c_target::memory::VectorId;
-use f1c_target::params::ModulusId;
-use petgraph::unionfind::UnionFind;
 
 use crate::PassResult;
+use crate::schedule::groups;
 use crate::schedule::machine::{Cycle, Machine, unit_kind};
 use crate::schedule::uses::{NEVER, NextUses};
-
-/// An op is tied to a producer at most this many instructions before it.
-const NEAR: usize = 16;
-/// Products that share a factor are tied if they are at most this many instructions apart.
-const SHARING: usize = 4;
 
 /// The ops at positions `start..end`. Each load belongs to the task of the op that follows it.
 #[derive(Clone, Copy, Debug)]
@@ -66,58 +60,13 @@ pub fn heights(body: &Body<Mem>, tasks: &[Task], machine: &Machine) -> Vec<Cycle
 
 /// Whether each op is connected to the last one before it that is not a load.
 pub fn ties(body: &Body<Mem>, uses: &NextUses) -> Vec<bool> {
-    let mut groups = UnionFind::<u32>::new(body.len());
-    let mut recent = [Value::from_u32(0); NEAR];
-    let instructions = || body.iter().filter(|(_, op)| !matches!(op, Op::Load { .. }));
-    for (count, (value, op)) in instructions().enumerate() {
-        let nearest = recent[count % NEAR];
-        for (operand, next) in uses.operands(value, op).filter(|&(operand, _)| operand >= nearest) {
-            let only_use = next == NEVER && uses.first(operand) == value.as_u32();
-            let made_in = modulus(&body[operand]);
-            if made_in.is_some() && (only_use || modulus(op).is_none_or(|q| Some(q) == made_in)) {
-                groups.union(operand.as_u32(), value.as_u32());
-            }
-        }
-        let before = (1..=SHARING.min(count)).map(|back| recent[(count - back) % NEAR]);
-        if let Some(other) = shares_with(body, op, before) {
-            groups.union(other.as_u32(), value.as_u32());
-        }
-        recent[count % NEAR] = value;
-    }
+    let groups = groups::find(body, uses);
     let (mut ties, mut last) = (vec![false; body.len()], NEVER);
-    for (value, _) in instructions() {
-        let group = groups.find_mut(value.as_u32());
+    for (value, _) in groups::instructions(body) {
+        let group = groups[value.index()];
         ties[value.index()] = std::mem::replace(&mut last, group) == group;
     }
     ties
-}
-
-/// The op just `before` whose operand `op` reads too, as interleaved sums of products do.
-fn shares_with(body: &Body<Mem>, op: &Op, before: impl Iterator<Item = Value>) -> Option<Value> {
-    let shares = |other: &Op| other.operands().iter().any(|x| op.operands().contains(x));
-    match op {
-        Op::Store { .. } => before.take(1).find(|&other| shares(&body[other])),
-        Op::Mul { .. } | Op::MulImm { .. } => before
-            .map(|other| (other, unit_kind(&body[other])))
-            .take_while(|(_, kind)| matches!(kind, Some(UnitKind::Mul | UnitKind::Add)))
-            .find(|&(other, kind)| kind == Some(UnitKind::Mul) && shares(&body[other]))
-            .map(|(other, _)| other),
-        _ => None,
-    }
-}
-
-fn modulus(op: &Op) -> Option<ModulusId> {
-    match *op {
-        Op::Load { .. } | Op::Store { .. } => None,
-        Op::Add { modulus, .. }
-        | Op::Sub { modulus, .. }
-        | Op::Mul { modulus, .. }
-        | Op::AddImm { modulus, .. }
-        | Op::MulImm { modulus, .. }
-        | Op::Ntt { modulus, .. }
-        | Op::Intt { modulus, .. }
-        | Op::Aut { modulus, .. } => Some(modulus),
-    }
 }
 
 /// Cuts `body` where ops are not tied, and wherever a task would pass `limit` or could not run

@@ -2,6 +2,9 @@
 
 use crate::schedule::machine::Cycle;
 
+/// The planes that a port or a unit takes.
+pub const PORT_PLANES: usize = 2;
+
 /// Several sets of cycles, its *planes*, over a window that slides forward.
 ///
 /// A port's plane holds the cycles at which a new stream may *not start*. A search is then the
@@ -13,6 +16,8 @@ pub struct Timeline {
     first_row: u64,
     /// The least number of rows that stay behind the latest reservation.
     kept_rows: u64,
+    /// No plane holds this cycle or a later one.
+    ceiling: Cycle,
     /// Rows of one word for each plane.
     words: Vec<u64>,
 }
@@ -20,7 +25,8 @@ pub struct Timeline {
 impl Timeline {
     /// An empty timeline that remembers at least the last `history_cycles`.
     pub fn new(planes: usize, history_cycles: Cycle) -> Self {
-        Self { planes, first_row: 0, kept_rows: history_cycles / 64 + 4, words: Vec::new() }
+        let kept_rows = history_cycles / 64 + 4;
+        Self { planes, first_row: 0, kept_rows, ceiling: 0, words: Vec::new() }
     }
 
     /// The earliest cycle that is remembered. All before it count as taken.
@@ -37,11 +43,49 @@ impl Timeline {
         (pair >> (from % 64)) as u64
     }
 
-    /// Gives a port to a stream, so that no other of the same length may overlap it.
+    /// The last cycle in `from..to` that `plane` holds, or that is forgotten.
+    #[inline]
+    pub fn last_held(&self, plane: usize, from: Cycle, to: Cycle) -> Option<Cycle> {
+        let start = from.max(self.floor());
+        let mut end = to.min(self.ceiling);
+        while end > start {
+            let row = (end - 1) / 64;
+            let word = self.words[(row - self.first_row) as usize * self.planes + plane];
+            let word = word << (63 - (end - 1) % 64);
+            if word != 0 {
+                let cycle = end - 1 - Cycle::from(word.leading_zeros());
+                if cycle >= start {
+                    return Some(cycle);
+                }
+            }
+            end = row * 64;
+        }
+        (from < start.min(to)).then(|| start.min(to) - 1)
+    }
+
+    /// Gives a port to a stream, so that no other of the same length may overlap it. A port has
+    /// [`PORT_PLANES`] planes: the next one holds the starts.
     #[inline]
     pub fn reserve(&mut self, plane: usize, start: Cycle, length: Cycle) {
         let from = (start + 1).saturating_sub(length);
         self.update(from, start + length, |_, row, mask| row[plane] |= mask);
+        self.update(start, start + 1, |_, row, mask| row[plane + 1] |= mask);
+    }
+
+    /// Undoes [`Self::reserve`].
+    pub fn release(&mut self, plane: usize, start: Cycle, length: Cycle) {
+        if start < self.floor() {
+            return;
+        }
+        self.update(start, start + 1, |_, row, mask| row[plane + 1] &= !mask);
+        let before = self.last_held(plane + 1, start.saturating_sub(2 * length), start);
+        let no_start = |cycle| !self.window(plane + 1, cycle);
+        let after = first_clear_before(start, start + 2 * length, no_start);
+        let from = (start + 1).saturating_sub(length).max(before.map_or(0, |s| s + length));
+        let to = after.map_or(Cycle::MAX, |s| s + 1 - length).min(start + length);
+        if from < to {
+            self.update(from, to, |_, row, mask| row[plane] &= !mask);
+        }
     }
 
     /// Visits the remembered rows that meet `from..to`, each with its first cycle and the mask of
@@ -60,6 +104,7 @@ impl Timeline {
         if (last_row - self.first_row) as usize * self.planes >= self.words.len() {
             self.grow(last_row);
         }
+        self.ceiling = self.ceiling.max(to);
         let from = from.max(self.floor());
         let mut mask = u64::MAX << (from % 64);
         for row in from / 64..=last_row {
@@ -81,6 +126,23 @@ impl Timeline {
             self.first_row += forgotten;
         }
         self.words.resize((last_row + SPARE_ROWS - self.first_row) as usize * self.planes, 0);
+    }
+}
+
+/// Adds one at `cycles` to counts in unary: `levels[k]` holds the cycles whose count is over `k`.
+#[inline]
+pub fn count_up(levels: &mut [u64], mut cycles: u64) {
+    for level in levels {
+        (*level, cycles) = (*level | cycles, *level & cycles);
+    }
+}
+
+/// Undoes [`count_up`].
+#[inline]
+pub fn count_down(levels: &mut [u64], cycles: u64) {
+    let mut above = 0;
+    for level in levels.iter_mut().rev() {
+        (*level, above) = (*level & (above | !cycles), *level);
     }
 }
 
@@ -140,7 +202,7 @@ mod tests {
 
     #[test]
     fn a_stream_fits_a_gap_of_exactly_its_length() {
-        let mut timeline = Timeline::new(2, 1000);
+        let mut timeline = Timeline::new(3, 1000);
         for start in [0, 199, 399] {
             timeline.reserve(1, start, 100);
         }
@@ -151,8 +213,21 @@ mod tests {
     }
 
     #[test]
+    fn a_release_leaves_what_the_neighbours_forbid() {
+        for starts in [[0, 100, 200], [30, 150, 349], [5, 400, 800]] {
+            let mut timelines = [(); 2].map(|()| Timeline::new(PORT_PLANES, 1000));
+            starts.iter().for_each(|&start| timelines[0].reserve(0, start, 100));
+            timelines[0].release(0, starts[1], 100);
+            [starts[0], starts[2]].iter().for_each(|&start| timelines[1].reserve(0, start, 100));
+            for cycle in (0..1000).step_by(64) {
+                assert_eq!(timelines[0].window(0, cycle), timelines[1].window(0, cycle));
+            }
+        }
+    }
+
+    #[test]
     fn the_window_slides_and_keeps_its_history() {
-        let mut timeline = Timeline::new(1, 1000);
+        let mut timeline = Timeline::new(PORT_PLANES, 1000);
         for start in (0..100_000).step_by(10) {
             timeline.reserve(0, start, 10);
         }

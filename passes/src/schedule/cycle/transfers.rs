@@ -1,221 +1,180 @@
-//! Carries values over the three crossbars.
+//! Carries values over the three crossbars, and takes steps back.
 
-use f1c_dialects::{Value, f1};
-use f1c_target::isa::Reg;
-use f1c_target::source::Loc;
+use f1c_dialects::{Operation, Value};
 
 use super::cluster::Port;
-use super::placer::Placer;
-use super::registers::{self, Claim, Register};
+use super::draft::{Action, Step, StepId};
+use super::placer::{Change, Loss, Placer};
+use super::routes::{Fill, Route, access};
 use super::scratchpad::Access;
-use super::timeline::{first_clear, first_clear_before};
-use super::values::{Banked, Replica};
-use crate::schedule::machine::Cycle;
-
-/// Overwritten copies of a value that are remembered as sources for a move.
-const PAST_REPLICAS: usize = 4;
-
-/// A way to bring a value to a cluster, and its issue cycle.
-#[derive(Clone, Copy)]
-enum Route {
-    Fill(Cycle, u16),
-    Move(Cycle, Reg),
-}
-
-impl Route {
-    fn cycle(self) -> Cycle {
-        let (Route::Fill(cycle, _) | Route::Move(cycle, _)) = self;
-        cycle
-    }
-}
+use crate::schedule::machine::{Cycle, unit_kind};
 
 impl Placer<'_> {
-    /// Brings `value` into a register of `cluster`, and pins it. It is of no use before `wanted`.
-    pub fn fetch(&mut self, value: Value, cluster: usize, wanted: Cycle, loc: Loc) -> Replica {
-        let (latency, patience) = (self.machine.crossbar_latency, self.strategy.patience);
-        let from = self.earliest_fetch(cluster, wanted);
-        let mut route = self.route(value, cluster, from, wanted);
-
-        let index = registers::choose(&self.registers[cluster], route.cycle() + latency, patience);
-        let dst = Reg { cluster: cluster as u16, index: index as u16 };
-        let spilled = self.save(dst);
-        let earliest = self.register(dst).free_from.saturating_sub(latency);
-        if spilled || earliest > route.cycle() {
-            route = self.route(value, cluster, from.max(earliest), wanted);
-        }
-        match route {
-            Route::Fill(cycle, bank) => self.fill(value, bank, dst, cycle, loc),
-            Route::Move(cycle, source) => self.forward(source, dst, cycle, loc),
-        }
-        self.write(dst, value, route.cycle() + latency)
-    }
-
-    /// When `value` could be in a register of `cluster`. Reserves nothing.
-    pub fn arrival(&self, value: Value, cluster: usize) -> Cycle {
-        if let Some(replica) = self.resident(value, cluster) {
-            return replica.from;
-        }
-        let (live, latency) = (&self.values[value], self.machine.crossbar_latency);
-        let from = self.earliest_fetch(cluster, 0);
-        let fill = match live.banked {
-            Some(banked) => self.find_fill(banked, cluster, from).cycle(),
-            None => from.max(live.replicas[0].from + latency) + self.machine.stream,
+    /// Opens a replica of `value` in `cluster` for a read at `wanted`, and tells when it lands.
+    pub fn fetch(
+        &mut self,
+        value: Value,
+        cluster: usize,
+        wanted: Cycle,
+        lifetime: Cycle,
+    ) -> Result<Cycle, Loss> {
+        let step = match self.route(value, cluster, wanted, lifetime) {
+            Route::Fill(fill) => self.fill(value, fill, cluster),
+            Route::Move { cycle, source } => self.forward(value, source, cluster, cycle)?,
+            Route::Relay { fill, via, cycle } => {
+                let source = self.fill(value, fill, via);
+                self.keep(source, self.draft[source].landing, cycle);
+                self.forward(value, source, cluster, cycle)?
+            }
         };
-        self.find_move(value, cluster, from, fill).map_or(fill, Route::cycle) + latency
+        let landing = self.draft[step].landing;
+        self.open(value, step, landing, lifetime);
+        Ok(landing)
     }
 
-    /// When a register allows a transfer into `cluster` of something that is `wanted` then.
-    fn earliest_fetch(&self, cluster: usize, wanted: Cycle) -> Cycle {
-        let soonest = wanted.saturating_sub(self.strategy.lead).max(self.clusters[cluster].floor());
-        let registers = &self.registers[cluster];
-        let register = registers[registers::choose(registers, soonest, self.strategy.patience)];
-        soonest.max(register.free_from.saturating_sub(self.machine.crossbar_latency))
+    /// A closed replica of `value` in `cluster` that is near enough to `cycle` to be read again.
+    #[inline]
+    pub fn lingering(&self, value: Value, cluster: usize, cycle: Cycle) -> Option<StepId> {
+        let (id, _) = self.replicas(value).find(|(_, replica)| {
+            usize::from(replica.place) == cluster
+                && replica.last_read + self.strategy.linger >= cycle
+        })?;
+        Some(id)
     }
 
-    /// The best way to `cluster` from `from` on. A move is worth some delay, since it leaves the
-    /// fill port and a bank to others.
-    fn route(&mut self, value: Value, cluster: usize, from: Cycle, wanted: Cycle) -> Route {
-        let latency = self.machine.crossbar_latency;
-        let live = &self.values[value];
-        let fill = live.banked.map(|banked| self.find_fill(banked, cluster, from));
-        if let Some(bias) = self.strategy.move_bias {
-            let fill = fill.map_or_else(|| from.max(live.replicas[0].from + latency), Route::cycle);
-            let limit = fill.max(wanted.saturating_sub(latency)) + bias;
-            if let Some(route) = self.find_move(value, cluster, from, limit) {
-                return route;
-            }
+    /// Opens a closed replica again, if there is room to keep it until `lifetime` after `cycle`.
+    pub fn reopen(&mut self, value: Value, step: StepId, cycle: Cycle, lifetime: Cycle) -> bool {
+        let Step { place, last_read, .. } = self.draft[step];
+        let span = (last_read + 1, cycle.saturating_add(lifetime));
+        let fits = last_read + self.strategy.linger >= cycle
+            && self.registers[usize::from(place)].last_full(span, 1, |_| true).is_none();
+        if fits {
+            self.open(value, step, span.0, lifetime);
         }
-        fill.unwrap_or_else(|| {
-            let banked = self.bank(value);
-            self.find_fill(banked, cluster, from)
-        })
+        fits
     }
 
-    fn find_fill(&self, banked: Banked, cluster: usize, from: Cycle) -> Route {
-        let (bank, cluster) = (banked.slot.bank, &self.clusters[cluster]);
-        let from = from.max(banked.from).max(cluster.floor()).max(self.scratchpad.floor(bank));
-        let port_taken = |cycle| {
-            cluster.port_taken(Port::Fill, self.machine.crossbar_latency, cycle)
-                | self.strategy.off_beat(cycle)
+    /// Counts a closed replica from `from` to a read at `cycle`.
+    fn keep(&mut self, id: StepId, from: Cycle, cycle: Cycle) {
+        let step = &mut self.draft[id];
+        if from <= cycle {
+            self.registers[usize::from(step.place)].occupy(from, cycle);
+            step.last_read = cycle;
+            self.journal.push(Change::Occupied(id, from));
+        }
+    }
+
+    fn fill(&mut self, value: Value, Fill { cycle, bank }: Fill, cluster: usize) -> StepId {
+        let (live, latency) = (&mut self.values[value], self.machine.crossbar_latency);
+        let source = live.banked.expect("a fill has a source");
+        let banked = &mut self.draft[source];
+        if bank != banked.place {
+            self.scratchpad.cancel(banked.place, access(banked), banked.landing);
+            self.scratchpad.release(banked.slot(), live.slot_free_from);
+            let lease = self.scratchpad.write(bank, access(banked), banked.landing);
+            (banked.place, banked.index, live.slot_free_from) =
+                (bank, lease.slot.index, lease.free_from);
+        }
+        (banked.last_read, banked.reads) =
+            (banked.last_read.max(cycle), banked.reads.saturating_add(1));
+        self.scratchpad.reserve(bank, Access::Fill, cycle);
+        self.clusters[cluster].reserve_port(Port::Fill, latency, cycle);
+        self.push_transfer(Action::Fill, value, source, cluster, cycle)
+    }
+
+    fn forward(
+        &mut self,
+        value: Value,
+        source: StepId,
+        to: usize,
+        cycle: Cycle,
+    ) -> Result<StepId, Loss> {
+        let from = usize::from(self.draft[source].place);
+        match self.registers[from].find(value).filter(|open| open.step == source) {
+            Some(&open) => self.read(open, cycle)?,
+            None => self.keep(source, self.draft[source].last_read + 1, cycle),
+        }
+        self.clusters[from].reserve_port(Port::MoveOut, 0, cycle);
+        self.clusters[to].reserve_port(Port::MoveIn, self.machine.crossbar_latency, cycle);
+        Ok(self.push_transfer(Action::Move, value, source, to, cycle))
+    }
+
+    /// Copies `value` to the scratchpad, unless it is there, as soon as it has landed in `cluster`.
+    pub fn spill(&mut self, value: Value, cluster: usize) -> Result<(), Loss> {
+        let open = self.registers[cluster].find(value).copied();
+        let Some(open) = open.filter(|_| self.values[value].banked.is_none()) else {
+            return Ok(());
         };
-        let cycle = first_clear(from, |cycle| {
-            port_taken(cycle) | self.scratchpad.taken(bank, Access::Fill, cycle)
-        });
-        let better =
-            banked.writer.zip(self.strategy.rebank_gain).and_then(|((_, access), gain)| {
-                let range = (from, cycle.saturating_sub(gain));
-                self.scratchpad.find_better_bank(access, banked.from, range, port_taken)
-            });
-        let (cycle, bank) = better.unwrap_or((cycle, bank));
-        Route::Fill(cycle, bank)
-    }
-
-    /// The earliest move in `from..limit` out of any register that holds `value` at the time.
-    fn find_move(&self, value: Value, to: usize, from: Cycle, mut limit: Cycle) -> Option<Route> {
-        let target = &self.clusters[to];
-        let mut best = None;
-        for &replica in self.values[value].replicas.iter().rev() {
-            let cluster = usize::from(replica.reg.cluster);
-            if cluster == to {
-                continue;
-            }
-            let until = if replica.is_resident() {
-                // A later read would keep the register from the cluster's next task.
-                let register = self.registers[cluster][usize::from(replica.reg.index)];
-                register.free_from.max(self.clocks[cluster]) + self.strategy.hold
-            } else {
-                replica.until
-            };
-            let source = &self.clusters[cluster];
-            let start = from.max(replica.from).max(source.floor()).max(target.floor());
-            let taken = |cycle| {
-                source.port_taken(Port::MoveOut, 0, cycle)
-                    | target.port_taken(Port::MoveIn, self.machine.crossbar_latency, cycle)
-            };
-            if let Some(cycle) = first_clear_before(start, limit.min(until), taken) {
-                (best, limit) = (Some(Route::Move(cycle, replica.reg)), cycle);
-            }
-        }
-        best
-    }
-
-    fn fill(&mut self, value: Value, bank: u16, dst: Reg, cycle: Cycle, loc: Loc) {
-        let banked = self.values[value].banked.as_mut().expect("a fill has a source");
-        if let Some((writer, access)) = banked.writer.take().filter(|_| bank != banked.slot.bank) {
-            self.scratchpad.release(banked.slot, banked.from);
-            banked.slot = self.scratchpad.write(bank, access, banked.from);
-            if let f1::Op::Load { dst, .. } | f1::Op::Spill { dst, .. } = self.out.op_mut(writer) {
-                *dst = banked.slot;
-            }
-        }
-        banked.last_access = banked.last_access.max(cycle);
-        self.scratchpad.reserve(banked.slot.bank, Access::Fill, cycle);
-        let latency = self.machine.crossbar_latency;
-        self.clusters[usize::from(dst.cluster)].reserve_port(Port::Fill, latency, cycle);
-        self.out.push(f1::Op::Fill { cycle, dst, src: banked.slot }, (), loc);
-    }
-
-    fn forward(&mut self, src: Reg, dst: Reg, cycle: Cycle, loc: Loc) {
-        let latency = self.machine.crossbar_latency;
-        self.touch(src, cycle);
-        self.clusters[usize::from(src.cluster)].reserve_port(Port::MoveOut, 0, cycle);
-        self.clusters[usize::from(dst.cluster)].reserve_port(Port::MoveIn, latency, cycle);
-        self.out.push(f1::Op::Move { cycle, dst, src }, (), loc);
-    }
-
-    /// Where `value` is in the scratchpad. If it is not yet there, it is spilled as long ago as
-    /// possible: a spill is decided late but issued early.
-    pub fn bank(&mut self, value: Value) -> Banked {
-        if let Some(banked) = self.values[value].banked {
-            return banked;
-        }
-        let Replica { reg: src, from, .. } = self.values[value].replicas[0];
-        let latency = self.machine.crossbar_latency;
-        let cluster = &mut self.clusters[usize::from(src.cluster)];
-        let taken = |cycle| cluster.port_taken(Port::Spill, 0, cycle);
-        let from = from.max(cluster.floor());
+        let (source, latency) = (&self.clusters[cluster], self.machine.crossbar_latency);
+        let from = self.draft[open.step].landing.max(source.floor());
+        let taken = |cycle| source.port_taken(Port::Spill, 0, cycle);
         let (cycle, bank) = self.scratchpad.find_write(Access::Spill, latency, from, taken);
-        cluster.reserve_port(Port::Spill, 0, cycle);
-        let landing = cycle + latency;
-        let dst = self.scratchpad.write(bank, Access::Spill, landing);
-        self.touch(src, cycle);
-        let spill = self.out.push(f1::Op::Spill { cycle, dst, src }, (), self.body.loc(value));
-        *self.values[value].banked.insert(Banked {
-            slot: dst,
-            from: landing,
-            last_access: landing,
-            writer: Some((spill, Access::Spill)),
-        })
+        self.read(open, cycle)?;
+        self.clusters[cluster].reserve_port(Port::Spill, 0, cycle);
+        let lease = self.scratchpad.write(bank, Access::Spill, cycle + latency);
+        let step = Step::new(Action::Spill, value, bank, cycle + latency);
+        let step =
+            self.draft.push(Step { sources: [open.step; 2], index: lease.slot.index, ..step });
+        let live = &mut self.values[value];
+        (live.banked, live.slot_free_from) = (step.into(), lease.free_from);
+        self.journal.push(Change::Pushed(value));
+        Ok(())
     }
 
-    /// Spills the value in `reg` if it would otherwise be lost, and tells whether it did.
-    #[inline]
-    pub fn save(&mut self, reg: Reg) -> bool {
-        let Some(value) = self.register(reg).value.expand() else { return false };
-        let live = &self.values[value];
-        let dirty = live.banked.is_none() && live.replicas[0].reg == reg;
-        if dirty {
-            self.bank(value);
-        }
-        dirty
+    fn push_transfer(
+        &mut self,
+        action: Action,
+        value: Value,
+        source: StepId,
+        to: usize,
+        cycle: Cycle,
+    ) -> StepId {
+        let step = Step::new(action, self.op, to as u16, cycle + self.machine.crossbar_latency);
+        self.push_step(value, Step { sources: [source; 2], ..step })
     }
 
-    /// Records that `value` lands in `reg`, pinned.
+    /// Adds a step that writes `value` to a register.
     #[inline]
-    pub fn write(&mut self, reg: Reg, value: Value, landing: Cycle) -> Replica {
-        let new = Register { value: value.into(), free_from: landing + 1, claim: Claim::Pinned };
-        let old = std::mem::replace(self.register(reg), new);
-        if let Some(old) = old.value.expand() {
-            let replicas = &mut self.values[old].replicas;
-            let replica = replicas.iter_mut().find(|r| r.reg == reg && r.is_resident());
-            replica.expect("a register's value lists it").until = landing;
-            if replicas.iter().filter(|replica| !replica.is_resident()).count() > PAST_REPLICAS {
-                let oldest = (0..replicas.len()).min_by_key(|&index| replicas[index].until);
-                replicas.remove(oldest.expect("there are several"));
+    pub fn push_step(&mut self, value: Value, step: Step) -> StepId {
+        let replica = &mut self.values[value].replica;
+        let id = self.draft.push(Step { previous: *replica, ..step });
+        *replica = id.into();
+        self.journal.push(Change::Pushed(value));
+        id
+    }
+
+    /// Takes back the last step, which carries `value`. A change of bank that it caused stays.
+    pub fn pop_step(&mut self, value: Value) {
+        let step = self.draft.pop().expect("the journal lists it");
+        let (machine, latency) = (self.machine, self.machine.crossbar_latency);
+        let (live, source) = (&mut self.values[value], &mut self.draft[step.sources[0]]);
+        let (from, to) = (usize::from(source.place), usize::from(step.place));
+        let cycle = step.landing.saturating_sub(latency);
+        match step.action {
+            Action::Spill => {
+                self.clusters[from].cancel_port(Port::Spill, 0, cycle);
+                self.scratchpad.cancel(step.place, Access::Spill, step.landing);
+                self.scratchpad.release(step.slot(), live.slot_free_from);
+                live.banked = None.into();
+                return;
             }
+            Action::Fill => {
+                self.scratchpad.cancel(source.place, Access::Fill, cycle);
+                self.clusters[to].cancel_port(Port::Fill, latency, cycle);
+                source.reads -= u8::from(source.reads < u8::MAX);
+            }
+            Action::Move => {
+                self.clusters[from].cancel_port(Port::MoveOut, 0, cycle);
+                self.clusters[to].cancel_port(Port::MoveIn, latency, cycle);
+            }
+            Action::Compute => {
+                let op = &self.body[step.op];
+                let kind = unit_kind(op).expect("it computes");
+                let cycle = step.landing - machine.units(kind).latency;
+                self.clusters[to].cancel(machine, kind, step.unit, op.info().operands.len(), cycle);
+            }
+            Action::Load | Action::Store => unreachable!("off-chip transfers are never taken back"),
         }
-        let replica = Replica { reg, from: landing, until: Cycle::MAX };
-        self.values[value].replicas.push(replica);
-        replica
+        live.replica = step.previous;
     }
 }

@@ -3,53 +3,33 @@
 use std::ops::{Index, IndexMut};
 
 use cranelift_entity::EntityRef;
+use cranelift_entity::packed_option::PackedOption;
 use f1c_dialects::Value;
-use f1c_target::isa::{Reg, Slot};
 
-use super::scratchpad::Access;
+use super::draft::StepId;
 use crate::schedule::machine::Cycle;
-
-/// A value in a register, which may be read in `from..until`.
-#[derive(Clone, Copy, Debug)]
-pub struct Replica {
-    pub reg: Reg,
-    pub from: Cycle,
-    /// When the next write lands; `Cycle::MAX` while none is planned.
-    pub until: Cycle,
-}
-
-impl Replica {
-    /// Whether the register still holds it after all that has been placed.
-    pub fn is_resident(&self) -> bool {
-        self.until == Cycle::MAX
-    }
-}
-
-/// A value in the scratchpad.
-#[derive(Clone, Copy, Debug)]
-pub struct Banked {
-    pub slot: Slot,
-    pub from: Cycle,
-    /// The last cycle at which it lands or is read.
-    pub last_access: Cycle,
-    /// The load or spill that wrote it, while nothing has read it and so its bank can change.
-    pub writer: Option<(Value, Access)>,
-}
 
 /// A value that ops have yet to read.
 #[derive(Clone, Debug, Default)]
 pub struct Live {
-    /// Reads that are not yet placed.
+    /// Reads that are not yet settled.
     pub reads: u32,
-    /// Whether a slot is promised to it. If not, it must stay in its register.
+    /// Whether a slot is promised to it. If not, it must stay in a register.
     pub has_room: bool,
+    /// Whether it is stored, or read by a later task, and so is spilled as soon as it is made.
+    pub is_result: bool,
+    /// The cluster that computes it.
+    pub home: u16,
     /// When it first lands anywhere; none until its op is placed.
     pub ready: Option<Cycle>,
     /// How long after its task's start it would land if nothing had to wait.
     pub depth: Cycle,
-    pub banked: Option<Banked>,
-    /// Oldest first. Until the value is banked, the first is resident, and is where it was made.
-    pub replicas: Vec<Replica>,
+    /// The load or spill that puts it in the scratchpad.
+    pub banked: PackedOption<StepId>,
+    /// Since when that slot had been free.
+    pub slot_free_from: Cycle,
+    /// The latest of the steps that put it in a register, which are linked.
+    pub replica: PackedOption<StepId>,
     /// The admitted tasks that wait for it.
     pub waiting: Vec<u32>,
 }
@@ -75,8 +55,8 @@ impl Values {
         });
         let reads = std::mem::replace(&mut self.index[value.index()], record);
         let live = &mut self.records[record as usize];
-        (live.reads, live.has_room, live.ready, live.banked) = (reads, has_room, None, None);
-        live.replicas.clear();
+        let waiting = std::mem::take(&mut live.waiting);
+        *live = Live { reads, has_room, waiting, ..Live::default() };
         live
     }
 

@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::rvec::{Op, Rvec};
-use f1c_dialects::{Body, Operation, Value};
+use f1c_dialects::{Body, Value};
 
 use crate::schedule::uses::{NEVER, NextUses};
 
@@ -104,7 +104,7 @@ impl<'a> Scheduler<'a> {
             if !self.issued[user.index()] {
                 self.offer(user);
             }
-            next = self.uses.after(user)[usize::from(self.body[user].operands()[0] != value)];
+            next = self.uses.next(user, &self.body[user], value);
         }
     }
 }

@@ -11,19 +11,18 @@ mod eviction;
 #[cfg(test)]
 mod tests;
 
-use f1c_dialects::Module;
 use f1c_dialects::mem::Mem;
 use f1c_dialects::rvec::Rvec;
+use f1c_dialects::{Body, Module};
 
-use self::eviction::Victim;
+pub use self::eviction::{Victim, plan};
 use super::machine::{MIN_SLOTS, Machine};
 use super::uses::NextUses;
 use crate::{Context, OffChipPolicy, PassResult};
 
 pub fn run(module: Module<Rvec>, context: &mut Context) -> PassResult<Module<Mem>> {
     let Module { mut header, mut body } = module;
-    let machine = Machine::new(&context.options.arch, &header)?;
-    let capacity = (machine.slots() - machine.slots() / 4).max(MIN_SLOTS);
+    let capacity = capacity(&Machine::new(&context.options.arch, &header)?);
     header.memory.dataflow = Some(digest::of(&body));
     let policy = context.options.off_chip;
     if policy == OffChipPolicy::Csr {
@@ -33,11 +32,21 @@ pub fn run(module: Module<Rvec>, context: &mut Context) -> PassResult<Module<Mem
         OffChipPolicy::Belady | OffChipPolicy::Csr => Victim::FurthestNextUse,
         OffChipPolicy::Lru => Victim::LeastRecentlyUsed,
     };
-    let uses = NextUses::new(&body, |op| eviction::reads_in_place(&body, op));
-    let evictions = eviction::plan(&body, &uses, capacity, victim);
+    let uses = uses(&body);
+    let evictions = plan(&body, &uses, capacity, victim);
     let (body, traffic) = emit::emit(&body, &uses, &evictions, &mut header.memory.vectors);
     context.count("loads", traffic.loads);
     context.count("clean evictions", traffic.clean_evictions);
     context.count("dirty evictions", traffic.dirty_evictions);
     Ok(Module { header, body })
+}
+
+/// The values that may stay in the scratchpad: all but the headroom.
+pub fn capacity(machine: &Machine) -> usize {
+    (machine.slots() - machine.slots() / 4).max(MIN_SLOTS)
+}
+
+/// The uses for which a value must be in the scratchpad.
+pub fn uses(body: &Body<Rvec>) -> NextUses {
+    NextUses::new(body, |op| eviction::reads_in_place(body, op))
 }
