@@ -8,6 +8,7 @@ pub mod rvec;
 pub mod schedule;
 
 mod manager;
+mod measure;
 mod pass;
 
 pub use manager::{

@@ -14,6 +14,7 @@ use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
 use super::needed_limbs;
+use crate::measure::{Contest, poly_instructions};
 use crate::{Context, PassResult};
 
 /// Loads come in bursts and cannot all be hidden, so they count this many times their mean.
@@ -22,13 +23,22 @@ const LOAD_WEIGHT: f64 = 2.0;
 /// The largest coefficient that a word holds, less room for the encoder's rounding.
 const COEFFICIENT_LIMIT: f64 = (1u32 << 31) as f64 - 1024.0;
 
-pub(super) fn run(mut module: Module<Poly>, context: &mut Context) -> PassResult<Module<Poly>> {
-    let chosen = choose(&module, &context.options.arch);
-    let count = chosen.values().filter(|basis| !basis.is_empty()).count();
-    context.count("plaintexts expanded", count);
-    if count == 0 {
+pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Module<Poly>> {
+    let arch = &context.options.arch;
+    let chosen = choose(&module, arch);
+    if chosen.values().all(|basis| basis.is_empty()) {
         return Ok(module);
     }
+    let usual = expand(&module, &chosen);
+    let mut contest = Contest::new("expand-plaintexts", usual, poly_instructions(&module), context);
+    contest.enter(module);
+    let module = contest.winner(context);
+    let expansions = module.body.iter().filter(|(_, op)| matches!(op, Op::Expand { .. }));
+    context.count("plaintexts expanded", expansions.count());
+    Ok(module)
+}
+
+fn expand(module: &Module<Poly>, chosen: &SecondaryMap<PlaintextId, Basis>) -> Module<Poly> {
     let mut rewriter = Rewriter::new(&module.body);
     let mut expanded = FxHashMap::default();
     for (value, op) in module.body.iter() {
@@ -48,8 +58,7 @@ pub(super) fn run(mut module: Module<Poly>, context: &mut Context) -> PassResult
             _ => drop(rewriter.keep(value)),
         }
     }
-    module.body = rewriter.new;
-    Ok(module)
+    Module { header: module.header.clone(), body: rewriter.new }
 }
 
 /// The limbs to make of each plaintext; none if it is better loaded whole.

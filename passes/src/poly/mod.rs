@@ -4,8 +4,9 @@ mod expand;
 mod lower;
 mod needed;
 pub(crate) mod rns;
+mod tile;
 
-use crate::{Level, Pass, typed};
+use crate::{Level, Pass, measure, typed};
 
 pub(crate) use lower::polynomial_count;
 pub(crate) use needed::needed_limbs;
@@ -20,11 +21,19 @@ pub(crate) const PASSES: &[Pass] = &[
         run: |ir, context| typed(ir, context, lower::run),
     },
     Pass {
+        name: "tile-sums",
+        summary: "Computes long sums over the same polynomials together, so that each is fetched less often.",
+        dialect: "poly",
+        level: Level::O2,
+        switches: &[measure::SWITCH],
+        run: |ir, context| typed(ir, context, tile::run),
+    },
+    Pass {
         name: "expand-plaintexts",
         summary: "Loads a plaintext as one vector and makes its limbs on chip, where memory is the limit.",
         dialect: "poly",
         level: Level::O2,
-        switches: &[],
+        switches: &[measure::SWITCH],
         run: |ir, context| typed(ir, context, expand::run),
     },
 ];

@@ -14,8 +14,9 @@ use f1c_target::params::{ModulusId, Params};
 use rustc_hash::FxHashMap;
 
 use super::emitter::{Emitter, Vector};
-use super::order::{self, Limits};
+use super::order::{self, Style};
 use super::parts::{Limb, Split};
+use crate::measure::{self, Contest};
 use crate::poly::needed_limbs;
 use crate::poly::rns::Rns;
 use crate::{Context, PassResult};
@@ -23,21 +24,51 @@ use crate::{Context, PassResult};
 /// What `Content::Coefficients` adds to each coefficient.
 const COEFFICIENT_BIAS: u32 = 1 << 31;
 
-pub(super) const SWITCHES: &[(&str, &str)] = &[(
-    "block-conversions",
-    "A base conversion makes several limbs at once, so that each source is fetched less often.",
-)];
+pub(super) const SWITCHES: &[(&str, &str)] = &[
+    (
+        "block-conversions",
+        "A base conversion makes several limbs at once, so that each source is fetched less often.",
+    ),
+    ("untangle", "Ops under one modulus that share no value are not interleaved."),
+    (
+        "critical-first",
+        "Where a trial shows a gain, ops on the critical path go before the others.",
+    ),
+    measure::SWITCH,
+];
+
+/// What sometimes pays, the most likely first.
+const CHANGES: &[fn(&mut (Style, bool))] = &[
+    |(style, may_hurry)| style.critical_first = *may_hurry,
+    |(style, _)| style.parallel_blocks *= 2,
+    |(style, _)| style.parallel_blocks = style.parallel_blocks.div_ceil(2),
+    |(style, _)| style.untangles = false,
+];
 
 pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Module<Rvec>> {
-    let Module { mut header, body } = module;
-    let params = &header.interface.params;
-    let needed = needed_limbs(&body);
-    let mut lowering = Lowering::new(&body, params, &needed);
-    let limits = Limits::new(&context.options.arch, params, context.enabled("block-conversions"));
-    order::visit(&body, &needed, limits, |value, limbs| lowering.lower(value, limbs));
+    let (arch, params) = (&context.options.arch, &module.header.interface.params);
+    let mut style = Style::plain(arch, params);
+    if context.enabled("block-conversions") {
+        style.block_limbs = super::accumulators(arch, params);
+    }
+    style.untangles = context.enabled("untangle");
+    let needed = needed_limbs(&module.body);
+    let build = |(style, _)| lower(&module, &needed, style);
+    let choices = (style, context.enabled("critical-first"));
+    let usual = build(choices);
+    let size = usual.body.len();
+    let mut contest = Contest::new("poly-to-rvec", usual, size, context);
+    contest.vary(choices, CHANGES, build);
+    Ok(contest.winner(context))
+}
+
+fn lower(module: &Module<Poly>, needed: &[Basis], style: Style) -> Module<Rvec> {
+    let mut lowering = Lowering::new(&module.body, &module.header.interface.params, needed);
+    order::visit(&module.body, needed, style, |value, limbs| lowering.lower(value, limbs));
     let Emitter { body, vectors, .. } = lowering.out;
+    let mut header = module.header.clone();
     header.memory.vectors = vectors;
-    Ok(Module { header, body })
+    Module { header, body }
 }
 
 struct Lowering<'a> {

@@ -14,6 +14,7 @@ use f1c_dialects::fhe::Fhe;
 
 use self::graph::Graph;
 use self::traffic::Scratchpad;
+use crate::measure::{self, Contest};
 use crate::{Context, Level, Pass, PassResult, typed};
 
 pub(crate) const PASS: Pass = Pass {
@@ -21,7 +22,10 @@ pub(crate) const PASS: Pass = Pass {
     summary: "Runs independent key switches that use one hint together, so that it is loaded once.",
     dialect: "fhe",
     level: Level::O1,
-    switches: &[("fit-clusters", "Clusters stop growing before their intermediates spill.")],
+    switches: &[
+        ("fit-clusters", "Clusters stop growing before their intermediates spill."),
+        measure::SWITCH,
+    ],
     run: |ir, context| typed(ir, context, run),
 };
 
@@ -31,16 +35,28 @@ const LEAST_SAVING: f64 = 0.03;
 /// The search ends after this many trials in a row that are worse than the best by as much.
 const PATIENCE: usize = 3;
 
+/// Blocks also let loads overlap with work, which the model does not see, so these are measured.
+const TRIAL_BLOCKS: [usize; 3] = [usize::MAX, 4, 1];
+
 fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
     module.body = module.body.reordered(Graph::new(&module.body).depth_first_order());
     let graph = Graph::new(&module.body);
     let mut best = list::schedule(&graph, &[0, graph.len()]);
-    if context.enabled("fit-clusters") {
+    let fits = context.enabled("fit-clusters");
+    if fits {
         best = fit(&graph, &Scratchpad::new(&module, &context.options.arch), best);
     }
     context.count("clusters", best.clusters);
-    module.body = module.body.reordered(best.order);
-    Ok(module)
+    let ordered =
+        |order| Module { header: module.header.clone(), body: module.body.reordered(order) };
+    let size = measure::fhe_instructions(&module);
+    let mut contest = Contest::new(PASS.name, ordered(best.order), size, context);
+    for blocks in TRIAL_BLOCKS.map(|blocks| blocks.min(graph.key_switches())) {
+        if fits && blocks > 0 && contest.is_open() {
+            contest.enter(ordered(list::schedule(&graph, &graph.cuts(blocks)).order));
+        }
+    }
+    Ok(contest.winner(context))
 }
 
 /// The schedule with the least traffic, among `whole` and those of ever more blocks.

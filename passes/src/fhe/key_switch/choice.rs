@@ -99,6 +99,17 @@ struct Search<'a> {
 
 /// Chooses hints whose noise is within the `allowances` of their key switches.
 pub fn plan(module: &Module<Fhe>, allowances: &[f64], goal: Goal, context: &Context) -> Plan {
+    plans(module, allowances, goal, context, 1).swap_remove(0)
+}
+
+/// Up to `count` such choices, for different weights of memory, the fastest by estimate first.
+pub fn plans(
+    module: &Module<Fhe>,
+    allowances: &[f64],
+    goal: Goal,
+    context: &Context,
+    count: usize,
+) -> Vec<Plan> {
     let params = &module.header.interface.params;
     let rates = Rates::new(&context.options.arch, params);
     let (base, critical_share) = without_switches(module, rates);
@@ -121,12 +132,13 @@ pub fn plan(module: &Module<Fhe>, allowances: &[f64], goal: Goal, context: &Cont
             .collect();
         (chosen.iter().flatten().fold(base, |sum, band| sum + band.cost).cycles(), chosen)
     };
-    let (cycles, chosen) = MEMORY_WEIGHTS
-        .map(choose)
-        .into_iter()
-        .min_by(|a, b| a.0.total_cmp(&b.0))
-        .expect("there are weights");
-    search.hints(&families, &chosen, cycles)
+    let mut ranked = MEMORY_WEIGHTS.map(choose);
+    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+    ranked
+        .iter()
+        .take(count)
+        .map(|(cycles, chosen)| search.hints(&families, chosen, *cycles))
+        .collect()
 }
 
 fn with_special_primes(params: &Params) -> Vec<u32> {

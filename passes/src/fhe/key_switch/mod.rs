@@ -14,6 +14,7 @@ use f1c_target::params::Scheme;
 use f1c_target::slots::Shift;
 
 use super::noise;
+use crate::measure::{Contest, fhe_instructions};
 use crate::{Context, PassResult};
 pub use choice::{Goal, Plan, plan};
 
@@ -36,17 +37,19 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
     let skipped =
         if module.header.options.scale_bits.is_some() { 4 } else { 2 * usize::from(is_dear) };
     let mut tried: Option<Plan> = None;
-    let holds = BOLDNESS[skipped..].iter().any(|boldness| {
-        let allowances: Vec<f64> = ambient.iter().map(|noise| noise.max(1.0) * boldness).collect();
-        let plan = plan(&module, &allowances, Goal::Fastest, context);
+    let allowances =
+        |boldness| ambient.iter().map(|noise| noise.max(1.0) * boldness).collect::<Vec<f64>>();
+    let borne = BOLDNESS[skipped..].iter().find(|&&boldness| {
+        let plan = plan(&module, &allowances(boldness), Goal::Fastest, context);
         if tried.as_ref().is_some_and(|tried| tried.hints == plan.hints) {
             return false;
         }
         tried.insert(plan).apply(&mut module);
         noise::holds(&module)
     });
-    if !holds {
-        current.apply(&mut module);
+    match borne {
+        Some(&boldness) => module = measured(module, &allowances(boldness), context),
+        None => current.apply(&mut module),
     }
     let hints = &module.header.interface.hints;
     context.count("hints", hints.len());
@@ -59,6 +62,20 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
         hints.values().filter(|h| h.digit_limbs > 1).count(),
     );
     Ok(module)
+}
+
+/// The fastest on the scheduler of `module` and of the other plans for its `allowances`.
+fn measured(module: Module<Fhe>, allowances: &[f64], context: &mut Context) -> Module<Fhe> {
+    let size = fhe_instructions(&module);
+    let mut contest = Contest::new("choose-key-switch", module, size, context);
+    if contest.is_open() {
+        for plan in choice::plans(contest.best(), allowances, Goal::Fastest, context, usize::MAX) {
+            let mut rival = contest.best().clone();
+            plan.apply(&mut rival);
+            contest.enter_if(rival, noise::holds);
+        }
+    }
+    contest.winner(context)
 }
 
 /// Gives every key switch the simplest hint within its allowance, or else the quietest. Returns

@@ -20,6 +20,7 @@ use cranelift_entity::{EntityRef, PrimaryMap};
 use f1c_dialects::fhe::Fhe;
 use f1c_dialects::poly::{Basis, Poly};
 use f1c_dialects::{Body, Module, Value};
+use f1c_target::arch::Arch;
 use f1c_target::bundle::OpCounts;
 use f1c_target::interface::Interface;
 use f1c_target::memory::{CleartextId, Plaintext, PlaintextId};
@@ -32,6 +33,7 @@ use self::digits::{Decomposition, DecompositionId, Digit, Gadget};
 use self::divide::{Division, Divisor, ModDown};
 use self::neighbours::Plan;
 use super::rns::Rns;
+use crate::measure::{self, Contest};
 use crate::{Context, PassResult};
 
 pub(crate) use ops::polynomial_count;
@@ -49,22 +51,40 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
     ("short-cut", "Where latency is the limit, digits are made beside the mod-down before them."),
     ("square", "A square takes three products of polynomials, not four."),
     ("signed-residues", "A base conversion is centred by alternating signs, not by additions."),
+    measure::SWITCH,
 ];
 
 pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Poly>> {
     preconditions::check(&module)?;
-    let switches = Switches::new(context);
-    let deferred = deferral::plan(&module, switches);
-    let plans = neighbours::plan(&module, &context.options.arch, switches);
-    let Module { mut header, body } = module;
+    let (switches, options) = (Switches::new(context), context.options);
+    let build = |switches| lower(&module, &options.arch, switches);
+    let size = measure::fhe_instructions(&module);
+    let mut contest = Contest::new("fhe-to-poly", build(switches), size, context);
+    contest.vary(switches, CHANGES, build);
+    Ok(contest.winner(context))
+}
+
+/// What sometimes pays, the most likely first.
+const CHANGES: &[fn(&mut Switches)] = &[
+    |switches| switches.double_hoist = false,
+    |switches| switches.short_cut = false,
+    |switches| switches.early_digits = false,
+    |switches| switches.pair_switches = false,
+    |switches| switches.defer_mod_down = false,
+    |switches| switches.fuse_rescale = false,
+];
+
+fn lower(module: &Module<Fhe>, arch: &Arch, switches: Switches) -> Module<Poly> {
+    let deferred = deferral::plan(module, switches);
+    let plans = neighbours::plan(module, arch, switches);
+    let (mut header, body) = (module.header.clone(), &module.body);
     let plaintexts = std::mem::take(&mut header.memory.plaintexts);
-    let mut lowering = Lowering::new(&body, &header.interface, switches, plaintexts);
+    let mut lowering = Lowering::new(body, &header.interface, switches, plaintexts);
     while lowering.values.len() < body.len() {
         let first = lowering.values.len();
         let count = 1 + usize::from(plans[first].paired);
         lowering.lower_group(&[first, first + 1].map(Value::new)[..count], &deferred, &plans);
     }
-    context.count("decompositions", lowering.decompositions.len());
     let Lowering { poly, plaintexts, counts, .. } = lowering;
     header.memory.plaintexts = plaintexts;
     header.ops = counts;
@@ -72,10 +92,10 @@ pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Modu
     for hint in hints.values_mut() {
         hint.factors = digits::hint_factors(Rns(&params.moduli), hint, switches.centring);
     }
-    Ok(Module { header, body: poly.body })
+    Module { header, body: poly.body }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Switches {
     hoist: bool,
     defer_mod_down: bool,

@@ -1,0 +1,153 @@
+//! Chooses among a pass's results by running the rest of the pipeline on each.
+//!
+//! A rule of thumb is right for most programs, and the scheduler knows about this one. The trials
+//! of one pass place a bounded number of instructions, so a large program gets none.
+
+use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::poly::{self, Poly};
+use f1c_dialects::{Body, Module, Stage};
+use f1c_target::interface::Hint;
+
+use crate::poly::{needed_limbs, polynomial_count};
+use crate::{Context, Options, pipeline};
+
+/// The switch of every pass that holds trials.
+pub(crate) const SWITCH: (&str, &str) =
+    ("measure", "Schedules a small program with and without each choice, and keeps the fastest.");
+
+/// The trials of one pass place at most this many instructions.
+const TRIAL_INSTRUCTIONS: usize = 300_000;
+
+/// The fastest so far of the results that one pass could give.
+pub(crate) struct Contest<D: Stage> {
+    pass: &'static str,
+    /// The user's options, less all searches.
+    options: Options,
+    trials_left: usize,
+    best: Module<D>,
+    /// Those of `best`, once it has a rival.
+    cycles: Option<u64>,
+    losers: Vec<(Body<D>, Vec<Hint>)>,
+}
+
+impl<D: Stage<Op: PartialEq>> Contest<D> {
+    /// Starts with the usual result of `pass`, which has about this many `instructions`.
+    pub fn new(
+        pass: &'static str,
+        usual: Module<D>,
+        instructions: usize,
+        context: &Context,
+    ) -> Self {
+        let mut options = context.options.clone();
+        options.disabled.extend([SWITCH.0, "search-schedules"].map(String::from));
+        let trials = TRIAL_INSTRUCTIONS / instructions.max(1);
+        let trials_left = if context.enabled(SWITCH.0) { trials.saturating_sub(1) } else { 0 };
+        Self { pass, options, trials_left, best: usual, cycles: None, losers: Vec::new() }
+    }
+
+    pub fn best(&self) -> &Module<D> {
+        &self.best
+    }
+
+    /// Whether another rival would be tried.
+    pub fn is_open(&self) -> bool {
+        self.trials_left > 0
+    }
+
+    /// Keeps `rival` if it is the fastest so far, and tells whether it was.
+    pub fn enter(&mut self, rival: Module<D>) -> bool {
+        self.enter_if(rival, |_| true)
+    }
+
+    /// The same, for a rival that must also pass a dear test.
+    pub fn enter_if(&mut self, mut rival: Module<D>, is_sound: fn(&Module<D>) -> bool) -> bool {
+        if !self.is_open() || self.has_tried(&rival) {
+            return false;
+        }
+        self.trials_left -= 1;
+        let best = self.cycles.unwrap_or_else(|| self.cycles_of(&self.best));
+        let cycles = self.cycles_of(&rival);
+        let wins = cycles < best && is_sound(&rival);
+        self.cycles = Some(if wins { cycles } else { best });
+        if wins {
+            std::mem::swap(&mut self.best, &mut rival);
+        }
+        self.losers.push((rival.body, rival.header.interface.hints.into()));
+        wins
+    }
+
+    /// Makes each of `changes` in turn to the best `choices` so far, which gave the usual result.
+    pub fn vary<C: Copy + PartialEq>(
+        &mut self,
+        mut choices: C,
+        changes: &[fn(&mut C)],
+        build: impl Fn(C) -> Module<D>,
+    ) {
+        for (index, change) in changes.iter().enumerate() {
+            let mut changed = choices;
+            change(&mut changed);
+            if self.is_open() && changed != choices && self.enter(build(changed)) {
+                choices = changed;
+            }
+        }
+    }
+
+    pub fn winner(self, context: &mut Context) -> Module<D> {
+        if !self.losers.is_empty() {
+            context.count("trials", self.losers.len() + 1);
+        }
+        self.best
+    }
+
+    fn has_tried(&self, rival: &Module<D>) -> bool {
+        let is_rival = |body: &Body<D>, hints: &[Hint]| {
+            body.iter().eq(rival.body.iter())
+                && hints == rival.header.interface.hints.as_values_slice()
+        };
+        is_rival(&self.best.body, self.best.header.interface.hints.as_values_slice())
+            || self.losers.iter().any(|(body, hints)| is_rival(body, hints))
+    }
+
+    /// The length of the schedule of `module`; the longest possible if it has none.
+    fn cycles_of(&self, module: &Module<D>) -> u64 {
+        let mut context = Context::new(&self.options);
+        let passes = pipeline(&self.options, D::NAME);
+        let done = passes.iter().position(|pass| pass.name == self.pass).map_or(0, |own| own + 1);
+        let rest = passes[done..]
+            .iter()
+            .try_fold(D::wrap(module.clone()), |ir, pass| (pass.run)(ir, &mut context));
+        rest.map_or(u64::MAX, |_| context.statistics["cycles"])
+    }
+}
+
+/// Roughly the RVec instructions of managed code.
+pub(crate) fn fhe_instructions(module: &Module<Fhe>) -> usize {
+    let (body, interface) = (&module.body, &module.header.interface);
+    let of = |(value, op): (_, &Op)| {
+        let limbs = usize::from(body.ty(value).limbs);
+        let all = limbs * polynomial_count(body.ty(value));
+        match *op {
+            Op::Rotate { hint: Some(hint), .. } | Op::Relinearize { hint: Some(hint), .. } => {
+                let Hint { digit_limbs, special, .. } = &interface.hints[hint];
+                let digits = limbs.div_ceil((*digit_limbs).into());
+                (4 * digits + limbs) * (limbs + special.len()) + 2 * special.len() * limbs
+            }
+            Op::External { .. } | Op::Internal { .. } => 6 * all * limbs,
+            Op::Rescale { .. } => 4 * all,
+            _ => all,
+        }
+    };
+    body.iter().map(of).sum::<usize>() * interface.params.parts().pow(2)
+}
+
+/// Roughly the RVec instructions of polynomial ops.
+pub(crate) fn poly_instructions(module: &Module<Poly>) -> usize {
+    let body = &module.body;
+    let of = |((_, op), limbs): ((_, &poly::Op), poly::Basis)| match *op {
+        poly::Op::Convert { x, .. } => limbs.len() * 2 * body.ty(x).basis.len(),
+        poly::Op::Take { .. } => 0,
+        _ => limbs.len(),
+    };
+    let parts = module.header.interface.params.parts();
+    body.iter().zip(needed_limbs(body)).map(of).sum::<usize>() * parts.pow(2)
+}
