@@ -3,13 +3,15 @@
 //! A rule of thumb is right for most programs, and the scheduler knows about this one. The trials
 //! of one pass place a bounded number of instructions, so a large program gets none.
 
+use std::cell::OnceCell;
+
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::poly::{self, Poly};
 use f1c_dialects::{Body, Module, Stage};
 use f1c_target::interface::Hint;
 
 use crate::poly::{needed_limbs, polynomial_count};
-use crate::{Context, Options, pipeline};
+use crate::{Context, Options, PassResult, fhe, pipeline};
 
 /// The switch of every pass that holds trials.
 pub(crate) const SWITCH: (&str, &str) =
@@ -17,6 +19,15 @@ pub(crate) const SWITCH: (&str, &str) =
 
 /// The trials of one pass place at most this many instructions.
 const TRIAL_INSTRUCTIONS: usize = 300_000;
+
+/// Unmanaged code of more instructions than this is only estimated.
+const RATED_INSTRUCTIONS: usize = 60_000;
+
+/// Estimates within this factor of each other are too close to call.
+const CLOSE_RATIO: f64 = 1.3;
+
+/// Without a trial, a rival must be estimated at less than this share of the cycles.
+const CLEAR_RATIO: f64 = 0.985;
 
 /// The fastest so far of the results that one pass could give.
 pub(crate) struct Contest<D: Stage> {
@@ -38,8 +49,7 @@ impl<D: Stage<Op: PartialEq>> Contest<D> {
         instructions: usize,
         context: &Context,
     ) -> Self {
-        let mut options = context.options.clone();
-        options.disabled.extend([SWITCH.0, "search-schedules"].map(String::from));
+        let options = without_searches(context.options);
         let trials = TRIAL_INSTRUCTIONS / instructions.max(1);
         let trials_left = if context.enabled(SWITCH.0) { trials.saturating_sub(1) } else { 0 };
         Self { pass, options, trials_left, best: usual, cycles: None, losers: Vec::new() }
@@ -83,7 +93,7 @@ impl<D: Stage<Op: PartialEq>> Contest<D> {
         changes: &[fn(&mut C)],
         build: impl Fn(C) -> Module<D>,
     ) {
-        for (index, change) in changes.iter().enumerate() {
+        for change in changes {
             let mut changed = choices;
             change(&mut changed);
             if self.is_open() && changed != choices && self.enter(build(changed)) {
@@ -108,16 +118,58 @@ impl<D: Stage<Op: PartialEq>> Contest<D> {
             || self.losers.iter().any(|(body, hints)| is_rival(body, hints))
     }
 
-    /// The length of the schedule of `module`; the longest possible if it has none.
     fn cycles_of(&self, module: &Module<D>) -> u64 {
-        let mut context = Context::new(&self.options);
-        let passes = pipeline(&self.options, D::NAME);
-        let done = passes.iter().position(|pass| pass.name == self.pass).map_or(0, |own| own + 1);
-        let rest = passes[done..]
-            .iter()
-            .try_fold(D::wrap(module.clone()), |ir, pass| (pass.run)(ir, &mut context));
-        rest.map_or(u64::MAX, |_| context.statistics["cycles"])
+        cycles_after(self.pass, module, &self.options)
     }
+}
+
+/// How fast unmanaged code is: by the cost model and, against a close rival, by the scheduler.
+pub(crate) struct Rating {
+    pub estimate: f64,
+    /// The managed code and the options of a trial, if it is small enough for one.
+    trial: Option<(Module<Fhe>, Options)>,
+    cycles: OnceCell<u64>,
+}
+
+impl Rating {
+    /// Fails if `module` does not fit its ring.
+    pub fn new(module: &Module<Fhe>, context: &Context) -> PassResult<Self> {
+        let (managed, estimate) = fhe::managed(module, context.options)?;
+        let is_tried =
+            context.enabled(SWITCH.0) && fhe_instructions(&managed) <= RATED_INSTRUCTIONS;
+        let trial = is_tried.then(|| (managed, without_searches(context.options)));
+        Ok(Self { estimate, trial, cycles: OnceCell::new() })
+    }
+
+    pub fn beats(&self, other: &Self) -> bool {
+        let ratio = self.estimate / other.estimate;
+        let is_close = ratio.max(1.0 / ratio) < CLOSE_RATIO;
+        if is_close && self.trial.is_some() && other.trial.is_some() {
+            return self.cycles() < other.cycles();
+        }
+        ratio < CLEAR_RATIO
+    }
+
+    fn cycles(&self) -> Option<u64> {
+        let (module, options) = self.trial.as_ref()?;
+        Some(*self.cycles.get_or_init(|| cycles_after("manage-noise", module, options)))
+    }
+}
+
+fn without_searches(options: &Options) -> Options {
+    let mut options = options.clone();
+    options.disabled.extend([SWITCH.0, "search-schedules"].map(String::from));
+    options
+}
+
+/// The length of the schedule of `module`, which `pass` gave; the longest possible if it has none.
+fn cycles_after<D: Stage>(pass: &str, module: &Module<D>, options: &Options) -> u64 {
+    let mut context = Context::new(options);
+    let passes = pipeline(options, D::NAME);
+    let done = passes.iter().position(|other| other.name == pass).map_or(0, |own| own + 1);
+    let start = D::wrap(module.clone());
+    let rest = passes[done..].iter().try_fold(start, |ir, pass| (pass.run)(ir, &mut context));
+    rest.map_or(u64::MAX, |_| context.statistics["cycles"])
 }
 
 /// Roughly the RVec instructions of managed code.

@@ -61,9 +61,9 @@ pub(crate) const PASSES: &[Pass] = &[
     cluster::PASS,
 ];
 
-/// Whether unmanaged code fits its ring, and if so, roughly its cycles.
-pub fn estimate_cycles(module: &Module<Fhe>, options: &Options) -> PassResult<f64> {
+/// Unmanaged code after `manage-noise`, if it fits its ring, and roughly its cycles.
+pub(crate) fn managed(module: &Module<Fhe>, options: &Options) -> PassResult<(Module<Fhe>, f64)> {
     let mut context = Context::new(options);
     let expanded = bootstrap::run(module.clone(), &mut context)?;
-    manage::manage(expanded, &mut context).map(|(_, cycles)| cycles)
+    manage::manage(expanded, &mut context)
 }

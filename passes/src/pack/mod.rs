@@ -13,27 +13,30 @@ mod linear;
 mod lower;
 mod place;
 mod search;
+mod stack;
 #[cfg(test)]
 mod tests;
 mod tiling;
 
 pub use interpreter::interpret_slots;
 
-use crate::{Level, Pass, typed};
+use crate::{Level, Pass, measure, typed};
 
 const LOOK_AHEAD: &str = "layout-look-ahead";
 const CHAIN_STEPS: &str = "chain-steps";
 const SEARCH: &str = "packing-search";
+const STACK: &str = "stack-loops";
+const STENCILS: &str = "merge-stencils";
 
 /// The row of a pass that keeps the fastest of some proposals.
 macro_rules! algebra_pass {
-    ($name:literal, $proposals:ident, $summary:literal) => {
+    ($name:expr, $proposals:ident, $summary:literal) => {
         Pass {
             name: $name,
             summary: $summary,
             dialect: "fhe",
             level: Level::O2,
-            switches: &[],
+            switches: &[measure::SWITCH],
             run: |ir, context| {
                 typed(ir, context, |module, context| {
                     algebra::fastest(module, algebra::$proposals, context)
@@ -55,10 +58,12 @@ pub(crate) const PASSES: &[Pass] = &[
                 CHAIN_STEPS,
                 "Reaches baby and giant steps from each other, so that they share hints.",
             ),
+            (SEARCH, "Tries other rings and packings, and keeps the fastest."),
             (
-                SEARCH,
-                "Tries other rings and packings, and keeps the one of fewest estimated cycles.",
+                STACK,
+                "Packs a list or a sum of like expressions as one expression on larger arrays.",
             ),
+            measure::SWITCH,
         ],
         run: |ir, context| typed(ir, context, |module, context| search::pack(&module, context)),
     },
@@ -66,6 +71,11 @@ pub(crate) const PASSES: &[Pass] = &[
         "diagonalize",
         DIAGONALIZE,
         "Recovers the matrix of a product that is written row by row, and applies it by diagonals."
+    ),
+    algebra_pass!(
+        STENCILS,
+        STENCILS,
+        "Makes one filter of successive sums of rotations, and applies it by baby and giant steps."
     ),
     algebra_pass!(
         "factor-rotations",

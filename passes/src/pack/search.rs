@@ -1,4 +1,4 @@
-//! Chooses the ring, and at -O2 among packings, by the estimate of their cycles.
+//! Chooses the ring, and at -O2 among packings, by their cycles.
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
@@ -10,7 +10,8 @@ use f1c_target::slots::Slots;
 
 use super::choices::Choices;
 use super::lower::Program;
-use crate::fhe::estimate_cycles;
+use super::{algebra, stack};
+use crate::measure::Rating;
 use crate::{Context, PassResult};
 
 const RINGS: [usize; 7] = [1024, 2048, 4096, 8192, 16384, 32768, 65536];
@@ -20,11 +21,15 @@ const BUDGET: usize = 40_000_000;
 const OP_WORK: usize = 4000;
 const MAX_ATTEMPTS: usize = 24;
 
-/// A packing, and its cycles or the reason why it does not fit its ring.
+/// A program is searched no further if it is estimated at this many times its stacked form.
+const HOPELESS_RATIO: f64 = 2.0;
+
+/// A packing, and its rating or the reason why it does not fit its ring.
 struct Attempt {
     module: Module<Fhe>,
     choices: Choices,
-    cycles: PassResult<f64>,
+    /// Absent for a lone candidate.
+    rating: PassResult<Option<Rating>>,
 }
 
 impl Attempt {
@@ -33,10 +38,14 @@ impl Attempt {
     }
 
     fn beats(&self, other: &Self) -> bool {
-        match (&self.cycles, &other.cycles) {
-            (Ok(own), Ok(others)) => *own < 0.99 * others,
+        match (&self.rating, &other.rating) {
+            (Ok(Some(own)), Ok(Some(others))) => own.beats(others),
             (own, _) => own.is_ok(),
         }
+    }
+
+    fn estimate(&self) -> Option<f64> {
+        Some(self.rating.as_ref().ok()?.as_ref()?.estimate)
     }
 
     /// Roughly what it takes to make and judge an attempt like this.
@@ -55,31 +64,54 @@ struct Search<'a, 'b> {
     context: &'a Context<'b>,
     budget: usize,
     attempts: usize,
+    /// Whether another search has a result too.
+    has_rival: bool,
+    /// The estimate beyond which an attempt has no hope against that.
+    ceiling: f64,
 }
 
 /// Packs `module` for the ring that it names, or else for the best that it fits.
 pub fn pack(module: &Module<Array>, context: &mut Context) -> PassResult<Module<Fhe>> {
-    let program = Program::new(module, context);
-    let mut search = Search { program, context, budget: BUDGET, attempts: 0 };
-    let best = match module.header.interface.params.n {
-        0 => search.choose_ring()?,
-        n => search.in_ring(n)?,
+    let stacked = context.enabled(super::STACK).then(|| stack::stacked(module)).flatten();
+    let mut attempts = 0;
+    let mut search = |module, ceiling| {
+        let (program, has_rival) = (Program::new(module, context), stacked.is_some());
+        let mut search =
+            Search { program, context, budget: BUDGET, attempts: 0, has_rival, ceiling };
+        let best = search.run();
+        attempts += search.attempts;
+        best
     };
-    context.count("packings tried", search.attempts);
-    best.cycles.map(|_| best.module)
+    let rival = stacked.as_ref().and_then(|stacked| search(stacked, f64::INFINITY).ok());
+    let estimate = rival.as_ref().and_then(Attempt::estimate).unwrap_or(f64::INFINITY);
+    let own = search(module, HOPELESS_RATIO * estimate)?;
+    let best = rival.filter(|rival| rival.beats(&own)).unwrap_or(own);
+    context.count("packings tried", attempts);
+    best.rating.map(|_| best.module)
 }
 
 impl Search<'_, '_> {
-    fn attempt(&mut self, n: usize, mut choices: Choices) -> PassResult<Attempt> {
-        let module = self.program.pack(n, &mut choices)?;
-        let cycles = estimate_cycles(&module, self.context.options);
-        self.attempts += 1;
-        Ok(Attempt { module, choices, cycles })
+    fn run(&mut self) -> PassResult<Attempt> {
+        match self.program.module.header.interface.params.n {
+            0 => self.choose_ring(),
+            n => self.in_ring(n),
+        }
     }
 
-    /// Takes the work of another attempt like `last` from the budget, if there is enough.
+    fn attempt(&mut self, n: usize, mut choices: Choices) -> PassResult<Attempt> {
+        let module = self.program.pack(n, &mut choices)?;
+        Ok(self.rated(module, choices))
+    }
+
+    fn rated(&mut self, module: Module<Fhe>, choices: Choices) -> Attempt {
+        self.attempts += 1;
+        Attempt { rating: Rating::new(&module, self.context).map(Some), module, choices }
+    }
+
+    /// Takes the work of another attempt like `last` from the budget, if there is enough, and hope.
     fn affords(&mut self, last: &Attempt) -> bool {
-        self.budget.checked_sub(last.work()).map(|left| self.budget = left).is_some()
+        last.estimate().is_none_or(|estimate| estimate <= self.ceiling)
+            && self.budget.checked_sub(last.work()).map(|left| self.budget = left).is_some()
     }
 
     /// The packing for a ring that the program names. What noise management has to say of a lone
@@ -87,12 +119,12 @@ impl Search<'_, '_> {
     fn in_ring(&mut self, n: usize) -> PassResult<Attempt> {
         let mut choices = Choices::default();
         let module = self.program.pack(n, &mut choices)?;
-        let mut first = Attempt { module, choices, cycles: Ok(0.0) };
-        self.attempts += 1;
-        if first.choices.alternatives().is_empty() || !self.affords(&first) {
+        let first = Attempt { module, choices, rating: Ok(None) };
+        if !self.has_rival && (first.choices.alternatives().is_empty() || !self.affords(&first)) {
+            self.attempts += 1;
             return Ok(first);
         }
-        first.cycles = estimate_cycles(&first.module, self.context.options);
+        let first = self.rated(first.module, first.choices);
         self.improve(first)
     }
 
@@ -101,15 +133,15 @@ impl Search<'_, '_> {
     fn choose_ring(&mut self) -> PassResult<Attempt> {
         let guess = likely_ring(self.program.module);
         let mut best = self.attempt(guess, Choices::default())?;
-        while best.cycles.is_err() && best.n() < RINGS[RINGS.len() - 1] {
+        while best.rating.is_err() && best.n() < RINGS[RINGS.len() - 1] {
             best = self.attempt(2 * best.n(), Choices::default())?;
         }
         let searching = self.context.enabled(super::SEARCH);
         let mut too_small = None;
-        while best.cycles.is_ok() && best.n() <= guess && best.n() > RINGS[0] && self.affords(&best)
+        while best.rating.is_ok() && best.n() <= guess && best.n() > RINGS[0] && self.affords(&best)
         {
             let smaller = self.attempt(best.n() / 2, Choices::default())?;
-            if smaller.cycles.is_err() || (searching && best.beats(&smaller)) {
+            if smaller.rating.is_err() || (searching && best.beats(&smaller)) {
                 too_small = Some(smaller);
                 break;
             }
@@ -125,16 +157,26 @@ impl Search<'_, '_> {
         }
         best = self.improve(best)?;
         // Another packing may save the level that a smaller ring lacks.
-        if let Some(smaller) = too_small.filter(|smaller| searching && smaller.cycles.is_err()) {
+        if let Some(smaller) = too_small.filter(|smaller| searching && smaller.rating.is_err()) {
             let smaller = self.improve(smaller)?;
+            if smaller.rating.is_err() && self.context.enabled(super::STENCILS) {
+                return Ok(self.with_fewer_levels(smaller, best));
+            }
             best = if smaller.beats(&best) { smaller } else { best };
         }
         Ok(best)
     }
 
+    /// `smaller` with its stencils merged, if it then fits its ring and beats `best`; else `best`.
+    fn with_fewer_levels(&mut self, smaller: Attempt, best: Attempt) -> Attempt {
+        let merged = self.affords(&smaller).then(|| algebra::STENCILS[0](&smaller.module));
+        let merged = merged.flatten().map(|module| self.rated(module, smaller.choices));
+        merged.filter(|merged| merged.beats(&best)).unwrap_or(best)
+    }
+
     /// Whether the next ring may be faster: a program with few ops has nothing to gain.
     fn wants_more_slots(&self, attempt: &Attempt) -> bool {
-        attempt.cycles.is_ok()
+        attempt.rating.is_ok()
             && attempt.n() < RINGS[RINGS.len() - 1]
             && attempt.module.body.len() > 8
     }
@@ -143,7 +185,7 @@ impl Search<'_, '_> {
     fn improve(&mut self, mut best: Attempt) -> PassResult<Attempt> {
         let searching = self.context.enabled(super::SEARCH);
         for (site, option) in best.choices.alternatives().into_iter().take(MAX_ATTEMPTS) {
-            if (best.cycles.is_ok() && !searching) || !self.affords(&best) {
+            if (best.rating.is_ok() && !searching) || !self.affords(&best) {
                 break;
             }
             let other = self.attempt(best.n(), best.choices.with(site, option))?;

@@ -4,6 +4,9 @@
 //! A product that is written row by row takes `log n` rotations a row; by baby and giant steps it
 //! takes about `2 sqrt(n)` in all. A *region* runs from products with constant cleartexts through
 //! sums, rotations and further products to one value, its root, and nothing else reads its inside.
+//!
+//! `merge-stencils` does the same to sums of rotations: several steps of a stencil become one, and a
+//! wide filter takes baby and giant steps.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +14,7 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 
-use super::matrix::Matrix;
+use super::matrix::{Limits, Matrix};
 use super::rebuild::rebuild;
 use super::shape::Shapes;
 use super::slots::SlotFacts;
@@ -21,25 +24,53 @@ use crate::pack::place::JUNK;
 
 /// A region with fewer rotations is left alone.
 const FEWEST_ROTATIONS: usize = 8;
+const FEWEST_STENCIL_ROTATIONS: usize = 4;
+
+/// The most entries that recovering one matrix may pass through, and that of one stencil.
+const MAX_WORK: usize = 1 << 31;
+const MAX_STENCIL_WORK: usize = 1 << 24;
+
+/// A chain of this many rotate-and-adds is a reduction, and no part of a stencil.
+const REDUCTION_STEPS: usize = 3;
 
 /// Rewrites the regions that gain. If `clean`, a mask clears the junk that folds leave.
 pub fn rewrite(module: &Module<Fhe>, clean: bool) -> Option<Module<Fhe>> {
     let shapes = Shapes::new(module);
-    let regions = regions(&shapes);
+    let mut regions = regions(&shapes, |_| false, &[]);
+    regions.retain(|_, region| region.shifts.len() >= FEWEST_ROTATIONS.max(region.plaintexts + 1));
+    let limits = Limits { prices: Prices::new(true, None), share: 0.8, work: MAX_WORK };
+    by_diagonals(&shapes, &regions, limits, clean)
+}
+
+/// The same for `merge-stencils`, whose regions also start at rotations.
+pub fn stencils(module: &Module<Fhe>, prices: Prices) -> Option<Module<Fhe>> {
+    let shapes = Shapes::new(module);
+    let starts = |value| shapes.rotation(value).is_some();
+    let mut regions = regions(&shapes, starts, &reductions(&shapes));
+    regions.retain(|_, region| region.shifts.len() >= FEWEST_STENCIL_ROTATIONS);
+    by_diagonals(&shapes, &regions, Limits { prices, share: 1.5, work: MAX_STENCIL_WORK }, false)
+}
+
+fn by_diagonals(
+    shapes: &Shapes,
+    regions: &BTreeMap<Value, Region>,
+    limits: Limits,
+    clean: bool,
+) -> Option<Module<Fhe>> {
     if regions.is_empty() {
         return None;
     }
-    let (facts, periods) = (SlotFacts::new(&shapes), shapes.periods());
-    let live = facts.live(&shapes, |_, _| None);
+    let (facts, periods) = (SlotFacts::new(shapes), shapes.periods());
+    let live = facts.live(shapes, |_, _| None);
     let mut masked = false;
-    let rewritten = rebuild(&shapes, Some(&live), |new, root| {
+    let rewritten = rebuild(shapes, Some(&live), |new, root| {
         let region = regions.get(&root)?;
         // An altered source no longer repeats in the slots that nothing read.
         let period =
             |&x: &Value| if new.is_altered(x) { shapes.shifts.count } else { periods[x.index()] };
         let matrix =
-            Matrix::new(&shapes, &facts, region, root, region.sources.iter().map(period).collect());
-        let (value, has_junk) = matrix.emit(new, &live[root.index()])?;
+            Matrix::new(shapes, &facts, region, root, region.sources.iter().map(period).collect());
+        let (value, has_junk) = matrix.emit(new, &live[root.index()], limits)?;
         if !(clean && has_junk) {
             return Some(value);
         }
@@ -47,6 +78,21 @@ pub fn rewrite(module: &Module<Fhe>, clean: bool) -> Option<Module<Fhe>> {
         Some(new.masked(value, &live[root.index()]))
     });
     rewritten.filter(|_| masked == clean)
+}
+
+/// Whether each value is a step of a reduction.
+fn reductions(shapes: &Shapes) -> Vec<bool> {
+    let mut is_step = vec![false; shapes.module.body.len()];
+    for end in shapes.module.body.values().filter(|&value| shapes.ends_chain(value)) {
+        let steps = shapes.chain(end).1.len();
+        let links = std::iter::successors(Some(end), |&link| Some(shapes.fold(link)?.0));
+        for link in links.take(if steps >= REDUCTION_STEPS { steps } else { 0 }) {
+            let before = shapes.fold(link).map(|fold| fold.0);
+            let own = shapes.op(link).operands().into_iter().filter(|&x| Some(x) != before);
+            own.chain([link]).for_each(|value| is_step[value.index()] = true);
+        }
+    }
+    is_step
 }
 
 #[derive(Default)]
@@ -66,13 +112,19 @@ impl Region {
     }
 }
 
-/// The regions, by root, that have more rotations than plaintexts.
-fn regions(shapes: &Shapes) -> BTreeMap<Value, Region> {
+/// The regions, by root. One may also start where `starts` holds, and none has a `barred` value.
+fn regions(
+    shapes: &Shapes,
+    starts: impl Fn(Value) -> bool,
+    barred: &[bool],
+) -> BTreeMap<Value, Region> {
     let body = &shapes.module.body;
     let mut weighted = Vec::<bool>::with_capacity(body.len());
     for (value, op) in body.iter() {
         let follows = op.operands().into_iter().any(|x| weighted[x.index()]);
         weighted.push(match *op {
+            _ if barred.get(value.index()) == Some(&true) => false,
+            _ if starts(value) => true,
             Op::MulPlain { clear, .. } => shapes.constant(clear).is_some(),
             Op::AddPlain { clear, .. } => follows && shapes.constant(clear).is_some(),
             Op::Add { .. } | Op::Sub { .. } | Op::Rotate { .. } => follows,
@@ -102,8 +154,7 @@ fn regions(shapes: &Shapes) -> BTreeMap<Value, Region> {
     regions.retain(|_, region| {
         region.sources.sort_unstable();
         region.sources.dedup();
-        let fits = region.sources.len() * shapes.shifts.count < JUNK as usize;
-        fits && region.shifts.len() >= FEWEST_ROTATIONS.max(region.plaintexts + 1)
+        region.sources.len() * shapes.shifts.count < JUNK as usize
     });
     regions
 }

@@ -18,11 +18,18 @@ use crate::pack::code::Clear;
 use crate::pack::linear::{LinearMap, Prices};
 use crate::pack::place::{JUNK, Place, bits_of};
 
-/// The most entries that recovering one matrix may pass through.
-const MAX_WORK: usize = 1 << 31;
-
 /// How many live slots are tried as the origin of the result's layout.
 const ORIGINS_TRIED: usize = 8;
+
+/// When a region is worth rewriting.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub prices: Prices,
+    /// The most that it may then cost, as a share of its price now.
+    pub share: f64,
+    /// The most entries that recovering its matrix may pass through.
+    pub work: usize,
+}
 
 /// Slots with their coefficients. A slot may appear several times.
 type Row = Vec<(u32, f64)>;
@@ -150,15 +157,15 @@ impl<'a> Matrix<'a> {
     }
 
     /// The root by diagonals, if that is cheaper, and whether folds left junk beside `live`.
-    pub fn emit(&self, new: &mut Rebuild, live: &SlotSet) -> Option<(Value, bool)> {
-        let (shifts, prices) = (self.shapes.shifts, Prices::new(true, None));
+    pub fn emit(&self, new: &mut Rebuild, live: &SlotSet, limits: Limits) -> Option<(Value, bool)> {
+        let (shifts, prices) = (self.shapes.shifts, limits.prices);
         let slots: Vec<_> = self.shapes.slots(live).collect();
         let work = slots
             .iter()
             .step_by(slots.len() / 4 + 1)
             .map(|&s| self.row(s, &mut |_, _| ()))
             .max()?;
-        if work * slots.len() > MAX_WORK {
+        if work * slots.len() > limits.work {
             return None;
         }
         let used =
@@ -184,7 +191,7 @@ impl<'a> Matrix<'a> {
         let options = bits_of(free).map(|bit| free & !(bit - 1)).chain([0]);
         let priced = options.map(|folds| (map(folds).price(shifts, &prices), folds));
         let (price, folds) = priced.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        if price > 0.8 * self.region.price(&prices) {
+        if price > limits.share * self.region.price(&prices) {
             return None;
         }
         let cts: Vec<_> = self.region.sources.iter().map(|&x| new.get(x)).collect();

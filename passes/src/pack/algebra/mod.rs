@@ -1,7 +1,7 @@
 //! Algebra on unmanaged `fhe` code, whether the packer or the programmer wrote its rotations.
 //!
 //! Each pass proposes equivalent modules. One replaces the original only if it still fits its ring
-//! and is estimated to be faster.
+//! and is rated faster.
 
 mod batch;
 mod diagonalize;
@@ -19,7 +19,8 @@ mod slots;
 use f1c_dialects::Module;
 use f1c_dialects::fhe::{Fhe, Op};
 
-use crate::fhe::estimate_cycles;
+use super::linear::Prices;
+use crate::measure::Rating;
 use crate::{Context, PassResult};
 
 /// A module with more ops than this takes seconds to estimate.
@@ -33,6 +34,10 @@ pub(super) const DIAGONALIZE: &[Proposal] = &[
     |module| diagonalize::rewrite(module, true),
     |module| diagonalize::rewrite(&outputs::gathered(module)?, false),
     |module| diagonalize::rewrite(&outputs::gathered(module)?, true),
+];
+pub(super) const STENCILS: &[Proposal] = &[
+    |module| diagonalize::stencils(module, Prices::for_latency()),
+    |module| diagonalize::stencils(module, Prices::new(true, None)),
 ];
 pub(super) const MERGE: &[Proposal] =
     &[|module| merge::rewrite(module, false), |module| merge::rewrite(module, true)];
@@ -59,20 +64,20 @@ pub(super) fn fastest(
         return Ok(module);
     }
     let (large, before) = (module.body.len() > LARGE_OPS, rotations(&module));
-    let cycles = |module: &Module<Fhe>| estimate_cycles(module, context.options).ok();
-    let (mut best, mut own_cycles) = (None::<(f64, Module<Fhe>)>, None);
+    let rate = |module: &Module<Fhe>| Rating::new(module, context).ok();
+    let (mut best, mut own) = (None::<(Rating, Module<Fhe>)>, None);
     for proposed in proposals.iter().filter_map(|propose| propose(&module)) {
         // Only a gain that is plain from the counts is worth the estimate of a large module.
         if large && 2 * rotations(&proposed) > before {
             continue;
         }
-        let Some(new) = cycles(&proposed) else { continue };
+        let Some(new) = rate(&proposed) else { continue };
         if large {
             best = Some((new, proposed));
             break;
         }
-        let own = *own_cycles.get_or_insert_with(|| cycles(&module).unwrap_or(f64::INFINITY));
-        if new < best.as_ref().map_or(0.98 * own, |best| best.0) {
+        let own = own.get_or_insert_with(|| rate(&module)).as_ref();
+        if best.as_ref().map(|best| &best.0).or(own).is_none_or(|old| new.beats(old)) {
             best = Some((new, proposed));
         }
     }

@@ -55,7 +55,7 @@ impl LinearMap<'_> {
         }
         let rotations: u32 = folds.iter().map(|folds| folds.count_ones()).sum();
         let hints = folds.iter().fold(0, |all, folds| all | folds).count_ones();
-        Steps::choose(&moves, shifts, prices).1
+        Steps::choose(&moves, shifts, self.longest_source(), prices).1
             + moves.len() as f64 * prices.plaintext
             + prices.rotations(rotations as usize, hints as usize)
     }
@@ -68,7 +68,7 @@ impl LinearMap<'_> {
             diagonals.iter().map(move |diagonal| diagonal.movement(index))
         });
         let moves: Vec<_> = moves.collect();
-        let steps = Steps::choose(&moves, code.shifts, prices).0;
+        let steps = Steps::choose(&moves, code.shifts, self.longest_source(), prices).0;
         let periods: Vec<_> = self.sources.iter().map(Place::period).collect();
         let babies = steps.babies(code, &moves, cts, &periods);
         let emit_target = |(target, mut diagonals): (&Place, Vec<Diagonal>)| {
@@ -98,6 +98,10 @@ impl LinearMap<'_> {
             }
         };
         self.targets.iter().zip(all).map(emit_target).collect()
+    }
+
+    fn longest_source(&self) -> usize {
+        self.sources.iter().map(Place::period).max().unwrap_or(1)
     }
 
     /// The period of the sum of the diagonals.

@@ -22,6 +22,8 @@ pub struct Prices {
     pub latency: f64,
     /// The one way of chaining that is allowed, if there is only one.
     pub chaining: Option<Chaining>,
+    /// Whether baby steps may go to both sides.
+    pub centres: bool,
 }
 
 impl Prices {
@@ -35,7 +37,13 @@ impl Prices {
             hint: 8.0,
             latency: 3.0,
             chaining,
+            centres: chaining != Some(Chaining::Star),
         }
+    }
+
+    /// The prices in a program too small to keep the chip busy.
+    pub fn for_latency() -> Self {
+        Self { rotation: 2.5, hoisted: 1.5, hint: 6.0, latency: 14.0, ..Self::new(true, None) }
     }
 
     /// The price of rotations that are not hoisted, each hint's after the last's.
@@ -101,9 +109,30 @@ pub(super) struct Move {
 /// A way to take the shifts.
 #[derive(Clone, Copy)]
 pub(super) struct Steps {
-    baby_bits: usize,
+    split: Split,
     babies: Chaining,
     giants: Chaining,
+}
+
+/// How a shift is cut into its baby step and its giant step.
+#[derive(Clone, Copy)]
+struct Split {
+    shifts: Shifts,
+    /// The longest period of a source.
+    period: usize,
+    baby_bits: usize,
+    /// Baby steps go this far to the right, so that a stencil's lie on both sides of 0.
+    bias: usize,
+}
+
+impl Split {
+    fn baby(self, shift: usize) -> usize {
+        self.shifts.sub(self.shifts.add(shift, self.bias) & self.baby_bits, self.bias)
+    }
+
+    fn giant(self, shift: usize) -> usize {
+        self.shifts.sub(shift, self.baby(shift)) & (self.period - 1)
+    }
 }
 
 /// For each owner, 0 and its shifts, in ascending order.
@@ -119,30 +148,33 @@ fn lists(pairs: impl Iterator<Item = (usize, usize)>) -> Vec<(usize, Vec<usize>)
 }
 
 impl Steps {
-    /// The cheapest way, and the price of its rotations.
-    pub fn choose(moves: &[Move], shifts: Shifts, prices: &Prices) -> (Self, f64) {
+    /// The cheapest way, and the price of its rotations. No source has a longer `period`.
+    pub fn choose(moves: &[Move], shifts: Shifts, period: usize, prices: &Prices) -> (Self, f64) {
         let cheapest = |lists: Vec<_>| {
             let allowed =
                 Chaining::ALL.into_iter().filter(|&c| prices.chaining.is_none_or(|o| o == c));
             let priced = allowed.map(|chaining| (chaining, chaining.price(&lists, shifts, prices)));
             priced.min_by(|a, b| a.1.total_cmp(&b.1)).expect("one is allowed")
         };
-        let split = |baby_bits: usize| {
-            let babies = cheapest(lists(moves.iter().map(|m| (m.part, m.shift & baby_bits))));
-            let giants = cheapest(lists(moves.iter().map(|m| (m.target, m.shift & !baby_bits))));
-            (Self { baby_bits, babies: babies.0, giants: giants.0 }, babies.1 + giants.1)
+        let split = |(baby_bits, bias)| {
+            let split = Split { shifts, period, baby_bits, bias };
+            let babies = cheapest(lists(moves.iter().map(|m| (m.part, split.baby(m.shift)))));
+            let giants = cheapest(lists(moves.iter().map(|m| (m.target, split.giant(m.shift)))));
+            (Self { split, babies: babies.0, giants: giants.0 }, babies.1 + giants.1)
         };
         let used = moves.iter().fold(0, |used, m| used | m.shift);
         let masks = bits_of(used).flat_map(|bit| [!(bit - 1), bit - 1]).chain([usize::MAX]);
-        masks.map(split).min_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a mask")
+        let centred = bits_of(used & (shifts.columns - 1)).filter(|&bit| bit > 2 && prices.centres);
+        let splits = masks.map(|mask| (mask, 0)).chain(centred.map(|bit| (bit - 1, bit / 2)));
+        splits.map(split).min_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a mask")
     }
 
     pub fn baby(&self, shift: usize) -> usize {
-        shift & self.baby_bits
+        self.split.baby(shift)
     }
 
     pub fn giant(&self, shift: usize) -> usize {
-        shift & !self.baby_bits
+        self.split.giant(shift)
     }
 
     /// Takes the baby steps of `moves`: the result has each source part at each step.

@@ -5,6 +5,9 @@ use crate::pack::demand::Demand;
 use crate::pack::place::Place;
 use crate::pack::tiling::{Axis, fit, tile};
 
+/// A sum of fewer terms is not spread over more ciphertexts than it needs.
+const LEAST_SPREAD_TERMS: usize = 16;
+
 impl Packer<'_> {
     /// A regular layout that suits `demand`.
     pub(super) fn layout(&mut self, shape: &[usize], demand: Demand) -> Vec<Place> {
@@ -39,6 +42,7 @@ impl Packer<'_> {
         {
             return axes;
         }
+        let room = self.room(shape, demand);
         // With the reduced axis on top, whole ciphertexts are combined before any rotation, and
         // the result fills the slots.
         if let Some(axis) = demand.reduced.filter(|&axis| axis > 0 && self.program.look_ahead)
@@ -46,10 +50,23 @@ impl Packer<'_> {
         {
             let mut axes = Axis::all(shape);
             axes[shape.len() - 1 - axis..].rotate_left(1);
-            fit(&mut axes, self.code.shifts.count);
+            fit(&mut axes, room);
             return axes;
         }
-        self.row_major(shape)
+        let mut axes = self.row_major(shape);
+        fit(&mut axes, room);
+        axes
+    }
+
+    /// The slots of a ciphertext to use. Each halving doubles the ciphertexts of an array that will be
+    /// summed, and saves the sum a rotation.
+    fn room(&mut self, shape: &[usize], demand: Demand) -> usize {
+        let slots: usize = shape.iter().map(|len| len.next_power_of_two()).product();
+        let (all, len) = (self.code.shifts.count, demand.reduced.and_then(|axis| shape.get(axis)));
+        if !(self.program.look_ahead && demand.summed && len >= Some(&LEAST_SPREAD_TERMS)) {
+            return all;
+        }
+        (slots.min(all) >> self.pick("spread", 3)).max(1)
     }
 
     /// A layout in which rotations by `reach` steps in all need no masks: the last axis takes the

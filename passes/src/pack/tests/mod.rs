@@ -34,9 +34,9 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 
 #[test]
 fn every_proposal_keeps_the_meaning() {
-    use algebra::{BATCH, DIAGONALIZE, FACTOR, HINTS, MERGE, PRUNE, RADIX};
+    use algebra::{BATCH, DIAGONALIZE, FACTOR, HINTS, MERGE, PRUNE, RADIX, STENCILS};
     let proposals: Vec<Proposal> =
-        [DIAGONALIZE, FACTOR, MERGE, BATCH, PRUNE, RADIX, HINTS].concat();
+        [DIAGONALIZE, STENCILS, FACTOR, MERGE, BATCH, PRUNE, RADIX, HINTS].concat();
     let mut applied = vec![0; proposals.len()];
     for seed in seeds(300) {
         let mut program = Generator::new([0, 65537, 257][seed as usize % 3], seed);

@@ -1,0 +1,180 @@
+//! `stack-loops` turns a list or a sum of like expressions into one expression on larger arrays.
+//!
+//! `[sum((t[i] - q) ** 2) for i in 0..k]` becomes `sum((t - q) ** 2)`, whose rows can share a
+//! ciphertext. The `k` expressions are *lanes*. They are alike if they differ only in their
+//! constants and in where their slices start. Each list and each sum is tried once.
+
+mod lanes;
+mod slices;
+
+use std::collections::BTreeMap;
+use std::hash::{Hash, Hasher};
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::array::{Array, Kind, Op, Type};
+use f1c_dialects::{Body, Module, Operation, Value};
+use f1c_target::slots::Slots;
+use f1c_target::source::Loc;
+use rustc_hash::{FxHashMap, FxHasher};
+
+use crate::array::Builder;
+
+/// A sum of fewer like terms is left as it is.
+const FEWEST_TERMS: usize = 4;
+
+/// The ring by whose slots lanes are judged, where the program names none.
+const USUAL_RING: usize = 8192;
+
+/// `module` with its loops stacked, if it has any that can be.
+pub fn stacked(module: &Module<Array>) -> Option<Module<Array>> {
+    let (old, params) = (&module.body, &module.header.interface.params);
+    let n = if params.n == 0 { USUAL_RING } else { params.n };
+    let mut stacker = Stacker::new(Slots::new(params.scheme, n, params.t).count() / 2);
+    let is_inner = inner_sums(old);
+    let (mut values, mut changed) = (Vec::<Value>::with_capacity(old.len()), false);
+    for (value, op) in old.iter() {
+        let (mut op, ty) = (op.clone(), old.ty(value));
+        op.map_operands(|x| values[x.index()]);
+        stacker.loc = old.loc(value);
+        let replacement = match &op {
+            _ if ty.kind != Kind::Secret => None,
+            Op::Concat { parts, axis: 0 } => stacker.list(parts, &ty.shape),
+            Op::Add { .. } if !is_inner[value.index()] => {
+                let terms = terms(old, value, &is_inner);
+                stacker.sum(terms.into_iter().map(|term| values[term.index()]), &ty.shape)
+            }
+            _ => None,
+        };
+        changed |= replacement.is_some();
+        values.push(replacement.unwrap_or_else(|| stacker.keep(op, ty)));
+    }
+    changed.then(|| Module { header: module.header.clone(), body: stacker.new.finish() })
+}
+
+/// Whether each value is a sum that only another sum reads.
+fn inner_sums(body: &Body<Array>) -> Vec<bool> {
+    let (uses, mut is_inner) = (body.use_counts(), vec![false; body.len()]);
+    let is_sum = |op: &Op| matches!(op, Op::Add { .. });
+    for x in body.iter().filter(|(_, op)| is_sum(op)).flat_map(|(_, op)| op.operands()) {
+        is_inner[x.index()] = uses[x.index()] == 1 && is_sum(&body[x]);
+    }
+    is_inner
+}
+
+/// The terms of the sum `root`, oldest first.
+fn terms(body: &Body<Array>, root: Value, is_inner: &[bool]) -> Vec<Value> {
+    let (mut terms, mut pending) = (Vec::new(), body[root].operands().to_vec());
+    while let Some(x) = pending.pop() {
+        if is_inner[x.index()] { pending.extend(body[x].operands()) } else { terms.push(x) }
+    }
+    terms.sort_unstable();
+    terms
+}
+
+/// The new code so far.
+struct Stacker {
+    new: Builder,
+    loc: Loc,
+    /// A lane with more elements than this leaves no room in its ciphertext for another.
+    largest_lane: usize,
+    /// For each new value, a hash that like expressions share.
+    forms: Vec<u64>,
+    stacks: FxHashMap<Vec<Value>, Option<Value>>,
+}
+
+impl Stacker {
+    fn new(largest_lane: usize) -> Self {
+        let (new, stacks) = Default::default();
+        Self { new, loc: Loc::UNKNOWN, largest_lane, forms: Vec::new(), stacks }
+    }
+
+    fn body(&self) -> &Body<Array> {
+        self.new.body()
+    }
+
+    fn shape(&self, value: Value) -> Vec<usize> {
+        self.body().ty(value).shape.clone()
+    }
+
+    fn keep(&mut self, op: Op, ty: &Type) -> Value {
+        let value = self.new.push_typed(op, ty.clone(), self.loc);
+        self.with_form(value)
+    }
+
+    /// The value of `op`, unless it would only copy its operand.
+    fn push(&mut self, op: Op, shape: &[usize]) -> Value {
+        let value = match op {
+            Op::Reshape { x } if let Op::Reshape { x } = self.body()[x] => {
+                return self.push(Op::Reshape { x }, shape);
+            }
+            Op::Transpose { x, ref axes } if moves_nothing(axes, shape) => {
+                return self.push(Op::Reshape { x }, shape);
+            }
+            Op::Reshape { x } | Op::Broadcast { x } | Op::Slice { x, .. } | Op::Pad { x, .. }
+                if self.shape(x) == shape =>
+            {
+                x
+            }
+            _ => self.new.push(op, shape, self.loc),
+        };
+        self.with_form(value)
+    }
+
+    fn with_form(&mut self, value: Value) -> Value {
+        if value.index() == self.forms.len() {
+            let (op, mut hasher) = (&self.body()[value], FxHasher::default());
+            (std::mem::discriminant(op), self.body().ty(value)).hash(&mut hasher);
+            if let Op::Input { index } = op {
+                index.hash(&mut hasher);
+            }
+            self.operands(value).iter().for_each(|x| self.forms[x.index()].hash(&mut hasher));
+            self.forms.push(hasher.finish());
+        }
+        value
+    }
+
+    /// The operands of `value`; those of a sum or a product in an order that like ones share.
+    fn operands(&self, value: Value) -> Vec<Value> {
+        let op = &self.body()[value];
+        let mut operands = op.operands().to_vec();
+        if matches!(op, Op::Add { .. } | Op::Mul { .. }) {
+            operands.sort_by_key(|x| self.forms[x.index()]);
+        }
+        operands
+    }
+
+    /// `parts` joined along their first axis.
+    fn list(&mut self, parts: &[Value], shape: &[usize]) -> Option<Value> {
+        let x = self.stack_unlike(parts)?;
+        Some(self.push(Op::Reshape { x }, shape))
+    }
+
+    /// The sum of `terms`, if some of them stack.
+    fn sum(&mut self, terms: impl Iterator<Item = Value>, shape: &[usize]) -> Option<Value> {
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        terms.for_each(|term| groups.entry(self.forms[term.index()]).or_default().push(term));
+        let (mut terms, mut changed) = (Vec::new(), false);
+        for lanes in groups.into_values() {
+            match (lanes.len() >= FEWEST_TERMS).then(|| self.stack_unlike(&lanes)).flatten() {
+                Some(x) => {
+                    terms.push(self.push(Op::Sum { x, axis: 0 }, shape));
+                    changed = true;
+                }
+                None => terms.extend(lanes),
+            }
+        }
+        terms.sort_unstable();
+        let terms = changed.then_some(terms)?;
+        terms.into_iter().reduce(|a, b| self.push(Op::Add { a, b }, shape))
+    }
+
+    /// The stack of `lanes`, unless they are all one value.
+    fn stack_unlike(&mut self, lanes: &[Value]) -> Option<Value> {
+        lanes.iter().any(|&lane| lane != lanes[0]).then(|| self.stack(lanes, 0))?
+    }
+}
+
+/// Whether a transposition to `shape` keeps the order of the elements.
+fn moves_nothing(axes: &[usize], shape: &[usize]) -> bool {
+    axes.iter().zip(shape).filter(|(_, len)| **len > 1).map(|(axis, _)| axis).is_sorted()
+}
