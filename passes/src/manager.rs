@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use f1c_dialects::{Diagnostic, Ir, did_you_mean};
 use f1c_target::source::Loc;
 
+use crate::measure::Rating;
 use crate::{Context, Level, Options, Pass, PassResult, all_passes};
 
 /// The passes that take a module of `dialect` to a schedule, in order.
@@ -76,12 +77,13 @@ pub struct PassManager<'a> {
     /// Warnings and notes that the caller has not yet taken.
     pub diagnostics: Vec<Diagnostic>,
     pub reports: Vec<PassReport>,
+    rating: Option<Rating>,
 }
 
 impl<'a> PassManager<'a> {
     pub fn new(options: &'a Options) -> Self {
         let verify_each = cfg!(debug_assertions);
-        Self { options, verify_each, diagnostics: Vec::new(), reports: Vec::new() }
+        Self { options, verify_each, diagnostics: Vec::new(), reports: Vec::new(), rating: None }
     }
 
     /// Runs the rest of the pipeline on a module of any dialect.
@@ -102,11 +104,12 @@ impl<'a> PassManager<'a> {
             let message = format!("`{name}` reads the {needed} dialect, but this is {found}");
             return Err(Diagnostic::error(Loc::UNKNOWN, message));
         }
-        let mut context = Context::new(self.options);
+        let mut context = Context { rating: self.rating.take(), ..Context::new(self.options) };
         let (start, ops_before) = (Instant::now(), ir.op_count());
         let result = (pass.run)(ir, &mut context);
         self.diagnostics.append(&mut context.diagnostics);
         let ir = result?;
+        self.rating = context.rating.filter(|_| ir.dialect() == "fhe");
         self.reports.push(PassReport {
             name: pass.name,
             time: start.elapsed(),

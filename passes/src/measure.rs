@@ -3,7 +3,7 @@
 //! A rule of thumb is right for most programs, and the scheduler knows about this one. The trials
 //! of one pass place a bounded number of instructions, so a large program gets none.
 
-use std::cell::OnceCell;
+use std::sync::OnceLock;
 
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::poly::{self, Poly};
@@ -124,11 +124,12 @@ impl<D: Stage<Op: PartialEq>> Contest<D> {
 }
 
 /// How fast unmanaged code is: by the cost model and, against a close rival, by the scheduler.
+#[derive(Debug)]
 pub(crate) struct Rating {
     pub estimate: f64,
     /// The managed code and the options of a trial, if it is small enough for one.
     trial: Option<(Module<Fhe>, Options)>,
-    cycles: OnceCell<u64>,
+    cycles: OnceLock<u64>,
 }
 
 impl Rating {
@@ -138,7 +139,7 @@ impl Rating {
         let is_tried =
             context.enabled(SWITCH.0) && fhe_instructions(&managed) <= RATED_INSTRUCTIONS;
         let trial = is_tried.then(|| (managed, without_searches(context.options)));
-        Ok(Self { estimate, trial, cycles: OnceCell::new() })
+        Ok(Self { estimate, trial, cycles: OnceLock::new() })
     }
 
     pub fn beats(&self, other: &Self) -> bool {

@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use f1c_dialects::{Diagnostic, Ir, Module, Stage};
 use f1c_target::arch::Arch;
 
+use crate::measure::Rating;
+
 /// A level of optimisation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
@@ -56,11 +58,13 @@ pub struct Context<'a> {
     pub diagnostics: Vec<Diagnostic>,
     /// What the running pass has counted.
     pub statistics: BTreeMap<&'static str, u64>,
+    /// The last rating of unmanaged code, which each pass that rewrites such code hands to the next.
+    pub(crate) rating: Option<Rating>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(options: &'a Options) -> Self {
-        Self { options, diagnostics: Vec::new(), statistics: BTreeMap::new() }
+        Self { options, diagnostics: Vec::new(), statistics: BTreeMap::new(), rating: None }
     }
 
     /// Adds to a statistic.

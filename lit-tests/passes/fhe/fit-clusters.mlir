@@ -1,6 +1,6 @@
-// RUN: f1c opt %s --passes=cluster-by-hint --arch %S/Inputs/small-scratchpad.toml | FileCheck %s
+// RUN: f1c opt %s --passes=cluster-by-hint --arch %S/Inputs/small-scratchpad.toml --disable=measure | FileCheck %s
 // RUN: f1c opt %s --passes=cluster-by-hint --arch %S/Inputs/small-scratchpad.toml --disable=fit-clusters | FileCheck %s --check-prefix=WHOLE
-// RUN: f1c opt %s --passes=cluster-by-hint | FileCheck %s --check-prefix=WHOLE
+// RUN: f1c opt %s --passes=cluster-by-hint --disable=measure | FileCheck %s --check-prefix=WHOLE
 
 // Six chains in step would spill, so they run three at a time.
 // CHECK-COUNT-3: hint = 0

@@ -1,4 +1,4 @@
-// RUN: f1c opt %s --passes=expand-plaintexts --split-input-file | FileCheck %s
+// RUN: f1c opt %s --passes=expand-plaintexts --split-input-file --disable=measure | FileCheck %s
 
 // CHECK: [[c:%[0-9]+]] = poly.expand {plaintext = 0} : !poly.coeff<0, 1>
 // CHECK-NEXT: poly.ntt [[c]]

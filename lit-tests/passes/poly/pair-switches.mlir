@@ -1,5 +1,5 @@
-// RUN: f1c opt %s --passes=fhe-to-poly --arch %S/Inputs/one-cluster.toml | FileCheck %s
-// RUN: f1c opt %s --passes=fhe-to-poly | FileCheck %s --check-prefix=OFF
+// RUN: f1c opt %s --passes=fhe-to-poly --arch %S/Inputs/one-cluster.toml --disable=measure | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure | FileCheck %s --check-prefix=OFF
 
 // Both switches read the first digit of the hint before either reads the second.
 // CHECK: [[h:%[0-9]+]] = poly.input {of = hint{hint = 0, digit = 0, index = 0}}

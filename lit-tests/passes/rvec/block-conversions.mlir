@@ -1,5 +1,5 @@
-// RUN: f1c opt %s --passes=poly-to-rvec | FileCheck %s
-// RUN: f1c opt %s --passes=poly-to-rvec --disable=block-conversions | FileCheck %s --check-prefix=OFF
+// RUN: f1c opt %s --passes=poly-to-rvec --arch %S/../poly/Inputs/one-cluster.toml --disable=measure | FileCheck %s
+// RUN: f1c opt %s --passes=poly-to-rvec --arch %S/../poly/Inputs/one-cluster.toml --disable=measure --disable=block-conversions | FileCheck %s --check-prefix=OFF
 
 // Each source serves both targets in turn.
 // CHECK: rvec.mul_imm [[source:%[0-9]+]] {modulus = 0

@@ -73,6 +73,7 @@ struct Search<'a, 'b> {
 /// Packs `module` for the ring that it names, or else for the best that it fits.
 pub fn pack(module: &Module<Array>, context: &mut Context) -> PassResult<Module<Fhe>> {
     let stacked = context.enabled(super::STACK).then(|| stack::stacked(module)).flatten();
+    let stacked = stacked.filter(|stacked| is_shorter(stacked, module, context));
     let mut attempts = 0;
     let mut search = |module, ceiling| {
         let (program, has_rival) = (Program::new(module, context), stacked.is_some());
@@ -87,7 +88,19 @@ pub fn pack(module: &Module<Array>, context: &mut Context) -> PassResult<Module<
     let own = search(module, HOPELESS_RATIO * estimate)?;
     let best = rival.filter(|rival| rival.beats(&own)).unwrap_or(own);
     context.count("packings tried", attempts);
-    best.rating.map(|_| best.module)
+    context.rating = best.rating?;
+    Ok(best.module)
+}
+
+/// Whether `stacked` takes fewer ops than `module`. If not, its lanes have to be rearranged.
+fn is_shorter(stacked: &Module<Array>, module: &Module<Array>, context: &Context) -> bool {
+    let n = Some(module.header.interface.params.n).filter(|&n| n > 0);
+    let n = n.unwrap_or_else(|| likely_ring(module));
+    let ops = |module| {
+        let packed = Program::new(module, context).pack(n, &mut Choices::default());
+        packed.map_or(usize::MAX, |packed| packed.body.len())
+    };
+    ops(stacked) < ops(module)
 }
 
 impl Search<'_, '_> {
@@ -133,11 +146,12 @@ impl Search<'_, '_> {
     fn choose_ring(&mut self) -> PassResult<Attempt> {
         let guess = likely_ring(self.program.module);
         let mut best = self.attempt(guess, Choices::default())?;
+        let mut too_small = None;
         while best.rating.is_err() && best.n() < RINGS[RINGS.len() - 1] {
-            best = self.attempt(2 * best.n(), Choices::default())?;
+            let larger = self.attempt(2 * best.n(), Choices::default())?;
+            too_small = Some(std::mem::replace(&mut best, larger));
         }
         let searching = self.context.enabled(super::SEARCH);
-        let mut too_small = None;
         while best.rating.is_ok() && best.n() <= guess && best.n() > RINGS[0] && self.affords(&best)
         {
             let smaller = self.attempt(best.n() / 2, Choices::default())?;

@@ -26,6 +26,9 @@ use crate::pack::place::JUNK;
 const FEWEST_ROTATIONS: usize = 8;
 const FEWEST_STENCIL_ROTATIONS: usize = 4;
 
+/// A region with more plaintexts is a matrix that is already applied by diagonals.
+const MOST_STENCIL_MASKS: usize = 40;
+
 /// The most entries that recovering one matrix may pass through, and that of one stencil.
 const MAX_WORK: usize = 1 << 31;
 const MAX_STENCIL_WORK: usize = 1 << 24;
@@ -47,7 +50,9 @@ pub fn stencils(module: &Module<Fhe>, prices: Prices) -> Option<Module<Fhe>> {
     let shapes = Shapes::new(module);
     let starts = |value| shapes.rotation(value).is_some();
     let mut regions = regions(&shapes, starts, &reductions(&shapes));
-    regions.retain(|_, region| region.shifts.len() >= FEWEST_STENCIL_ROTATIONS);
+    regions.retain(|_, region| {
+        region.shifts.len() >= FEWEST_STENCIL_ROTATIONS && region.plaintexts <= MOST_STENCIL_MASKS
+    });
     by_diagonals(&shapes, &regions, Limits { prices, share: 1.5, work: MAX_STENCIL_WORK }, false)
 }
 

@@ -16,8 +16,8 @@ mod rebuild;
 mod shape;
 mod slots;
 
-use f1c_dialects::Module;
 use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Body, Module};
 
 use super::linear::Prices;
 use crate::measure::Rating;
@@ -64,13 +64,17 @@ pub(super) fn fastest(
         return Ok(module);
     }
     let (large, before) = (module.body.len() > LARGE_OPS, rotations(&module));
+    // Present once `module` is rated, and then empty if it does not fit its ring.
+    let mut own = context.rating.take().map(Some);
     let rate = |module: &Module<Fhe>| Rating::new(module, context).ok();
-    let (mut best, mut own) = (None::<(Rating, Module<Fhe>)>, None);
+    let (mut best, mut tried) = (None::<(Rating, Module<Fhe>)>, Vec::<Body<Fhe>>::new());
     for proposed in proposals.iter().filter_map(|propose| propose(&module)) {
+        let is_known = |body: &Body<Fhe>| body.iter().eq(proposed.body.iter());
         // Only a gain that is plain from the counts is worth the estimate of a large module.
-        if large && 2 * rotations(&proposed) > before {
+        if (large && 2 * rotations(&proposed) > before) || tried.iter().any(is_known) {
             continue;
         }
+        tried.push(proposed.body.clone());
         let Some(new) = rate(&proposed) else { continue };
         if large {
             best = Some((new, proposed));
@@ -81,7 +85,8 @@ pub(super) fn fastest(
             best = Some((new, proposed));
         }
     }
-    let module = best.map_or(module, |(_, proposed)| proposed);
+    let (rating, module) = best.map_or((own.flatten(), module), |(new, best)| (Some(new), best));
+    context.rating = rating;
     context.count("rotations removed", before.saturating_sub(rotations(&module)));
     Ok(module)
 }

@@ -33,6 +33,10 @@ use super::place::{JUNK, Packed, Part, Place, ZERO, is_element};
 use crate::array::{Interval, ranges};
 use crate::{Context, Level, PassResult};
 
+/// Junk is cleared before a longer chain of products than this.
+const PRODUCTS_AFTER_PROMISE: u32 = 2;
+const PRODUCTS_AFTER_BOUND: u32 = 4;
+
 /// A module, and what all attempts to pack it share.
 pub struct Program<'a> {
     pub module: &'a Module<Array>,
@@ -304,16 +308,17 @@ impl<'a> Packer<'a> {
         Packed::new(x.parts.iter().map(part).collect())
     }
 
-    /// Tells the noise analysis of a range. Junk need not obey a `promise`, so it is cleared where
-    /// many products would make it grow.
+    /// Tells the noise analysis of a range. Junk need not obey it, least of all a `promise`, so
+    /// it is cleared where many products would make it grow.
     fn assume(&mut self, x: Value, lo: f64, hi: f64, promise: bool) -> Rc<Packed> {
         let packed = self.packed(x);
         if !self.is_ckks() {
             return packed;
         }
         let products = self.demand(self.current).products;
-        let risky = promise && products > 0 && packed.parts.iter().any(|p| p.place.has_junk());
-        let clear_junk = risky && self.decide("junk", products > 2);
+        let most = if promise { PRODUCTS_AFTER_PROMISE } else { PRODUCTS_AFTER_BOUND };
+        let risky = products > 0 && packed.parts.iter().any(|p| p.place.has_junk());
+        let clear_junk = risky && self.decide("junk", products > most);
         let assume = |part: &Part| {
             let part = self.with_range(part, lo, hi);
             if clear_junk && part.place.has_junk() { self.masked(&part, |_, _| true) } else { part }

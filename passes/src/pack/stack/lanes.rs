@@ -27,7 +27,9 @@ impl Stacker {
         let largest = self.largest_lane.min(MAX_ELEMENTS / lanes.len());
         let suits = (1..=largest).contains(&ty.size()) && ty.kind != Kind::Bit;
         let possible = suits && depth < MAX_DEPTH && lanes.iter().all(is_alike);
-        let stack = possible.then(|| self.stack_alike(lanes, depth)).flatten();
+        let stack = possible
+            .then(|| self.stack_alike(lanes, depth).or_else(|| self.stack_terms(lanes, depth)))
+            .flatten();
         self.stacks.insert(lanes.to_vec(), stack);
         stack
     }
@@ -70,6 +72,20 @@ impl Stacker {
         let mut operands = operands.into_iter();
         op.map_operands(|_| operands.next().expect("each operand has a stack"));
         Some(self.push(op, &shape))
+    }
+
+    /// The stack of sums or dot products whose operands do not stack whole.
+    fn stack_terms(&mut self, lanes: &[Value], depth: usize) -> Option<Value> {
+        let shape = prepended(lanes.len(), &self.shape(lanes[0]));
+        let summed = |&lane: &Value| match self.body()[lane] {
+            Op::Sum { x, axis } => Some((x, axis)),
+            Op::Matmul { a, b } if shape.len() == 1 => {
+                Some((self.push(Op::Mul { a, b }, &self.shape(a)), 0))
+            }
+            _ => None,
+        };
+        let (terms, axes): (Vec<_>, Vec<_>) = lanes.iter().map(summed).collect::<Option<_>>()?;
+        is_uniform(&axes).then(|| self.window_sums(&terms, axes[0], &shape, depth))?
     }
 
     /// For each operand, its value in each lane.
@@ -119,6 +135,6 @@ impl Stacker {
     }
 }
 
-fn is_uniform(lanes: &[Value]) -> bool {
-    lanes.iter().all(|&lane| lane == lanes[0])
+fn is_uniform<T: PartialEq>(lanes: &[T]) -> bool {
+    lanes.iter().all(|lane| *lane == lanes[0])
 }

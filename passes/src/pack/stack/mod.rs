@@ -6,6 +6,7 @@
 
 mod lanes;
 mod slices;
+mod windows;
 
 use std::collections::BTreeMap;
 use std::hash::{Hash, Hasher};
@@ -143,10 +144,25 @@ impl Stacker {
         operands
     }
 
-    /// `parts` joined along their first axis.
+    /// `parts` joined along their first axis, if some run of them stacks.
     fn list(&mut self, parts: &[Value], shape: &[usize]) -> Option<Value> {
-        let x = self.stack_unlike(parts)?;
-        Some(self.push(Op::Reshape { x }, shape))
+        let runs: Vec<_> =
+            parts.chunk_by(|a, b| self.forms[a.index()] == self.forms[b.index()]).collect();
+        let mut joined = Vec::new();
+        for run in runs {
+            let Some(x) = self.stack_unlike(run) else {
+                joined.extend(run);
+                continue;
+            };
+            let mut shape = self.shape(run[0]);
+            shape[0] *= run.len();
+            joined.push(self.push(Op::Reshape { x }, &shape));
+        }
+        match joined[..] {
+            _ if joined.len() == parts.len() => None,
+            [whole] => Some(whole),
+            _ => Some(self.push(Op::Concat { parts: joined, axis: 0 }, shape)),
+        }
     }
 
     /// The sum of `terms`, if some of them stack.

@@ -2,6 +2,7 @@
 
 mod by_hand;
 mod generator;
+mod loops;
 
 use f1c_dialects::Module;
 use f1c_dialects::fhe::Fhe;
@@ -12,6 +13,7 @@ use super::algebra::{self, Proposal};
 use super::choices::Choices;
 use super::interpret_slots;
 use super::lower::Program;
+use super::stack::stacked;
 use crate::array::interpret;
 use crate::{Context, Level, Options};
 
@@ -58,6 +60,21 @@ fn every_proposal_keeps_the_meaning() {
         }
     }
     assert!(!applied.contains(&0), "{applied:?}");
+}
+
+#[test]
+fn stacked_loops_keep_their_meaning() {
+    let mut count = 0;
+    for seed in seeds(400) {
+        let mut program = Generator::new([0, 65537][seed as usize % 2], seed);
+        program.write_loop();
+        let Some(module) = stacked(&program.module) else { continue };
+        let options = Options::default();
+        let packer = Program::new(&module, &Context::new(&options));
+        assert_same_meaning(&program, &packer.pack(1024, &mut Choices::default()).unwrap(), seed);
+        count += 1;
+    }
+    assert!(count > 100, "{count}");
 }
 
 #[test]
