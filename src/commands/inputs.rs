@@ -64,6 +64,10 @@ fn read_one(input: &Input, text: &str) -> Result<Tensor> {
     match text.trim().parse() {
         Ok(number) => Ok(Tensor { shape: Vec::new(), data: vec![number] }),
         _ if text.trim_start().starts_with('[') && !path.exists() => data::parse_inline(name, text),
+        _ if text.contains(',') && !path.exists() => {
+            let error = Error::new(format!("input `{name}`: there is no file `{text}`"));
+            Err(error.help(format!("write an array in brackets: `--input '{name}=[1, 2]'`")))
+        }
         _ => {
             let array = data::read(path, Some(shape))
                 .map_err(|error| error.note(format!("this is the file for input `{name}`")))?;

@@ -51,7 +51,8 @@ impl Tensor {
 pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let bytes = read_bytes(path, MAX_FILE_BYTES)?;
-    let decoded = || text::decode(&bytes).map_err(|why| Error::file(path, why));
+    let decoded = |bytes| text::decode(bytes).map_err(|why| Error::file(path, why));
+    let is_json = || bytes.trim_ascii_start().first().is_some_and(|first| b"[{".contains(first));
     match extension.as_str() {
         _ if bytes.starts_with(b"\x93NUMPY") => npy::parse(&bytes),
         _ if bytes.starts_with(b"\x89PNG") => png::parse(&bytes, wanted),
@@ -59,8 +60,13 @@ pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
             Err("this is a zip archive (.npz, .xlsx); save one array as .npy or .csv".into())
         }
         "npy" | "png" => Err(format!("this is not a .{extension} file, despite its name")),
-        "json" => return json::parse_array(path.display(), &decoded()?),
-        _ if TABLES.contains(&extension.as_str()) => csv::parse(&decoded()?),
+        // A pipe has no extension.
+        _ if extension == "json" || (extension.is_empty() && is_json()) => {
+            return json::parse_array(path.display(), &decoded(bytes)?);
+        }
+        _ if extension.is_empty() || TABLES.contains(&extension.as_str()) => {
+            csv::parse(&decoded(bytes)?)
+        }
         _ => Err("arrays are read from .npy, .csv, .json and .png files".into()),
     }
     .map_err(|why| Error::file(path, why))

@@ -9,23 +9,28 @@ const WINDOWS_1252: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}
 
 /// Reads a text file of at most `limit` bytes. Every line of the result ends in `\n` alone.
 pub fn read_text(path: &Path, limit: u64) -> Result<String> {
-    decode(&super::read_bytes(path, limit)?).map_err(|why| Error::file(path, why))
+    decode(super::read_bytes(path, limit)?).map_err(|why| Error::file(path, why))
 }
 
-pub(super) fn decode(bytes: &[u8]) -> Result<String, String> {
-    let text = match bytes {
-        [0xff, 0xfe, 0, 0, ..] => utf32(bytes, u32::from_le_bytes)?,
-        [0, 0, 0xfe, 0xff, ..] => utf32(bytes, u32::from_be_bytes)?,
-        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes)?,
+/// Clean UTF-8 is not copied, since IR can be large.
+pub(super) fn decode(bytes: Vec<u8>) -> Result<String, String> {
+    let mut text = match bytes[..] {
+        [0xff, 0xfe, 0, 0, ..] => utf32(&bytes, u32::from_le_bytes)?,
+        [0, 0, 0xfe, 0xff, ..] => utf32(&bytes, u32::from_be_bytes)?,
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(&bytes, u16::from_be_bytes)?,
         // Only comments, titles and file names can hold what a code page changes, never a number.
-        _ => String::from_utf8(bytes.into()).unwrap_or_else(|_| windows_1252(bytes)),
+        _ => String::from_utf8(bytes).unwrap_or_else(|error| windows_1252(error.as_bytes())),
     };
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\0', '\u{1a}']);
+    text.truncate(text.trim_end_matches(['\0', '\u{1a}']).len());
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
     if text.contains('\0') {
         return Err("this is not a text file".into());
     }
-    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+    if text.contains('\r') {
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+    }
+    Ok(text)
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, &'static str> {

@@ -9,7 +9,7 @@ pub const CALLS: usize = 1000;
 /// Expressions and blocks being evaluated at once, over all calls.
 pub const EVALUATION_DEPTH: usize = 20_000;
 /// Loop iterations and calls, in all.
-pub const UNROLLING: u64 = 1 << 23;
+pub const UNROLLING: u64 = 1 << 22;
 /// Operations on run-time values, after unrolling.
 pub const OPS: usize = 1 << 21;
 /// Inputs and outputs together.

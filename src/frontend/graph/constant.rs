@@ -223,7 +223,7 @@ impl Graph {
         rounded: impl FnOnce() -> Vec<f64>,
     ) -> Built<Constant> {
         let size = |shape: &[usize]| shape.iter().product::<usize>();
-        let may_round = self.t() == 0;
+        let may_round = self.t() == 0 && !self.will_be_modular;
         let is_large = may_round && size(shape) > MAX_EXACT_IN_CKKS;
         if !is_large && !operands.iter().any(|x| x.is_rounded()) {
             let largest = operands.iter().map(|x| size(&x.shape)).fold(size(shape), usize::max);

@@ -71,6 +71,8 @@ impl From<Constant> for Term {
 pub struct Graph {
     pub header: Header,
     pub places: Places,
+    /// Whether the program will compute modulo `t`, though its scheme may not be set yet.
+    pub will_be_modular: bool,
     builder: Builder,
     /// Elements computed so far, weighted by their cost.
     work: u64,

@@ -243,14 +243,18 @@ fn ceil(call: &mut Arguments) -> Built {
     graph.neg(&below)
 }
 
+const USE_RELU: &str = "in CKKS, `relu` approximates `max(x, 0)`: `abs(x)` is `2 * relu(x) - x`, and \
+                        `max(a, b)` is `b + relu(a - b)`";
+
 fn abs(call: &mut Arguments) -> Built {
-    let (x, graph) = (call.constant(0)?, call.graph());
+    let (x, graph) = (call.constant(0).map_err(|error| error.help(USE_RELU))?, call.graph());
     graph.neg(&x).and_then(|negated| graph.operate(Operator::Max, &x, &negated, "the argument"))
 }
 
 /// The lesser or greater of two arrays, or the extreme along the last axis of one.
 fn extreme(call: &mut Arguments, operator: Operator) -> Built {
-    let (a, b) = (call.constant(0)?, call.optional(1, Object::constant)?);
+    let both = call.constant(0).and_then(|a| Ok((a, call.optional(1, Object::constant)?)));
+    let (a, b) = both.map_err(|error| error.help(USE_RELU))?;
     let graph = call.graph();
     if let Some(b) = b {
         return graph.operate(operator, &a, &b.into(), "the argument");

@@ -104,7 +104,12 @@ fn check_outline(
         let error = graph.error(format_args!("`-D {name}`: the program has no `param {name}`"));
         return Err(error.help(did_you_mean(name, params)));
     }
-    if !program.iter().any(|statement| matches!(statement, Statement::Scheme(_))) {
+    let scheme = program.iter().find_map(|statement| match statement {
+        Statement::Scheme(call) => Some(&*call.name.text),
+        _ => None,
+    });
+    graph.will_be_modular = matches!(scheme, Some("bgv" | "gsw"));
+    if scheme.is_none() {
         graph.places.at = Some(Span { file, start: 0, end: 0 });
         let help = "begin with `scheme ckks` for real numbers, or `scheme bgv` for integers";
         return Err(graph.error("the program has no `scheme` line").help(help));

@@ -133,7 +133,9 @@ impl<'a> Object<'a> {
             Some(all) if all.iter().all(|x| x.unsigned_abs() < 1 << 62) => Ok(all),
             Some(_) => graph.fail(format_args!("{role} passes the limit of 2^62")),
             None => {
-                let message = format!("{role} must be an integer, but it is {constant}");
+                let all = constant.doubles();
+                let real = all.iter().find(|x| x.fract() != 0.0).unwrap_or(&all[0]);
+                let message = format!("{role} must be an integer, but it is {real:?}");
                 Err(graph.error(message).help("`a // b` and `floor(x)` give integers"))
             }
         }

@@ -75,12 +75,20 @@ fn advice(before: &str, found: &str, rules: &[Rule]) -> Option<String> {
         (_, "“" | "”" | "‘" | "’") => "write straight quotes: `\"`",
         (_, "×" | "·") => "write a product with `*`",
         (_, ":") if rules.contains(&Rule::close_bracket) => "a slice is written `x[a..b]`",
+        (_, "=") if before.ends_with("..") => "a range leaves out its end: write `a..b + 1`",
+        (_, "&" | "|" | "!") => "logic is written `and`, `or` and `not`",
+        (_, "for") if rules.contains(&Rule::close_paren) => {
+            "a list is written in brackets: `sum([e for i in a..b], axis = 0)`"
+        }
+        (_, ".") => "there are no methods: write `transpose(x)`, `sum(x)` or `shape(x)`",
         ("for" | "if" | "fn", ":") => "a block is written in braces",
         ("def", _) => "a function is written `fn name(x) { return ... }`",
         ("while", _) => "loops are unrolled, so only `for i in a..b { ... }` exists",
         ("elif", _) => "write `else if`",
         ("input", _) if !wants_assignment => "an input is written `input x: secret[4] in [-1, 1]`",
-        ("output", _) if !wants_assignment => "an output is written `output y = ...`",
+        ("output", _) if !wants_assignment && !before.contains('=') => {
+            "an output is written `output y = ...`"
+        }
         ("let", _) if before.ends_with("mut") => "every `let` can be rebound: leave `mut` out",
         ("", "/") => "a comment begins with `#`",
         ("", "+" | "-" | "*") | (_, "" | "\n") if !wants_assignment => {
@@ -91,9 +99,10 @@ fn advice(before: &str, found: &str, rules: &[Rule]) -> Option<String> {
         }
         (_, "(") if wants_assignment => "a call has no effect; name its result with `let`",
         (word, _) if wants_assignment => {
-            let nearest =
-                f1c_dialects::nearest_name(word, KEYWORDS).filter(|near| *near != word)?;
-            return Some(format!("did you mean `{nearest}`?"));
+            match f1c_dialects::nearest_name(word, KEYWORDS).filter(|near| *near != word) {
+                Some(nearest) => return Some(format!("did you mean `{nearest}`?")),
+                None => "a value alone is no statement; put `return` or `let name =` before it",
+            }
         }
         _ => return None,
     };

@@ -83,6 +83,9 @@ fn tables_are_read_as_spreadsheets_write_them() {
         let got = elements(read(MATRIX, "x.csv", table));
         assert_eq!(got, [1.5, -2.0, 3.0, 4.0, 0.25, 1200.0], "{table}");
     }
+    for pipe in ["0.5,1", " [0.5, 1]"] {
+        assert_eq!(elements(read("[2]", "no-extension", pipe)), [0.5, 1.0]);
+    }
     for vector in ["x\n0.5\n1\n", "0.5,1", "x;\n0,5;\n1;\n"] {
         assert_eq!(elements(read("[1, 2]", "x.csv", vector)), [0.5, 1.0], "{vector}");
     }
@@ -128,6 +131,7 @@ fn a_bad_value_is_refused_with_its_input_and_index() {
     }
     let here = Sandbox::new();
     here.write("p.fhe", "scheme gsw; input b: bit; input x: secret[2]; output y = b * x");
+    here.f1c(&["eval", "p.fhe", "--input", "x=1,2"]).fails(1, "write an array in brackets");
     let inputs = [
         (json!({"b": 2, "x": [1, 2]}), "input `b` is 2.0, outside its range [0, 1]"),
         (json!({"b": 1, "x": [1, 2.5]}), "input `x`[1] is 2.5, but this scheme computes on integ"),

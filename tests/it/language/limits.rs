@@ -43,7 +43,7 @@ fn a_program_past_a_limit_is_refused_by_its_name() {
         (nested("if 1 { ", "output y = x", " }", 201), "nesting limit of 200"),
         (format!("{COUNT_DOWN}\noutput y = f(1000)"), "limit of 1000 nested calls"),
         (format!("{deep_call}\noutput y = g()"), "limit of 20000 nested expressions and blocks"),
-        ("for i in 0..1 << 40 {}".into(), "limit of 8388608 unrolled iterations and calls"),
+        ("for i in 0..1 << 40 {}".into(), "limit of 4194304 unrolled iterations and calls"),
         ("for i in 0..1 << 22 { x = x * x }".into(), "limit of 2097152 operations after unrolling"),
         (
             (0..1 << 14).map(|i| format!("output y{i} = x\n")).collect(),
