@@ -7,7 +7,9 @@ use f1c_dialects::Diagnostic;
 use f1c_target::arch::{Arch, FileError};
 use f1c_target::source::{SourceFile, Sources, Span};
 
-use crate::{Error, Result, report, terminal};
+use crate::{Error, Result, data, report, terminal};
+
+const MAX_FILE_BYTES: u64 = 1 << 20;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,7 +27,7 @@ pub fn run(args: Args) -> Result<()> {
 
 /// Reads a chip file.
 pub fn read_arch(path: &Path) -> Result<Arch> {
-    let text = std::fs::read_to_string(path).map_err(|error| Error::file(path, error))?;
+    let text = data::read_text(path, MAX_FILE_BYTES)?;
     let faults = match Arch::from_toml(&text) {
         Ok(arch) => return Ok(arch),
         Err(faults) => faults,
