@@ -2,7 +2,7 @@
 
 use f1c_dialects::rvec::{Op, Rvec};
 use f1c_dialects::{Ir, Module, Stage, Value, f1::F1};
-use f1c_passes::{Options, PassManager, PassResult, find_pass, schedule};
+use f1c_passes::{Options, PassManager, PassResult, schedule};
 use f1c_target::arch::Arch;
 use f1c_target::bundle::Bundle;
 use f1c_target::interface::{InputCt, OutputCt};
@@ -42,14 +42,11 @@ impl Graph {
         self.push(Op::Output { x, vector });
     }
 
-    /// Runs both schedulers.
+    /// Runs the passes from `rvec` on.
     pub fn schedule(&self, options: &Options) -> PassResult<Bundle> {
         let mut manager = PassManager::new(options);
         manager.verify_each = false;
-        let mut ir = Ir::Rvec(self.0.clone());
-        for name in ["rvec-to-mem", "mem-to-f1"] {
-            ir = manager.run(find_pass(name, ir.dialect()).unwrap(), ir)?;
-        }
+        let ir = manager.run_pipeline(Ir::Rvec(self.0.clone()))?;
         Ok(schedule::to_bundle(F1::unwrap(ir).unwrap(), &options.arch))
     }
 }

@@ -37,12 +37,12 @@ pub struct Cluster {
     bank_streams: usize,
     /// The plane of the first unit of each kind.
     unit_planes: [usize; 4],
-    /// The cycles modulo 64 that one stream, or several, leave to the fills.
-    lane: [u64; 2],
+    /// The cycles modulo 64 that start no stream but those which land from a crossbar.
+    pub lane: u64,
 }
 
 impl Cluster {
-    pub fn new(machine: &Machine, lane: [u64; 2]) -> Self {
+    pub fn new(machine: &Machine) -> Self {
         let units = KINDS.map(|kind| machine.units(kind));
         let most_streams = 4 + 3 * units.iter().map(|units| units.count).sum::<usize>();
         let unlimited = machine.register_streams >= most_streams;
@@ -58,7 +58,7 @@ impl Cluster {
             bank: Comb::new(machine.register_banks),
             bank_streams,
             unit_planes,
-            lane,
+            lane: 0,
         }
     }
 
@@ -98,7 +98,7 @@ impl Cluster {
     /// The cycles from `from` on at which `count` streams could not start in the registers.
     #[inline]
     fn no_room(&self, count: usize, from: Cycle) -> u64 {
-        let lane = self.lane[usize::from(count > 1)].rotate_right(from as u32);
+        let lane = self.lane.rotate_right(from as u32);
         self.timeline.window(NO_ROOM + count - 1, from) | lane
     }
 
@@ -116,14 +116,15 @@ impl Cluster {
         from: Cycle,
     ) -> Cycle {
         let (units, streams) = (machine.units(kind), machine.streams_in_read_bank(kind, reads));
-        first_clear(from.max(self.floor()), |cycle| {
+        let taken = |cycle| {
             let window = |unit| self.timeline.window(self.unit_plane(kind, unit), cycle);
             let busy = (0..units.count).fold(u64::MAX, |all, unit| all & window(unit));
             if busy == u64::MAX {
                 return busy;
             }
             busy | self.no_room(streams, cycle) | self.no_room(1, cycle + units.latency)
-        })
+        };
+        first_clear(from.max(self.floor()), taken)
     }
 
     /// Reserves what an instruction needs at a cycle that [`Self::find_issue`] gave, and returns

@@ -151,7 +151,9 @@ impl Dispatcher<'_, '_> {
     fn place(&mut self, id: u32, from: Cycle) {
         let (task, body) = (self.tasks[id as usize], self.placer.body);
         let needs = self.window[id as usize - self.first].needs.take().expect("it is placed once");
-        let team = self.choose_team(&needs, from);
+        let (share, strategy) = (self.share(from), &self.placer.strategy);
+        let team = self.choose_team(&needs, from, share.clamp(1, strategy.max_team));
+        self.placer.set_beat(share < strategy.beat_share);
         let has_room = needs.is_crowded;
         let mut results = needs.results.iter().rev().peekable();
         let mut woken = std::mem::take(&mut self.woken);
@@ -183,20 +185,19 @@ impl Dispatcher<'_, '_> {
     }
 
     /// The task's share of the clusters that are free at `from`.
-    fn team_size(&self, from: Cycle) -> usize {
-        let Placer { clocks, strategy, machine, .. } = &*self.placer;
-        if strategy.max_team == 1 || self.ready.len() >= clocks.len() {
-            return 1;
+    fn share(&self, from: Cycle) -> usize {
+        let Placer { clocks, machine, .. } = &*self.placer;
+        if self.ready.len() >= clocks.len() {
+            return 0;
         }
-        let now = from.max(self.now);
-        let free = clocks.iter().filter(|&&clock| clock <= now + 3 * machine.stream).count();
-        let soon = self.pending.iter().filter(|task| task.0.0 <= now + 3 * machine.stream);
-        let rivals = self.ready.len() + soon.take(clocks.len()).count();
-        (free / (rivals + 1)).clamp(1, strategy.max_team)
+        let horizon = from.max(self.now) + 3 * machine.stream;
+        let free = clocks.iter().filter(|&&clock| clock <= horizon).count();
+        let soon = self.pending.iter().filter(|task| task.0.0 <= horizon);
+        free / (self.ready.len() + soon.take(clocks.len()).count() + 1)
     }
 
-    /// The clusters that can start soonest, with credit for each operand that one already holds.
-    fn choose_team(&self, needs: &Needs, from: Cycle) -> SmallVec<[usize; 16]> {
+    /// The `size` clusters that can start soonest, with credit for each operand that one holds.
+    fn choose_team(&self, needs: &Needs, from: Cycle, size: usize) -> SmallVec<[usize; 16]> {
         let Placer { clocks, strategy, .. } = &*self.placer;
         let mut held = SmallVec::<[Cycle; 32]>::from_elem(0, clocks.len());
         for &Operand { value, .. } in needs.operands.iter().take(LEADING_OPERANDS) {
@@ -210,7 +211,6 @@ impl Dispatcher<'_, '_> {
             let absent = (LEADING_OPERANDS as Cycle).saturating_sub(held[cluster]);
             (clocks[cluster].max(from) + absent * strategy.affinity, clocks[cluster])
         };
-        let size = self.team_size(from);
         if size == 1 {
             return (0..clocks.len()).min_by_key(cost).into_iter().collect();
         }

@@ -22,11 +22,11 @@ mod values;
 
 use f1c_dialects::f1::F1;
 use f1c_dialects::mem::Mem;
-use f1c_dialects::{Module, Operation};
+use f1c_dialects::{Body, Module, Operation};
 use rayon::prelude::*;
 
 use self::draft::Draft;
-use self::placer::Placer;
+use self::placer::{Counts, Placer};
 use self::strategy::Strategy;
 use super::machine::{Cycle, Machine, unit_kind};
 use super::uses::NextUses;
@@ -51,30 +51,13 @@ pub fn run(module: Module<Mem>, context: &mut Context) -> PassResult<Module<F1>>
             machine.check_instruction(kind, op.info().operands.len(), body.loc(value))?;
         }
     }
-    let uses = NextUses::new(&body, |_| true);
-    let ties = tasks::ties(&body, &uses);
     let strategies = Strategy::candidates(&machine, context, body.len());
-    let attempts = strategies.par_iter().enumerate().map(|(index, &strategy)| {
-        let tasks = tasks::cut(&body, &uses, &ties, &machine, strategy.limit)?;
-        let heights = strategy.by_height.then(|| tasks::heights(&body, &tasks, &machine));
-        let rank = |task| heights.as_ref().map_or(0, |heights| !heights[task as usize]);
-        let mut placer = Placer::new(&body, &uses, &machine, strategy);
-        dispatch::run(&mut placer, &tasks, rank);
-        Ok(Attempt {
-            cycles: placer.end,
-            strategy: index,
-            tasks: tasks.len(),
-            losses: placer.losses,
-            draft: placer.draft,
-        })
-    });
-    let better =
-        |a: Attempt, b: Attempt| Ok(std::cmp::min_by_key(a, b, |a| (a.cycles, a.strategy)));
-    let best: PassResult<_> = attempts.try_reduce_with(better).expect("there is a strategy");
-    let best = best?;
+    let best = search(&body, &machine, &strategies)?;
     context.count("strategies", strategies.len());
     context.count("tasks", best.tasks);
-    context.count("lost bets", best.losses);
+    context.count("lost bets", best.counts.lost_bets);
+    context.count("relays", best.counts.relays);
+    context.count("bank changes", best.counts.bank_changes);
     context.count("cycles", best.cycles as usize);
     Ok(Module { header, body: best.draft.finish(&body, &machine) })
 }
@@ -82,8 +65,24 @@ pub fn run(module: Module<Mem>, context: &mut Context) -> PassResult<Module<F1>>
 /// The schedule that one strategy gives.
 struct Attempt {
     cycles: Cycle,
-    strategy: usize,
     tasks: usize,
-    losses: usize,
+    counts: Counts,
     draft: Draft,
+}
+
+/// The fastest attempt; of equals, the first.
+fn search(body: &Body<Mem>, machine: &Machine, strategies: &[Strategy]) -> PassResult<Attempt> {
+    let uses = NextUses::new(body, |_| true);
+    let ties = tasks::ties(body, &uses);
+    let attempts = strategies.par_iter().map(|&strategy| {
+        let tasks = tasks::cut(body, &uses, &ties, machine, strategy.limit)?;
+        let heights = strategy.by_height.then(|| tasks::heights(body, &tasks, machine));
+        let rank = |task| heights.as_ref().map_or(0, |heights| !heights[task as usize]);
+        let mut placer = Placer::new(body, &uses, machine, strategy);
+        dispatch::run(&mut placer, &tasks, rank);
+        let Placer { end: cycles, counts, draft, .. } = placer;
+        Ok(Attempt { cycles, tasks: tasks.len(), counts, draft })
+    });
+    let faster = |a: Attempt, b| Ok(std::cmp::min_by_key(a, b, |attempt| attempt.cycles));
+    attempts.try_reduce_with(faster).expect("there is a strategy")
 }

@@ -18,6 +18,7 @@ use super::registers::{Open, Registers};
 use super::scratchpad::Scratchpad;
 use super::strategy::Strategy;
 use super::tasks::Task;
+use super::timeline::Comb;
 use super::values::Values;
 use crate::schedule::machine::{Cycle, Machine, unit_kind};
 use crate::schedule::uses::NextUses;
@@ -61,6 +62,14 @@ struct Written {
     last_access: Cycle,
 }
 
+/// The statistics of one attempt, work that was taken back included.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts {
+    pub lost_bets: usize,
+    pub relays: usize,
+    pub bank_changes: usize,
+}
+
 /// A schedule in the making.
 pub struct Placer<'a> {
     pub body: &'a Body<Mem>,
@@ -83,7 +92,9 @@ pub struct Placer<'a> {
     pub team: SmallVec<[usize; 16]>,
     pub op: Value,
     pub journal: Vec<Change>,
-    pub losses: usize,
+    pub counts: Counts,
+    /// If set, fills start only on these cycles.
+    beat: Option<Comb>,
     tries: Vec<Tries>,
     /// A task that must reuse slots has to free each at once, so it cannot bet.
     may_bet: bool,
@@ -109,10 +120,10 @@ impl<'a> Placer<'a> {
             machine,
             strategy,
             values: Values::new(body.use_counts()),
-            clusters: vec![Cluster::new(machine, strategy.lane); machine.clusters],
+            clusters: vec![Cluster::new(machine); machine.clusters],
             registers: vec![Registers::new(machine); machine.clusters],
             clocks: vec![0; machine.clusters],
-            scratchpad: Scratchpad::new(machine, strategy.spare_slots),
+            scratchpad: Scratchpad::new(machine),
             promised: 0,
             draft: Draft::default(),
             end: 0,
@@ -120,7 +131,8 @@ impl<'a> Placer<'a> {
             team: SmallVec::new(),
             op: Value::new(0),
             journal: Vec::new(),
-            losses: 0,
+            counts: Counts::default(),
+            beat: None,
             tries: Vec::new(),
             may_bet: false,
             open_bets: 0,
@@ -142,6 +154,25 @@ impl<'a> Placer<'a> {
         live.banked = self.draft.push(Step { unit, index: lease.slot.index, ..step }).into();
         (live.ready, live.slot_free_from) = (Some(landing), lease.free_from);
         self.retire_if_dead(value);
+    }
+
+    /// On the *beat*, fills start a whole number of streams apart, so that they leave no odd gaps,
+    /// and have a register bank to themselves. That adds latency, and pays on a busy chip.
+    pub fn set_beat(&mut self, is_on: bool) {
+        if self.beat.is_some() == is_on {
+            return;
+        }
+        let Machine { stream, register_banks: banks, crossbar_latency, .. } = *self.machine;
+        self.beat = is_on.then(|| Comb::new(stream));
+        let has_lane = is_on && banks >= 8 && 64 % banks == 0 && stream % banks == 0;
+        let lane = if has_lane { Comb::new(banks).window(crossbar_latency, 0) } else { 0 };
+        self.clusters.iter_mut().for_each(|cluster| cluster.lane = lane);
+    }
+
+    /// The cycles from `from` on at which no fill starts.
+    #[inline]
+    pub fn off_beat(&self, from: Cycle) -> u64 {
+        self.beat.map_or(0, |beat| !beat.window(0, from))
     }
 
     /// Places all of `task` but its loads.
@@ -187,7 +218,7 @@ impl<'a> Placer<'a> {
         (tries.not_before, tries.losses) =
             (tries.not_before.max(loss.not_before), tries.losses + 1);
         let length = tries.journal;
-        self.losses += 1;
+        self.counts.lost_bets += 1;
         while self.journal.len() > length {
             match self.journal.pop().expect("it is not empty") {
                 Change::Pushed(value) => self.pop_step(value),

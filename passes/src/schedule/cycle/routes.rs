@@ -74,14 +74,12 @@ impl Placer<'_> {
             let end = (wanted + 1).checked_sub(back * stream).filter(|&end| end > soonest)?;
             Some((end.saturating_sub(stream).max(soonest) - latency, end - latency))
         };
-        for back in 0.. {
+        for back in 0..Cycle::MAX {
+            // A relay takes three ports, so a direct route may come a stream's length earlier.
+            let Some(relay_span) = span(back.saturating_sub(1)) else { break };
             let direct = span(back).and_then(|span| self.direct(value, cluster, span));
-            let relay_span = span(back.saturating_sub(self.strategy.relay_after));
-            let Some(relay_span) = relay_span else { break };
             let relay = || self.relay(value, cluster, relay_span);
-            if let Some(route) =
-                direct.or_else(|| (back >= self.strategy.relay_after).then(relay)?)
-            {
+            if let Some(route) = direct.or_else(|| (back > 0).then(relay)?) {
                 return route;
             }
         }
@@ -120,7 +118,7 @@ impl Placer<'_> {
     #[inline]
     fn find_fill(&self, value: Value, span: Span, taken: impl Fn(Cycle) -> u64) -> Option<Fill> {
         let banked = &self.draft[self.values[value].banked.expand()?];
-        let taken = |cycle| self.strategy.off_beat(cycle) | taken(cycle);
+        let taken = |cycle| self.off_beat(cycle) | taken(cycle);
         let from = span.0.max(banked.landing).max(self.scratchpad.floor(banked.place));
         let from = first_clear_before(from, span.1, taken)?;
         let here = |cycle| taken(cycle) | self.scratchpad.taken(banked.place, Access::Fill, cycle);

@@ -1,5 +1,6 @@
 //! The slots and ports of the scratchpad's banks, and the memory channels, over time.
 
+use std::cmp::min_by_key;
 use std::collections::VecDeque;
 
 use f1c_target::isa::Slot;
@@ -48,14 +49,12 @@ pub struct Scratchpad {
     /// The bank that each kind of write tries first.
     next_bank: [usize; 3],
     last_port: usize,
-    /// The longest-free slots of each bank, which loads leave for values that change their bank.
-    spare_slots: usize,
     stream: Cycle,
     memory_latency: Cycle,
 }
 
 impl Scratchpad {
-    pub fn new(machine: &Machine, spare_slots: usize) -> Self {
+    pub fn new(machine: &Machine) -> Self {
         // Loads can run ahead of everything else by as long as it takes to fill every slot.
         let streams = (2 * machine.slots() / machine.channels).clamp(256, 8192) as Cycle;
         let history = streams * machine.stream + 2 * machine.memory_latency;
@@ -65,7 +64,6 @@ impl Scratchpad {
         let bank = Bank { timeline: Timeline::new(ports * PORT_PLANES, history), free };
         Self {
             banks: vec![bank; machine.banks],
-            spare_slots,
             channels: vec![channel; machine.channels],
             next_bank: [0; 3],
             last_port: ports - 1,
@@ -118,11 +116,10 @@ impl Scratchpad {
     ) -> (Cycle, u16) {
         let from = first_clear(from, &taken);
         let first = self.next_bank[access as usize];
-        let spare = if matches!(access, Access::Memory) { self.spare_slots } else { 0 };
         let mut best = (Cycle::MAX, 0);
         for bank in (first..self.banks.len()).chain(0..first).map(|bank| bank as u16) {
             let free = &self.banks[usize::from(bank)].free;
-            let Some(&(free_from, _)) = free.get(spare).or(free.back()) else { continue };
+            let Some(&(free_from, _)) = free.front() else { continue };
             let start = from.max(free_from.max(self.floor(bank)).saturating_sub(latency));
             let taken = |cycle| taken(cycle) | self.taken(bank, access, cycle + latency);
             if let Some(cycle) = first_clear_before(start, best.0, taken) {
@@ -197,10 +194,15 @@ impl Scratchpad {
         let (index, start) =
             self.first_channel(from.max(self.floor(bank)), LOOK_BACK * self.stream);
         let timeline = &self.channels[index].timeline;
-        let taken = |cycle| timeline.window(0, cycle) | self.taken(bank, Access::Memory, cycle);
-        let cycle = first_clear(start, taken);
+        let first = |access| {
+            let taken = |cycle| timeline.window(0, cycle) | self.taken(bank, access, cycle);
+            (first_clear(start, taken), access)
+        };
+        // On the port of the fills, a store can chain to the spill that feeds it.
+        let (cycle, access) =
+            min_by_key(first(Access::Memory), first(Access::Fill), |first| first.0);
         self.channels[index].timeline.reserve(0, cycle, self.stream);
-        self.reserve(bank, Access::Memory, cycle);
+        self.reserve(bank, access, cycle);
         (cycle, index as u16)
     }
 

@@ -1,7 +1,6 @@
 //! The tunable choices of the cycle scheduler. None affects whether a schedule is right.
 
 use super::tasks::Limit;
-use super::timeline::Comb;
 use crate::Context;
 use crate::schedule::machine::{Cycle, Machine};
 
@@ -42,47 +41,46 @@ pub struct Strategy {
     pub linger: Cycle,
     /// The same for a move; none forbids moves.
     pub hold: Option<Cycle>,
+    /// Whether a fill may pass through another cluster.
     pub relays: bool,
-    pub relay_after: Cycle,
+    /// A cluster needs its own fill port from this long before its clock,
     pub relay_margin: Cycle,
+    /// to this long after it.
     pub relay_idle: Cycle,
-    /// The slots of each bank that loads leave for values that change their bank.
-    pub spare_slots: usize,
     /// The least gain for which a value's first fill changes its bank; none forbids that.
     pub rebank_gain: Option<Cycle>,
     /// The most clusters that share a task.
     pub max_team: usize,
     /// What a team pays for each transfer that the choice of a member causes.
     pub toll: Cycle,
-    /// If set, fills start only on these cycles, so that they leave no odd gaps.
-    pub beat: Option<Comb>,
-    /// The cycles modulo 64 that one stream in the registers, or several, leave to the fills.
-    pub lane: [u64; 2],
+    /// A task whose share of the free clusters is less than this keeps to the beat.
+    pub beat_share: usize,
 }
 
 impl Strategy {
     /// The strategies to try on a program of `ops` ops, the most promising first.
     pub fn candidates(machine: &Machine, context: &Context, ops: usize) -> Vec<Self> {
         let (basic, stream) = (Self::basic(machine), machine.stream);
-        let mut best = basic;
-        if context.enabled(FORWARD) {
-            best.hold = Some(6 * stream);
-            best.relays = context.enabled(RELAY);
-            best.max_team = if context.enabled(SPREAD) { 4 } else { 1 };
-        }
-        if context.enabled(REBANK) {
-            best.rebank_gain = Some(stream / 2);
-        }
+        let forwards = context.enabled(FORWARD);
+        let team = |size| if forwards && context.enabled(SPREAD) { size } else { 1 };
+        let first = Self {
+            hold: forwards.then_some(6 * stream),
+            relays: forwards && context.enabled(RELAY),
+            rebank_gain: context.enabled(REBANK).then_some(stream / 2),
+            max_team: team(8),
+            ..basic
+        };
         if !context.enabled(SEARCH) {
-            return vec![best];
+            return vec![first];
         }
+        let short = Limit { ops: 32, ..first.limit };
         let mut all = vec![
-            best,
-            best.off_the_beat(),
-            Self { by_height: true, ..best },
+            first,
+            Self { by_height: true, ..first },
+            Self { limit: short, toll: stream / 8, ..first },
+            Self { max_team: team(4), toll: stream, beat_share: usize::MAX, ..first },
+            Self { by_height: true, limit: short, toll: stream / 8, beat_share: 0, ..first },
             basic,
-            Self { limit: Limit { transforms: 2, ..best.limit }, ..best },
-            Self { max_team: 1, ..best },
         ];
         all.truncate((SEARCH_OPS / ops.max(1)).max(1));
         all
@@ -91,43 +89,27 @@ impl Strategy {
     /// The strategy of -O0 and -O1.
     fn basic(machine: &Machine) -> Self {
         let stream = machine.stream;
-        // With few banks, or a beat that drifts across them, no bank can be set aside.
-        let has_lane = machine.register_banks == 8 && stream.is_multiple_of(8);
-        let lane = Comb::new(machine.register_banks).window(machine.crossbar_latency, 0);
         Self {
             limit: Limit { ops: 128, transforms: 128 },
             by_height: false,
             operand_interval: stream * 3 / 4,
-            foresight: stream / 2,
+            foresight: stream,
             affinity: stream,
             look_back: 24 * stream,
             bet_ops: 4,
             bet_cycles: stream.div_ceil(4),
             keep_ops: 16,
-            slack: 3 * stream,
+            slack: 8 * stream,
             lead: 8 * stream,
-            linger: 8 * stream,
+            linger: 32 * stream,
             hold: None,
             relays: false,
-            relay_after: 1,
             relay_margin: stream,
             relay_idle: 4 * stream,
-            spare_slots: 0,
             rebank_gain: None,
             max_team: 1,
             toll: stream / 2,
-            beat: Some(Comb::new(stream)),
-            lane: if has_lane { [lane; 2] } else { [0; 2] },
+            beat_share: 2,
         }
-    }
-
-    fn off_the_beat(self) -> Self {
-        Self { beat: None, lane: [0; 2], ..self }
-    }
-
-    /// The cycles from `from` on at which no fill starts.
-    #[inline]
-    pub fn off_beat(&self, from: Cycle) -> u64 {
-        self.beat.map_or(0, |beat| !beat.window(0, from))
     }
 }

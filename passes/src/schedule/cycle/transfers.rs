@@ -22,6 +22,7 @@ impl Placer<'_> {
             Route::Fill(fill) => self.fill(value, fill, cluster),
             Route::Move { cycle, source } => self.forward(value, source, cluster, cycle)?,
             Route::Relay { fill, via, cycle } => {
+                self.counts.relays += 1;
                 let source = self.fill(value, fill, via);
                 self.keep(source, self.draft[source].landing, cycle);
                 self.forward(value, source, cluster, cycle)?
@@ -69,6 +70,7 @@ impl Placer<'_> {
         let source = live.banked.expect("a fill has a source");
         let banked = &mut self.draft[source];
         if bank != banked.place {
+            self.counts.bank_changes += 1;
             self.scratchpad.cancel(banked.place, access(banked), banked.landing);
             self.scratchpad.release(banked.slot(), live.slot_free_from);
             let lease = self.scratchpad.write(bank, access(banked), banked.landing);
