@@ -106,7 +106,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Times f1c's compiler beside heir-opt.")
     parser.add_argument("--f1c", type=Path, default=ROOT / "target/release/f1c")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--rows", type=int, default=47, help="of the look-up beside heir-opt")
+    parser.add_argument("--rows", type=int, default=80, help="of the look-up beside heir-opt")
     parser.add_argument("--no-cifar", action="store_true", help="leave out the largest program")
     args = parser.parse_args()
     if min(args.rounds, args.rows) < 1:
@@ -116,7 +116,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(args.f1c.resolve(), args.rounds, Path(folder))
         bench.beside_heir(find_heir_opt(), args.rows)
-        bench.growth(max(1, args.rows // 3), not args.no_cifar)
+        bench.growth(max(1, args.rows * 3 // 8), not args.no_cifar)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::draft::{Action, Step};
 use super::placer::{Loss, Placer};
 use super::registers::Open;
-use crate::schedule::machine::{Cycle, unit_kind};
+use crate::schedule::machine::Cycle;
 use crate::schedule::uses::NEVER;
 
 /// An operand of the instruction that is being placed.
@@ -142,7 +142,6 @@ impl Placer<'_> {
                 None => self.values[source.value].ready.expect("its op is placed"),
             });
         }
-        ready = ready.max(self.needed_from(request, ready));
         for index in 0..request.sources.len() {
             let Source { value, absent: Some(lifetime), .. } = request.sources[index] else {
                 continue;
@@ -163,26 +162,6 @@ impl Placer<'_> {
             request.sources[index].absent = None;
         }
         Ok(ready)
-    }
-
-    /// An instruction that frees no register waits for the one that will read its result.
-    fn needed_from(&self, request: &Request, ready: Cycle) -> Cycle {
-        let user = self.uses.first(self.op);
-        if user >= self.task.end
-            || self.team.len() > 1
-            || self.values[self.op].is_result
-            || request.sources.iter().any(|source| source.closes && source.absent.is_none())
-        {
-            return 0;
-        }
-        let op = &self.body[Value::from_u32(user)];
-        let (Some(kind), operands) = (unit_kind(op), op.operands()) else { return 0 };
-        let others = operands.iter().filter(|&&other| other < self.op);
-        let from = others
-            .filter_map(|&other| self.values[other].ready)
-            .fold(ready + request.latency, Cycle::max);
-        let cycle = self.find_issue(request.cluster, kind, operands.len(), from);
-        cycle.saturating_sub(request.latency + self.strategy.slack)
     }
 
     /// The first cycle from `from` on with a unit, and room for the result and absent operands.

@@ -10,7 +10,10 @@ use super::timeline::{Comb, first_clear_before};
 use crate::schedule::machine::Cycle;
 
 /// The latest replicas of a value that are tried as its source.
-const RECENT_REPLICAS: usize = 6;
+const RECENT_REPLICAS: usize = 16;
+
+/// While this many registers are free, an operand comes early and leaves the port to later ones.
+const PLENTY: usize = 5;
 
 /// The cycles `.0` up to, but not including, `.1`.
 pub type Span = (Cycle, Cycle);
@@ -60,8 +63,9 @@ impl Placer<'_> {
         ids.take(count).map(|id| (id, &self.draft[id]))
     }
 
-    /// A route on which `value` lands in `cluster` in time for `wanted` and as late as may be, since
-    /// it takes a register from then on; or else as soon as may be. It needs room for `lifetime`.
+    /// A route on which `value` lands in `cluster` in time for `wanted`, or else as soon as may be.
+    /// It takes a register from then on, so it comes late unless there are plenty. It needs room
+    /// for `lifetime`.
     pub fn route(&self, value: Value, cluster: usize, wanted: Cycle, lifetime: Cycle) -> Route {
         let (latency, stream) = (self.machine.crossbar_latency, self.machine.stream);
         let full = |from, until: Cycle| {
@@ -70,6 +74,13 @@ impl Placer<'_> {
         let ready = self.values[value].ready.expect("its op is placed");
         let soonest = wanted.saturating_sub(self.strategy.lead).max(ready + latency);
         let soonest = full(soonest, wanted).map_or(soonest, |cycle| cycle + 1);
+        let crowded = self.registers[cluster].last_full((soonest, wanted + 1), PLENTY, |_| true);
+        let early = (crowded.map_or(soonest, |cycle| cycle + 1), wanted + 1);
+        if early.0 < early.1
+            && let Some(route) = self.direct(value, cluster, (early.0 - latency, early.1 - latency))
+        {
+            return route;
+        }
         let span = |back: Cycle| {
             let end = (wanted + 1).checked_sub(back * stream).filter(|&end| end > soonest)?;
             Some((end.saturating_sub(stream).max(soonest) - latency, end - latency))

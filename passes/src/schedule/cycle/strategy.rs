@@ -27,14 +27,12 @@ pub struct Strategy {
     pub affinity: Cycle,
     /// How long before its cluster's clock an instruction may issue.
     pub look_back: Cycle,
-    /// A replica is a bet if the task is done with it within this many ops.
+    /// A replica is a bet if the task is done with it at once, or within this many ops.
     pub bet_ops: u32,
     /// For how long a bet needs room.
     pub bet_cycles: Cycle,
     /// A value that is in the scratchpad stays open for a use at most this many ops away.
     pub keep_ops: u32,
-    /// How long a result may wait for its reader, if its instruction frees no register.
-    pub slack: Cycle,
     /// How long before its use an operand may land.
     pub lead: Cycle,
     /// How long after its last read a closed replica may be read again in its cluster.
@@ -63,13 +61,16 @@ impl Strategy {
         let (basic, stream) = (Self::basic(machine), machine.stream);
         let forwards = context.enabled(FORWARD);
         let team = |size| if forwards && context.enabled(SPREAD) { size } else { 1 };
-        let first = Self {
+        let mut first = Self {
             hold: forwards.then_some(6 * stream),
             relays: forwards && context.enabled(RELAY),
             rebank_gain: context.enabled(REBANK).then_some(stream / 2),
             max_team: team(8),
             ..basic
         };
+        if forwards {
+            (first.foresight, first.bet_ops) = (stream, 4);
+        }
         if !context.enabled(SEARCH) {
             return vec![first];
         }
@@ -93,14 +94,13 @@ impl Strategy {
             limit: Limit { ops: 128, transforms: 128 },
             by_height: false,
             operand_interval: stream * 3 / 4,
-            foresight: stream,
+            foresight: 3 * stream,
             affinity: stream,
             look_back: 24 * stream,
-            bet_ops: 4,
+            bet_ops: 0,
             bet_cycles: stream.div_ceil(4),
             keep_ops: 16,
-            slack: 8 * stream,
-            lead: 8 * stream,
+            lead: 32 * stream,
             linger: 32 * stream,
             hold: None,
             relays: false,
