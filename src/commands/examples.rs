@@ -73,7 +73,8 @@ mod tests {
         let cli = Cli::command();
         cli.clone().debug_assert();
         for command in cli.get_subcommands().chain([&cli]) {
-            let help = command.get_after_help().expect(command.get_name()).to_string();
+            let help = command.get_after_help().map(ToString::to_string);
+            let help = help.unwrap_or_else(|| panic!("{} has no examples", command.get_name()));
             for line in help.lines().skip(1) {
                 let call = line.split(['#', '>']).next().unwrap().replace(", ", ",");
                 Cli::try_parse_from(call.split_whitespace()).unwrap_or_else(|e| panic!("{e}"));

@@ -8,17 +8,24 @@ use crate::common::{Sandbox, max_error};
 /// may the prediction be idly large, and the outputs must be within `tolerance` of `eval`'s.
 #[track_caller]
 fn holds(source: &str, tolerance: f64) {
+    for median_slack_bits in slacks(source, tolerance) {
+        assert!(median_slack_bits < 12.0, "{median_slack_bits}");
+    }
+}
+
+#[track_caller]
+fn slacks(source: &str, tolerance: f64) -> [f64; 2] {
     let sandbox = Sandbox::new();
     sandbox.write("p.fhe", source);
     let clear = sandbox.f1c(&["eval", "p.fhe", "--random", "1", "--json"]).json();
-    for level in ["-O0", "-O2"] {
+    ["-O0", "-O2"].map(|level| {
         let run = traced(&sandbox, level);
         let noise = &run["noise"];
         assert_eq!(noise["exceeded"], 0, "{level}: {noise}");
-        assert!(noise["median_slack_bits"].as_f64().unwrap() < 12.0, "{level}: {noise}");
         let error = max_error(&run["outputs"], &clear["outputs"]);
         assert!(error <= tolerance, "{level}: {error}");
-    }
+        noise["median_slack_bits"].as_f64().unwrap()
+    })
 }
 
 fn traced(sandbox: &Sandbox, level: &str) -> Value {
@@ -75,6 +82,24 @@ fn an_input_that_is_needed_late() {
         "scheme ckks; input x: secret[16]; input w: secret[16]
          output y = dot((x * rotate(x, 1)) ** 2, w)",
         16.0 * 2f64.powi(-12),
+    );
+}
+
+#[test]
+fn factors_that_are_nearly_zero() {
+    let halves = "let h = x * [1, 0, 1, 0]; output y = sum(h * rotate(h, 1)) ** 2";
+    for rest in [halves, "output y = ((x + 1) * (x - 1) - x * x + 1) ** 4"] {
+        slacks(&format!("scheme ckks; input x: secret[4]; {rest}"), 2f64.powi(-12));
+    }
+}
+
+#[test]
+fn a_ciphertext_of_which_no_slot_reaches_an_output() {
+    holds(
+        "scheme ckks(n = 1024, security = none, precision = 16)
+         input x: secret[8, 12] in [-30, -20]
+         output y = (5 * (flatten(x) + random([96], 1)))[16..88]",
+        155.0 * 2f64.powi(-16),
     );
 }
 

@@ -29,7 +29,7 @@ impl Context<'_> {
     pub fn read_secret_key(&self, file: &[u8]) -> Result<SecretKey> {
         let (fingerprint, body) = self.open(Kind::SecretKey, file, self.params.n as u64)?;
         let coefficients = Small::new(body.iter().map(|&byte| i32::from(byte as i8)).collect());
-        if coefficients.iter().fold(0, |bits, c| bits | c * c) > 1 {
+        if coefficients.iter().fold(0, |bits, c| bits | (c * c)) > 1 {
             return Err(Error::Malformed("a coefficient is not -1, 0 or 1".into()));
         }
         Ok(SecretKey::new(self, coefficients, fingerprint))

@@ -43,6 +43,8 @@ pub struct Budget {
     corrections: Usage,
     /// What each class of random noise may take of the tolerance.
     class_share: f64,
+    /// Multiplies all that any op may add. It falls when cuts by class have not helped.
+    caution: f64,
     /// Kept free in each output's modulus, for noise.
     pub headroom_bits: f64,
 }
@@ -74,6 +76,7 @@ impl Budget {
             rounding: 1.0,
             corrections: Usage::default(),
             class_share: 1.0,
+            caution: 1.0,
             headroom_bits: 0.25,
             structure,
         };
@@ -110,7 +113,8 @@ impl Budget {
         let classes = verdict.random.iter().filter(|&&part| part > 0.0).count().max(1);
         let left = 1.0 - verdict.fixed;
         self.class_share = left * (0.97 - ROUNDING_SHARE) / (classes as f64).sqrt();
-        let factor = |share: f64, part: f64| share / if part > 0.0 { part } else { 4.0 };
+        let factor =
+            |share: f64, part: f64| share / if part > 0.0 { part.max(1.0 / PEERS) } else { 4.0 };
         self.random = verdict.random.map(|part| factor(self.class_share, part));
         self.rounding = factor(left * ROUNDING_SHARE, verdict.rounding);
         Ok(())
@@ -174,10 +178,11 @@ impl Budget {
     }
 
     /// Allows less of whatever took more than its share in managed code.
-    pub fn tighten(&mut self, verdict: &Verdict) {
+    pub fn tighten(&mut self, verdict: &Verdict, round: i32) {
         self.headroom_bits +=
             if verdict.overflow_bits > 0.0 { verdict.overflow_bits.min(64.0) + 1.0 } else { 0.0 };
         if verdict.total > 1.0 {
+            self.caution /= 8f64.powi((round - 1).max(0));
             let cut = |share: f64, part: f64| 0.7 * (share / part).clamp(1e-6, 1.0);
             for (class, part) in verdict.random.into_iter().enumerate() {
                 let cut = cut(self.class_share, part);
@@ -197,21 +202,18 @@ impl Budget {
             (deviation * self.random[self.structure.class(value)], self.ceiling(value));
         Wants {
             budget: self,
-            deviation: (deviation * strategy.boldness).min(ceiling),
-            modest: deviation.min(ceiling),
-            bias: (bias * self.rounding * strategy.boldness).min(ceiling),
+            deviation: (deviation * strategy.boldness).min(ceiling) * self.caution,
+            modest: deviation.min(ceiling) * self.caution,
+            bias: (bias * self.rounding * strategy.boldness).min(ceiling) * self.caution,
             quiet: strategy.quiet,
         }
     }
 
-    /// Errors must stay well below the values that are still to be multiplied, or the product of
-    /// two errors would matter.
+    /// No error may swamp its value, even one that reaches no output. It must stay well below a
+    /// value that is still to be multiplied, or the product of two errors would matter.
     fn ceiling(&self, value: Value) -> f64 {
-        if self.structure.meets_product[value.index()] {
-            self.magnitude(value).max(1e-12) / 256.0
-        } else {
-            1e60
-        }
+        let below = if self.structure.meets_product[value.index()] { 256.0 } else { 1.0 };
+        self.magnitude(value).max(1e-12) / below
     }
 
     /// The root mean square of the magnitudes of the slots that matter.

@@ -175,40 +175,40 @@ impl Trial<'_> {
             "n = {} allows {limit} bits at {}-bit security",
             params.n, params.security_bits
         );
-        let error = if limbs as f64 > least {
-            Diagnostic::error(
-                options.loc,
-                format!("`limbs = {limbs}` takes {bits} bits, but {allows}"),
-            )
-            .note(format!("the program itself needs {least} limbs"))
-        } else {
-            let mut error = self.first(|need| self.bits(need) > f64::from(limit));
-            error.message = format!(
-                "the noise budget runs out here: the program needs {limbs} limbs ({bits} bits), but {allows}"
-            );
-            error
-        };
-        error.help(larger_ring(self.module, bits))
+        if limbs as f64 > least {
+            let message = format!("`limbs = {limbs}` takes {bits} bits, but {allows}");
+            return Diagnostic::error(options.loc, message)
+                .note(format!("the program itself needs {least} limbs"))
+                .help(larger_ring(self.module, bits, "lower `limbs`, or leave it out"));
+        }
+        let mut error = self.first(|need| self.bits(need) > f64::from(limit));
+        error.message = format!(
+            "the noise budget runs out here: the program needs {limbs} limbs ({bits} bits), but {allows}"
+        );
+        error.help(larger_ring(self.module, bits, shorten(self.module)))
     }
 }
 
-/// The way out for a program whose Q has too many bits for its ring.
-pub fn larger_ring(module: &Module<Fhe>, bits: f64) -> String {
+/// The way out for a program whose Q has too many bits for its ring: a larger one, or `otherwise`.
+pub fn larger_ring(module: &Module<Fhe>, bits: f64, otherwise: &str) -> String {
     let params = &module.header.interface.params;
-    // A larger ring is noisier, and the key switch wants a special prime.
+    // A larger ring is noisier, and a key switch wants a special prime.
+    let switches =
+        module.body.iter().any(|(_, op)| matches!(op, Op::Mul { .. } | Op::Rotate { .. }));
+    let special_bits = if switches { 32.0 } else { 0.0 };
     let holds = |&n: &usize| {
         max_log_qp(n, params.security_bits)
-            .is_some_and(|limit| f64::from(limit) >= 1.05 * bits + 32.0)
+            .is_some_and(|limit| f64::from(limit) >= 1.05 * bits + special_bits)
     };
     match (params.n.ilog2() + 1..=16).map(|log| 1 << log).find(holds) {
         Some(n) => {
             format!("leave `n` out, or write `n = {n}`; `security = none` also lifts the limit")
         }
-        None => format!("{}; `security = none` also lifts the limit", shorten(module)),
+        None => format!("{otherwise}; `security = none` also lifts the limit"),
     }
 }
 
-fn shorten(module: &Module<Fhe>) -> &'static str {
+pub fn shorten(module: &Module<Fhe>) -> &'static str {
     match module.header.interface.params.t {
         0 => {
             "lower the depth or `precision`, narrow ranges with `assume` or `--calibrate`, or use `bootstrap`"

@@ -96,7 +96,11 @@ fn refusal(module: &Module<Fhe>, cramped: Option<&Module<Fhe>>, context: &Contex
                 params.n, params.security_bits, chosen.limbs
             );
             let bits = log_q(&chosen.moduli[..chosen.limbs.into()]);
-            Diagnostic::error(first, message).help(fit::larger_ring(module, bits))
+            Diagnostic::error(first, message).help(fit::larger_ring(
+                module,
+                bits,
+                fit::shorten(module),
+            ))
         }
         _ if params.t > 0 => {
             Diagnostic::error(loc, "no choice of primes holds this program's noise")

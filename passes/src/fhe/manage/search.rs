@@ -81,7 +81,7 @@ pub fn search(module: &Module<Fhe>, context: &Context) -> PassResult<Found> {
     for round in 0..ROUNDS {
         match (search.round()?, &mut search.budget) {
             (Outcome::Found(found), _) => return Ok(*found),
-            (Outcome::TooNoisy(Some(verdict)), Some(budget)) => budget.tighten(&verdict),
+            (Outcome::TooNoisy(Some(verdict)), Some(budget)) => budget.tighten(&verdict, round),
             (Outcome::TooNoisy(_), _) => search.headroom_bits = 2f64.powi(round + 1),
             (Outcome::NothingFits, _) => break,
         }

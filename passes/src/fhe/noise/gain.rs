@@ -18,6 +18,9 @@ use crate::PassResult;
 /// Stands for a magnitude or a gain of zero, so that ratios exist.
 const TINY: f64 = 1e-60;
 
+/// The most that a value's error adds to its magnitude.
+const NEARLY_ZERO: f64 = 1e-4;
+
 /// Gains stop here, so that their products stay finite.
 const HUGE: f64 = 1e100;
 
@@ -75,16 +78,20 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
         let gain = &mut gains[value.index()];
         gain.random = (own.variance.mean() * period).sqrt().max(TINY);
         gain.bias = (own.bias.mean() * period).max(TINY);
+        // Where a value is nearly zero, its slots hold mostly its error.
+        gain.magnitude = gain.magnitude.max(gain.random.recip().min(NEARLY_ZERO));
+        let least_factor = gain.random.sqrt().recip().min(1.0);
+        let held = |x: Value| factors[&x].map(|m| m.max(least_factor));
         let mut send = |x: Value, part: Gradient| {
             let sum = &mut gradients[x.index()];
             *sum = Some(sum.as_ref().map_or_else(|| part.clone(), |sum| sum.plus(&part)));
         };
         match *op {
             Op::Add { a, b } if a == b => send(a, own.times(&Slotwise::uniform(2.0))),
-            Op::Mul { a, b } if a == b => send(a, own.times(&factors[&a].map(|m| 2.0 * m))),
+            Op::Mul { a, b } if a == b => send(a, own.times(&held(a).map(|m| 2.0 * m))),
             Op::Mul { a, b } => {
-                send(a, own.times(&factors[&b]));
-                send(b, own.times(&factors[&a]));
+                send(a, own.times(&held(b)));
+                send(b, own.times(&held(a)));
             }
             Op::MulScalar { x, value } => send(x, own.times(&Slotwise::uniform(value.abs()))),
             Op::MulPlain { x, clear } => send(x, own.times(&cleartext(module, clear).magnitude())),
