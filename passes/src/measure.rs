@@ -7,21 +7,25 @@ use std::sync::OnceLock;
 
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::poly::{self, Poly};
-use f1c_dialects::{Body, Module, Stage};
+use f1c_dialects::{Body, Dialect, Module, Stage};
 use f1c_target::interface::Hint;
 
 use crate::poly::{needed_limbs, polynomial_count};
-use crate::{Context, Options, PassResult, fhe, pipeline};
+use crate::{Context, Level, Options, PassResult, fhe, pipeline};
 
-/// The switch of every pass that holds trials.
-pub(crate) const SWITCH: (&str, &str) =
-    ("measure", "Schedules a small program with and without each choice, and keeps the fastest.");
+/// The one switch for all trials.
+pub(crate) const SWITCH: (&str, &str) = (
+    "measure",
+    "Here and in later passes, settles the choices of a small program by scheduling each.",
+);
 
 /// The trials of one pass place at most this many instructions.
 const TRIAL_INSTRUCTIONS: usize = 300_000;
 
-/// Unmanaged code of more instructions than this is only estimated.
-const RATED_INSTRUCTIONS: usize = 60_000;
+/// Unmanaged code is only estimated if it has more instructions than this, or if its ops times its
+/// ring are more than this, which is the work of a noise analysis.
+const RATED_INSTRUCTIONS: usize = 20_000;
+const RATED_COEFFICIENTS: usize = 4_000_000;
 
 /// Estimates within this factor of each other are too close to call.
 const CLOSE_RATIO: f64 = 1.3;
@@ -136,17 +140,32 @@ impl Rating {
     /// Fails if `module` does not fit its ring.
     pub fn new(module: &Module<Fhe>, context: &Context) -> PassResult<Self> {
         let (managed, estimate) = fhe::managed(module, context.options)?;
-        let is_tried =
-            context.enabled(SWITCH.0) && fhe_instructions(&managed) <= RATED_INSTRUCTIONS;
+        let is_tried = context.enabled(SWITCH.0)
+            && fhe_instructions(&managed) <= RATED_INSTRUCTIONS
+            && is_quickly_analysed(&managed);
         let trial = is_tried.then(|| (managed, without_searches(context.options)));
         Ok(Self { estimate, trial, cycles: OnceLock::new() })
+    }
+
+    /// The rating that a small `module` would have after the passes that rewrite its rotations.
+    pub fn once_rewritten(module: &Module<Fhe>, context: &Context) -> Option<Self> {
+        if !context.enabled(SWITCH.0) || !is_quickly_analysed(module) {
+            return None;
+        }
+        let options = without_searches(context.options);
+        let mut inner = Context::new(&options);
+        let passes = pipeline(&options, Fhe::NAME).into_iter();
+        let mut rewrites = passes.take_while(|pass| pass.level == Level::O2);
+        let ir =
+            rewrites.try_fold(Fhe::wrap(module.clone()), |ir, pass| (pass.run)(ir, &mut inner));
+        Self::new(&Fhe::unwrap(ir.ok()?).expect("a rewrite keeps the dialect"), context).ok()
     }
 
     pub fn beats(&self, other: &Self) -> bool {
         let ratio = self.estimate / other.estimate;
         let is_close = ratio.max(1.0 / ratio) < CLOSE_RATIO;
         if is_close && self.trial.is_some() && other.trial.is_some() {
-            return self.cycles() < other.cycles();
+            return (self.cycles(), ratio) < (other.cycles(), 1.0);
         }
         ratio < CLEAR_RATIO
     }
@@ -155,6 +174,10 @@ impl Rating {
         let (module, options) = self.trial.as_ref()?;
         Some(*self.cycles.get_or_init(|| cycles_after("manage-noise", module, options)))
     }
+}
+
+fn is_quickly_analysed(module: &Module<Fhe>) -> bool {
+    module.body.len() * module.header.interface.params.n <= RATED_COEFFICIENTS
 }
 
 fn without_searches(options: &Options) -> Options {

@@ -36,7 +36,7 @@ macro_rules! algebra_pass {
             summary: $summary,
             dialect: "fhe",
             level: Level::O2,
-            switches: &[measure::SWITCH],
+            switches: &[],
             run: |ir, context| {
                 typed(ir, context, |module, context| {
                     algebra::fastest(module, algebra::$proposals, context)

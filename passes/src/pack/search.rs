@@ -21,7 +21,7 @@ const BUDGET: usize = 40_000_000;
 const OP_WORK: usize = 4000;
 const MAX_ATTEMPTS: usize = 24;
 
-/// A program is searched no further if it is estimated at this many times its stacked form.
+/// A packing that is estimated at this many times another has no hope against it.
 const HOPELESS_RATIO: f64 = 2.0;
 
 /// A packing, and its rating or the reason why it does not fit its ring.
@@ -42,6 +42,16 @@ impl Attempt {
             (Ok(Some(own)), Ok(Some(others))) => own.beats(others),
             (own, _) => own.is_ok(),
         }
+    }
+
+    /// Whether this, which beats `other`, would still do so after the rotation algebra. That makes
+    /// chains of rotate-and-adds cheaper than they look.
+    fn stays_ahead(&self, other: &Self, context: &Context) -> bool {
+        let gap = other.estimate().zip(self.estimate()).map(|(others, own)| others / own);
+        let rewritten = |attempt: &Self| Rating::once_rewritten(&attempt.module, context);
+        let both = || rewritten(other).and_then(|others| Some((others, rewritten(self)?)));
+        let ratings = gap.filter(|&gap| gap < HOPELESS_RATIO).and_then(|_| both());
+        ratings.is_none_or(|(others, own)| own.beats(&others))
     }
 
     fn estimate(&self) -> Option<f64> {
@@ -86,7 +96,8 @@ pub fn pack(module: &Module<Array>, context: &mut Context) -> PassResult<Module<
     let rival = stacked.as_ref().and_then(|stacked| search(stacked, f64::INFINITY).ok());
     let estimate = rival.as_ref().and_then(Attempt::estimate).unwrap_or(f64::INFINITY);
     let own = search(module, HOPELESS_RATIO * estimate)?;
-    let best = rival.filter(|rival| rival.beats(&own)).unwrap_or(own);
+    let best =
+        rival.filter(|rival| rival.beats(&own) && rival.stays_ahead(&own, context)).unwrap_or(own);
     context.count("packings tried", attempts);
     context.rating = best.rating?;
     Ok(best.module)
@@ -198,14 +209,17 @@ impl Search<'_, '_> {
     /// Changes one decision at a time and keeps what helps. Below -O2 it stops at a packing that fits.
     fn improve(&mut self, mut best: Attempt) -> PassResult<Attempt> {
         let searching = self.context.enabled(super::SEARCH);
+        let mut first = None;
         for (site, option) in best.choices.alternatives().into_iter().take(MAX_ATTEMPTS) {
             if (best.rating.is_ok() && !searching) || !self.affords(&best) {
                 break;
             }
             let other = self.attempt(best.n(), best.choices.with(site, option))?;
-            best = if other.beats(&best) { other } else { best };
+            if other.beats(&best) {
+                first.get_or_insert(std::mem::replace(&mut best, other));
+            }
         }
-        Ok(best)
+        Ok(first.filter(|first| !best.stays_ahead(first, self.context)).unwrap_or(best))
     }
 }
 

@@ -6,7 +6,7 @@ mod needed;
 pub(crate) mod rns;
 mod tile;
 
-use crate::{Level, Pass, measure, typed};
+use crate::{Level, Pass, typed};
 
 pub(crate) use lower::polynomial_count;
 pub(crate) use needed::needed_limbs;
@@ -25,7 +25,7 @@ pub(crate) const PASSES: &[Pass] = &[
         summary: "Computes long sums over the same polynomials together, so that each is fetched less often.",
         dialect: "poly",
         level: Level::O2,
-        switches: &[measure::SWITCH],
+        switches: &[],
         run: |ir, context| typed(ir, context, tile::run),
     },
     Pass {
@@ -33,7 +33,7 @@ pub(crate) const PASSES: &[Pass] = &[
         summary: "Loads a plaintext as one vector and makes its limbs on chip, where memory is the limit.",
         dialect: "poly",
         level: Level::O2,
-        switches: &[measure::SWITCH],
+        switches: &[],
         run: |ir, context| typed(ir, context, expand::run),
     },
 ];

@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 use super::emitter::{Emitter, Vector};
 use super::order::{self, Style};
 use super::parts::{Limb, Split};
-use crate::measure::{self, Contest};
+use crate::measure::Contest;
 use crate::poly::needed_limbs;
 use crate::poly::rns::Rns;
 use crate::{Context, PassResult};
@@ -29,12 +29,10 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
         "block-conversions",
         "A base conversion makes several limbs at once, so that each source is fetched less often.",
     ),
-    ("untangle", "Ops under one modulus that share no value are not interleaved."),
     (
         "critical-first",
         "Where a trial shows a gain, ops on the critical path go before the others.",
     ),
-    measure::SWITCH,
 ];
 
 /// What sometimes pays, the most likely first.
@@ -42,7 +40,6 @@ const CHANGES: &[fn(&mut (Style, bool))] = &[
     |(style, may_hurry)| style.critical_first = *may_hurry,
     |(style, _)| style.parallel_blocks *= 2,
     |(style, _)| style.parallel_blocks = style.parallel_blocks.div_ceil(2),
-    |(style, _)| style.untangles = false,
 ];
 
 pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Module<Rvec>> {
@@ -51,7 +48,6 @@ pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Mod
     if context.enabled("block-conversions") {
         style.block_limbs = super::accumulators(arch, params);
     }
-    style.untangles = context.enabled("untangle");
     let needed = needed_limbs(&module.body);
     let build = |(style, _)| lower(&module, &needed, style);
     let choices = (style, context.enabled("critical-first"));

@@ -22,10 +22,7 @@ pub(crate) const PASS: Pass = Pass {
     summary: "Runs independent key switches that use one hint together, so that it is loaded once.",
     dialect: "fhe",
     level: Level::O1,
-    switches: &[
-        ("fit-clusters", "Clusters stop growing before their intermediates spill."),
-        measure::SWITCH,
-    ],
+    switches: &[("fit-clusters", "Clusters stop growing before their intermediates spill.")],
     run: |ir, context| typed(ir, context, run),
 };
 

@@ -124,21 +124,23 @@ pub fn plans(
         }
     }
     let bands: Vec<Vec<Band>> = families.iter().map(|family| search.bands(family)).collect();
-    let choose = |weight: f64| {
-        let chosen: Vec<_> = families
-            .iter()
-            .zip(&bands)
-            .map(|(f, bands)| search.cut(f.len(), bands, weight))
-            .collect();
-        (chosen.iter().flatten().fold(base, |sum, band| sum + band.cost).cycles(), chosen)
+    let cuts = |(family, bands): (&Family, &Vec<Band>)| {
+        MEMORY_WEIGHTS.map(|weight| search.cut(family.len(), bands, weight))
     };
-    let mut ranked = MEMORY_WEIGHTS.map(choose);
+    let cuts: Vec<_> = families.iter().zip(&bands).map(cuts).collect();
+    let cycles =
+        |base, bands: &[Band]| bands.iter().fold(base, |sum: Cost, b| sum + b.cost).cycles();
+    let rated = |chosen: Vec<Vec<Band>>| (cycles(base, &chosen.concat()), chosen);
+    let at_weight = |index: usize| rated(cuts.iter().map(|cuts| cuts[index].clone()).collect());
+    let mut ranked: Vec<_> = (0..MEMORY_WEIGHTS.len()).map(at_weight).collect();
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-    ranked
-        .iter()
-        .take(count)
-        .map(|(cycles, chosen)| search.hints(&families, chosen, *cycles))
-        .collect()
+    // Where families run one after another, each is best balanced by itself.
+    let alone = |bands: &Vec<Band>| cycles(Cost::default(), bands);
+    let own =
+        cuts.iter().filter_map(|cuts| cuts.iter().min_by(|a, b| alone(a).total_cmp(&alone(b))));
+    ranked.insert(1, rated(own.cloned().collect()));
+    let plan = |(cycles, chosen): &(f64, Vec<_>)| search.hints(&families, chosen, *cycles);
+    ranked.iter().take(count).map(plan).collect()
 }
 
 fn with_special_primes(params: &Params) -> Vec<u32> {

@@ -51,7 +51,6 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
     ("short-cut", "Where latency is the limit, digits are made beside the mod-down before them."),
     ("square", "A square takes three products of polynomials, not four."),
     ("signed-residues", "A base conversion is centred by alternating signs, not by additions."),
-    measure::SWITCH,
 ];
 
 pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Poly>> {

@@ -6,7 +6,6 @@
 //! limbs first, and then each other limb from the digits right through to the next decomposition.
 
 mod paths;
-mod strands;
 
 use std::collections::VecDeque;
 
@@ -16,8 +15,6 @@ use f1c_dialects::{Body, Operation, Value};
 use f1c_target::arch::Arch;
 use f1c_target::params::{ModulusId, Params};
 use rustc_hash::FxHashSet;
-
-use self::strands::Strands;
 
 /// A conversion from fewer limbs than this costs less where its result is used.
 const LEAST_BLOCKED_SOURCES: usize = 3;
@@ -34,7 +31,6 @@ pub(super) struct Style {
     pub parallel_blocks: usize,
     /// Limbs that the conversions and expansions in one queue may read.
     pub pinned_limbs: usize,
-    pub untangles: bool,
     pub critical_first: bool,
 }
 
@@ -46,7 +42,6 @@ impl Style {
             block_limbs: 1,
             parallel_blocks: arch.clusters.count as usize,
             pinned_limbs: (slots / PINNED_SHARE) as usize / params.parts(),
-            untangles: false,
             critical_first: false,
         }
     }
@@ -66,7 +61,6 @@ pub(super) fn visit(
         queues: vec![Queue::default(); Basis::CAPACITY],
         parallel_limbs: paths::parallel_limbs(body, needed),
         critical: style.critical_first.then(|| paths::critical(body)),
-        strands: style.untangles.then(|| Strands::new(body)),
         batch: Vec::new(),
         compute,
     };
@@ -101,7 +95,6 @@ struct Order<'a, F> {
     queues: Vec<Queue>,
     parallel_limbs: Vec<u32>,
     critical: Option<Vec<bool>>,
-    strands: Option<Strands>,
     batch: Vec<Value>,
     compute: F,
 }
@@ -189,10 +182,6 @@ impl<F: FnMut(Value, Basis)> Order<'_, F> {
     /// Runs and removes all of `batch`. Its blocked conversions go first, so as not to break its run.
     fn run_batch(&mut self, batch: &mut Vec<Value>, modulus: ModulusId) {
         batch.iter().for_each(|&value| self.convert_block(value, modulus));
-        if let Some(strands) = &mut self.strands {
-            batch.retain(|value| self.waiting[value.index()].contains(modulus));
-            strands.untangle(self.body, batch);
-        }
         batch.drain(..).for_each(|value| self.step(value, Basis::only(modulus)));
     }
 
