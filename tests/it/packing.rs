@@ -53,7 +53,7 @@ fn loops_over_elements_are_packed_as_arrays() {
         "[a[i - 1] - 2 * a[i] + a[i + 1] for i in 1..39]",
         "[dot([3, 1, 4, 1], a[i..i + 4]) for i in 0..37]",
         "sum([a[i] * a[i + 20] for i in 0..20])",
-        "[[sum((b[i] - b[j]) ** 2) for j in 0..6] for i in 0..6]",
+        "[sum((b[i] - a[0..8]) ** 2) for i in 0..6]",
     ] {
         let source = format!("{header}{expression}\n");
         let cycles = |flags| number(&run(&source, flags, 0.0)["cycles"]);

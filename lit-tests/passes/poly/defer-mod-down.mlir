@@ -1,5 +1,5 @@
-// RUN: f1c opt %s --passes=fhe-to-poly --split-input-file | FileCheck %s
-// RUN: f1c opt %s --passes=fhe-to-poly --split-input-file --disable=defer-mod-down | FileCheck %s --check-prefix=OFF
+// RUN: f1c opt %s --passes=fhe-to-poly --split-input-file --disable=measure | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly --split-input-file --disable=measure,defer-mod-down | FileCheck %s --check-prefix=OFF
 
 // A sum of two rotations is modded down once, a polynomial at a time.
 // CHECK-COUNT-2: poly.intt {{.*}} : !poly.coeff<2>

@@ -1,5 +1,5 @@
-// RUN: f1c opt %s --passes=fhe-to-poly | FileCheck %s
-// RUN: f1c opt %s --passes=fhe-to-poly --disable=double-hoist | FileCheck %s --check-prefix=OFF
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure,double-hoist | FileCheck %s --check-prefix=OFF
 
 // CHECK-NOT: poly.intt {{.*}} : !poly.coeff<2>
 // CHECK-COUNT-2: poly.input {of = plaintext({{.}})} : !poly.ntt<0, 1, 2>

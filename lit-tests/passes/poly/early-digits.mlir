@@ -1,5 +1,5 @@
-// RUN: f1c opt %s --passes=fhe-to-poly | FileCheck %s
-// RUN: f1c opt %s --passes=fhe-to-poly --disable=early-digits | FileCheck %s --check-prefix=OFF
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure,early-digits | FileCheck %s --check-prefix=OFF
 
 // CHECK: poly.intt
 // CHECK: poly.output

@@ -1,5 +1,5 @@
-// RUN: f1c opt %s --passes=fhe-to-poly | FileCheck %s
-// RUN: f1c opt %s --passes=fhe-to-poly --disable=fuse-rescale | FileCheck %s --check-prefix=OFF
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure,fuse-rescale | FileCheck %s --check-prefix=OFF
 
 // After the digit's own NTT, each polynomial has one, over the limb that is kept.
 // CHECK: poly.aut

@@ -1,5 +1,5 @@
-// RUN: f1c opt %s --passes=fhe-to-poly | FileCheck %s
-// RUN: f1c opt %s --passes=fhe-to-poly --disable=hoist | FileCheck %s --check-prefix=OFF
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure,hoist | FileCheck %s --check-prefix=OFF
 
 // CHECK: poly.intt {{.*}} : !poly.coeff<0, 1>
 // CHECK-NOT: poly.intt {{.*}} : !poly.coeff<0, 1>

@@ -1,4 +1,4 @@
-// RUN: f1c opt %s --passes=fhe-to-poly -O0 | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly -O0 --disable=measure | FileCheck %s
 
 // One limb a digit and no special limbs: the paper's Listing 1. It needs no factors and no mod-down.
 // CHECK: factors = []

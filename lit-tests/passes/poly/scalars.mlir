@@ -1,4 +1,4 @@
-// RUN: f1c opt %s --passes=fhe-to-poly -O0 | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly -O0 --disable=measure | FileCheck %s
 
 // Only the product by 3 counts. A change of scale enters the integer, and a 1 costs nothing.
 // CHECK: mul_plain = 1

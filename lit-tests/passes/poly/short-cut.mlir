@@ -1,5 +1,5 @@
-// RUN: f1c opt %s --passes=fhe-to-poly | FileCheck %s
-// RUN: f1c opt %s --passes=fhe-to-poly --disable=short-cut | FileCheck %s --check-prefix=OFF
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure,short-cut | FileCheck %s --check-prefix=OFF
 
 // The second rotation's digit is the first one's raised coefficients less the correction.
 // CHECK: poly.aut

@@ -1,5 +1,5 @@
-// RUN: f1c opt %s --passes=fhe-to-poly | FileCheck %s
-// RUN: f1c opt %s --passes=fhe-to-poly --disable=square | FileCheck %s --check-prefix=OFF
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure | FileCheck %s
+// RUN: f1c opt %s --passes=fhe-to-poly --disable=measure,square | FileCheck %s --check-prefix=OFF
 
 // CHECK-COUNT-3: poly.mul
 // CHECK-NOT: poly.mul

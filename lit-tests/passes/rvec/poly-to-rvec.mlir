@@ -1,4 +1,4 @@
-// RUN: f1c opt %s --passes=poly-to-rvec --split-input-file | FileCheck %s
+// RUN: f1c opt %s --passes=poly-to-rvec --split-input-file --disable=measure | FileCheck %s
 
 // One limb after another, and only those that are stored.
 // CHECK-NOT: modulus = 2

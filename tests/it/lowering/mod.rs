@@ -17,8 +17,9 @@ fn at(level: Level) -> Options {
     Options { level, ..Options::default() }
 }
 
+/// -O2 without `switch`, and without the trials that could turn others off.
 fn without(switch: &str) -> Options {
-    Options { disabled: [switch.to_owned()].into(), ..Options::default() }
+    Options { disabled: [switch, "measure"].map(String::from).into(), ..Options::default() }
 }
 
 /// Every op, on raised operands and on others, with hints that have more limbs than their ops.
@@ -91,7 +92,7 @@ fn every_shape_of_key_switch_decrypts() {
 #[test]
 fn each_switch_is_sound_and_saves_work() {
     let program = every_op(Scheme::Ckks, 1024, HYBRID);
-    let all = program.check(&Options::default()).instructions;
+    let all = program.check(&without("measure")).instructions;
     for switch in ["hoist", "defer-mod-down", "double-hoist", "fuse-rescale"] {
         assert!(program.check(&without(switch)).instructions.ntt > all.ntt, "{switch}");
     }
