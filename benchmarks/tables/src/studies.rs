@@ -89,7 +89,7 @@ pub fn sensitivity(bench: &Bench) -> Result<String> {
 }
 
 pub fn frontier(bench: &Bench) -> Result<String> {
-    let (options, mut programs) = (at(Level::O2), Vec::new());
+    let (options, mut programs) = (at(Level::O1), Vec::new());
     let _spinner = announce("the frontier");
     for program in bench.studied() {
         let options =
@@ -100,7 +100,7 @@ pub fn frontier(bench: &Bench) -> Result<String> {
     let results = Sweep { programs, chips: Axes::default().chips(&f1)?, options }.run(None)?;
     let base = results.points.iter().find(|point| point.arch == f1).ok_or("F1 itself failed")?;
     let caption = format!(
-        "The geometric mean at -O2 over {}, on the best of {} chips; {} more could not run them all. In \
+        "The geometric mean at -O1 over {}, on the best of {} chips; {} more could not run them all. In \
          the paper, speed grows about linearly with area over a wide range.",
         results.programs.join(", "),
         results.points.len(),

@@ -104,6 +104,9 @@ impl Graph {
     /// A fit of `function`; on a constant, the function itself.
     pub fn approximate(&mut self, function: Function, x: &Term, degree: usize) -> Built {
         self.check_degree(degree)?;
+        if degree == 0 {
+            return self.fail("the degree of a fit must be at least 1");
+        }
         if x.kind() == Kind::Constant {
             return self.map_rounded(x, "the argument", |x| function.exact(x));
         }
