@@ -36,7 +36,7 @@ pub(crate) fn parse<T>(
 
 /// Writes a bundle, atomically.
 pub fn write_bundle(path: &Path, bundle: &Bundle) -> Result<()> {
-    write(path, |out| out.write_all(&container::to_bytes(Kind::Bundle, bundle)))
+    write(path, |out| container::write(out, Kind::Bundle, bundle))
 }
 
 /// Replaces the file at `path` by what `content` writes, wholly or not at all. A device or a pipe

@@ -1,6 +1,9 @@
 //! The byte encoding of everything that is stored, and the only user of bincode.
 
+use std::io::{self, Write};
+
 use bincode::error::DecodeError::{LimitExceeded, UnexpectedEnd};
+use bincode::error::EncodeError;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -20,6 +23,15 @@ pub fn encode<T: Serialize>(value: &T) -> Vec<u8> {
 pub fn encode_into<T: Serialize>(bytes: &mut Vec<u8>, value: &T) {
     bincode::serde::encode_into_std_write(value, bytes, bincode::config::standard())
         .expect("stored types have known lengths");
+}
+
+/// Writes the encoding of `value`, and returns its length.
+pub(crate) fn write<T: Serialize>(out: &mut impl Write, value: &T) -> io::Result<usize> {
+    let written = bincode::serde::encode_into_std_write(value, out, bincode::config::standard());
+    written.map_err(|error| match error {
+        EncodeError::Io { inner, .. } => inner,
+        error => io::Error::other(error),
+    })
 }
 
 /// Decodes all of `bytes`.

@@ -3,6 +3,7 @@
 //! `docs/formats.md` gives the layout.
 
 use std::fmt;
+use std::io::{self, BufWriter, Write};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -86,6 +87,34 @@ pub fn to_bytes<T: Serialize>(kind: Kind, value: &T) -> Vec<u8> {
     seal(kind, 0, |file| codec::encode_into(file, value))
 }
 
+/// Writes what [`to_bytes`] gives, without holding it in memory.
+pub fn write<T: Serialize>(out: &mut dyn Write, kind: Kind, value: &T) -> io::Result<()> {
+    let length = codec::write(&mut io::sink(), value)?;
+    let mut file = BufWriter::with_capacity(1 << 18, Summed(out, crc32fast::Hasher::new()));
+    file.write_all(&header(kind, length))?;
+    codec::write(&mut file, value)?;
+    let Summed(out, checksum) = file.into_inner()?;
+    out.write_all(&checksum.finalize().to_le_bytes())
+}
+
+/// A writer, and the checksum of what it has taken.
+struct Summed<'a>(&'a mut dyn Write, crc32fast::Hasher);
+
+impl Write for Summed<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes).inspect(|&written| self.1.update(&bytes[..written]))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+fn header(kind: Kind, payload_bytes: usize) -> Vec<u8> {
+    let length = (payload_bytes as u64).to_le_bytes();
+    [&MAGIC[..], kind.tag(), &VERSION.to_le_bytes(), &length].concat()
+}
+
 /// Undoes [`to_bytes`]. The caller must still check that the value makes sense.
 pub fn from_bytes<T: DeserializeOwned>(kind: Kind, file: &[u8]) -> Result<T, FileError> {
     Ok(codec::decode(open(kind, file)?)?)
@@ -94,13 +123,10 @@ pub fn from_bytes<T: DeserializeOwned>(kind: Kind, file: &[u8]) -> Result<T, Fil
 /// Makes a file whose payload `append` adds. Up to `payload_bytes` of it are never copied.
 pub fn seal(kind: Kind, payload_bytes: usize, append: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     let mut file = Vec::with_capacity(HEADER_BYTES + payload_bytes + CHECKSUM_BYTES);
-    file.extend(MAGIC);
-    file.extend(kind.tag());
-    file.extend(VERSION.to_le_bytes());
     file.resize(HEADER_BYTES, 0);
     append(&mut file);
-    let length = (file.len() - HEADER_BYTES) as u64;
-    file[HEADER_BYTES - 8..HEADER_BYTES].copy_from_slice(&length.to_le_bytes());
+    let header = header(kind, file.len() - HEADER_BYTES);
+    file[..HEADER_BYTES].copy_from_slice(&header);
     file.extend(crc32fast::hash(&file).to_le_bytes());
     file
 }
@@ -159,6 +185,15 @@ mod tests {
     #[test]
     fn a_value_comes_back() {
         assert_eq!(from_bytes::<Vec<u32>>(Kind::Bundle, &file()).unwrap(), [1, 300, 70_000]);
+    }
+
+    #[test]
+    fn a_stream_has_the_same_bytes_and_reports_a_full_disk() {
+        let (value, mut streamed) = (vec![0.5; 100_000], Vec::new());
+        write(&mut streamed, Kind::Bundle, &value).unwrap();
+        assert_eq!(streamed, to_bytes(Kind::Bundle, &value));
+        let error = write(&mut &mut [0; 1000][..], Kind::Bundle, &value).unwrap_err();
+        assert_eq!(error.kind(), io::ErrorKind::WriteZero);
     }
 
     #[test]
