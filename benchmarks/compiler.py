@@ -8,7 +8,7 @@ commands take turns. Memory is the peak resident size.
 """
 
 import argparse
-import importlib.util
+import importlib.metadata
 import json
 import os
 import subprocess
@@ -96,10 +96,10 @@ class Bench:
 
 def find_heir_opt() -> Path:
     """The program itself: the one on the PATH is a Python script that starts it."""
-    package = importlib.util.find_spec("heir")
-    if package is None or not package.submodule_search_locations:
+    try:
+        return Path(str(importlib.metadata.distribution("heir_py").locate_file("heir/heir-opt")))
+    except importlib.metadata.PackageNotFoundError:
         sys.exit("heir-opt is missing: pip install --no-deps heir_py")
-    return Path(package.submodule_search_locations[0]) / "heir-opt"
 
 
 def main() -> None:
