@@ -25,7 +25,7 @@ pub struct CompileOptions {
 }
 
 /// -O2 tries the pipeline of -O1 too, unless either has more ops than this at some stage.
-const MAX_OPS_TO_TRY_O1: usize = 100_000;
+const MAX_OPS_TO_TRY_O1: usize = 400_000;
 
 /// Compiles the source at `path`, and drops any warnings.
 pub fn compile_file(path: &Path, options: &CompileOptions) -> Result<Bundle> {

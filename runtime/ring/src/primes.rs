@@ -34,14 +34,13 @@ fn passes_round(base: u32, q: u32) -> bool {
 /// The distinct prime factors of `t`, in ascending order.
 pub fn factors(mut t: u32) -> Vec<u32> {
     let mut found = Vec::new();
-    for p in 2..=t.isqrt() {
-        if t.is_multiple_of(p) {
-            found.push(p);
-            while t.is_multiple_of(p) {
-                t /= p;
-            }
+    while t > 1 {
+        let least = || (2..=t.isqrt()).find(|&p| t.is_multiple_of(p)).unwrap_or(t);
+        let p = if is_prime(t) { t } else { least() };
+        found.push(p);
+        while t.is_multiple_of(p) {
+            t /= p;
         }
     }
-    found.extend((t > 1).then_some(t));
     found
 }
