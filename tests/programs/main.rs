@@ -32,12 +32,12 @@ fn random_programs_decrypt_to_what_eval_gives() {
     }
     let count = seeds().count();
     println!("{count} programs: {failed} failed, {refused} did not fit their written parameters");
-    assert_eq!(failed, 0);
-    assert!(refused <= 1 + count / 10, "too few programs were compared");
     slacks.sort_by(f64::total_cmp);
     if let Some(median) = slacks.get(slacks.len() / 2) {
-        println!("no noise exceeded its prediction; the median slack is {median:.1} bits");
+        println!("in those that passed, the noise's median slack is {median:.1} bits");
     }
+    assert_eq!(failed, 0);
+    assert!(refused <= 1 + count / 10, "too few programs were compared");
 }
 
 fn seeds() -> Range<u64> {
