@@ -40,41 +40,38 @@ pub fn compile_ir(ir: Ir, options: &Options) -> Result<Bundle> {
 /// Compiles a module of any dialect, and tells `announce` of each step. The warnings stay in
 /// `manager`; their locations refer to the sources in the bundle.
 ///
-/// -O2 chooses by estimates of throughput, which can be wrong where latency is all that counts. So
-/// a small program is also compiled at -O1, and the faster bundle is kept.
+/// -O2 chooses by estimates, which can be wrong where latency or one limb is all that counts. So a
+/// small program is also compiled at -O1, and the faster bundle, or the only one, is kept.
 pub fn run_pipeline(
     manager: &mut PassManager,
-    mut ir: Ir,
+    ir: Ir,
     announce: impl Fn(String),
 ) -> Result<Bundle> {
     let options = manager.options;
     let passes = f1c_passes::pipeline(options, ir.dialect());
     let mut start = (options.level == Level::O2 && !passes.is_empty() && is_small(&ir))
         .then(|| (ir.clone(), manager.diagnostics.clone()));
-    for pass in passes {
+    let lowered = passes.into_iter().try_fold(ir, |ir, pass| {
         announce(format!("compiling: {}, {} ops", pass.name, ir.op_count()));
-        ir = run_pass(manager, pass, ir)?;
-        start.take_if(|_| !is_small(&ir));
-    }
+        run_pass(manager, pass, ir).inspect(|ir| drop(start.take_if(|_| !is_small(ir))))
+    });
     announce("compiling: the instruction streams".into());
-    let bundle = to_bundle(ir, options);
-    let Some((ir, diagnostics)) = start else { return Ok(bundle) };
+    let bundle = lowered.map(|ir| to_bundle(ir, options));
+    let Some((ir, diagnostics)) = start else { return bundle };
 
     announce("compiling: at -O1, to compare".into());
     let options = Options { level: Level::O1, ..options.clone() };
     let mut plain = PassManager::new(&options);
     plain.diagnostics = diagnostics;
+    let Some(rival) = small_bundle(&mut plain, ir) else { return bundle };
     let cycles = |bundle| report::check(bundle).ok().map(|checked| checked.cycles());
-    let rival = small_bundle(&mut plain, ir);
-    let pair = rival.as_ref().and_then(|rival| cycles(rival).zip(cycles(&bundle)));
-    match rival {
-        Some(rival) if pair.is_some_and(|(o1, o2)| o1 < o2) => {
-            manager.diagnostics = plain.diagnostics;
-            manager.reports.append(&mut plain.reports);
-            Ok(rival)
-        }
-        _ => Ok(bundle),
+    let is_slower = |own| cycles(&rival).zip(cycles(own)).is_some_and(|(o1, o2)| o1 < o2);
+    if !bundle.as_ref().map_or(true, is_slower) {
+        return bundle;
     }
+    manager.diagnostics = plain.diagnostics;
+    manager.reports.append(&mut plain.reports);
+    Ok(rival)
 }
 
 fn is_small(ir: &Ir) -> bool {

@@ -121,3 +121,19 @@ fn the_trace_names_each_line() {
         assert!(Some(16.0) < measured && measured < predicted, "{line}");
     }
 }
+
+#[test]
+fn written_limbs_that_hold_a_program_at_o1_hold_it_at_o2() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "p.fhe",
+        "scheme ckks(n = 1024, limbs = 4, security = none, precision = 20)
+         input x: secret[8, 6, 3]; input w: secret[2, 8, 1, 2]
+         let bias = poly(x, [0, 1 / 3, 1e-30, -0.3])[7, 3..5, 0]
+         output y = conv2d(x, w, bias, stride = 2, pad = 1)",
+    );
+    for level in ["-O1", "-O2"] {
+        let run = sandbox.f1c(&["run", level, "p.fhe", "--random", "1", "--trace-noise", "--json"]);
+        assert_eq!(run.json()["stats"]["params"]["limbs"], 4);
+    }
+}

@@ -12,7 +12,7 @@ use super::choices::Choices;
 use super::lower::Program;
 use super::{algebra, stack};
 use crate::measure::Rating;
-use crate::{Context, PassResult};
+use crate::{Context, Level, Options, PassResult};
 
 const RINGS: [usize; 7] = [1024, 2048, 4096, 8192, 16384, 32768, 65536];
 
@@ -81,7 +81,19 @@ struct Search<'a, 'b> {
 }
 
 /// Packs `module` for the ring that it names, or else for the best that it fits.
+///
+/// The layouts of -O2 can take a level more than those of -O1, which serve if only they fit.
 pub fn pack(module: &Module<Array>, context: &mut Context) -> PassResult<Module<Fhe>> {
+    best_packing(module, context).or_else(|error| {
+        if context.options.level != Level::O2 {
+            return Err(error);
+        }
+        let options = Options { level: Level::O1, ..context.options.clone() };
+        best_packing(module, &mut Context::new(&options)).map_err(|_| error)
+    })
+}
+
+fn best_packing(module: &Module<Array>, context: &mut Context) -> PassResult<Module<Fhe>> {
     let stacked = context.enabled(super::STACK).then(|| stack::stacked(module)).flatten();
     let stacked = stacked.filter(|stacked| is_shorter(stacked, module, context));
     let mut attempts = 0;
