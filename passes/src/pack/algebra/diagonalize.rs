@@ -26,6 +26,9 @@ use crate::pack::place::JUNK;
 const FEWEST_ROTATIONS: usize = 8;
 const FEWEST_STENCIL_ROTATIONS: usize = 4;
 
+/// A region that reads more ciphertexts is bound by loading them, and slow to price.
+const MOST_SOURCES: usize = 512;
+
 /// A region with more plaintexts is a matrix that is already applied by diagonals.
 const MOST_STENCIL_MASKS: usize = 40;
 
@@ -40,7 +43,10 @@ const REDUCTION_STEPS: usize = 3;
 pub fn rewrite(module: &Module<Fhe>, clean: bool) -> Option<Module<Fhe>> {
     let shapes = Shapes::new(module);
     let mut regions = regions(&shapes, |_| false, &[]);
-    regions.retain(|_, region| region.shifts.len() >= FEWEST_ROTATIONS.max(region.plaintexts + 1));
+    regions.retain(|_, region| {
+        region.shifts.len() >= FEWEST_ROTATIONS.max(region.plaintexts + 1)
+            && region.sources.len() <= MOST_SOURCES
+    });
     let limits = Limits { prices: Prices::new(true, None), share: 0.8, work: MAX_WORK };
     by_diagonals(&shapes, &regions, limits, clean)
 }
