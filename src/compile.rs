@@ -57,6 +57,8 @@ pub fn run_pipeline(
     });
     announce("compiling: the instruction streams".into());
     let bundle = lowered.map(|ir| to_bundle(ir, options));
+    // Whoever verifies each pass wants to hear of one that fails.
+    start.take_if(|_| bundle.is_err() && manager.verify_each);
     let Some((ir, diagnostics)) = start else { return bundle };
 
     announce("compiling: at -O1, to compare".into());
@@ -132,8 +134,10 @@ pub(crate) fn parse_ir(path: &Path, text: String, options: &CompileOptions) -> R
         .map_err(|fault| Error::located([fault.diagnostic], fault.sources))
 }
 
-/// Runs one pass. An error takes with it the warnings that `manager` holds.
+/// Runs one pass, which a debug build verifies. An error takes with it the warnings that `manager`
+/// holds.
 pub fn run_pass(manager: &mut PassManager, pass: &'static Pass, ir: Ir) -> Result<Ir> {
+    manager.verify_each |= cfg!(debug_assertions);
     let sources = Arc::clone(&ir.header().sources);
     manager
         .run(pass, ir)

@@ -72,7 +72,7 @@ pub struct PassReport {
 #[derive(Debug)]
 pub struct PassManager<'a> {
     pub options: &'a Options,
-    /// Whether to verify the result of each pass. By default, only in debug builds.
+    /// Whether to verify the result of each pass. By default, only in this crate's tests.
     pub verify_each: bool,
     /// Warnings and notes that the caller has not yet taken.
     pub diagnostics: Vec<Diagnostic>,
@@ -82,7 +82,7 @@ pub struct PassManager<'a> {
 
 impl<'a> PassManager<'a> {
     pub fn new(options: &'a Options) -> Self {
-        let verify_each = cfg!(debug_assertions);
+        let verify_each = cfg!(test);
         Self { options, verify_each, diagnostics: Vec::new(), reports: Vec::new(), rating: None }
     }
 

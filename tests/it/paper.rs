@@ -13,6 +13,7 @@ type Params = &'static [(&'static str, usize)];
 /// The `param`s that make an example small enough for a test.
 pub fn shrunk(path: &str) -> Params {
     match path.trim_start_matches("examples/").trim_end_matches(".fhe") {
+        "cifar/net" => &[("maps1", 4), ("maps2", 2)],
         "paper/lola_cifar" => &[("maps1", 2), ("maps2", 1), ("classes", 2)],
         "paper/lola_mnist" => &[("hidden", 12), ("classes", 2)],
         "paper/lola_mnist_enc" => &[("batches", 2), ("classes", 2)],

@@ -229,6 +229,7 @@ impl Program {
     #[track_caller]
     pub fn check(&self, options: &Options) -> Stats {
         let mut manager = f1c_passes::PassManager::new(options);
+        manager.verify_each = true;
         let passes = f1c_passes::pipeline(options, "fhe").into_iter();
         let mut lowering =
             passes.skip_while(|pass| !matches!(pass.name, "cluster-by-hint" | "fhe-to-poly"));

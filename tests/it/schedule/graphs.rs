@@ -45,7 +45,6 @@ impl Graph {
     /// Runs the passes from `rvec` on.
     pub fn schedule(&self, options: &Options) -> PassResult<Bundle> {
         let mut manager = PassManager::new(options);
-        manager.verify_each = false;
         let ir = manager.run_pipeline(Ir::Rvec(self.0.clone()))?;
         Ok(schedule::to_bundle(F1::unwrap(ir).unwrap(), &options.arch))
     }
