@@ -5,6 +5,7 @@ pub mod files;
 pub(crate) mod program;
 pub mod server;
 
+use std::fmt::Display;
 use std::time::Instant;
 
 use f1c_chip::Stats;
@@ -79,11 +80,41 @@ pub(crate) fn with_threads<T: Send>(
 ) -> Result<T> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(cores)).build();
-    pool.map_err(|error| Error::new(format_args!("cannot start threads: {error}")))?.install(work)
+    let cannot_start =
+        |error: &dyn Display| Error::new(format_args!("cannot start threads: {error}"));
+    let pool = pool.map_err(|error| cannot_start(&error))?;
+    // A worker of the caller's own pool would start its other jobs while it waited for `install`,
+    // so a parallel loop of runs would hold them all in memory at once. A plain thread only waits.
+    std::thread::scope(|scope| {
+        let waiter = std::thread::Builder::new().spawn_scoped(scope, || pool.install(work));
+        let result = waiter.map_err(|error| cannot_start(&error))?.join();
+        result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
 }
 
 impl From<f1c_client::Error> for Error {
     fn from(error: f1c_client::Error) -> Self {
         Self::new(error)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+    use super::with_threads;
+
+    #[test]
+    fn a_caller_in_a_pool_starts_no_other_job_while_it_waits() {
+        let callers = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        for _ in 0..20 {
+            let returned = AtomicBool::new(false);
+            let first = || {
+                with_threads(1, || Ok(())).unwrap();
+                returned.store(true, SeqCst);
+            };
+            let ((), in_turn) = callers.join(first, || returned.load(SeqCst));
+            assert!(in_turn);
+        }
     }
 }
