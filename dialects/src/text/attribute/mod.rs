@@ -76,6 +76,10 @@ impl Attribute<'_> {
             Self::Some(value) => value.write(out, generic),
             Self::Bool(value) => write!(out, "{value}"),
             Self::Int(value) if *value == u32::MAX.into() && !generic => out.write_str(EMPTY),
+            // MLIR takes a bare integer for an i64, and would print this one back as negative.
+            Self::Int(value) if *value > i64::MAX.into() && generic => {
+                write!(out, "{value} : ui64")
+            }
             Self::Int(value) => write!(out, "{value}"),
             Self::Float(bits) => write_float(out, f64::from_bits(*bits)),
             Self::Word(word) if !generic => out.write_str(word),
