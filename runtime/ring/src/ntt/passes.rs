@@ -2,7 +2,7 @@
 //!
 //! The blocks form a binary tree: node 1 is the whole vector, and the butterflies that split node
 //! `i` into `2i` and `2i + 1` use twiddle `i`. The tree is walked depth first, two levels a pass,
-//! so that a block stays in cache. A *leaf* of eight vectors stays in registers to the end.
+//! so that a block stays in cache. A *leaf* is loaded once and taken to the end.
 //!
 //! Inside a pair of vectors, each stage first interleaves the two. That puts every word opposite
 //! its partner, and makes the twiddles of the lanes a run of the table, repeated. One more
@@ -16,7 +16,9 @@ use super::butterfly::Butterfly;
 use crate::modulus::{Factor, Lanes, Modulus};
 use crate::simd::{Kernel, Simd};
 
-const LEAF: usize = 8;
+/// The vectors in a leaf: enough for its independent butterflies to hide each other's latency,
+/// which is worth more than the spills that it costs under AVX2.
+const LEAF: usize = 16;
 
 /// The vectors in the shortest transform.
 pub(super) const LEAST_VECTORS: usize = 2 * LEAF;
@@ -24,6 +26,12 @@ pub(super) const LEAST_VECTORS: usize = 2 * LEAF;
 /// Repeats a block for each value of a constant. Left to itself, LLVM keeps such large loops
 /// rolled, and so a leaf in memory.
 macro_rules! unroll {
+    ($name:ident in vectors $body:block) => {
+        unroll!($name in [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15] $body)
+    };
+    ($name:ident in pairs $body:block) => {
+        unroll!($name in [0, 1, 2, 3, 4, 5, 6, 7] $body)
+    };
     ($name:ident in [$($value:literal),*] $body:block) => {$({
         let $name: usize = $value;
         $body
@@ -89,9 +97,9 @@ impl<B: Butterfly> Kernel for Forward<'_, B> {
             }
             let words = &mut out[start..start + LEAF];
             let mut leaf = [tree.lanes.q; LEAF];
-            unroll!(i in [0, 1, 2, 3, 4, 5, 6, 7] { leaf[i] = simd.load(&words[i]) });
+            unroll!(i in vectors { leaf[i] = simd.load(&words[i]) });
             tree.leaf(&mut leaf, (vectors + start) / LEAF);
-            unroll!(i in [0, 1, 2, 3, 4, 5, 6, 7] {
+            unroll!(i in vectors {
                 simd.store(&mut words[i], B::leave_forward(tree.lanes, leaf[i]));
             });
         }
@@ -107,11 +115,11 @@ impl<B: Butterfly> Kernel for Inverse<'_, B> {
             let (end, one_over_n) = (start + LEAF, tree.twiddle(0));
             let (from, to) = (&a[start..end], &mut out[start..end]);
             let mut leaf = [tree.lanes.q; LEAF];
-            unroll!(i in [0, 1, 2, 3, 4, 5, 6, 7] {
+            unroll!(i in vectors {
                 leaf[i] = B::scale(tree.lanes, simd.load(&from[i]), &one_over_n);
             });
             tree.leaf(&mut leaf, (vectors + start) / LEAF);
-            unroll!(i in [0, 1, 2, 3, 4, 5, 6, 7] { simd.store(&mut to[i], leaf[i]) });
+            unroll!(i in vectors { simd.store(&mut to[i], leaf[i]) });
             // The blocks that end here, from the smallest up.
             let levels = ((end | half) / LEAF).trailing_zeros();
             for passes in 1..levels / 2 + 1 {
@@ -203,20 +211,20 @@ impl<'a, S: Simd, B: Butterfly, const FORWARD: bool> Tree<'a, S, B, FORWARD> {
     #[inline(always)]
     fn leaf(&self, leaf: &mut [S::V; LEAF], node: usize) {
         if FORWARD {
-            unroll!(level in [0, 1, 2] { self.across_vectors(leaf, node, level) });
+            unroll!(level in [0, 1, 2, 3] { self.across_vectors(leaf, node, level) });
             unroll!(twiddles in [2, 4, 8, 16] { self.within_pairs(leaf, node, twiddles) });
             self.interleave(leaf);
         } else {
             self.interleave(leaf);
             unroll!(twiddles in [16, 8, 4, 2] { self.within_pairs(leaf, node, twiddles) });
-            unroll!(level in [2, 1, 0] { self.across_vectors(leaf, node, level) });
+            unroll!(level in [3, 2, 1, 0] { self.across_vectors(leaf, node, level) });
         }
     }
 
     #[inline(always)]
     fn across_vectors(&self, leaf: &mut [S::V; LEAF], node: usize, level: usize) {
         let distance = (LEAF / 2) >> level;
-        unroll!(pair in [0, 1, 2, 3] {
+        unroll!(pair in pairs {
             let block = pair / distance;
             let x = pair + block * distance;
             self.butterfly(leaf, x, x + distance, &self.twiddle((node << level) + block));
@@ -234,7 +242,7 @@ impl<'a, S: Simd, B: Butterfly, const FORWARD: bool> Tree<'a, S, B, FORWARD> {
         if FORWARD {
             self.interleave(leaf);
         }
-        unroll!(pair in [0, 1, 2, 3] {
+        unroll!(pair in pairs {
             let run = pair * twiddles..(pair + 1) * twiddles;
             let w = Factor::new(simd, simd.repeat(&high[run.clone()]), simd.repeat(&low[run]));
             self.butterfly(leaf, 2 * pair, 2 * pair + 1, &w);
@@ -246,7 +254,7 @@ impl<'a, S: Simd, B: Butterfly, const FORWARD: bool> Tree<'a, S, B, FORWARD> {
 
     #[inline(always)]
     fn interleave(&self, leaf: &mut [S::V; LEAF]) {
-        unroll!(x in [0, 2, 4, 6] {
+        unroll!(x in [0, 2, 4, 6, 8, 10, 12, 14] {
             let (simd, a, b) = (self.lanes.simd, leaf[x], leaf[x + 1]);
             [leaf[x], leaf[x + 1]] = if FORWARD { simd.zip(a, b) } else { simd.unzip(a, b) };
         });
