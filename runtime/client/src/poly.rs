@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use f1c_ring::{Modulus, Operand};
 use f1c_target::params::{MAX_RVEC_WORDS, ModulusId, Params};
 
 use crate::context::Fingerprint;
@@ -41,10 +42,7 @@ impl Ciphertext {
     ) -> Option<Self> {
         let join = |poly, id| {
             let parts = (0..params.parts()).map(|part| rvec(poly, id, part));
-            let parts = parts.collect::<Option<Vec<_>>>()?;
-            let q = params.modulus(id);
-            let word = |i: usize| parts[part_offset(i % parts.len(), parts.len())][i / parts.len()];
-            Some((0..params.n).map(|i| word(i) % q).collect())
+            Some(limb_of(&parts.collect::<Option<Vec<_>>>()?, Modulus::new(params.modulus(id))))
         };
         let poly = |poly| first_moduli(limbs).map(|id| join(poly, id)).collect();
         Some(Self { polys: (0..polys).map(poly).collect::<Option<_>>()? })
@@ -71,6 +69,18 @@ pub(crate) fn part_of(limb: &Limb, part: u8) -> Arc<[u32]> {
     }
     let offset = part_offset(part.into(), parts);
     limb.chunks_exact(parts).map(|words| words[offset]).collect()
+}
+
+/// Undoes [`part_of`], and reduces the words.
+fn limb_of(parts: &[Arc<[u32]>], modulus: Modulus) -> Limb {
+    let mut words = vec![0; parts.iter().map(|part| part.len()).sum()];
+    for (index, part) in parts.iter().enumerate() {
+        let offset = part_offset(index, parts.len());
+        for (group, &word) in words.chunks_exact_mut(parts.len()).zip(part.iter()) {
+            group[offset] = word;
+        }
+    }
+    new_limb(words.len(), |limb| modulus.add(limb, &words, Operand::Immediate(0)))
 }
 
 /// The top bits of an exponent pick the part. Words are in bit-reversed order, so the parts
