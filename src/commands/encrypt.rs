@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use f1c_target::bundle::Needed;
 use f1c_target::container::Kind;
 
 use super::inputs::InputArgs;
@@ -29,7 +30,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let sources = input_files(&args.inputs).chain([&*args.bundle.path, &args.public]);
     files::refuse_overwrite(&args.output, sources)?;
-    let bundle = args.bundle.read()?;
+    let bundle = args.bundle.read_part(Needed::Promises)?;
     let context = args.bundle.context(&bundle)?;
     let key = files::parse(&args.public, |file| context.read_public_key(file))?;
     let inputs = Party::Client.inputs(&args.inputs, &bundle.interface)?;

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use f1c_target::bundle::Needed;
 use f1c_target::container::Kind;
 
 use super::inputs::InputArgs;
@@ -32,7 +33,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let named = [&*args.bundle.path, &args.ciphertexts, &args.public];
     files::refuse_overwrite(&args.output, input_files(&args.plain).chain(named))?;
-    let bundle = args.bundle.read()?;
+    let bundle = args.bundle.read_part(Needed::Whole)?;
     let context = args.bundle.context(&bundle)?;
     let server = Server::new(&bundle)?;
     let key = files::parse(&args.public, |file| context.read_public_key(file))?;

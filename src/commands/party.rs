@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use f1c_client::Context;
 use f1c_passes::array::Elements;
-use f1c_target::bundle::Bundle;
+use f1c_target::bundle::{Bundle, Needed};
 use f1c_target::interface::{Input, InputKind, Interface};
 
 use super::inputs::InputArgs;
@@ -20,9 +20,14 @@ pub struct BundleArg {
 }
 
 impl BundleArg {
+    /// Reads the client's side alone.
     pub fn read(&self) -> Result<Bundle> {
+        self.read_part(Needed::Interface)
+    }
+
+    pub fn read_part(&self, needed: Needed) -> Result<Bundle> {
         let _spinner = terminal::spinner(format!("reading {}", self.path.display()));
-        files::read_bundle(&self.path).map_err(|error| {
+        files::read_bundle_part(&self.path, needed).map_err(|error| {
             if files::is_bundle(&self.path) || !self.path.is_file() {
                 return error;
             }

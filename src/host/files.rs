@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
-use f1c_target::bundle::Bundle;
+use f1c_target::bundle::{Bundle, Needed};
 use f1c_target::container::{self, HEADER_BYTES, Kind};
 use tempfile::NamedTempFile;
 use zeroize::Zeroize;
@@ -18,7 +18,13 @@ pub fn is_bundle(path: &Path) -> bool {
 
 /// Reads a bundle. Whoever uses it must still validate it, as `f1c_chip::check` does.
 pub fn read_bundle(path: &Path) -> Result<Bundle> {
-    container::from_bytes(Kind::Bundle, &read(path)?).map_err(|error| Error::file(path, error))
+    read_bundle_part(path, Needed::Whole)
+}
+
+/// Reads what is `needed` of a bundle.
+pub fn read_bundle_part(path: &Path, needed: Needed) -> Result<Bundle> {
+    let file = File::open(path).map_err(|error| Error::file(path, error))?;
+    Bundle::read(file, needed).map_err(|error| Error::file(path, error))
 }
 
 /// Reads a key or ciphertexts with `parse`, whose errors then name the file.
@@ -26,8 +32,11 @@ pub(crate) fn parse<T>(
     path: &Path,
     parse: impl FnOnce(&[u8]) -> Result<T, f1c_client::Error>,
 ) -> Result<T> {
-    let mut bytes = read(path)?;
-    let parsed = parse(&bytes).map_err(|error| Error::file(path, error));
+    let mut bytes = Vec::new();
+    let parsed = match File::open(path).and_then(|file| container::read(file, &mut bytes)) {
+        Ok(()) => parse(&bytes).map_err(|error| Error::file(path, error)),
+        Err(error) => Err(Error::file(path, error)),
+    };
     if Kind::of(&bytes) == Some(Kind::SecretKey) {
         bytes.zeroize();
     }
@@ -36,7 +45,7 @@ pub(crate) fn parse<T>(
 
 /// Writes a bundle, atomically.
 pub fn write_bundle(path: &Path, bundle: &Bundle) -> Result<()> {
-    write(path, |out| container::write(out, Kind::Bundle, bundle))
+    write(path, |out| bundle.write(out))
 }
 
 /// Replaces the file at `path` by what `content` writes, wholly or not at all. A device or a pipe
@@ -55,19 +64,6 @@ pub fn refuse_overwrite<P: AsRef<Path>>(
         return Err(Error::file(output, "this output is also an input").help("name another file"));
     }
     Ok(())
-}
-
-/// Reads no further than one byte past the size that the file's header claims, into one allocation.
-fn read(path: &Path) -> Result<Vec<u8>> {
-    let read = || {
-        let (mut file, mut bytes) = (File::open(path)?, Vec::new());
-        (&mut file).take(HEADER_BYTES as u64).read_to_end(&mut bytes)?;
-        let claimed = container::claimed_bytes(&bytes).unwrap_or(0);
-        bytes.try_reserve_exact(claimed.min(file.metadata()?.len()) as usize)?;
-        file.take(claimed.saturating_sub(HEADER_BYTES as u64 - 1)).read_to_end(&mut bytes)?;
-        Ok(bytes)
-    };
-    read().map_err(|error: io::Error| Error::file(path, error))
 }
 
 /// A complete file that has not yet taken its name. Dropping it removes it.

@@ -5,7 +5,7 @@ use f1c_dialects::array::{Array, Op};
 use f1c_dialects::{Body, Operation, Value};
 use f1c_passes::array::{Elements, interpret};
 use f1c_target::bundle::Code;
-use f1c_target::codec;
+use f1c_target::codec::{self, DecodeError};
 use f1c_target::interface::Interface;
 use f1c_target::source::Sources;
 use f1c_target::validate::validate_run_bytes;
@@ -24,8 +24,10 @@ impl<'a> HostProgram<'a> {
     pub(crate) fn new(interface: &Interface, code: &'a Code) -> Result<Self> {
         let invalid =
             |why| Error::new(format_args!("the bundle's host program is not valid: {why}"));
-        let body: Body<Array> =
-            codec::decode(&code.host).map_err(|why| invalid(why.to_string()))?;
+        let body: Body<Array> = codec::decode(&code.host).map_err(|error| match error {
+            DecodeError::Malformed(why) => invalid(why),
+            unknown => Error::new(unknown),
+        })?;
         body.verify_host(interface).map_err(|why| invalid(why.message))?;
         validate_run_bytes("the host program's arrays", peak_bytes(&body)).map_err(Error::new)?;
         Ok(Self { body, t: interface.params.t, sources: &code.sources })

@@ -3,6 +3,9 @@
 //! Elements are `f64`: reals in CKKS, residues in `[0, t)` in BGV. Element-wise ops take operands
 //! of their result's shape, so broadcasting is explicit.
 
+mod stored;
+mod v1;
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -84,8 +87,7 @@ impl Function {
 }
 
 define_ops! {
-    /// An op on arrays. Bundles store these, so new ones go at the end.
-    #[derive(Serialize, Deserialize)]
+    /// An op on arrays. `stored.rs` gives each its number in a bundle.
     pub enum Op {
         /// The `index`-th input.
         Input = "input" () {index: u32} -> result;

@@ -3,11 +3,9 @@
 use std::sync::OnceLock;
 
 use f1c_ring::Ntt;
-use f1c_target::codec;
 use f1c_target::container::Kind;
 use f1c_target::interface::{Hint, InputKind, Interface, Packed};
 use f1c_target::params::{ModulusId, Params, Scheme};
-use sha2::{Digest, Sha256};
 
 use crate::encode::Encoder;
 use crate::{Error, Result};
@@ -34,7 +32,7 @@ impl<'a> Context<'a> {
         Ok(Self {
             interface,
             params,
-            fingerprint: Sha256::digest(codec::encode(interface)).into(),
+            fingerprint: interface.fingerprint(),
             encoder: Encoder::new(params),
             plans: params.moduli.iter().map(|_| OnceLock::new()).collect(),
         })

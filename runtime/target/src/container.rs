@@ -3,15 +3,9 @@
 //! `docs/formats.md` gives the layout.
 
 use std::fmt;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Read, Seek, SeekFrom};
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
-use crate::codec::{self, DecodeError};
-
-/// The version of the formats that this build reads and writes.
-pub const VERSION: u32 = 1;
+use crate::codec::DecodeError;
 
 /// The bytes before the payload.
 pub const HEADER_BYTES: usize = 24;
@@ -19,6 +13,10 @@ pub const HEADER_BYTES: usize = 24;
 /// Transfers that strip the top bit or convert line ends change these bytes.
 const MAGIC: [u8; 8] = *b"\x89F1C\r\n\x1a\n";
 const CHECKSUM_BYTES: usize = 4;
+
+/// The most that is reserved on a header's word alone. It holds any secret key, whose buffer must
+/// never be moved.
+const TRUSTED_BYTES: u64 = 1 << 20;
 
 /// What a file holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +36,14 @@ impl Kind {
     pub fn of(file: &[u8]) -> Option<Kind> {
         let rest = file.strip_prefix(&MAGIC)?;
         Self::ALL.into_iter().find(|kind| rest.starts_with(kind.tag()))
+    }
+
+    /// The format version that this build writes. It reads the earlier ones too.
+    pub fn version(self) -> u32 {
+        match self {
+            Kind::Bundle => 2,
+            Kind::SecretKey | Kind::PublicKey | Kind::Inputs | Kind::Outputs => 1,
+        }
     }
 
     fn tag(self) -> &'static [u8; 4] {
@@ -66,79 +72,40 @@ impl fmt::Display for Kind {
 /// Why a file was refused.
 #[derive(Debug, thiserror::Error)]
 pub enum FileError {
+    #[error(transparent)]
+    Io(#[from] io::Error),
     #[error("expected {0}, but this file was not written by f1c, or its start is damaged")]
     Foreign(Kind),
     #[error("expected {expected}, but this file holds {found}")]
     WrongKind { expected: Kind, found: Kind },
-    #[error("this file has format version {0}, but this f1c reads only version {VERSION}")]
-    Version(u32),
+    #[error(
+        "this file has format version {found}, but this f1c reads {kind} only up to version {}",
+        kind.version()
+    )]
+    Version { kind: Kind, found: u32 },
     #[error("this file is cut short or damaged: it has {found} bytes, and needs {expected}")]
     Short { expected: u64, found: u64 },
     #[error("this file is damaged: it goes on past its {expected} bytes")]
     Long { expected: u64 },
     #[error("this file is damaged: its checksum does not match")]
     Checksum,
-    #[error("this file is malformed: {0}")]
-    Malformed(#[from] DecodeError),
+    #[error(transparent)]
+    Content(#[from] DecodeError),
 }
 
-/// Makes a file whose payload is the encoding of `value`.
-pub fn to_bytes<T: Serialize>(kind: Kind, value: &T) -> Vec<u8> {
-    seal(kind, 0, |file| codec::encode_into(file, value))
-}
-
-/// Writes what [`to_bytes`] gives, without holding it in memory.
-pub fn write<T: Serialize>(out: &mut dyn Write, kind: Kind, value: &T) -> io::Result<()> {
-    let length = codec::write(&mut io::sink(), value)?;
-    let mut file = BufWriter::with_capacity(1 << 18, Summed(out, crc32fast::Hasher::new()));
-    file.write_all(&header(kind, length))?;
-    codec::write(&mut file, value)?;
-    let Summed(out, checksum) = file.into_inner()?;
-    out.write_all(&checksum.finalize().to_le_bytes())
-}
-
-/// A writer, and the checksum of what it has taken.
-struct Summed<'a>(&'a mut dyn Write, crc32fast::Hasher);
-
-impl Write for Summed<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(bytes).inspect(|&written| self.1.update(&bytes[..written]))
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
-    }
-}
-
-fn header(kind: Kind, payload_bytes: usize) -> Vec<u8> {
-    let length = (payload_bytes as u64).to_le_bytes();
-    [&MAGIC[..], kind.tag(), &VERSION.to_le_bytes(), &length].concat()
-}
-
-/// Undoes [`to_bytes`]. The caller must still check that the value makes sense.
-pub fn from_bytes<T: DeserializeOwned>(kind: Kind, file: &[u8]) -> Result<T, FileError> {
-    Ok(codec::decode(open(kind, file)?)?)
-}
-
-/// Makes a file whose payload `append` adds. Up to `payload_bytes` of it are never copied.
+/// Makes an envelope whose payload `append` adds. Up to `payload_bytes` of it are never copied.
 pub fn seal(kind: Kind, payload_bytes: usize, append: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     let mut file = Vec::with_capacity(HEADER_BYTES + payload_bytes + CHECKSUM_BYTES);
     file.resize(HEADER_BYTES, 0);
     append(&mut file);
-    let header = header(kind, file.len() - HEADER_BYTES);
+    let length = ((file.len() - HEADER_BYTES) as u64).to_le_bytes();
+    let header = [&MAGIC[..], kind.tag(), &kind.version().to_le_bytes(), &length].concat();
     file[..HEADER_BYTES].copy_from_slice(&header);
     file.extend(crc32fast::hash(&file).to_le_bytes());
     file
 }
 
-/// The size that a file claims in its header, if it has one of ours.
-pub fn claimed_bytes(file: &[u8]) -> Option<u64> {
-    let length =
-        (file.len() >= HEADER_BYTES && file.starts_with(&MAGIC)).then(|| field(file, 16))?;
-    Some(u64::from_le_bytes(length).saturating_add((HEADER_BYTES + CHECKSUM_BYTES) as u64))
-}
-
-/// Checks the envelope, and returns the payload.
+/// Checks that `file` is one whole envelope, and returns its payload.
 pub fn open(kind: Kind, file: &[u8]) -> Result<&[u8], FileError> {
     let found = file.len() as u64;
     let envelope = (HEADER_BYTES + CHECKSUM_BYTES) as u64;
@@ -148,14 +115,13 @@ pub fn open(kind: Kind, file: &[u8]) -> Result<&[u8], FileError> {
     if found < envelope {
         return Err(FileError::Short { expected: envelope, found });
     }
-    let version = u32::from_le_bytes(field(file, 12));
-    if version != VERSION {
-        return Err(FileError::Version(version));
-    }
     match Kind::of(file) {
         None => return Err(FileError::Foreign(kind)),
         Some(found) if found != kind => return Err(FileError::WrongKind { expected: kind, found }),
         Some(_) => {}
+    }
+    if !(1..=kind.version()).contains(&version(file)) {
+        return Err(FileError::Version { kind, found: version(file) });
     }
     let expected = claimed_bytes(file).ok_or(FileError::Foreign(kind))?;
     let end = file.len() - CHECKSUM_BYTES;
@@ -170,8 +136,81 @@ pub fn open(kind: Kind, file: &[u8]) -> Result<&[u8], FileError> {
     }
 }
 
-fn field<const BYTES: usize>(file: &[u8], offset: usize) -> [u8; BYTES] {
-    std::array::from_fn(|i| file[offset + i])
+/// Appends to `bytes`, which is empty, a file that should be one envelope, up to one byte past the
+/// size that it claims. A secret key's bytes are never moved, so the caller can wipe them.
+pub fn read(file: impl Read + Seek, bytes: &mut Vec<u8>) -> io::Result<()> {
+    Source::new(file).append_envelope(bytes, 1)
+}
+
+/// The version in a whole header.
+pub(crate) fn version(file: &[u8]) -> u32 {
+    u32::from_le_bytes(field(file, 12))
+}
+
+/// The size that an envelope claims in its header, if it has one of ours.
+fn claimed_bytes(file: &[u8]) -> Option<u64> {
+    let length =
+        (file.len() >= HEADER_BYTES && file.starts_with(&MAGIC)).then(|| field(file, 16))?;
+    Some(u64::from_le_bytes(length).saturating_add((HEADER_BYTES + CHECKSUM_BYTES) as u64))
+}
+
+pub(crate) fn field<const BYTES: usize>(bytes: &[u8], offset: usize) -> [u8; BYTES] {
+    std::array::from_fn(|i| bytes[offset + i])
+}
+
+/// A file or a pipe that is read from its start, and whose lengths are not believed.
+pub(crate) struct Source<R> {
+    file: R,
+    /// Absent for a pipe.
+    size: Option<u64>,
+    pub position: u64,
+}
+
+impl<R: Read + Seek> Source<R> {
+    pub fn new(mut file: R) -> Self {
+        let size = file.seek(SeekFrom::End(0)).and_then(|size| file.rewind().map(|()| size));
+        Self { file, size: size.ok(), position: 0 }
+    }
+
+    /// As much as there is of the envelope at the start.
+    pub fn envelope(&mut self) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.append_envelope(&mut bytes, 0).map(|()| bytes)
+    }
+
+    fn append_envelope(&mut self, bytes: &mut Vec<u8>, extra_bytes: u64) -> io::Result<()> {
+        self.append(bytes, HEADER_BYTES as u64)?;
+        let rest = claimed_bytes(bytes).map_or(0, |claimed| claimed - HEADER_BYTES as u64);
+        self.append(bytes, rest + extra_bytes)
+    }
+
+    /// Appends the next `count` bytes, or as many as there are.
+    pub fn append(&mut self, bytes: &mut Vec<u8>, count: u64) -> io::Result<()> {
+        bytes.try_reserve_exact(count.min(self.size.unwrap_or(0).max(TRUSTED_BYTES)) as usize)?;
+        self.position += self.file.by_ref().take(count).read_to_end(bytes)? as u64;
+        Ok(())
+    }
+
+    /// Passes over the next `count` bytes, or as many as there are.
+    pub fn skip(&mut self, count: u64) -> io::Result<()> {
+        self.position = match self.size {
+            Some(size) => {
+                self.file.seek(SeekFrom::Start(size.min(self.position.saturating_add(count))))?
+            }
+            None => self.position + io::copy(&mut self.file.by_ref().take(count), &mut io::sink())?,
+        };
+        Ok(())
+    }
+
+    /// Checks that the file, which has been read or skipped up to `expected` bytes, ends there.
+    pub fn end_at(mut self, expected: u64) -> Result<(), FileError> {
+        self.skip(1)?;
+        match self.position.cmp(&expected) {
+            std::cmp::Ordering::Less => Err(FileError::Short { expected, found: self.position }),
+            std::cmp::Ordering::Equal => Ok(()),
+            std::cmp::Ordering::Greater => Err(FileError::Long { expected }),
+        }
+    }
 }
 
 #[cfg(test)]
@@ -179,21 +218,12 @@ mod tests {
     use super::*;
 
     fn file() -> Vec<u8> {
-        to_bytes(Kind::Bundle, &vec![1u32, 300, 70_000])
+        seal(Kind::Inputs, 0, |file| file.extend(b"payload"))
     }
 
     #[test]
-    fn a_value_comes_back() {
-        assert_eq!(from_bytes::<Vec<u32>>(Kind::Bundle, &file()).unwrap(), [1, 300, 70_000]);
-    }
-
-    #[test]
-    fn a_stream_has_the_same_bytes_and_reports_a_full_disk() {
-        let (value, mut streamed) = (vec![0.5; 100_000], Vec::new());
-        write(&mut streamed, Kind::Bundle, &value).unwrap();
-        assert_eq!(streamed, to_bytes(Kind::Bundle, &value));
-        let error = write(&mut &mut [0; 1000][..], Kind::Bundle, &value).unwrap_err();
-        assert_eq!(error.kind(), io::ErrorKind::WriteZero);
+    fn a_payload_comes_back() {
+        assert_eq!(open(Kind::Inputs, &file()).unwrap(), b"payload");
     }
 
     #[test]
@@ -201,22 +231,15 @@ mod tests {
         for bit in 0..8 * file().len() {
             let mut damaged = file();
             damaged[bit / 8] ^= 1 << (bit % 8);
-            assert!(open(Kind::Bundle, &damaged).is_err(), "bit {bit}");
-            let cut = open(Kind::Bundle, &file()[..bit / 8]).unwrap_err();
+            assert!(open(Kind::Inputs, &damaged).is_err(), "bit {bit}");
+            let cut = open(Kind::Inputs, &file()[..bit / 8]).unwrap_err();
             assert!(matches!(cut, FileError::Short { .. }), "{cut}");
         }
     }
 
     #[test]
     fn another_kind_is_named() {
-        let error = open(Kind::SecretKey, &file()).unwrap_err();
-        assert_eq!(error.to_string(), "expected a secret key, but this file holds a bundle");
-    }
-
-    #[test]
-    fn a_forged_length_allocates_nothing() {
-        let forged = to_bytes(Kind::Bundle, &(1u64 << 35));
-        assert!(from_bytes::<String>(Kind::Bundle, &forged).is_err());
-        assert!(from_bytes::<Vec<u64>>(Kind::Bundle, &forged).is_err());
+        let error = open(Kind::SecretKey, &file()).unwrap_err().to_string();
+        assert_eq!(error, "expected a secret key, but this file holds encrypted inputs");
     }
 }

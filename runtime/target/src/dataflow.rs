@@ -15,7 +15,7 @@ use crate::params::ModulusId;
 /// It guards against mistakes, not against forgery.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct Digest(u64);
+pub struct Digest(pub(crate) u64);
 
 impl Digest {
     /// A vector that is off-chip at the start.

@@ -6,11 +6,11 @@ use f1c::internal::{compile, host, report};
 use f1c_chip::{ExecOptions, OffChip, Rule};
 use f1c_client::{Context, Entropy, Vectors};
 use f1c_target::bundle::{Bundle, Code};
-use f1c_target::codec;
 use f1c_target::interface::{HintKey, Interface};
 use f1c_target::isa::{Component, UnitKind};
 use f1c_target::memory::{Cleartext, CleartextId, Content, VectorId};
 use f1c_target::params::ModulusId;
+use f1c_target::sections;
 use f1c_target::slots::SlotMap;
 use rand::{RngExt, SeedableRng};
 
@@ -82,13 +82,16 @@ fn keys_that_would_exhaust_memory_are_refused() {
 
 #[test]
 fn whatever_passes_the_checker_can_be_reported_and_run() {
-    let (sound, mut passed) = (codec::encode(&compiled(super::PROGRAM)), 0);
+    let (sound, mut passed) = (sections::split(&compiled(super::PROGRAM).to_bytes()).unwrap(), 0);
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let inputs = [Some(vec![1.0; 8].into()), Some(vec![2.0; 8].into())];
     for _ in 0..400 {
-        let mut bytes = sound.clone();
-        bytes[rng.random_range(0..sound.len())] ^= 1 << rng.random_range(0..8);
-        let Ok(bundle) = codec::decode::<Bundle>(&bytes) else { continue };
+        let (mut forged, mut file) = (sound.clone(), Vec::new());
+        let mut bytes: Vec<_> = forged.iter_mut().flat_map(|(_, body)| body).collect();
+        let at = rng.random_range(0..bytes.len());
+        *bytes[at] ^= 1 << rng.random_range(0..8);
+        sections::write(&mut file, &forged).unwrap();
+        let Ok(bundle) = Bundle::from_bytes(&file) else { continue };
         let Ok(checked) = report::check(&bundle) else { continue };
         let (stats, profile, sources) =
             (checked.stats(), checked.profile(), &checked.code().sources);

@@ -4,7 +4,7 @@ use f1c_dialects::Body;
 use f1c_dialects::array::{Array, Op, Type};
 use f1c_target::bundle::Bundle;
 use f1c_target::codec;
-use f1c_target::container::{self, Kind};
+use f1c_target::sections;
 use f1c_target::source::Loc;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -49,7 +49,8 @@ fn other_kinds_and_newer_versions_are_named() {
         }
         let mut newer = whole.clone();
         newer[12] += 1;
-        call(sandbox.write(name, newer), command).fails(1, "has format version 2");
+        let message = format!("has format version {}", if name == "program.f1bin" { 3 } else { 2 });
+        call(sandbox.write(name, newer), command).fails(1, &message);
         call(sandbox.write(name, "some text"), command).fails(1, "not written by f1c");
         sandbox.write(name, whole);
     }
@@ -78,14 +79,17 @@ fn a_source_is_not_a_bundle() {
 #[test]
 fn senseless_bundles_with_valid_checksums_never_panic() {
     let (sandbox, mut rng) = (fresh("bgv"), ChaCha8Rng::seed_from_u64(1));
-    let whole = read(&sandbox, "program.f1bin");
-    let payload = container::open(Kind::Bundle, &whole).unwrap();
+    let sound = sections::split(&read(&sandbox, "program.f1bin")).unwrap();
     let mut refused = 0;
     for _ in 0..150 {
-        let mut forged = payload.to_vec();
-        let reach = [200, 1000, payload.len()][rng.random_range(0..3)];
-        forged[rng.random_range(0..reach)] = [0, 1, 2, 250, 253][rng.random_range(0..5)];
-        sandbox.write("forged.f1bin", container::seal(Kind::Bundle, 0, |file| file.extend(forged)));
+        let (mut forged, mut file) = (sound.clone(), Vec::new());
+        let body = &mut forged[rng.random_range(0..sound.len())].1;
+        // The default chip's section is empty.
+        body.resize(body.len().max(1), 0);
+        let at = rng.random_range(0..body.len());
+        body[at] = [0, 1, 2, 127, 255][rng.random_range(0..5)];
+        sections::write(&mut file, &forged).unwrap();
+        sandbox.write("forged.f1bin", file);
         let outcome = call(&sandbox, "run forged.f1bin --random 1");
         assert!(matches!(outcome.status, Some(0 | 1)), "{}", outcome.stderr);
         refused += usize::from(outcome.status == Some(1));
@@ -106,9 +110,9 @@ fn bundles_that_would_break_the_printer_or_exhaust_memory_are_refused() {
     let sandbox = fresh("bgv");
     let whole = read(&sandbox, "program.f1bin");
     for (forge, message) in forgeries {
-        let mut bundle = container::from_bytes(Kind::Bundle, &whole).unwrap();
+        let mut bundle = Bundle::from_bytes(&whole).unwrap();
         forge(&mut bundle);
-        sandbox.write("forged.f1bin", container::to_bytes(Kind::Bundle, &bundle));
+        sandbox.write("forged.f1bin", bundle.to_bytes());
         call(&sandbox, "run forged.f1bin --random 1").fails(1, message);
     }
 }

@@ -1,6 +1,7 @@
 //! The client's and the server's commands, and their files.
 
 mod damage;
+mod released;
 mod writes;
 
 use std::fs;
@@ -126,25 +127,6 @@ fn each_party_checks_the_promises_that_it_can() {
     call(given(0.6, 0.45), EXEC).ok();
     assert!(call(&sandbox, DECRYPT).stderr.contains("`y` is outside its range"));
     call(&sandbox, "run program.f1bin --inputs inputs.json").fails(1, "outside the promised range");
-}
-
-/// These files are never remade: each later release must read them as they are.
-#[test]
-fn the_files_of_format_version_1_open_and_run() {
-    let names = ["program.f1bin", "inputs.json", "key.f1sk", "key.f1pk", "in.f1ct", "out.f1ct"];
-    for (scheme, answer) in answers() {
-        let sandbox = copy(scheme, &names);
-        for commands in [&[][..], &[EXEC], &[ENCRYPT, EXEC]] {
-            for command in commands {
-                call(&sandbox, command).ok();
-            }
-            assert_answer(&call(&sandbox, DECRYPT).json(), &answer);
-        }
-        assert_answer(
-            &call(&sandbox, "run program.f1bin --inputs inputs.json --json").json(),
-            &answer,
-        );
-    }
 }
 
 #[test]

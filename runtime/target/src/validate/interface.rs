@@ -1,47 +1,19 @@
-//! Refuses senseless content, so that whoever uses a decoded bundle may trust its indices and sizes.
+//! The rules for the parameters and the interface.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
 use f1c_ring::{modular, primes};
 
+use super::{Invalid, ensure, validate_period, validate_run_bytes, within};
 use crate::interface::{Hint, HintKey, InputKind, Interface, Output, Packed};
-use crate::memory::{Cleartext, Content, Memory, Polynomial};
 use crate::params::{ModulusId, Params, Scheme, max_log_qp};
 use crate::slots::SlotMap;
-
-/// The most bytes of hints and ciphertexts, or of vectors in the model, that a run may hold.
-pub const MAX_RUN_BYTES: u64 = 12 << 30;
 
 const MAX_ELEMENTS: usize = 1 << 27;
 const MAX_AXES: usize = 64;
 
 /// The memory that printing takes for each number or list of an output.
 const PRINTED_NODE_BYTES: u64 = 128;
-
-/// Content that no compiler would produce.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Invalid(pub String);
-
-macro_rules! ensure {
-    ($holds:expr, $($message:tt)*) => {{
-        let holds: bool = $holds;
-        if !holds {
-            return Err(Invalid(format!($($message)*)));
-        }
-    }};
-}
-
-fn within(what: impl std::fmt::Display) -> impl FnOnce(Invalid) -> Invalid {
-    move |Invalid(message)| Invalid(format!("{what}: {message}"))
-}
-
-/// Refuses `bytes` of `what`, a plural, beyond [`MAX_RUN_BYTES`].
-pub fn validate_run_bytes(what: &str, bytes: u64) -> Result<(), Invalid> {
-    let (gib, limit) = (bytes.div_ceil(1 << 30), MAX_RUN_BYTES >> 30);
-    ensure!(gib <= limit, "{what} would take {gib} GiB, over the limit of {limit}");
-    Ok(())
-}
 
 impl Params {
     /// Refuses a ring or a modulus that the chip cannot compute in.
@@ -80,15 +52,15 @@ impl Params {
         Ok(())
     }
 
-    fn is_ckks(&self) -> bool {
+    pub(super) fn is_ckks(&self) -> bool {
         self.scheme == Scheme::Ckks
     }
 
-    fn has(&self, modulus: ModulusId) -> bool {
+    pub(super) fn has(&self, modulus: ModulusId) -> bool {
         usize::from(modulus.0) < self.moduli.len()
     }
 
-    fn is_galois(&self, galois: u32) -> bool {
+    pub(super) fn is_galois(&self, galois: u32) -> bool {
         galois % 2 == 1 && (galois as usize) < 2 * self.n
     }
 }
@@ -117,7 +89,7 @@ impl Interface {
     }
 
     /// Refuses a valid interface whose hints and ciphertexts, or whose outputs, exceed
-    /// [`MAX_RUN_BYTES`].
+    /// [`MAX_RUN_BYTES`](super::MAX_RUN_BYTES).
     pub fn validate_footprint(&self) -> Result<(), Invalid> {
         let hints =
             self.hints.values().map(|h| 2 * u64::from(h.digits()) * h.moduli().count() as u64);
@@ -149,24 +121,10 @@ impl Interface {
         Ok(())
     }
 
-    fn polynomials(&self, input: &Packed) -> u16 {
+    pub(super) fn polynomials(&self, input: &Packed) -> u16 {
         match self.inputs[input.array as usize].kind {
             InputKind::Bit => 4 * u16::from(input.limbs),
             InputKind::Secret | InputKind::Plain => 2,
-        }
-    }
-
-    fn has_limb(&self, of: Polynomial, modulus: ModulusId, memory: &Memory) -> bool {
-        match of {
-            Polynomial::Input { ct, index } => (self.input_cts.get(ct))
-                .is_some_and(|ct| index < self.polynomials(ct) && modulus.0 < ct.limbs),
-            Polynomial::Output { ct, index } => {
-                self.output_cts.get(ct).is_some_and(|ct| index < 2 && modulus.0 < ct.limbs)
-            }
-            Polynomial::Hint { hint, digit, index } => self.hints.get(hint).is_some_and(|hint| {
-                digit < hint.digits() && index < 2 && hint.moduli().any(|id| id == modulus)
-            }),
-            Polynomial::Plaintext(id) => memory.plaintexts.is_valid(id) && self.params.has(modulus),
         }
     }
 }
@@ -189,14 +147,6 @@ fn is_scale(scale: f64, params: &Params) -> bool {
         return scale.is_normal();
     }
     f64::from(scale as u32) == scale && modular::inverse(scale as u32, params.t).is_some()
-}
-
-fn validate_period(period: usize, slots: usize) -> Result<(), Invalid> {
-    ensure!(
-        period.is_power_of_two() && period <= slots,
-        "{period} values cannot fill {slots} slots"
-    );
-    Ok(())
 }
 
 fn validate_packed(
@@ -225,63 +175,4 @@ fn validate_hint(hint: &Hint, params: &Params) -> Result<(), Invalid> {
         ensure!(params.is_galois(galois), "there is no automorphism by {galois}");
     }
     Ok(())
-}
-
-impl Memory {
-    /// Refuses content that a valid `interface` does not have, and outputs that lack a vector.
-    ///
-    /// The arrays and elements that [`Cleartext::Host`] names are left to whoever runs the host.
-    pub fn validate(&self, interface: &Interface) -> Result<(), Invalid> {
-        let params = &interface.params;
-        let slots = params.slots().count();
-        for (id, cleartext) in &self.cleartexts {
-            validate_cleartext(cleartext, params, slots).map_err(within(id))?;
-        }
-        for (id, plaintext) in &self.plaintexts {
-            ensure!(self.cleartexts.is_valid(plaintext.cleartext), "{id} has no cleartext");
-            ensure!(plaintext.scale.is_finite(), "{id} has a bad scale");
-        }
-        let mut outputs = HashSet::new();
-        for (id, &content) in &self.vectors {
-            ensure!(self.exists(content, interface), "{id} holds what the program does not have");
-            ensure!(!content.is_output() || outputs.insert(content), "{id} repeats an output");
-        }
-        let limbs: usize = interface.output_cts.values().map(|ct| 2 * usize::from(ct.limbs)).sum();
-        ensure!(
-            outputs.len() == limbs * params.parts(),
-            "part of an output has no off-chip vector"
-        );
-        Ok(())
-    }
-
-    fn exists(&self, content: Content, interface: &Interface) -> bool {
-        let params = &interface.params;
-        match content {
-            Content::Limb { of, modulus, part } => {
-                usize::from(part) < params.parts() && interface.has_limb(of, modulus, self)
-            }
-            Content::Coefficients { plaintext, part } => {
-                usize::from(part) < params.parts() && self.plaintexts.is_valid(plaintext)
-            }
-            Content::Twiddles { modulus, .. } => params.has(modulus),
-            Content::Exchange { galois, bit } => params.is_galois(galois) && bit < 8,
-            Content::Zero | Content::Scratch => true,
-        }
-    }
-}
-
-fn validate_cleartext(cleartext: &Cleartext, params: &Params, slots: usize) -> Result<(), Invalid> {
-    match cleartext {
-        Cleartext::Constant(values) => {
-            let residue = |x: f64| f64::from(x as u32) == x && (x as u32) < params.t;
-            let fits = |&x: &f64| if params.is_ckks() { x.is_finite() } else { residue(x) };
-            ensure!(values.iter().all(fits), "a value is not one that a slot can hold");
-            validate_period(values.len(), slots)
-        }
-        Cleartext::Host { map, .. } => validate_period(map.0.len(), slots),
-        Cleartext::Imaginary => {
-            ensure!(params.is_ckks(), "only CKKS has complex slots");
-            Ok(())
-        }
-    }
 }

@@ -1,0 +1,45 @@
+//! The interface in format 2, and its fingerprint.
+
+use sha2::{Digest, Sha256};
+
+use crate::codec::encode_required;
+use crate::interface::{
+    Hint, HintId, HintKey, Input, InputCt, InputKind, Interface, Output, OutputCt, Packed,
+};
+use crate::params::{ModulusId, Params, Scheme};
+use crate::{record, v1, variants, wrapper};
+
+/// Precedes what is hashed in format 2. No encoding in format 1 starts so, since none of its
+/// schemes has the number of an `f`.
+const FINGERPRINT_PREFIX: &[u8] = b"f1c interface 2";
+
+record!(Interface { params, inputs, outputs, input_cts, output_cts, hints });
+record!(Params { scheme, n, t, moduli, limbs, secret_weight, security_bits });
+record!(Input { name, kind, shape, range });
+record!(Output { name, shape, range, tolerance });
+record!(Packed { array, map, limbs, scale });
+record!(Hint { key, limbs, digit_limbs, special, error_multiple, centred, factors });
+variants!(Scheme { 0 Bgv, 1 Ckks, 2 Gsw });
+variants!(InputKind { 0 Secret, 1 Plain, 2 Bit });
+variants!(HintKey { 0 Square, 1 Galois(galois) });
+wrapper!(ModulusId: u8, |id| id.0, |index| ModulusId(index));
+wrapper!(InputCt);
+wrapper!(OutputCt);
+wrapper!(HintId);
+
+impl Interface {
+    /// The SHA-256 hash that ties keys and ciphertexts to this interface.
+    ///
+    /// It is that of the encoding in format 1 wherever format 1 can say all that is required, so it
+    /// depends neither on a bundle's version, nor on later fields that are optional or at their
+    /// defaults.
+    pub fn fingerprint(&self) -> [u8; 32] {
+        let required = encode_required(self);
+        let is_faithful =
+            |old: &v1::Interface| encode_required(&Self::from(old.clone())) == required;
+        match v1::Interface::nearest(self).filter(is_faithful) {
+            Some(old) => Sha256::digest(old.to_bytes()).into(),
+            None => Sha256::digest([FINGERPRINT_PREFIX, &required].concat()).into(),
+        }
+    }
+}
