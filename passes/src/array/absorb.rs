@@ -10,7 +10,8 @@ use f1c_dialects::{Module, Value};
 use super::folder::{Folder, rebuild};
 use crate::{Context, PassResult};
 
-/// The most ops that may lie between a layer and its scaling.
+/// The most ops that may lie between a layer and its scaling. It leaves room for a few biases and
+/// reshapes, and keeps the search short on a long chain of sums.
 const MAX_DISTANCE: usize = 6;
 
 pub(super) fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
@@ -20,11 +21,11 @@ pub(super) fn run(module: Module<Array>, context: &mut Context) -> PassResult<Mo
     let uses = module.body.use_counts();
     Ok(rebuild(module, |folder, value| {
         let kept = folder.keep(value);
-        let absorbed = match (&folder.old[value], folder.scaled(kept)) {
+        let absorbed = match (&folder.old[value], folder.as_scaled(kept)) {
             (&Op::Mul { a, .. }, Some((x, factor))) if has_one_reader(folder, a, &uses) => {
-                into_producer(folder, x, factor, MAX_DISTANCE)
+                absorb_into_producer(folder, x, factor, MAX_DISTANCE)
             }
-            _ => from_argument(folder, kept),
+            _ => absorb_scaled_argument(folder, kept),
         };
         context.count("scalings absorbed", usize::from(absorbed.is_some()));
         absorbed.or(Some(kept))
@@ -39,6 +40,7 @@ fn has_one_reader(folder: &Folder, value: Value, uses: &[u32]) -> bool {
         }
         _ => None,
     };
+    // The old chain may be longer than the new one, since it still has the scalings already absorbed.
     let chain = std::iter::successors(Some(value), source).take(2 * MAX_DISTANCE);
     chain.into_iter().all(|value| uses[value.index()] == 1)
 }
@@ -60,27 +62,33 @@ fn with_operands(folder: &mut Folder, value: Value, argument: Value, weights: Va
     folder.make(op, &folder.shape(value))
 }
 
-/// `layer(x * c)` for one number `c`.
-fn from_argument(folder: &mut Folder, value: Value) -> Option<Value> {
+/// If `value` is `layer(x * c)` for one number `c`: the layer on `x`, with its weights times `c`.
+fn absorb_scaled_argument(folder: &mut Folder, value: Value) -> Option<Value> {
     let (argument, weights) = layer(folder, value)?;
     let inner = if let Op::Reshape { x } = *folder.op(argument) { x } else { argument };
-    let (x, factor) = folder.scaled(inner)?;
+    let (x, factor) = folder.as_scaled(inner)?;
     let weights = folder.mul_number(weights, folder.new.splat(factor)?);
     let argument = folder.reshape(x, &folder.shape(argument));
     folder.is_constant(weights).then(|| with_operands(folder, value, argument, weights))
 }
 
-/// `value * factor`, without a new product of secrets by constants.
-fn into_producer(folder: &mut Folder, value: Value, factor: Value, reach: usize) -> Option<Value> {
-    let reach = reach.checked_sub(1)?;
-    if let Some((x, bias)) = folder.shifted(value) {
-        let (scaled, bias) = (into_producer(folder, x, factor, reach)?, folder.mul(bias, factor));
+/// `value * factor`, made by scaling the weights and biases of the layer that produces `value`.
+fn absorb_into_producer(
+    folder: &mut Folder,
+    value: Value,
+    factor: Value,
+    distance_left: usize,
+) -> Option<Value> {
+    let distance_left = distance_left.checked_sub(1)?;
+    if let Some((x, bias)) = folder.as_shifted(value) {
+        let (scaled, bias) =
+            (absorb_into_producer(folder, x, factor, distance_left)?, folder.mul(bias, factor));
         return Some(folder.add(scaled, bias));
     }
     match *folder.op(value) {
         Op::Reshape { x } => {
             let factor = folder.reshape(factor, &folder.shape(x));
-            let scaled = into_producer(folder, x, factor, reach)?;
+            let scaled = absorb_into_producer(folder, x, factor, distance_left)?;
             Some(folder.reshape(scaled, &folder.shape(value)))
         }
         _ => {
@@ -103,19 +111,21 @@ fn factors_of_weights(
         return Some(folder.splat(number, weights));
     }
     let (data, shape) = (folder.new.elements(factor)?.clone(), folder.shape(weights));
-    // The weights' axis that is also the result's: their first, or the last of `x @ w`.
-    let is_last = matches!(*folder.op(layer), Op::Matmul { b, .. } if b == weights);
-    let is_weights_of_image = matches!(*folder.op(layer), Op::Conv2d { x, .. } if x == weights);
-    if shape.len() < 2 || is_weights_of_image {
+    // The channels lie along the weights' first axis, or along the last in `x @ w`.
+    let are_channels_last = matches!(*folder.op(layer), Op::Matmul { b, .. } if b == weights);
+    let is_image_constant = matches!(*folder.op(layer), Op::Conv2d { x, .. } if x == weights);
+    if shape.len() < 2 || is_image_constant {
         return None;
     }
-    let count = shape[usize::from(is_last)];
-    let run = |size: usize| if is_last { 1 } else { size / count };
-    let own = |channel: usize| data[channel * run(data.len())];
-    if (0..data.len()).any(|at| data[at] != own(at / run(data.len()) % count)) {
+    let channels = shape[usize::from(are_channels_last)];
+    // These two take the size of the array: the result's, or the weights'.
+    let channel_stride = |size: usize| if are_channels_last { 1 } else { size / channels };
+    let channel_at = |at: usize, size: usize| at / channel_stride(size) % channels;
+    let factor_of = |channel: usize| data[channel * channel_stride(data.len())];
+    if (0..data.len()).any(|at| data[at] != factor_of(channel_at(at, data.len()))) {
         return None;
     }
     let size = shape.iter().product();
-    let factors = (0..size).map(|at| own(at / run(size) % count)).collect();
+    let factors = (0..size).map(|at| factor_of(channel_at(at, size))).collect();
     Some(folder.new.constant(factors, &shape, folder.loc))
 }

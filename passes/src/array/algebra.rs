@@ -2,7 +2,7 @@
 
 use f1c_ring::modular;
 
-/// A commutative ring, or an abstraction of one.
+/// Numbers that add and multiply, or what an analysis keeps in their place, such as intervals.
 pub trait Algebra {
     type Element: Clone;
 
@@ -16,6 +16,7 @@ pub trait Algebra {
         self.mul(x, x)
     }
 
+    /// By squaring and multiplying.
     fn pow(&self, x: &Self::Element, exponent: u64) -> Self::Element {
         let bits = (0..u64::BITS - exponent.leading_zeros()).rev();
         bits.fold(self.number(1.0), |power, bit| {
@@ -24,7 +25,7 @@ pub trait Algebra {
         })
     }
 
-    /// A polynomial in `x`, from its constant term up.
+    /// A polynomial in `x`, from its constant term up, by Horner's rule.
     fn poly(&self, x: &Self::Element, coefficients: &[f64]) -> Self::Element {
         let step = |sum, &c| self.add(&self.mul(&sum, x), &self.number(c));
         coefficients.iter().rev().fold(self.number(0.0), step)

@@ -14,7 +14,7 @@ use f1c_dialects::{Body, Module, Operation, Value};
 use rustc_hash::FxHashMap;
 
 use super::folder::{Folder, rebuild};
-use super::polynomial::{depth_of, halves};
+use super::polynomial::{depth_of, split_degree};
 use crate::{Context, PassResult};
 
 pub(super) fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
@@ -32,14 +32,15 @@ pub(super) fn run(module: Module<Array>, context: &mut Context) -> PassResult<Mo
         if inner[value.index()] {
             return Some(written);
         }
-        let (balanced, products) = balancer.tree(folder, &factors(folder.old, value, &inner));
-        let depths = [balanced, written].map(|value| balancer.depth(folder, value));
-        let is_better = depths[0] < depths[1] || (depths[0] == depths[1] && products.is_lt());
+        let (balanced, saves_products) = balancer.tree(folder, &factors(folder.old, value, &inner));
+        let [new_depth, old_depth] = [balanced, written].map(|value| balancer.depth(folder, value));
+        let is_better = new_depth < old_depth || (new_depth == old_depth && saves_products);
         context.count("products rebuilt", usize::from(is_better));
         Some(if is_better { balanced } else { written })
     }))
 }
 
+/// Whether `value` is a secret product that may be reordered: one without a GSW bit.
 fn is_product(body: &Body<Array>, value: Value) -> bool {
     let Op::Mul { a, b } = body[value] else { return false };
     body.ty(value).kind == Kind::Secret && [a, b].iter().all(|&x| body.ty(x).kind != Kind::Bit)
@@ -77,6 +78,7 @@ struct Balancer {
     depths: Vec<u32>,
     /// The values that are powers of another, with it and the exponent.
     powers: FxHashMap<Value, (Value, u64)>,
+    /// The powers that were made, by their base and exponent.
     by_exponent: FxHashMap<(Value, u64), Value>,
 }
 
@@ -90,13 +92,14 @@ impl Balancer {
                 Op::Prod { x, axis } => depth_of(body.ty(x).shape[axis] as u64),
                 _ => 0,
             };
-            let is_fresh =
+            let has_no_depth =
                 body.ty(next).kind != Kind::Secret || matches!(body[next], Op::Bootstrap { .. });
-            self.depths.push(if is_fresh { 0 } else { deepest.unwrap_or(0) + added });
+            self.depths.push(if has_no_depth { 0 } else { deepest.unwrap_or(0) + added });
         }
         self.depths[value.index()]
     }
 
+    /// `x` to `exponent`, at the least depth.
     fn power(&mut self, folder: &mut Folder, x: Value, exponent: u64) -> Value {
         if exponent <= 1 {
             return folder.make(Op::Pow { x, exponent }, &folder.shape(x));
@@ -104,7 +107,7 @@ impl Balancer {
         if let Some(&power) = self.by_exponent.get(&(x, exponent)) {
             return power;
         }
-        let (high, low) = halves(exponent);
+        let (high, low) = split_degree(exponent);
         let (high, low) = (self.power(folder, x, high), self.power(folder, x, low));
         let product = folder.mul(high, low);
         let power = self.as_power(folder, product);
@@ -124,17 +127,14 @@ impl Balancer {
         product
     }
 
-    /// The balanced product of old `factors`, and whether it has fewer secret ones than they are.
-    fn tree(
-        &mut self,
-        folder: &mut Folder,
-        factors: &[(Value, u64)],
-    ) -> (Value, std::cmp::Ordering) {
+    /// The balanced product of old `factors`. Those that are not secret are multiplied together
+    /// first; the flag says whether there were several, so that this saves products on the chip.
+    fn tree(&mut self, folder: &mut Folder, factors: &[(Value, u64)]) -> (Value, bool) {
         let mut exponents = BTreeMap::<Value, u128>::new();
         for &(old, exponent) in factors {
             *exponents.entry(folder.get(old)).or_default() += u128::from(exponent);
         }
-        let (mut leaves, mut clear) = (Vec::new(), None);
+        let (mut leaves, mut plain_product) = (Vec::new(), None);
         for (&x, &exponent) in &exponents {
             let mut square = x;
             for bit in 0..u128::BITS - exponent.leading_zeros() {
@@ -142,20 +142,24 @@ impl Balancer {
                 match (exponent >> bit & 1, folder.kind(x)) {
                     (0, _) => {}
                     (_, Kind::Secret) => leaves.push(square),
-                    _ => clear = Some(clear.map_or(square, |others| folder.mul(others, square))),
+                    _ => {
+                        plain_product =
+                            Some(plain_product.map_or(square, |others| folder.mul(others, square)))
+                    }
                 }
             }
         }
-        leaves.extend(clear);
-        let in_clear = |(old, _): &&(Value, u64)| folder.old.ty(*old).kind != Kind::Secret;
-        let saving = usize::from(clear.is_some()).cmp(&factors.iter().filter(in_clear).count());
+        leaves.extend(plain_product);
+        let is_plain = |(old, _): &&(Value, u64)| folder.old.ty(*old).kind != Kind::Secret;
+        let saves_products =
+            factors.iter().filter(is_plain).count() > usize::from(plain_product.is_some());
         let mut heap: BinaryHeap<_> =
             leaves.into_iter().map(|leaf| Reverse((self.depth(folder, leaf), leaf))).collect();
         loop {
             let Some(Reverse((_, a))) = heap.pop() else {
-                return (folder.splat(1.0, folder.get(factors[0].0)), saving);
+                return (folder.splat(1.0, folder.get(factors[0].0)), saves_products);
             };
-            let Some(Reverse((_, b))) = heap.pop() else { return (a, saving) };
+            let Some(Reverse((_, b))) = heap.pop() else { return (a, saves_products) };
             let product = folder.mul(a, b);
             heap.push(Reverse((self.depth(folder, product), product)));
         }

@@ -47,7 +47,7 @@ impl Builder {
         })
     }
 
-    /// A constant, as a splat if its elements are all equal.
+    /// A constant, stored as one element (a splat) if its elements are all equal.
     pub fn constant(&mut self, data: Elements, shape: &[usize], loc: Loc) -> Value {
         let is_splat = data.iter().all(|x| *x == data[0]);
         let data = if is_splat { [data[0] + 0.0].into() } else { data };
@@ -64,6 +64,7 @@ impl Builder {
         self.elements(value).filter(|data| data.len() == 1).map(|data| data[0])
     }
 
+    /// The kind of the result of `op`.
     fn kind(&self, op: &Op) -> Kind {
         let (operands, kind) = (op.operands(), |value: &Value| self.body.ty(*value).kind);
         let has = |wanted| operands.iter().any(|operand| kind(operand) == wanted);
@@ -79,22 +80,26 @@ impl Builder {
             | Op::Prod { .. } => operands.iter().all(|operand| kind(operand) == Kind::Bit),
             _ => false,
         };
-        match () {
-            () if keeps_bits => Kind::Bit,
-            () if has(Kind::Secret) || has(Kind::Bit) => Kind::Secret,
-            () if has(Kind::Plain) => Kind::Plain,
-            () => Kind::Constant,
+        if keeps_bits {
+            Kind::Bit
+        } else if has(Kind::Secret) || has(Kind::Bit) {
+            Kind::Secret
+        } else if has(Kind::Plain) {
+            Kind::Plain
+        } else {
+            Kind::Constant
         }
     }
 }
 
-/// Covers each attribute in which many ops of one program may differ.
+/// Hashes the operands, the type, and those attributes in which many ops of one program differ.
 fn hash(op: &Op, ty: &Type) -> u64 {
     let mut hasher = FxHasher::default();
     (std::mem::discriminant(op), op.operands(), ty).hash(&mut hasher);
     match op {
         Op::Constant { data } | Op::Poly { coefficients: data, .. } => {
-            // Most entries of a packed row are zero.
+            // Zeros are skipped, since most entries of a packed row are zero. The rotation moves the
+            // sign and the exponent, where simple numbers differ, to the bits that the hash mixes best.
             let entries = data.iter().enumerate().filter(|(_, x)| **x != 0.0);
             entries.for_each(|(at, x)| (at, x.to_bits().rotate_left(16)).hash(&mut hasher));
         }

@@ -13,8 +13,16 @@ pub(super) struct Series {
     pub coefficients: Vec<f64>,
 }
 
-/// Samples for each unit of degree, when a series is bounded or compared with its function.
+/// Samples for each unit of degree, when a series is bounded or compared with its function. With
+/// this many, [`Series::range`] is only 0.03% wider than the samples.
 const OVERSAMPLING: usize = 64;
+
+/// Samples for each coefficient of a fit, so that only terms of far higher degree alias into it.
+const FIT_OVERSAMPLING: usize = 8;
+
+/// A coefficient below this share of the function's magnitude is a rounding error. It becomes 0, so
+/// that an odd or even function costs only half of its terms.
+const NEGLIGIBLE_COEFFICIENT: f64 = 1e-14;
 
 impl Series {
     /// The fit of `function`, or why it has none over `domain`.
@@ -41,10 +49,10 @@ impl Series {
 
     /// The expansion of `f`, cut off at `degree`. That is nearer the best fit than interpolation.
     fn fit(f: impl Fn(f64) -> f64, degree: usize, domain: Interval) -> Self {
-        let angles: Vec<_> = angles(8 * (degree + 1)).collect();
+        let angles: Vec<_> = angles(FIT_OVERSAMPLING * (degree + 1)).collect();
         let at = |angle: &f64| f(domain.centre() + domain.radius() * angle.cos());
         let samples: Vec<_> = angles.iter().map(at).collect();
-        let negligible = 1e-14 * Interval::of(&samples).magnitude();
+        let negligible = NEGLIGIBLE_COEFFICIENT * Interval::of(&samples).magnitude();
         let coefficient = |k: usize| {
             let terms = samples.iter().zip(&angles).map(|(y, angle)| y * (k as f64 * angle).cos());
             let c = terms.sum::<f64>() * if k == 0 { 1.0 } else { 2.0 } / samples.len() as f64;
@@ -70,8 +78,8 @@ impl Series {
         angles(OVERSAMPLING * self.coefficients.len()).map(f64::cos)
     }
 
-    /// An interval that holds every value over the domain. Between Chebyshev nodes a polynomial
-    /// exceeds its samples by at most the factor of Ehlich and Zeller.
+    /// An interval that holds every value over the domain. A polynomial of degree `d` exceeds its
+    /// samples at `m` Chebyshev nodes by a factor of at most `1 / cos(pi d / 2m)` (Ehlich and Zeller).
     pub fn range(&self) -> Interval {
         let values: Vec<_> = self.nodes().map(|u| self.at(u)).collect();
         if values.iter().any(|value| !value.is_finite()) {
@@ -85,12 +93,12 @@ impl Series {
     /// The largest distance from `function` at the nodes, the ends, and 0, where `relu` bends.
     pub fn error(&self, function: Function) -> f64 {
         let (centre, radius) = (self.domain.centre(), self.domain.radius());
-        let bend = (centre.abs() < radius).then(|| -centre / radius);
-        let gap = |u: f64| {
+        let zero = (centre.abs() < radius).then(|| -centre / radius);
+        let error_at = |u: f64| {
             let x = (centre + radius * u).clamp(self.domain.lo, self.domain.hi);
             (self.at(u) - function.exact(x)).abs()
         };
-        self.nodes().chain([-1.0, 1.0]).chain(bend).map(gap).fold(0.0, f64::max)
+        self.nodes().chain([-1.0, 1.0]).chain(zero).map(error_at).fold(0.0, f64::max)
     }
 }
 

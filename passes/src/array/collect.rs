@@ -17,7 +17,7 @@ use crate::{Context, PassResult};
 pub(super) fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
     let arithmetic = Arithmetic { t: module.header.interface.params.t };
     let (mut sums, mut steps) = (Vec::new(), FxHashMap::<Value, Step>::default());
-    let finder = Finder::new(&module.body, arithmetic);
+    let finder = TreeFinder::new(&module.body, arithmetic);
     for tree in module.body.values().filter_map(|root| finder.tree(root)) {
         tree.plan(arithmetic, sums.len(), &mut steps);
         sums.push(Sum { root: tree.nodes[0], total: None, groups: FxHashMap::default() });
@@ -44,8 +44,9 @@ struct Tree {
     terms: FxHashMap<Value, (f64, Value)>,
 }
 
-/// What takes the place of one node of a tree.
+/// What takes the place of one node of a tree: terms to add to the tree's sum.
 struct Step {
+    /// The index of that [`Sum`].
     sum: usize,
     terms: Vec<Term>,
 }
@@ -63,17 +64,18 @@ struct Term {
 struct Sum {
     root: Value,
     total: Option<Value>,
-    /// By the bits of a factor: the terms that still wait for it.
+    /// By the bits of a factor: the sum of the terms that are yet to be multiplied by it.
     groups: FxHashMap<u64, Value>,
 }
 
-struct Finder<'a> {
+struct TreeFinder<'a> {
     body: &'a Body<Array>,
     arithmetic: Arithmetic,
+    /// Which values are nodes of a tree, and not its root.
     is_inner: Vec<bool>,
 }
 
-impl<'a> Finder<'a> {
+impl<'a> TreeFinder<'a> {
     fn new(body: &'a Body<Array>, arithmetic: Arithmetic) -> Self {
         let (uses, mut finder) = (body.use_counts(), Self { body, arithmetic, is_inner: vec![] });
         let mut is_inner = vec![false; body.len()];
@@ -100,34 +102,36 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// The tree at `root`, if there is one and rewriting it gains something.
+    /// The tree at `root`, if there is one and a term repeats in it or scalings nest.
     fn tree(&self, root: Value) -> Option<Tree> {
         if self.is_inner[root.index()] || self.operands(root).is_empty() {
             return None;
         }
         let mut tree = Tree { nodes: Vec::new(), terms: FxHashMap::default() };
-        let (mut pending, mut gains) = (vec![(root, 1.0, false)], false);
+        let (mut pending, mut is_worth_rewriting) = (vec![(root, 1.0, false)], false);
         while let Some((node, outer, is_under_scaling)) = pending.pop() {
-            let scales = matches!(self.body[node], Op::Mul { .. });
-            gains |= scales && is_under_scaling;
+            let is_scaling = matches!(self.body[node], Op::Mul { .. });
+            is_worth_rewriting |= is_scaling && is_under_scaling;
             tree.nodes.push(node);
             for (x, own) in self.operands(node) {
                 let coefficient = self.arithmetic.mul(&outer, &own);
                 if self.is_inner[x.index()] {
-                    pending.push((x, coefficient, scales || is_under_scaling));
+                    pending.push((x, coefficient, is_scaling || is_under_scaling));
                     continue;
                 }
-                // `x + x` is cheaper than `2 * x`.
-                gains |= tree.terms.contains_key(&x) && self.body[root].operands()[..] != [x, x];
+                // A tree that is just `x + x` stays, since that is cheaper than `2 * x`.
+                let is_doubling = self.body[root].operands()[..] == [x, x];
+                is_worth_rewriting |= tree.terms.contains_key(&x) && !is_doubling;
                 let (sum, last) = tree.terms.entry(x).or_insert((0.0, node));
                 (*sum, *last) = (self.arithmetic.add(sum, &coefficient), node.max(*last));
             }
         }
-        (gains && tree.terms.values().all(|(sum, _)| sum.is_finite())).then_some(tree)
+        (is_worth_rewriting && tree.terms.values().all(|(sum, _)| sum.is_finite())).then_some(tree)
     }
 }
 
 impl Tree {
+    /// Gives each term to the step of the last node that read it.
     fn plan(&self, arithmetic: Arithmetic, sum: usize, steps: &mut FxHashMap<Value, Step>) {
         let mut terms: Vec<_> = self.terms.iter().filter(|(_, (c, _))| *c != 0.0).collect();
         terms.sort_by_key(|&(&value, &(_, node))| (node, value));
@@ -135,7 +139,8 @@ impl Tree {
         let mut seen = rustc_hash::FxHashSet::default();
         for (&value, &(coefficient, node)) in terms.into_iter().rev() {
             let negated = arithmetic.sub(&0.0, &coefficient);
-            let is_negated = coefficient < 0.0 || (0.0..coefficient).contains(&negated);
+            let is_upper_residue = (0.0..coefficient).contains(&negated);
+            let is_negated = coefficient < 0.0 || is_upper_residue;
             let factor = if is_negated { negated } else { coefficient };
             let term = Term { value, factor, is_negated, is_last: seen.insert(factor.to_bits()) };
             steps.entry(node).and_modify(|step| step.terms.insert(0, term));

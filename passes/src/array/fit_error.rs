@@ -8,30 +8,32 @@ use super::interpreter::Live;
 use super::kernels::apply;
 use super::{Algebra, Interval};
 
-/// For each output that a fit reaches, its index and a bound on its error. `own` gives the error of
+/// For each output that a fit reaches, its index and a bound on its error. `error_of_fit` gives the error of
 /// each `approximate` op, and `ranges` are the module's.
 pub(super) fn of_outputs(
     module: &Module<Array>,
     ranges: &[Interval],
-    own: impl Fn(Value) -> f64,
+    error_of_fit: impl Fn(Value) -> f64,
 ) -> Vec<(usize, f64)> {
     let (body, mut outputs) = (&module.body, Vec::new());
-    let mut live = Live::<Bound>::new(body);
+    let mut live = Live::<ErrorBound>::new(body);
     for (value, op) in body.iter() {
-        let size = ranges[value.index()].magnitude();
+        let magnitude = ranges[value.index()].magnitude();
         let operands = live.operands(op).expect("operands come before their users");
         let bounds = match *op {
-            Op::Constant { ref data } => data.iter().map(|&x| Bounds.number(x)).collect(),
+            Op::Constant { ref data } => data.iter().map(|&x| ErrorBounds.number(x)).collect(),
             Op::Approximate { x, function, .. } => {
-                let moved = |x_bound: &Bound| change(function, ranges[x.index()], x_bound.error);
+                let inherited = |x_bound: &ErrorBound| {
+                    largest_change(function, ranges[x.index()], x_bound.error)
+                };
                 operands[0]
                     .data
                     .iter()
-                    .map(|x| Bound { size, error: own(value) + moved(x) })
+                    .map(|x| ErrorBound { magnitude, error: error_of_fit(value) + inherited(x) })
                     .collect()
             }
             _ if operands.iter().all(|x| x.data.iter().all(|x| x.error == 0.0)) => {
-                vec![Bound { size, error: 0.0 }]
+                vec![ErrorBound { magnitude, error: 0.0 }]
             }
             Op::Output { index, .. } => {
                 let largest = operands[0].data.iter().map(|x| x.error).fold(0.0, f64::max);
@@ -39,8 +41,11 @@ pub(super) fn of_outputs(
                 Vec::new()
             }
             _ => {
-                let bounds = apply(&Bounds, op, &operands, &body.ty(value).shape);
-                bounds.into_iter().map(|x| Bound { size: x.size.min(size), ..x }).collect()
+                let bounds = apply(&ErrorBounds, op, &operands, &body.ty(value).shape);
+                bounds
+                    .into_iter()
+                    .map(|x| ErrorBound { magnitude: x.magnitude.min(magnitude), ..x })
+                    .collect()
             }
         };
         live.advance(value, Some(bounds.into()));
@@ -49,7 +54,7 @@ pub(super) fn of_outputs(
 }
 
 /// The most that `function` changes when an argument in `domain` moves by `error`.
-fn change(function: Function, domain: Interval, error: f64) -> f64 {
+fn largest_change(function: Function, domain: Interval, error: f64) -> f64 {
     let nearest_to_zero = domain.lo.abs().min(domain.hi.abs());
     match function {
         Function::Relu => error,
@@ -63,31 +68,31 @@ fn change(function: Function, domain: Interval, error: f64) -> f64 {
 
 /// Bounds on the magnitude of an element as the fits give it, and on its error.
 #[derive(Clone, Copy)]
-struct Bound {
-    size: f64,
+struct ErrorBound {
+    magnitude: f64,
     error: f64,
 }
 
-struct Bounds;
+struct ErrorBounds;
 
-impl Algebra for Bounds {
-    type Element = Bound;
+impl Algebra for ErrorBounds {
+    type Element = ErrorBound;
 
-    fn number(&self, x: f64) -> Bound {
-        Bound { size: x.abs(), error: 0.0 }
+    fn number(&self, x: f64) -> ErrorBound {
+        ErrorBound { magnitude: x.abs(), error: 0.0 }
     }
 
-    fn add(&self, a: &Bound, b: &Bound) -> Bound {
-        Bound { size: a.size + b.size, error: a.error + b.error }
+    fn add(&self, a: &ErrorBound, b: &ErrorBound) -> ErrorBound {
+        ErrorBound { magnitude: a.magnitude + b.magnitude, error: a.error + b.error }
     }
 
-    fn sub(&self, a: &Bound, b: &Bound) -> Bound {
+    fn sub(&self, a: &ErrorBound, b: &ErrorBound) -> ErrorBound {
         self.add(a, b)
     }
 
-    fn mul(&self, a: &Bound, b: &Bound) -> Bound {
+    fn mul(&self, a: &ErrorBound, b: &ErrorBound) -> ErrorBound {
         let times = |x: f64, y: f64| if x == 0.0 || y == 0.0 { 0.0 } else { x * y };
-        let error = times(a.size, b.error) + times(b.size + b.error, a.error);
-        Bound { size: times(a.size, b.size), error }
+        let error = times(a.magnitude, b.error) + times(b.magnitude + b.error, a.error);
+        ErrorBound { magnitude: times(a.magnitude, b.magnitude), error }
     }
 }

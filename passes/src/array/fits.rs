@@ -1,4 +1,5 @@
-//! Interprets a CKKS module as it would be after `fit-functions`, but with its own values.
+//! Interprets a CKKS module as it would be after `fit-functions`, without rewriting it, so that
+//! each result still belongs to a value of the module.
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Op};
@@ -13,7 +14,7 @@ use super::{Elements, Interval};
 pub struct Fits(FxHashMap<Value, Series>);
 
 impl Fits {
-    /// Fits each `wanted` op that has a fit over the range of its argument.
+    /// Fits each `wanted` op over the range of its argument. One that has no fit there is left out.
     pub fn new(body: &Body<Array>, ranges: &[Interval], wanted: impl Fn(Value) -> bool) -> Self {
         let fit = |(value, op): (Value, &Op)| match *op {
             Op::Approximate { x, function, degree } if wanted(value) => {

@@ -106,7 +106,8 @@ impl Folder<'_> {
         simpler.unwrap_or_else(|| self.new.push(op, shape, self.loc))
     }
 
-    /// A broken promise stays, for the interpreter to report.
+    /// The result of `op`, if its operands are constants and it is finite. A broken `assume` is not
+    /// folded, so that the interpreter can report it.
     fn evaluated(&mut self, op: &Op, shape: &[usize]) -> Option<Value> {
         let view =
             |x| Some(View { data: self.new.elements(x)?, shape: &self.new.body().ty(x).shape });
@@ -117,7 +118,7 @@ impl Folder<'_> {
     }
 
     fn simplified(&mut self, op: &Op, shape: &[usize]) -> Option<Value> {
-        let is = |value: Value, number| self.new.splat(value) == Some(number);
+        let is_all = |value: Value, number| self.new.splat(value) == Some(number);
         match *op {
             Op::Add { a, b } if self.is_misordered(a, b) => Some(self.add(b, a)),
             Op::Mul { a, b } if self.is_misordered(a, b) => Some(self.mul(b, a)),
@@ -126,21 +127,23 @@ impl Folder<'_> {
             Op::Mul { a, b } => self.simplified_product(a, b),
             Op::Neg { x } => match *self.op(x) {
                 Op::Neg { x } => Some(x),
-                _ => self.scaled(x).is_some().then(|| self.mul_number(x, -1.0)),
+                _ => self.as_scaled(x).is_some().then(|| self.mul_number(x, -1.0)),
             },
-            Op::Matmul { a, b } | Op::Conv2d { x: a, w: b, .. } if is(a, 0.0) || is(b, 0.0) => {
+            Op::Matmul { a, b } | Op::Conv2d { x: a, w: b, .. }
+                if is_all(a, 0.0) || is_all(b, 0.0) =>
+            {
                 Some(self.new.constant([0.0].into(), shape, self.loc))
             }
             Op::Pow { x, exponent: 0 } => Some(self.splat(1.0, x)),
             Op::Pow { x, exponent } if exponent == 1 || self.kind(x) == Kind::Bit => Some(x),
             Op::Select { x, y, .. } if x == y => Some(x),
-            Op::Select { bit, x, y } if is(x, 1.0) && is(y, 0.0) => Some(bit),
+            Op::Select { bit, x, y } if is_all(x, 1.0) && is_all(y, 0.0) => Some(bit),
             Op::Bootstrap { x } if self.kind(x) != Kind::Secret => Some(x),
             _ => self.simplified_move(op, shape),
         }
     }
 
-    /// Constants go right, and other operands by age, so that `a * b` and `b * a` are one value.
+    /// Constants go right, and other operands in the order of their ops, so that `a * b` and `b * a` are one value.
     /// The order of a product of bits decides its noise, so it stays.
     fn is_misordered(&self, a: Value, b: Value) -> bool {
         let bits = self.kind(a) == Kind::Bit && self.kind(b) == Kind::Bit;
@@ -148,19 +151,19 @@ impl Folder<'_> {
     }
 
     /// `x` and `c`, if `value` is `x * c` for a constant `c`.
-    pub fn scaled(&self, value: Value) -> Option<(Value, Value)> {
+    pub fn as_scaled(&self, value: Value) -> Option<(Value, Value)> {
         let Op::Mul { a, b } = *self.op(value) else { return None };
         (self.is_constant(b) && !self.is_constant(a)).then_some((a, b))
     }
 
     /// `x` and `c`, if `value` is `x + c` for a constant `c`.
-    pub fn shifted(&self, value: Value) -> Option<(Value, Value)> {
+    pub fn as_shifted(&self, value: Value) -> Option<(Value, Value)> {
         let Op::Add { a, b } = *self.op(value) else { return None };
         (self.is_constant(b) && !self.is_constant(a)).then_some((a, b))
     }
 
-    /// `a op b` for constants, unless it overflows.
-    fn combined(&mut self, op: Op) -> Option<Value> {
+    /// An element-wise `op` on constants, unless it overflows.
+    fn fold_constants(&mut self, op: Op) -> Option<Value> {
         self.evaluated(&op, &self.shape(op.operands()[0]))
     }
 
@@ -168,8 +171,8 @@ impl Folder<'_> {
         if self.new.splat(b) == Some(0.0) {
             return Some(a);
         }
-        if let Some((x, c)) = self.shifted(a).filter(|_| self.is_constant(b)) {
-            let offset = self.combined(Op::Add { a: c, b })?;
+        if let Some((x, c)) = self.as_shifted(a).filter(|_| self.is_constant(b)) {
+            let offset = self.fold_constants(Op::Add { a: c, b })?;
             return Some(self.add(x, offset));
         }
         match (self.op(a), self.op(b)) {
@@ -198,13 +201,17 @@ impl Folder<'_> {
 
     /// `x * c + x * d` is `x * (c + d)`.
     fn common_factor(&mut self, a: Value, b: Value, op: fn(Value, Value) -> Op) -> Option<Value> {
-        let ((x, c), (y, d)) = self.scaled(a).zip(self.scaled(b))?;
-        let factor = (x == y).then(|| self.combined(op(c, d)))??;
+        let ((x, c), (y, d)) = self.as_scaled(a).zip(self.as_scaled(b))?;
+        if x != y {
+            return None;
+        }
+        let factor = self.fold_constants(op(c, d))?;
         Some(self.mul(y, factor))
     }
 
     fn simplified_product(&mut self, a: Value, b: Value) -> Option<Value> {
-        if a == b && self.kind(a) == Kind::Bit || self.new.splat(b) == Some(1.0) {
+        let squares_a_bit = a == b && self.kind(a) == Kind::Bit;
+        if squares_a_bit || self.new.splat(b) == Some(1.0) {
             return Some(a);
         }
         if self.new.splat(b) == Some(0.0) {
@@ -213,17 +220,17 @@ impl Folder<'_> {
         if !self.is_constant(b) {
             return None;
         }
-        if let Some((x, c)) = self.scaled(a) {
-            let factor = self.combined(Op::Mul { a: c, b })?;
+        if let Some((x, c)) = self.as_scaled(a) {
+            let factor = self.fold_constants(Op::Mul { a: c, b })?;
             return Some(self.mul(x, factor));
         }
-        if let Some((x, c)) = self.shifted(a).filter(|&(x, _)| self.scaled(x).is_some()) {
-            let offset = self.combined(Op::Mul { a: c, b })?;
+        if let Some((x, c)) = self.as_shifted(a).filter(|&(x, _)| self.as_scaled(x).is_some()) {
+            let offset = self.fold_constants(Op::Mul { a: c, b })?;
             let scaled = self.mul(x, b);
             return Some(self.add(scaled, offset));
         }
         if let Op::Neg { x } = *self.op(a) {
-            let negated = self.combined(Op::Neg { x: b })?;
+            let negated = self.fold_constants(Op::Neg { x: b })?;
             return Some(self.mul(x, negated));
         }
         let negates = self.new.splat(b) == Some(self.arithmetic.number(-1.0));

@@ -9,6 +9,10 @@ use f1c_dialects::{Body, Diagnostic, Operation, Value};
 use super::kernels::{View, apply, index_text};
 use super::{Algebra, Arithmetic, Interval};
 
+/// A value may pass its promised range by this share of the range's magnitude, so that rounding does
+/// not break a promise that holds over the reals.
+const PROMISE_SLACK: f64 = 1e-9;
+
 /// An array's elements in row-major order: reals, or residues in `[0, t)`.
 pub type Elements = Arc<[f64]>;
 
@@ -91,11 +95,11 @@ pub fn evaluate(op: &Op, operands: &[View<f64>], shape: &[usize], t: u32) -> Vec
 pub fn check_promise(op: &Op, x: &View<f64>, t: u32) -> Result<(), String> {
     let Op::Assume { lo, hi, .. } = *op else { return Ok(()) };
     let (range, arithmetic) = (Interval { lo, hi }, Arithmetic { t });
-    // Rounding must not break a promise that holds over the reals.
-    let slack = 1e-9 * range.magnitude();
+    let slack = PROMISE_SLACK * range.magnitude();
     let least = arithmetic.number(lo.ceil());
     let holds = |x: &f64| match t {
         0 => (lo - slack..=hi + slack).contains(x),
+        // The first integer from `lo` up that has the residue `x`.
         _ => lo.ceil() + arithmetic.sub(x, &least) <= hi,
     };
     let Some(at) = x.data.iter().position(|x| !holds(x)) else { return Ok(()) };

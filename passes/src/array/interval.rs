@@ -12,7 +12,7 @@ pub struct Interval {
 }
 
 impl Interval {
-    /// The unit of [`Interval::hull`].
+    /// No numbers: its [`Interval::hull`] with any interval is that interval.
     pub const EMPTY: Self = Self { lo: f64::INFINITY, hi: f64::NEG_INFINITY };
 
     pub fn point(x: f64) -> Self {
@@ -59,7 +59,8 @@ impl From<(f64, f64)> for Interval {
     }
 }
 
-/// Six significant digits of each end.
+/// Six significant digits of each end, with an exponent if it is very large or small. An integer of
+/// up to 12 digits is shown whole.
 impl fmt::Display for Interval {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let [lo, hi] = [self.lo, self.hi].map(|x| {

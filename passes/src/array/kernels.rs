@@ -46,9 +46,10 @@ pub fn apply<A: Algebra>(
         Op::Pow { exponent, .. } => map(&|x| algebra.pow(x, *exponent)),
         Op::Poly { coefficients, .. } => map(&|x| algebra.poly(x, coefficients)),
         Op::Select { .. } => {
-            let gap = zip(operands[1].data, operands[2].data, |x, y| algebra.sub(x, y));
-            let step = zip(x.data, &gap, |bit, gap| algebra.mul(bit, gap));
-            zip(&step, operands[2].data, |step, y| algebra.add(step, y))
+            // `bit * (x - y) + y`.
+            let difference = zip(operands[1].data, operands[2].data, |x, y| algebra.sub(x, y));
+            let chosen = zip(x.data, &difference, |bit, difference| algebra.mul(bit, difference));
+            zip(&chosen, operands[2].data, |chosen, y| algebra.add(chosen, y))
         }
         Op::Sum { axis, .. } => reduce(x, *axis, zero, |a, b| algebra.add(a, b)),
         Op::Prod { axis, .. } => reduce(x, *axis, algebra.number(1.0), |a, b| algebra.mul(a, b)),
@@ -59,23 +60,24 @@ pub fn apply<A: Algebra>(
         Op::Pad { start, .. } => padded(x, start, shape, zero),
         Op::Concat { axis, .. } => concat(operands, *axis, shape),
         _ if x.data.len() == 1 => x.data.to_vec(),
-        _ => moved(op, x, shape),
+        _ => rearranged(op, x, shape),
     }
 }
 
 /// The result of an op that rearranges one operand, which is not a splat.
-fn moved<T: Clone>(op: &Op, x: &View<T>, shape: &[usize]) -> Vec<T> {
-    let own = strides(x.shape);
+fn rearranged<T: Clone>(op: &Op, x: &View<T>, shape: &[usize]) -> Vec<T> {
+    let x_strides = strides(x.shape);
     match op {
         Op::Broadcast { .. } => {
-            let kept = x.shape.iter().zip(own).map(|(&n, stride)| if n == 1 { 0 } else { stride });
+            let kept =
+                x.shape.iter().zip(x_strides).map(|(&n, stride)| if n == 1 { 0 } else { stride });
             let added = std::iter::repeat_n(0, shape.len() - x.shape.len());
             gather(x.data, 0, shape, &added.chain(kept).collect::<Vec<_>>())
         }
         Op::Transpose { axes, .. } => {
-            gather(x.data, 0, shape, &axes.iter().map(|&axis| own[axis]).collect::<Vec<_>>())
+            gather(x.data, 0, shape, &axes.iter().map(|&axis| x_strides[axis]).collect::<Vec<_>>())
         }
-        Op::Slice { start, .. } => gather(x.data, offset(start, &own), shape, &own),
+        Op::Slice { start, .. } => gather(x.data, offset(start, &x_strides), shape, &x_strides),
         Op::Rotate { steps, .. } if *steps > 0 => {
             let mut result = Vec::with_capacity(x.data.len());
             for row in x.data.chunks(shape[shape.len() - 1]) {
@@ -123,6 +125,7 @@ fn row_starts(first: usize, shape: &[usize], strides: &[usize]) -> Vec<usize> {
     })
 }
 
+/// The block of `shape` that starts at `first` in `data`, and has these `strides` there.
 fn gather<T: Clone>(data: &[T], first: usize, shape: &[usize], strides: &[usize]) -> Vec<T> {
     let (width, step) = (*shape.last().unwrap_or(&1), *strides.last().unwrap_or(&1));
     let mut result = Vec::with_capacity(size(shape));
@@ -158,11 +161,11 @@ fn concat<T: Clone>(parts: &[View<T>], axis: usize, shape: &[usize]) -> Vec<T> {
     result
 }
 
-fn reduce<T: Clone>(x: &View<T>, axis: usize, unit: T, f: impl Fn(&T, &T) -> T) -> Vec<T> {
+fn reduce<T: Clone>(x: &View<T>, axis: usize, identity: T, f: impl Fn(&T, &T) -> T) -> Vec<T> {
     let (data, count, inner) = (x.dense(), x.shape[axis], size(&x.shape[axis + 1..]));
     let element = |at: usize| {
         let first = at / inner * count * inner + at % inner;
-        (0..count).fold(unit.clone(), |total, i| f(&total, &data[first + i * inner]))
+        (0..count).fold(identity.clone(), |total, i| f(&total, &data[first + i * inner]))
     };
     (0..size(&x.shape[..axis]) * inner).map(element).collect()
 }

@@ -9,7 +9,6 @@ mod balance;
 mod builder;
 mod chebyshev;
 mod collect;
-mod curve;
 mod expand;
 mod fit_error;
 mod fits;
@@ -21,6 +20,8 @@ mod kernels;
 mod moves;
 mod polynomial;
 mod range;
+mod tolerance;
+mod univariate;
 
 pub use algebra::{Algebra, Arithmetic};
 pub use builder::Builder;
@@ -31,6 +32,7 @@ pub use interpreter::{Elements, check_promise, evaluate, interpret, trace};
 pub use interval::Interval;
 pub use kernels::{View, apply, index_text, zip};
 pub use range::ranges;
+pub use tolerance::range_lost_in_tolerance;
 
 use crate::{Context, Level, Pass, PassResult, typed};
 
@@ -47,7 +49,7 @@ macro_rules! pass {
     };
 }
 
-/// The one pass that is part of a program's meaning.
+/// The one pass that changes what a program computes, so `eval` runs it too.
 pub const FIT_FUNCTIONS: Pass = pass!(
     "fit-functions",
     expand::fit_functions,

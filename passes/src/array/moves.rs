@@ -1,13 +1,15 @@
 //! The folder's rules for ops that only move elements.
 //!
-//! None of them changes a `rotate`: the program's rotations are its author's choice of hints.
+//! None of them changes a `rotate`: each written rotation must run on the chip, with the hint that
+//! its author meant.
 
 use f1c_dialects::Value;
 use f1c_dialects::array::Op;
 
 use super::folder::Folder;
 
-/// The most parts of a `concat` that are searched one by one, if they differ in length.
+/// The most parts of a `concat` that are searched one by one, if they differ in length. The
+/// limit keeps a loop over the items of a long list from taking quadratic time.
 const MAX_SEARCHED_PARTS: usize = 64;
 
 impl Folder<'_> {
@@ -44,7 +46,9 @@ impl Folder<'_> {
     }
 
     fn simplified_transpose(&mut self, x: Value, axes: &[usize], shape: &[usize]) -> Option<Value> {
-        if axes.iter().zip(shape).filter(|(_, n)| **n > 1).map(|(axis, _)| axis).is_sorted() {
+        // Moving only axes of length 1 leaves the elements in their order.
+        let longer_axes = axes.iter().zip(shape).filter(|(_, n)| **n > 1).map(|(axis, _)| axis);
+        if longer_axes.is_sorted() {
             return Some(self.reshape(x, shape));
         }
         let Op::Transpose { x, axes: inner } = self.op(x) else { return None };
@@ -52,6 +56,7 @@ impl Folder<'_> {
         Some(self.make(op, shape))
     }
 
+    /// A slice of a slice is one slice, and a slice within one part of a `concat` reads that part.
     fn simplified_slice(&mut self, x: Value, start: &[usize], shape: &[usize]) -> Option<Value> {
         let mut start = start.to_vec();
         let x = match self.op(x) {
@@ -64,11 +69,11 @@ impl Folder<'_> {
                 let (part, first) = if self.new.body().ty(x).shape[axis] == parts.len() {
                     (parts[start[axis]], start[axis])
                 } else {
-                    let ends = parts.iter().take(MAX_SEARCHED_PARTS).scan(0, |end, part| {
+                    let starts = parts.iter().take(MAX_SEARCHED_PARTS).scan(0, |end, part| {
                         *end += length(part);
                         Some((*part, *end - length(part)))
                     });
-                    ends.take_while(|&(_, first)| first <= start[axis]).last()?
+                    starts.take_while(|&(_, first)| first <= start[axis]).last()?
                 };
                 start[axis] -= first;
                 // One level only, so that a list grown in a loop makes no deep recursion.
@@ -84,7 +89,7 @@ impl Folder<'_> {
         Some(self.make(Op::Slice { x, start }, shape))
     }
 
-    /// A reduction over an axis of length 1, or over the items of a list, needs no packed array.
+    /// A reduction over an axis of length 1, or over the items of a list, combines the items directly.
     fn reduction(
         &mut self,
         x: Value,

@@ -24,22 +24,19 @@ enum Basis {
 
 /// How to evaluate a polynomial.
 enum Plan {
+    /// The sum of `c[k] B_k`.
     Combination(Vec<f64>),
     /// `quotient * B_step + remainder`.
-    Division {
-        quotient: Box<Plan>,
-        step: u64,
-        remainder: Box<Plan>,
-    },
+    Division { quotient: Box<Plan>, step: u64, remainder: Box<Plan> },
 }
 
-/// The levels of products below a product of `count` factors.
+/// The depth of a balanced product of `count` factors.
 pub(super) fn depth_of(count: u64) -> u32 {
     u64::BITS - count.saturating_sub(1).leading_zeros()
 }
 
-/// The degrees `a >= b` of the two basis elements that make that of degree `k > 1`.
-pub(super) fn halves(k: u64) -> (u64, u64) {
+/// Splits a degree `k > 1` into `a + b`, where `a` is the largest power of two below `k`.
+pub(super) fn split_degree(k: u64) -> (u64, u64) {
     let high = 1 << (k - 1).ilog2();
     (high, k - high)
 }
@@ -67,6 +64,7 @@ pub(super) fn bound(folder: &mut Folder, x: Value, Interval { lo, hi }: Interval
     folder.make(Op::Bound { x, lo, hi }, &folder.shape(x))
 }
 
+/// Tries each power of two as the number of baby steps, and emits the plan with the fewest products.
 fn evaluate(folder: &mut Folder, x: Value, basis: Basis, coefficients: &[f64]) -> Value {
     let coefficients = trimmed(coefficients);
     let depth = depth_of(coefficients.len() as u64);
@@ -76,6 +74,7 @@ fn evaluate(folder: &mut Folder, x: Value, basis: Basis, coefficients: &[f64]) -
     emitter.emit(&plan.expect("one size of baby step is always tried"))
 }
 
+/// `coefficients` without the zeros at the end.
 fn trimmed(coefficients: &[f64]) -> &[f64] {
     &coefficients[..coefficients.iter().rposition(|&c| c != 0.0).map_or(0, |last| last + 1)]
 }
@@ -86,11 +85,11 @@ fn terms(coefficients: &[f64]) -> impl Iterator<Item = (u64, f64)> {
 }
 
 impl Plan {
-    /// A plan at most `depth` deep, whose combinations have degrees below `babies`.
-    fn new(basis: Basis, coefficients: &[f64], babies: usize, depth: u32) -> Self {
+    /// A plan at most `depth` deep, whose combinations have degrees below `baby_steps`.
+    fn new(basis: Basis, coefficients: &[f64], baby_steps: usize, depth: u32) -> Self {
         let coefficients = trimmed(coefficients);
         let degree = coefficients.len().saturating_sub(1);
-        if degree <= 1 || (degree < babies && depth_of(degree as u64) < depth) {
+        if degree <= 1 || (degree < baby_steps && depth_of(degree as u64) < depth) {
             return Self::Combination(coefficients.into());
         }
         let step = 1 << degree.ilog2();
@@ -99,18 +98,19 @@ impl Plan {
             terms(quotient).for_each(|(k, c)| remainder[step - k as usize] -= c);
         }
         Self::Division {
-            quotient: Self::new(basis, quotient, babies, depth - 1).into(),
+            quotient: Self::new(basis, quotient, baby_steps, depth - 1).into(),
             step: step as u64,
-            remainder: Self::new(basis, &remainder, babies, depth).into(),
+            remainder: Self::new(basis, &remainder, baby_steps, depth).into(),
         }
     }
 
-    /// Its secret products, given the basis elements that are already `made`.
+    /// The number of its secret products, given the basis elements that are already `made`.
     fn products(&self, basis: Basis, made: &mut FxHashSet<u64>) -> usize {
         match self {
             Self::Combination(c) => terms(c).map(|(k, _)| element_products(basis, k, made)).sum(),
             Self::Division { quotient, step, remainder } => {
-                usize::from(!matches!(&**quotient, Self::Combination(c) if c.len() == 1))
+                let is_constant = matches!(&**quotient, Self::Combination(c) if c.len() == 1);
+                usize::from(!is_constant)
                     + element_products(basis, *step, made)
                     + quotient.products(basis, made)
                     + remainder.products(basis, made)
@@ -119,11 +119,12 @@ impl Plan {
     }
 }
 
+/// The products that `B_k` needs, given the basis elements that are already `made`.
 fn element_products(basis: Basis, k: u64, made: &mut FxHashSet<u64>) -> usize {
     if k <= 1 || !made.insert(k) {
         return 0;
     }
-    let (a, b) = halves(k);
+    let (a, b) = split_degree(k);
     let needed = [a, b, if basis == Basis::Chebyshev { a - b } else { 0 }];
     1 + needed.into_iter().map(|k| element_products(basis, k, made)).sum::<usize>()
 }
@@ -132,6 +133,7 @@ struct Emitter<'a, 'b> {
     folder: &'a mut Folder<'b>,
     basis: Basis,
     x: Value,
+    /// The `B_k` that were made, by `k`.
     elements: FxHashMap<u64, Value>,
 }
 
@@ -160,7 +162,7 @@ impl Emitter<'_, '_> {
         if let Some(&element) = self.elements.get(&k) {
             return element;
         }
-        let (a, b) = halves(k);
+        let (a, b) = split_degree(k);
         let (high, low) = (self.element(a), self.element(b));
         let mut element = self.folder.mul(high, low);
         if self.basis == Basis::Chebyshev {

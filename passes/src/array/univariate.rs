@@ -1,7 +1,7 @@
 //! Exact ranges for values that are polynomials in one other value.
 //!
 //! Interval arithmetic forgets that both factors of `x * (1 - x)` read one `x`, and in an iteration
-//! its excess is squared at each step. So each value is also kept as a polynomial in its *base*: the
+//! its overestimate is squared at each step. So each value is also kept as a polynomial in its *base*: the
 //! nearest value through which all of its dependence on inputs passes, element by element.
 
 use cranelift_entity::EntityRef;
@@ -13,7 +13,7 @@ use super::{Algebra, Interval};
 /// Beyond this degree, coefficients lose too much to rounding.
 const MAX_DEGREE: usize = 32;
 
-/// The most steps from two operands back to their common base.
+/// The most steps from two operands back to their common base, so that the analysis stays linear.
 const MAX_STEPS: usize = 32;
 
 /// Coefficients, from the constant term up. Empty if the degree would pass [`MAX_DEGREE`].
@@ -22,26 +22,33 @@ type Polynomial = Vec<f64>;
 /// For each value so far, its base and its polynomial in `u`, which runs from -1 to 1 as the base
 /// crosses its range.
 #[derive(Default)]
-pub(super) struct Curves(Vec<Option<(Value, Polynomial)>>);
+pub(super) struct Univariates(Vec<Option<(Value, Polynomial)>>);
 
-impl Curves {
+impl Univariates {
     /// Adds the next value, given the `ranges` of those before it. Gives its range, if that may be
     /// narrower than interval arithmetic finds.
     pub fn push(&mut self, body: &Body<Array>, op: &Op, ranges: &[Interval]) -> Option<Interval> {
-        let is_usable = |all: &Polynomial| !all.is_empty() && all.iter().all(|c| c.is_finite());
-        let curve = self.curve(body, op, ranges).filter(|(_, all)| is_usable(all));
+        let is_usable = |polynomial: &Polynomial| {
+            !polynomial.is_empty() && polynomial.iter().all(|c| c.is_finite())
+        };
+        let univariate =
+            self.in_one_variable(body, op, ranges).filter(|(_, polynomial)| is_usable(polynomial));
         let reads_base_twice = match *op {
             Op::Add { a, b } | Op::Sub { a, b } | Op::Mul { a, b } => {
-                a != b && number(body, a).or(number(body, b)).is_none()
+                a != b && splat(body, a).or(splat(body, b)).is_none()
             }
             _ => matches!(op, Op::Poly { .. }),
         };
-        let range = curve.as_ref().filter(|_| reads_base_twice).map(|(_, all)| range_of(all));
-        self.0.push(curve);
+        let range = univariate
+            .as_ref()
+            .filter(|_| reads_base_twice)
+            .map(|(_, polynomial)| range_of(polynomial));
+        self.0.push(univariate);
         range
     }
 
-    fn curve(
+    /// The base of the result of `op`, and the result as a polynomial in it.
+    fn in_one_variable(
         &self,
         body: &Body<Array>,
         op: &Op,
@@ -50,7 +57,7 @@ impl Curves {
         let base = match *op {
             Op::Neg { x } | Op::Pow { x, .. } | Op::Poly { x, .. } => x,
             Op::Add { a, b } | Op::Sub { a, b } | Op::Mul { a, b } => {
-                match (number(body, a), number(body, b)) {
+                match (splat(body, a), splat(body, b)) {
                     (Some(_), _) => b,
                     (_, Some(_)) => a,
                     _ => self.common_base(a, b)?,
@@ -58,13 +65,14 @@ impl Curves {
             }
             _ => return None,
         };
-        let of = |x| number(body, x).map_or_else(|| self.in_terms_of(base, x, ranges), |c| vec![c]);
+        let of = |x| splat(body, x).map_or_else(|| self.in_terms_of(base, x, ranges), |c| vec![c]);
         let polynomial = match *op {
             Op::Add { a, b } => Polynomials.add(&of(a), &of(b)),
             Op::Sub { a, b } => Polynomials.sub(&of(a), &of(b)),
             Op::Mul { a, b } => Polynomials.mul(&of(a), &of(b)),
             Op::Pow { x, exponent } => Polynomials.pow(&of(x), exponent),
             Op::Poly { x, ref coefficients } => Polynomials.poly(&of(x), coefficients),
+            // Only `neg` is left.
             _ => Polynomials.mul(&of(base), &vec![-1.0]),
         };
         Some((base, polynomial))
@@ -95,7 +103,7 @@ impl Curves {
 }
 
 /// The element of a constant whose elements are all the same.
-fn number(body: &Body<Array>, value: Value) -> Option<f64> {
+fn splat(body: &Body<Array>, value: Value) -> Option<f64> {
     match &body[value] {
         Op::Constant { data } if data.len() == 1 => Some(data[0]),
         _ => None,
@@ -104,27 +112,30 @@ fn number(body: &Body<Array>, value: Value) -> Option<f64> {
 
 /// The range over [-1, 1], with a margin for rounding.
 fn range_of(polynomial: &[f64]) -> Interval {
-    let values: Vec<_> = turns(polynomial).iter().map(|&u| value_at(polynomial, u)).collect();
-    let size: f64 = polynomial.iter().map(|c| c.abs()).sum();
-    let margin = f64::EPSILON * polynomial.len() as f64 * size;
+    let values: Vec<_> =
+        turning_points(polynomial).iter().map(|&u| value_at(polynomial, u)).collect();
+    let largest_sum: f64 = polynomial.iter().map(|c| c.abs()).sum();
+    let margin = f64::EPSILON * polynomial.len() as f64 * largest_sum;
     let Interval { lo, hi } = Interval::of(&values);
     Interval { lo: lo - margin, hi: hi + margin }
 }
 
-/// Points from -1 to 1, between which a polynomial is monotonic.
-fn turns(polynomial: &[f64]) -> Vec<f64> {
+/// Points from -1 to 1, between which a polynomial is monotonic: the ends, and the roots of its
+/// derivative, which are found by bisection.
+fn turning_points(polynomial: &[f64]) -> Vec<f64> {
     if polynomial.len() <= 2 {
         return vec![-1.0, 1.0];
     }
-    let slope: Vec<_> = polynomial.iter().enumerate().skip(1).map(|(k, c)| k as f64 * c).collect();
-    let falls = |u: f64| value_at(&slope, u) < 0.0;
-    let halve = |(lo, hi): (f64, f64), _| match lo.midpoint(hi) {
+    let derivative: Vec<_> =
+        polynomial.iter().enumerate().skip(1).map(|(k, c)| k as f64 * c).collect();
+    let falls = |u: f64| value_at(&derivative, u) < 0.0;
+    let bisect = |(lo, hi): (f64, f64), _| match lo.midpoint(hi) {
         middle if falls(middle) == falls(lo) => (middle, hi),
         middle => (lo, middle),
     };
-    let pieces = turns(&slope);
+    let pieces = turning_points(&derivative);
     let crossings = pieces.windows(2).filter(|ends| falls(ends[0]) != falls(ends[1]));
-    let roots = crossings.map(|ends| (0..f64::MANTISSA_DIGITS).fold((ends[0], ends[1]), halve).0);
+    let roots = crossings.map(|ends| (0..f64::MANTISSA_DIGITS).fold((ends[0], ends[1]), bisect).0);
     [-1.0].into_iter().chain(roots).chain([1.0]).collect()
 }
 
