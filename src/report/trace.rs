@@ -19,15 +19,16 @@ pub fn write_trace(
 ) -> io::Result<Option<u64>> {
     let (code, words) = (checked.code(), checked.interface().params.rvec_words());
     let hold = |issue: &Issue| Resource::of(issue.component).hold_cycles(&code.arch, words);
-    // Whole picoseconds, so that one instruction ends exactly where the next starts.
-    let picoseconds = |cycle: u64| (cycle as f64 * 1e3 / code.arch.clock_ghz).round();
+    // Perfetto rounds a start and a length to nanoseconds, each by itself, which can make slices
+    // overlap. Rounding the start and the end here leaves it nothing to round.
+    let nanoseconds = |cycle: u64| (cycle as f64 / code.arch.clock_ghz).round();
     write!(out, r#"{{"displayTimeUnit":"ns","traceEvents":["#)?;
     write_names(out, checked)?;
     let issues = checked.issues().take_while(|issue| issue.cycle < window.end);
     let mut issues = issues.filter(|issue| issue.cycle + hold(issue) > window.start);
     for issue in issues.by_ref().take(MAX_EVENTS) {
-        let (start, end) = (picoseconds(issue.cycle), picoseconds(issue.cycle + hold(&issue)));
-        let (ts, dur, (pid, tid)) = (start / 1e6, (end - start) / 1e6, track(issue.component));
+        let (start, end) = (nanoseconds(issue.cycle), nanoseconds(issue.cycle + hold(&issue)));
+        let (ts, dur, (pid, tid)) = (start / 1e3, (end - start) / 1e3, track(issue.component));
         let (name, cycle, places) = (issue.mnemonic(), issue.cycle, issue.operands(" "));
         write!(out, ",\n{{\"name\":\"{name}\",\"ph\":\"X\",\"ts\":{ts},\"dur\":{dur},")?;
         write!(out, r#""pid":{pid},"tid":{tid},"args":{{"cycle":{cycle},"places":"{places}""#)?;

@@ -68,6 +68,25 @@ fn the_listing_and_the_trace_have_every_instruction() {
 }
 
 #[test]
+fn slices_do_not_overlap_when_starts_and_lengths_are_rounded_to_nanoseconds() {
+    let sandbox = sandbox();
+    for clock_ghz in [0.7, 1.5, 3.0, 10.0] {
+        sandbox.write("chip.toml", format!("clock_ghz = {clock_ghz:?}"));
+        sandbox.f1c(&["sim", "p.fhe", "--arch=chip.toml", "--trace=t.json"]).ok();
+        let trace: Value = serde_json::from_str(&read(&sandbox, "t.json")).unwrap();
+        let mut ends = std::collections::HashMap::new();
+        for slice in trace["traceEvents"].as_array().unwrap().iter().filter(|e| e["ph"] == "X") {
+            let [start, length] =
+                ["ts", "dur"].map(|key| (slice[key].as_f64().unwrap() * 1e3).round());
+            assert!((start - slice["args"]["cycle"].as_f64().unwrap() / clock_ghz).abs() <= 0.5);
+            let previous_end = ends.insert(slice["tid"].as_u64(), start + length);
+            assert!(previous_end.is_none_or(|end| end <= start), "{clock_ghz} GHz: {slice}");
+        }
+        assert!(ends.len() > 4);
+    }
+}
+
+#[test]
 fn the_report_stands_alone_and_the_source_stays_text() {
     let sandbox = sandbox();
     sandbox.f1c(&["sim", "p.fhe", "--report", "r.html"]).ok();
