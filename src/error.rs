@@ -144,6 +144,12 @@ pub(crate) fn plain_text(diagnostics: &[Diagnostic], sources: &Sources) -> Strin
     String::from_utf8_lossy(buffer.as_slice()).trim_end().into()
 }
 
+/// The text of each warning among `diagnostics`, which may have notes too.
+pub(crate) fn warning_texts(diagnostics: &[Diagnostic], sources: &Sources) -> Vec<String> {
+    let warnings = diagnostics.iter().filter(|each| each.severity == Severity::Warning);
+    warnings.map(|warning| plain_text(std::slice::from_ref(warning), sources)).collect()
+}
+
 /// Draws each diagnostic with its source lines. A failure to write leaves nobody to tell.
 pub(crate) fn render(out: &mut impl WriteColor, diagnostics: &[Diagnostic], sources: &Sources) {
     let mut files = SimpleFiles::new();

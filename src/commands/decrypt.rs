@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use f1c_target::interface::{Interface, Output};
-use f1c_target::params::Scheme;
+use f1c_target::source::Sources;
+use serde_json::json;
 
-use super::eval::print_outputs;
 use super::party::BundleArg;
+use crate::data::{outputs_json, outputs_text, tolerances_json};
 use crate::host::files;
-use crate::{Result, terminal};
+use crate::{Result, error, report, terminal};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -20,7 +20,7 @@ pub struct Args {
     /// The secret key
     #[arg(long, value_name = "KEY.f1sk")]
     secret: PathBuf,
-    /// Print the outputs as JSON
+    /// Print the outputs, their tolerances and the warnings as JSON
     #[arg(long)]
     json: bool,
 }
@@ -29,22 +29,19 @@ pub fn run(args: Args) -> Result<()> {
     let bundle = args.bundle.read()?;
     let context = args.bundle.context(&bundle)?;
     let key = files::parse(&args.secret, |file| context.read_secret_key(file))?;
+    let (interface, no_sources) = (&bundle.interface, Sources::default());
+    let of_key = Vec::from_iter(report::secret_key_warning(&args.secret));
+    terminal::report(&of_key, &no_sources);
     let decrypt = |file: &[u8]| context.decrypt(&key, &context.read_outputs(&key, file)?);
     let arrays = files::parse(&args.ciphertexts, decrypt)?;
-    warn_of_strays(&bundle.interface, &arrays);
-    print_outputs(&bundle.interface, &arrays, args.json)
-}
-
-/// Neither party alone can check every `assume`, but a broken one often shows in the result.
-fn warn_of_strays(interface: &Interface, arrays: &[Vec<f64>]) {
-    for (Output { name, range, tolerance, .. }, array) in interface.outputs.iter().zip(arrays) {
-        if let (Scheme::Ckks, Some((lo, hi))) = (interface.params.scheme, range)
-            && array.iter().any(|x| !(lo - tolerance..=hi + tolerance).contains(x))
-        {
-            terminal::message(format_args!(
-                "warning: output `{name}` is outside its range, [{lo}, {hi}], so it may be wrong; \
-                 do not show it to the server"
-            ));
-        }
+    let of_outputs = report::output_warnings(interface, &arrays);
+    terminal::report(&of_outputs, &no_sources);
+    if !args.json {
+        return terminal::print(outputs_text(interface, &arrays));
     }
+    terminal::print(json!({
+        "outputs": outputs_json(interface, &arrays),
+        "tolerances": tolerances_json(interface),
+        "warnings": error::warning_texts(&[of_key, of_outputs].concat(), &no_sources),
+    }))
 }

@@ -6,12 +6,10 @@ use f1c_dialects::Stage;
 use f1c_dialects::array::Array;
 use f1c_passes::PassManager;
 use f1c_passes::array::{FIT_FUNCTIONS, interpret};
-use f1c_target::interface::Interface;
 
 use super::inputs::InputArgs;
 use super::program::{CompilerFlags, read_source, run_pass};
-pub use crate::data::outputs_json;
-use crate::data::{Tensor, outputs_text};
+use crate::data::{Tensor, outputs_json, outputs_text};
 use crate::{Error, Result, terminal};
 
 #[derive(clap::Args)]
@@ -44,18 +42,9 @@ pub fn run(args: Args) -> Result<()> {
             return Err(Error::new(format!("output `{}`{fault}", output.name)));
         }
     }
-    print_outputs(interface, &outputs, args.json)
-}
-
-/// Prints outputs for a person, or as `{"outputs": ...}`.
-pub fn print_outputs(
-    interface: &Interface,
-    arrays: &[impl AsRef<[f64]>],
-    json: bool,
-) -> Result<()> {
-    if json {
-        terminal::print(serde_json::json!({ "outputs": outputs_json(interface, arrays) }))
+    if args.json {
+        terminal::print(serde_json::json!({ "outputs": outputs_json(interface, &outputs) }))
     } else {
-        terminal::print(outputs_text(interface, arrays))
+        terminal::print(outputs_text(interface, &outputs))
     }
 }

@@ -21,7 +21,7 @@ pub(super) fn parse(text: &str) -> Result<Tensor, String> {
     if delimiter == b',' && !declared {
         refuse_split_decimals(&rows, header.as_ref())?;
     }
-    let mark = decimal_mark(&rows, delimiter)?;
+    let mark = decimal_mark(&rows, first_column, delimiter)?;
     let (mut data, width) = (Vec::new(), rows[0].cells.len());
     for row in &rows {
         for (column, cell) in row.cells.iter().enumerate().skip(first_column) {
@@ -44,7 +44,7 @@ pub(super) fn describe(text: &str) -> Option<String> {
     let mut reading = format!("the numbers are read from lines {} to {last}", first.line);
     if let Some(Row { line, cells }) = above.last() {
         reading += &format!(", and line {line}, `{:.40}`, as a header", cells.join(","));
-    } else if first.cells.iter().enumerate().all(|(i, cell)| *cell == i.to_string()) {
+    } else if counts_from(0, &first.cells) {
         reading += "; if the first only numbers the columns, remove it";
     }
     let blanks = last + 1 - first.line - numbers.len();
@@ -54,7 +54,8 @@ pub(super) fn describe(text: &str) -> Option<String> {
 /// How many rows lie above the numbers, unless there are no rows.
 fn titles(rows: &[Row]) -> Option<usize> {
     let width = rows.last()?.cells.len();
-    Some(rows.iter().take_while(|row| is_title(row, width)).count())
+    let titles = rows.iter().take_while(|row| is_title(row, width)).count();
+    Some(titles + usize::from(starts_with_numbered_columns(&rows[titles..])))
 }
 
 fn is_skipped(line: &str) -> bool {
@@ -118,22 +119,41 @@ fn is_title(row: &Row, width: usize) -> bool {
     if width > 1 && row.cells.iter().all(|cell| is_words(cell) && !is_marker(cell)) {
         return true;
     }
-    let counts_up = || row.cells[1..].iter().enumerate().all(|(i, cell)| *cell == i.to_string());
-    match row.cells.iter().filter(|cell| is_numeric(cell)).count() {
-        0 => true,
-        _ if row.cells[0].is_empty() => row.cells.len() > 2 && counts_up(),
-        _ => row.cells.len() != width && !is_numeric(&row.cells[0]),
-    }
+    let starts_with_word = !row.cells[0].is_empty() && !is_numeric(&row.cells[0]);
+    !row.cells.iter().any(|cell| is_numeric(cell)) || (starts_with_word && row.cells.len() != width)
 }
 
-/// The columns at the left that hold no data: empty ones, or the row numbers that pandas writes.
+/// Whether the first row is the header that pandas writes when columns have numbers for names: an
+/// empty cell above the index, and then those numbers, as in `,0` or `,2024,2025`.
+fn starts_with_numbered_columns(rows: &[Row]) -> bool {
+    let [Row { cells, .. }, below @ ..] = rows else { return false };
+    let has_index =
+        cells[0].is_empty() && below.first().is_some_and(|row| !row.cells[0].is_empty());
+    has_index && (counts_from(0, &cells[1..]) || counts_from(0, first_cells(below)))
+}
+
+fn first_cells(rows: &[Row]) -> impl Iterator<Item = &String> {
+    rows.iter().map(|row| &row.cells[0])
+}
+
+fn counts_from<'a>(first: usize, cells: impl IntoIterator<Item = &'a String>) -> bool {
+    cells.into_iter().zip(first..).all(|(cell, i)| *cell == i.to_string())
+}
+
+/// The columns at the left that hold no data: empty ones, or the index that pandas and R write
+/// under an empty cell. That has row numbers, in any order, or else labels or dates.
 fn margin(rows: &[Row], header: Option<&Row>) -> usize {
-    let numbered = |first: usize| {
-        rows.iter()
-            .zip(first..)
-            .all(|(row, i)| row.cells.len() > 1 && row.cells[0] == i.to_string())
-    };
-    if header.is_some_and(|header| header.cells[0].is_empty()) && (numbered(0) || numbered(1)) {
+    let is_unnamed = header.is_some_and(|header| header.cells[0].is_empty());
+    let names_the_rest = header.is_some_and(|header| {
+        header.cells.len() == rows[0].cells.len() && !header.cells[1..].contains(&String::new())
+    });
+    let is_label =
+        |cell: &String| !cell.is_empty() && !is_marker(cell) && number(cell, ',').is_none();
+    let is_index = counts_from(0, first_cells(rows))
+        || counts_from(1, first_cells(rows))
+        || (names_the_rest && first_cells(rows).all(|cell| cell.parse::<u64>().is_ok()))
+        || (names_the_rest && first_cells(rows).all(is_label));
+    if is_unnamed && is_index {
         return 1;
     }
     let empty = |row: &Row| row.cells.iter().take_while(|cell| cell.is_empty()).count();
@@ -178,9 +198,18 @@ fn is_grouped(whole: &str, separator: char) -> bool {
 }
 
 /// The decimal mark: the first that cannot be a thousands separator, else the delimiter's usual one.
-fn decimal_mark(rows: &[Row], delimiter: u8) -> Result<char, String> {
+fn decimal_mark(rows: &[Row], first_column: usize, delimiter: u8) -> Result<char, String> {
+    let usual = match delimiter {
+        b',' | b' ' => Some('.'),
+        b';' => Some(','),
+        // Spreadsheets write tabs and bars in every country.
+        _ => None,
+    };
     let mut doubtful = None;
-    for (row, cell) in rows.iter().flat_map(|row| row.cells.iter().map(move |cell| (row, cell))) {
+    let cells = rows
+        .iter()
+        .flat_map(|row| row.cells.iter().skip(first_column).map(move |cell| (row, cell)));
+    for (row, cell) in cells {
         let Some(mark) = cell.chars().rfind(|c| matches!(c, '.' | ',')) else { continue };
         if !is_grouped(cell, mark) {
             return Ok(mark);
@@ -188,7 +217,7 @@ fn decimal_mark(rows: &[Row], delimiter: u8) -> Result<char, String> {
         doubtful = doubtful.or(Some((row.line, cell, mark)));
     }
     match doubtful {
-        Some((line, cell, mark)) if (mark == ',') != (delimiter == b';') => Err(format!(
+        Some((line, cell, mark)) if Some(mark) != usual => Err(format!(
             "line {line}: in `{cell}`, `{mark}` may mark decimals or thousands; \
              save the file with commas between cells, decimal points and no thousands separators"
         )),

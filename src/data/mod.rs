@@ -15,7 +15,7 @@ pub use inputs::{
 };
 pub use json::{parse_inline, read_object};
 pub use npy::half_to_f64;
-pub use outputs::{outputs_json, outputs_text};
+pub use outputs::{outputs_json, outputs_text, printed_integers, tolerances_json};
 pub use text::read_text;
 
 use crate::{Error, Result};
@@ -49,7 +49,7 @@ impl Tensor {
 
 /// Reads a .npy, .csv, .json or .png file. An image takes the layout of `wanted`, if that is given.
 pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let extension = extension(path);
     let bytes = read_bytes(path, MAX_FILE_BYTES)?;
     let decoded = |bytes| text::decode(bytes).map_err(|why| Error::file(path, why));
     let is_json = || bytes.trim_ascii_start().first().is_some_and(|first| b"[{".contains(first));
@@ -72,10 +72,18 @@ pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
     .map_err(|why| Error::file(path, why))
 }
 
+/// Whether `path` is named like a file that [`read`] reads.
+pub fn has_known_extension(path: &Path) -> bool {
+    ["npy", "json", "png"].iter().chain(&TABLES).any(|known| extension(path) == *known)
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
 /// Adds to `error`, which says that the file at `path` has the wrong shape, how it was read.
 pub fn explain_shape(path: &Path, error: Error) -> Error {
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-    let is_table = TABLES.contains(&extension.as_str());
+    let is_table = TABLES.contains(&extension(path).as_str());
     let text = is_table.then(|| read_text(path, MAX_FILE_BYTES).ok()).flatten();
     match text.and_then(|text| csv::describe(&text)) {
         Some(reading) => error.note(format!("in {}, {reading}", path.display())),

@@ -1,5 +1,6 @@
 //! A program's outputs, as JSON and as text.
 
+use f1c_passes::array::Interval;
 use f1c_target::interface::{Interface, Output};
 use serde_json::Value;
 
@@ -15,24 +16,45 @@ pub fn outputs_json(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> Valu
     interface.outputs.iter().zip(arrays.iter().map(AsRef::as_ref)).map(entry).collect()
 }
 
+/// The object that maps each output's name to its largest absolute error, which is 0 modulo `t`.
+pub fn tolerances_json(interface: &Interface) -> Value {
+    interface.outputs.iter().map(|output| (output.name.clone(), output.tolerance)).collect()
+}
+
 /// A line `name = [...]` for each output, and a line for each row of a matrix. An output with a
-/// tolerance shows one digit more than that makes certain.
+/// tolerance shows one digit more than that makes certain, and then `± tolerance`.
 pub fn outputs_text(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> String {
     let json = outputs_json(interface, arrays);
     let line = |Output { name, tolerance, .. }: &Output| {
-        let decimals =
-            (*tolerance > 0.0).then(|| (-tolerance.log10()).ceil().max(0.0) as usize + 1);
-        format!("{name} = {}", text(&json[name], decimals, name.chars().count() + 3))
+        let elements = |decimals| text(&json[name], decimals, name.chars().count() + 3);
+        if *tolerance <= 0.0 {
+            return format!("{name} = {}", elements(None));
+        }
+        let decimals = (-tolerance.log10()).ceil().max(0.0) as usize + 1;
+        // Rounded up, so that the printed bound holds too.
+        let unit = 10f64.powi(-(decimals as i32));
+        let bound = (tolerance / unit).ceil() * unit;
+        format!("{name} = {} ± {bound:.decimals$}", elements(Some(decimals)))
     };
     interface.outputs.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
-/// The integer that is printed for `x` modulo `t`: in the output's range, or else nearest to it.
+/// The `t` integers that stand for an output's residues: its range, and those nearest to it.
+pub fn printed_integers(output: &Output, t: u32) -> Interval {
+    let least = least_printed(output, t);
+    Interval { lo: least as f64, hi: (least + i128::from(t) - 1) as f64 }
+}
+
+fn least_printed(output: &Output, t: u32) -> i128 {
+    let (lo, hi) = output.range.unwrap_or((0.0, 0.0));
+    let spare = (i128::from(t) - 1 - (hi as i128 - lo as i128)).max(0);
+    lo as i128 - spare / 2
+}
+
+/// The integer that is printed for `x` modulo `t`.
 fn representative(x: f64, output: &Output, t: u32) -> i64 {
-    let (t, (lo, hi)) = (i128::from(t), output.range.unwrap_or((0.0, 0.0)));
-    let spare = (t - 1 - (hi as i128 - lo as i128)).max(0);
-    let least = lo as i128 - spare / 2;
-    (least + (x as i128 - least).rem_euclid(t)) as i64
+    let least = least_printed(output, t);
+    (least + (x as i128 - least).rem_euclid(t.into())) as i64
 }
 
 fn nested(data: &[f64], shape: &[usize], number: &impl Fn(f64) -> Value) -> Value {

@@ -4,6 +4,7 @@ mod calibrate;
 pub(crate) mod graph;
 mod lang;
 pub(crate) mod limits;
+mod modular;
 
 use std::path::Path;
 
@@ -12,6 +13,7 @@ use f1c_dialects::{Diagnostic, Module};
 
 use self::graph::Graph;
 pub(crate) use self::lang::set_scheme;
+use self::modular::WrittenConstants;
 use crate::{CompileOptions, Error, Result, data};
 
 /// The degree of a fit for which none is written.
@@ -39,23 +41,34 @@ pub fn read_program(
     options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Module<Array>> {
-    build(options, warnings, |graph| lang::build(graph, path, text, &options.defines))
+    build_and_check(options, warnings, |graph| lang::build(graph, path, text, &options.defines))
 }
 
-/// Runs a front end, and settles the inputs' ranges.
+/// Runs an importer. Modulo `t`, its constants are taken for the integers nearest to zero.
 pub(crate) fn build(
     options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
     front_end: impl FnOnce(&mut Graph) -> Result<(), Vec<Diagnostic>> + Send,
 ) -> Result<Module<Array>> {
+    build_and_check(options, warnings, |graph| {
+        front_end(graph).map(|()| WrittenConstants::default())
+    })
+}
+
+/// Runs a front end, and settles the inputs' ranges. Modulo `t`, warns of what can wrap.
+fn build_and_check(
+    options: &CompileOptions,
+    warnings: &mut Vec<Diagnostic>,
+    front_end: impl FnOnce(&mut Graph) -> Result<WrittenConstants, Vec<Diagnostic>> + Send,
+) -> Result<Module<Array>> {
     let run = || {
         let mut graph = Graph::default();
         match front_end(&mut graph) {
-            Ok(()) => Ok(graph.finish(warnings)),
+            Ok(written) => Ok((graph.finish(warnings), written)),
             Err(errors) => Err(Error::located(errors, graph.places.sources.into())),
         }
     };
-    let mut module = std::thread::scope(|scope| {
+    let (mut module, written) = std::thread::scope(|scope| {
         let thread =
             std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, run)?;
         thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
@@ -69,6 +82,8 @@ pub(crate) fn build(
             .inputs
             .iter_mut()
             .for_each(|input| input.range = input.range.or(Some((-1.0, 1.0))));
+    } else {
+        warnings.extend(modular::warnings(&module, &written));
     }
     Ok(module)
 }

@@ -55,14 +55,40 @@ impl Inputs {
 }
 
 /// The outputs of one run. Indexing by a name gives that output's elements, in row-major order.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Outputs(Vec<(String, Vec<f64>)>);
+#[derive(Clone, Debug)]
+pub struct Outputs {
+    arrays: Vec<(String, Vec<f64>)>,
+    pub(super) warnings: Vec<String>,
+}
+
+/// Compares the names and the elements.
+impl PartialEq for Outputs {
+    fn eq(&self, other: &Self) -> bool {
+        self.arrays == other.arrays
+    }
+}
 
 impl Outputs {
     pub(super) fn new(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> Self {
         let json = data::outputs_json(interface, arrays);
         let names = interface.outputs.iter().map(|output| &output.name);
-        Self(names.map(|name| (name.clone(), flattened(&json[name]))).collect())
+        let arrays = names.map(|name| (name.clone(), flattened(&json[name]))).collect();
+        Self { arrays, warnings: Vec::new() }
+    }
+
+    /// A warning for each decrypted output that is lost in its tolerance, or outside its range.
+    ///
+    /// ```
+    /// let text = "scheme ckks; input x: secret in [0, 4096]; output y = x";
+    /// let program = f1c::Compiler::new().read_text(text)?.compile()?;
+    /// assert_eq!(program.tolerance("y"), Some(1.0));
+    ///
+    /// let (outputs, _) = program.run(&f1c::Inputs::new().set("x", [0.1]))?;
+    /// assert!(outputs.warnings()[0].contains("lost in its tolerance"));
+    /// # Ok::<(), f1c::Error>(())
+    /// ```
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// The elements of the output called `name`, if there is one.
@@ -72,7 +98,7 @@ impl Outputs {
 
     /// Each output with its name, in the program's order.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &[f64])> {
-        self.0.iter().map(|(name, elements)| (name.as_str(), elements.as_slice()))
+        self.arrays.iter().map(|(name, elements)| (name.as_str(), elements.as_slice()))
     }
 }
 

@@ -177,6 +177,12 @@ impl Program {
         &self.warnings
     }
 
+    /// The largest absolute error of the output called `name`, if there is one. Modulo `t` it is 0.
+    pub fn tolerance(&self, name: &str) -> Option<f64> {
+        let output = self.bundle.interface.outputs.iter().find(|output| output.name == name);
+        output.map(|output| output.tolerance)
+    }
+
     /// Checks the schedule against the chip's rules, and times it: `f1c sim`.
     pub fn simulate(&self) -> Result<Stats> {
         Ok(report::check(&self.bundle)?.stats())
@@ -187,7 +193,10 @@ impl Program {
         let interface = &self.bundle.interface;
         interface.validate().map_err(Error::new)?;
         let run = host::run(&self.bundle, &inputs.accepted(interface)?, &RunOptions::default())?;
-        Ok((Outputs::new(interface, &run.outputs), run.stats))
+        let mut outputs = Outputs::new(interface, &run.outputs);
+        let warnings = report::output_warnings(interface, &run.outputs);
+        outputs.warnings = error::warning_texts(&warnings, compile::sources(&self.bundle));
+        Ok((outputs, run.stats))
     }
 }
 

@@ -8,6 +8,7 @@ pub(crate) mod svg;
 mod text;
 mod timeline;
 mod trace;
+mod warnings;
 
 pub use account::account;
 pub use listing::write_listing;
@@ -15,6 +16,7 @@ pub use page::write_report;
 pub use summary::{chip_costs, summary};
 pub use text::{Table, bytes, count, duration, excerpt, percent, significant};
 pub use trace::write_trace;
+pub use warnings::{output_warnings, secret_key_warning};
 
 use f1c_chip::Checked;
 use f1c_target::bundle::Bundle;

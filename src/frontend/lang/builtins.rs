@@ -35,7 +35,7 @@ builtins! {
     rotate(x, k) = rotate;
     sum(x; axis) = |call| reduce(call, Graph::sum);
     prod(x; axis) = |call| reduce(call, Graph::prod);
-    mean(x; axis) = |call| reduce(call, Graph::mean);
+    mean(x; axis) = mean;
     reshape(x, dims) = reshape;
     flatten(x) = |call| call.array(0).and_then(|x| call.graph().reshape(&x, &[x.size()]));
     transpose(x; axes) = transpose;
@@ -72,6 +72,9 @@ builtins! {
     cos(x) = |call| real_function(call, f64::cos);
 }
 
+/// The parameters whose elements are computed on. The others are shapes, counts and the like.
+const OPERANDS: [&str; 6] = ["a", "b", "x", "y", "w", "coefficients"];
+
 impl Builtin {
     pub fn find(name: &str) -> Option<&'static Self> {
         BUILTINS.iter().find(|builtin| builtin.name == name)
@@ -82,7 +85,15 @@ impl<'a> Evaluator<'a> {
     pub fn call_builtin(&mut self, call: &'a Call, builtin: &Builtin) -> Built<Object<'a>> {
         let Builtin { parameters, required, run, .. } = *builtin;
         let matched = self.arguments(call, parameters, required)?;
-        run(&mut Arguments { evaluator: self, call, parameters, matched }).map(Object::Array)
+        let mut call = Arguments { evaluator: self, call, parameters, matched };
+        let result = run(&mut call)?;
+        if matches!(result, Term::Runtime(..)) && call.graph().t() != 0 {
+            for index in (0..parameters.len()).filter(|&i| OPERANDS.contains(&parameters[i])) {
+                let operand = call.optional(index, |object, _, graph| object.array(graph))?;
+                operand.iter().for_each(|operand| call.evaluator.record_constant(operand));
+            }
+        }
+        Ok(result.into())
     }
 }
 
@@ -120,6 +131,14 @@ fn reduce(call: &mut Arguments, how: fn(&mut Graph, &Term, usize) -> Built) -> B
     }
     let axis = call.graph().axis(axis.unwrap_or(-1), x.shape().len())?;
     how(call.graph(), &x, axis)
+}
+
+fn mean(call: &mut Arguments) -> Built {
+    let (x, mean) = (call.array(0)?, reduce(call, Graph::mean)?);
+    if let Term::Runtime(..) = mean {
+        call.evaluator.record_divisor((x.size() / mean.size()) as f64);
+    }
+    Ok(mean)
 }
 
 fn reshape(call: &mut Arguments) -> Built {
@@ -169,7 +188,11 @@ fn conv2d(call: &mut Arguments) -> Built {
 fn avg_pool2d(call: &mut Arguments) -> Built {
     let (x, kernel) = (call.array(0)?, call.counts(1)?.unwrap_or_default());
     let stride = call.counts(2)?.unwrap_or(kernel);
-    call.graph().avg_pool2d(&x, kernel, Window { stride, pad: [0; 4] })
+    let means = call.graph().avg_pool2d(&x, kernel, Window { stride, pad: [0; 4] })?;
+    if let Term::Runtime(..) = means {
+        call.evaluator.record_divisor((kernel[0] * kernel[1]) as f64);
+    }
+    Ok(means)
 }
 
 fn poly(call: &mut Arguments) -> Built {
@@ -195,19 +218,15 @@ fn select(call: &mut Arguments) -> Built {
 }
 
 fn load(call: &mut Arguments) -> Built {
-    let name = call.get(0, |path, _, graph| match path {
-        Object::Text(path) => Ok(path.clone()),
-        _ => graph.fail("`load` needs a file's name, in quotes"),
-    })?;
-    let path = call.evaluator.directory.join(&*name);
-    let graph = call.graph();
-    let array = data::read(&path, None).map_err(|error| graph.error(error.message()))?;
-    if let Some(fault) = array.find_fault(|_| None) {
-        return graph.fail(format_args!("`{name}`{fault}"));
-    }
-    let size = graph.check_size(&array.shape)?;
-    graph.spend(1000 + 16 * size as u64)?;
-    Ok(Constant::of_doubles(&array.shape, array.data).into())
+    let name = match &call.matched[0] {
+        Some((Object::File(array), _)) => return Ok(array.clone()),
+        _ => call.get(0, |path, _, graph| match path {
+            Object::Text(path) => Ok(path.clone()),
+            _ => graph.fail("`load` needs a file's name, in quotes"),
+        })?,
+    };
+    call.evaluator.at(call.call.span);
+    call.evaluator.load(&name)
 }
 
 fn filled(call: &mut Arguments, number: f64) -> Built {

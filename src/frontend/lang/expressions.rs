@@ -23,12 +23,12 @@ impl<'a> Evaluator<'a> {
             ExprKind::Group(inner) => this.evaluate(inner),
             ExprKind::List(items) => {
                 let items = items.iter().map(|item| this.evaluate(item)).collect::<Built<_>>()?;
-                Object::list(items, this.at(expr.span))
+                this.list(items, expr.span)
             }
             ExprKind::Comprehension(item, clauses) => {
                 let mut items = Vec::new();
                 this.comprehend(item, clauses, &mut items, &mut 0)?;
-                Object::list(items, this.at(expr.span))
+                this.list(items, expr.span)
             }
             ExprKind::Index(array, subscripts) => {
                 let array = this.evaluate(array)?;
@@ -52,6 +52,18 @@ impl<'a> Evaluator<'a> {
                 this.evaluate(if holds { then } else { otherwise })
             }
         })
+    }
+
+    /// Constants in a list beside run-time values are reduced modulo `t` when the list is stacked.
+    fn list(&mut self, items: Vec<Object<'a>>, span: Span) -> Built<Object<'a>> {
+        if self.graph.t() != 0 && items.iter().any(|item| item.runtime_part().is_some()) {
+            for item in &items {
+                if let Object::Array(term) = item {
+                    self.record_constant(term);
+                }
+            }
+        }
+        Object::list(items, self.at(span))
     }
 
     pub fn array(&mut self, expr: &'a Expr) -> Built {
@@ -107,6 +119,13 @@ impl<'a> Evaluator<'a> {
             return if is_decided { Ok(left.clone()) } else { self.evaluate(right) };
         }
         let (a, b) = (left.array(self.at(span))?, self.array(right)?);
+        match (&a, operator, &b) {
+            (Term::Constant(_), _, Term::Constant(_)) | (_, Infix::Pow, _) => {}
+            (_, Infix::Div, Term::Constant(divisors)) => {
+                divisors.doubles().iter().for_each(|&divisor| self.record_divisor(divisor));
+            }
+            _ => [&a, &b].into_iter().for_each(|operand| self.record_constant(operand)),
+        }
         let graph = self.at(span.to(right.span));
         Ok(Object::Array(match operator {
             Infix::Add => graph.add(&a, &b),

@@ -5,6 +5,7 @@ mod arguments;
 mod ast;
 mod builtins;
 mod expressions;
+mod files;
 mod object;
 mod parser;
 mod scan;
@@ -20,8 +21,9 @@ use f1c_dialects::{Diagnostic, did_you_mean};
 use self::ast::{Expr, Keyword, Statement};
 use self::scan::SyntaxError;
 use self::scopes::Scopes;
-use super::graph::{Built, Graph, Span};
+use super::graph::{Built, Graph, Span, Term};
 use super::limits;
+use super::modular::WrittenConstants;
 
 /// The most errors that one run reports.
 const MAX_ERRORS: usize = 20;
@@ -30,6 +32,7 @@ const MAX_ERRORS: usize = 20;
 struct Define {
     name: String,
     text: String,
+    span: Span,
     value: Built<Expr>,
 }
 
@@ -46,6 +49,7 @@ struct Evaluator<'a> {
     calls: usize,
     depth: usize,
     unrolled: u64,
+    written: WrittenConstants,
 }
 
 /// Builds the program in `text`, which is the file at `path`.
@@ -54,7 +58,7 @@ pub fn build(
     path: &Path,
     text: &str,
     defines: &[(String, String)],
-) -> Result<(), Vec<Diagnostic>> {
+) -> Result<WrittenConstants, Vec<Diagnostic>> {
     let file = graph.places.add_file(path.display(), text).file;
     let program = parser::program(text, file).map_err(|errors| {
         let errors = errors.into_iter().take(MAX_ERRORS);
@@ -63,7 +67,8 @@ pub fn build(
     let defines: Vec<_> = defines.iter().map(|(name, text)| define(graph, name, text)).collect();
     check_outline(graph, file, &program, &defines).map_err(|error| vec![error])?;
     let directory = path.parent().unwrap_or(Path::new(""));
-    let errors = Evaluator::new(graph, directory, &defines).program(&program);
+    let mut evaluator = Evaluator::new(graph, directory, &defines);
+    let (errors, written) = (evaluator.program(&program), evaluator.written);
     if !errors.is_empty() {
         return Err(errors);
     }
@@ -71,7 +76,7 @@ pub fn build(
         graph.places.at = Some(Span { file, start: 0, end: 0 });
         return Err(vec![graph.error("the program has no output").help("add `output y = ...`")]);
     }
-    Ok(())
+    Ok(written)
 }
 
 /// Sets the scheme from the text of `--scheme`.
@@ -82,9 +87,10 @@ pub fn set_scheme(graph: &mut Graph, text: &str) -> Built<()> {
 }
 
 fn define(graph: &mut Graph, name: &str, text: &str) -> Define {
-    let file = graph.places.add_file(format_args!("-D {name}"), text).file;
-    let value = parser::expression(text, file).map_err(|error| located(graph, file, error));
-    Define { name: name.into(), text: text.into(), value }
+    let span = graph.places.add_file(format_args!("-D {name}"), text);
+    let value = parser::expression(text, span.file);
+    let value = value.map_err(|error| located(graph, span.file, error));
+    Define { name: name.into(), text: text.into(), span, value }
 }
 
 /// Checks that there is a scheme, and a `param` for each `-D`.
@@ -126,8 +132,19 @@ fn located(graph: &mut Graph, file: u32, error: SyntaxError) -> Diagnostic {
 impl<'a> Evaluator<'a> {
     fn new(graph: &'a mut Graph, directory: &'a Path, defines: &'a [Define]) -> Self {
         let (scopes, has_scheme, met_poison) = (Scopes::default(), false, false);
-        let (calls, depth, unrolled) = (0, 0, 0);
-        Self { graph, scopes, directory, defines, has_scheme, met_poison, calls, depth, unrolled }
+        let (calls, depth, unrolled, written) = (0, 0, 0, WrittenConstants::default());
+        Self {
+            graph,
+            scopes,
+            directory,
+            defines,
+            has_scheme,
+            met_poison,
+            calls,
+            depth,
+            unrolled,
+            written,
+        }
     }
 
     /// Runs each statement, and goes on after one that fails.
@@ -151,6 +168,20 @@ impl<'a> Evaluator<'a> {
     fn at(&mut self, span: Span) -> &mut Graph {
         self.graph.places.at = Some(span);
         self.graph
+    }
+
+    /// If `term` is a constant that will be reduced modulo `t`, remembers its elements as written.
+    fn record_constant(&mut self, term: &Term) {
+        if let (Term::Constant(constant), t @ 1..) = (term, self.graph.t()) {
+            constant.doubles().iter().for_each(|&x| self.written.record(x, t));
+        }
+    }
+
+    /// Remembers that a run-time value is divided by `divisor`.
+    fn record_divisor(&mut self, divisor: f64) {
+        if let t @ 1.. = self.graph.t() {
+            self.written.record(divisor.recip(), t);
+        }
     }
 
     /// Counts iterations and calls against their limit.

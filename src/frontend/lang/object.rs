@@ -14,6 +14,8 @@ pub enum Object<'a> {
     Array(Term),
     List(Rc<List<'a>>),
     Text(Rc<str>),
+    /// The array in a file that `-D` names. It serves as that array, and as a name for `load`.
+    File(Term),
     /// With the index of the scope that declares it.
     Function(&'a Function, usize),
     /// `none`, or `dense`.
@@ -63,7 +65,7 @@ impl<'a> Object<'a> {
     /// The number of elements.
     pub fn size(&self) -> usize {
         match self {
-            Self::Array(term) => term.size(),
+            Self::Array(term) | Self::File(term) => term.size(),
             Self::List(list) => list.size,
             _ => 1,
         }
@@ -88,7 +90,7 @@ impl<'a> Object<'a> {
 
     pub fn array(&self, graph: &mut Graph) -> Built {
         let found = match self {
-            Self::Array(term) => return Ok(term.clone()),
+            Self::Array(term) | Self::File(term) => return Ok(term.clone()),
             Self::List(list) => {
                 if let Some(stacked) = list.stacked.get() {
                     return Ok(stacked.clone());

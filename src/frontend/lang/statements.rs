@@ -94,7 +94,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The value of an expression that a name or a list will keep.
-    fn stored(&mut self, value: &'a Expr) -> Built<Object<'a>> {
+    pub fn stored(&mut self, value: &'a Expr) -> Built<Object<'a>> {
         let object = self.evaluate(value)?;
         object.check_storable(self.at(value.span)).map(|()| object)
     }
@@ -116,10 +116,7 @@ impl<'a> Evaluator<'a> {
         let define = self.defines.iter().rfind(|define| define.name == *name.text);
         let object = match define.filter(|_| keyword == Keyword::Param) {
             None => self.stored(value)?,
-            Some(define) if value.is_text() && !define.value.as_ref().is_ok_and(Expr::is_text) => {
-                Object::Text(define.text.as_str().into())
-            }
-            Some(define) => self.stored(define.value.as_ref().map_err(Clone::clone)?)?,
+            Some(define) => self.defined(define, value)?,
         };
         self.check_known(keyword, &object, value.span)?;
         self.declare(name, keyword, object)
@@ -196,6 +193,7 @@ impl<'a> Evaluator<'a> {
         self.check_interface(name, "an output")?;
         let span = name.span.to(range.map_or(name.span, |range| range.span));
         let (range, term) = (self.range(range)?, self.array(value)?);
+        self.record_constant(&term);
         self.at(span).output(&name.text, &term, range)
     }
 

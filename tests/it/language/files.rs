@@ -74,6 +74,10 @@ fn tables_are_read_as_spreadsheets_write_them() {
         "2024 results\n\n1st,2nd,3rd\n1.5,-2,3\n\n4,0.25,1200\n,,\n\n",
         "# saved by NumPy\n1.5e+00 -2.0e+00 3.0e+00\n4.0e+00  2.5e-01 1.2e+03\n",
         ",0,1,2\n0,1.5,-2,3\n1,4,0.25,1200\n",
+        ",2023,2024,2025\n0,1.5,-2,3\n1,4,0.25,1200\n",
+        ",0,1,2\n17,1.5,-2,3\n4,4,0.25,1200\n",
+        ";a;b;c\n01.02.2024;1,5;-2;3\n02.02.2024;4;0,25;1200\n",
+        "\"\",\"a\",\"b\",\"c\"\n\"Ann\",1.5,-2,3\n\"Bo\",4,0.25,1200\n",
         "a;b;c\n1,5;-2;3\n4;0,25;1.200\n",
         "sep=;\n1.5;−2;+3;\n4;.25;1200;\n",
         "\"1.5\", \"-2\", \"3\"\n\"4\",\"0.25\",\"1,200\"\n",
@@ -92,6 +96,45 @@ fn tables_are_read_as_spreadsheets_write_them() {
 }
 
 #[test]
+fn a_pandas_series_is_read_without_its_index() {
+    let series = [
+        ",0\n0,1.5\n1,2\n",
+        ",price\n0,1.5\n1,2\n",
+        ",7\n0,1.5\n1,2\n",
+        ",0\n9,1.5\n3,2\n",
+        ",0\n2024-01-01,1.5\n2024-01-02,2\n",
+        ";0\n0;1,5\n1;2\n",
+        "\t0\n0\t1.5\n1\t2\n",
+    ];
+    for file in series {
+        assert_eq!(elements(read("[2] in [0, 9]", "x.csv", file)), [1.5, 2.0], "{file}");
+    }
+    read("[2]", "x.csv", ",0\n0,\n1,\n").fails(1, "needs shape [2], but has [2, 0]");
+    // An empty column is no index, so its first row is no header.
+    assert_eq!(elements(read("[2]", "x.csv", ",0\n,1\n")), [0.0, 1.0]);
+    assert_eq!(elements(read("[2, 2]", "x.csv", ",0,1\n,1,0\n")), [0.0, 1.0, 1.0, 0.0]);
+}
+
+#[test]
+fn a_point_between_tabs_is_read_where_another_cell_shows_what_it_marks() {
+    for (other, wanted) in [("0.500", [1.2, 0.5]), ("0,5", [1200.0, 0.5])] {
+        assert_eq!(elements(read("[2] in [0, 2000]", "x.tsv", format!("1.200\t{other}"))), wanted);
+    }
+}
+
+#[test]
+fn a_define_finds_its_file_beside_the_source_or_in_the_working_directory() {
+    let here = Sandbox::new();
+    std::fs::create_dir(here.path("model")).unwrap();
+    let source = "scheme bgv; param w = [0, 0]; param v = 'v.csv'; output y = w * load(v)";
+    here.write("model/p.fhe", source).write("w.csv", "2\n3\n");
+    let eval = || here.f1c(&["eval", "model/p.fhe", "-D", "w=w.csv", "-D", "v=w.csv", "--json"]);
+    assert_eq!(elements(eval()), [4.0, 9.0]);
+    here.write("model/w.csv", "4\n5\n");
+    assert_eq!(elements(eval()), [16.0, 25.0]);
+}
+
+#[test]
 fn a_doubtful_or_damaged_file_is_refused_with_its_cause() {
     let files = [
         ("x.csv", "", "it has no numbers"),
@@ -99,6 +142,8 @@ fn a_doubtful_or_damaged_file_is_refused_with_its_cause() {
         ("x.csv", "1,2,3\n4,\x1b[2J,6\n", "line 2, column 2: `?[2J` is not a number"),
         ("x.csv", "x\n0,5\n1,25\n", "line 2: `0,5` may be two numbers, or one with a decimal"),
         ("x.csv", "1.200;2;3\n4;5;6\n", "`.` may mark decimals or thousands"),
+        ("x.tsv", "1.200\t2\t3\n4\t5\t6\n", "`.` may mark decimals or thousands"),
+        ("x.txt", "1|2|3\n4|5|-12.000\n", "line 2: in `-12.000`, `.` may mark decimals"),
         ("x.csv", "1,2,3\n4,,6\n", "line 2, column 2 is empty"),
         ("x.csv", "1,2,3\n\n4,5\n", "line 3 has 2 cells, but line 1 has 3"),
         ("x.csv", "1,2,3\n4,5%,6\n", "line 2, column 2: `5%` is not a number"),
@@ -193,6 +238,93 @@ fn npy_is_read_in_every_dtype_byte_order_and_memory_order() {
     read(MATRIX, "x.npy", npy("<f8", "False", &[0; 47])).fails(1, "47 bytes of data do not make");
     read(MATRIX, "x.npy", npy("<U1", "False", &[0; 24])).fails(1, "which is not a number");
     read(MATRIX, "x.npy", npy("<c8", "False", &[1; 48])).fails(1, "it has complex numbers");
+}
+
+/// An .npy file of format `version`, with any header.
+fn npy_with_header(version: u8, header: &str, data: &[u8]) -> Vec<u8> {
+    let length = (header.len() as u32).to_le_bytes();
+    let length = &length[..if version == 1 { 2 } else { 4 }];
+    [b"\x93NUMPY", &[version, 0][..], length, header.as_bytes(), data].concat()
+}
+
+fn npy_of_two(dtype: &str, data: &[u8]) -> Outcome {
+    let header = format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': (2,)}}");
+    read("[2] in [-9, 9]", "x.npy", npy_with_header(1, &header, data))
+}
+
+#[test]
+fn an_npy_header_is_read_however_it_is_spelled() {
+    let doubles = [1.5f64, -2.0].map(f64::to_ne_bytes).concat();
+    for dtype in ["=f8", "f8", "|f8", "d", "=d", "float64", "double"] {
+        assert_eq!(elements(npy_of_two(dtype, &doubles)), [1.5, -2.0], "{dtype}");
+    }
+    let longs = [[3i64, -4].map(i64::to_le_bytes).concat(), [3, -4].map(i32::to_le_bytes).concat()];
+    for data in longs {
+        assert_eq!(elements(npy_of_two("<l", &data)), [3.0, -4.0]);
+    }
+    assert_eq!(elements(npy_of_two("b", &[3, 255])), [3.0, -1.0]);
+    assert_eq!(elements(npy_of_two("?", &[0, 255])), [0.0, 1.0]);
+    let headers = [
+        (1, "{'descr': 'f8', 'fortran_order': False, 'shape': (2L,), }  \n"),
+        (2, "{u'shape':(1L,2L),u'fortran_order':True,u'descr':u'f8'}"),
+        (3, "{ \"descr\" : \"f8\",\n\t\"fortran_order\" : False, \"shape\" : [ 2 ] }"),
+    ];
+    for (version, header) in headers {
+        let file = npy_with_header(version, header, &doubles);
+        assert_eq!(elements(read("[2] in [-9, 9]", "x.npy", file)), [1.5, -2.0], "{header}");
+    }
+}
+
+#[test]
+fn a_bad_npy_header_is_refused_however_deep_it_nests() {
+    let rest = "'descr': '<f8', 'fortran_order': True, 'shape':";
+    let headers = [
+        (format!("{{{rest} {}", "(".repeat(40)), "expected a length"),
+        (format!("{{{rest} {}", "[".repeat(100_000)), "expected a length"),
+        (format!("{{'descr': {}", "[".repeat(100_000)), "its dtype is a record"),
+        ("{".repeat(100_000), "expected a string"),
+        (format!("{{{rest} ({})}}", "1,".repeat(65)), "more than 64 axes"),
+        (format!("{{{rest} (-2,)}}"), "expected a length, found `-2,)}`"),
+        (format!("{{{rest} ({0}, {0})}}", 1u64 << 40), "0 bytes of data do not make"),
+        (format!("{{{rest} ({}, 0)}}", 1u64 << 40), "needs shape [2]"),
+        ("{'descr': '<f8'}".into(), "it needs `descr`, `fortran_order` and `shape`"),
+    ];
+    for (header, message) in headers {
+        read("[2]", "x.npy", npy_with_header(2, &header, &[])).fails(1, message);
+    }
+    read("[2]", "x.npy", b"\x93NUMPY\x02\x00\xff\xff\xff\xff{").fails(1, "ends within it");
+    read("[2]", "x.npy", npy_with_header(4, "{}", &[])).fails(1, "version 4.0");
+    for dtype in ["|O", "<M8[s]", "<i3", "é", ""] {
+        npy_of_two(dtype, &[0; 16]).fails(1, "which is not a number");
+    }
+}
+
+#[test]
+fn a_long_double_is_read_in_the_layout_of_the_machine_that_wrote_it() {
+    let parts = |x: f64| {
+        let (bits, exponent) = (u128::from(x.to_bits()), (x.to_bits() >> 52 & 0x7ff) as u128);
+        (bits >> 63 << 15 | (exponent + 16383 - 1023), bits & ((1 << 52) - 1))
+    };
+    let x86 = |x: f64| parts(x).0 << 64 | 1 << 63 | parts(x).1 << 11;
+    let x86_with_padding = |x: f64| x86(x) | 0x7ffd_12ab_34cd << 80;
+    let ieee = |x: f64| parts(x).0 << 112 | parts(x).1 << 60;
+    let two_doubles = |x: f64| u128::from(x.to_bits()) | u128::from((x * 1e-17).to_bits()) << 64;
+    let layouts: [&dyn Fn(f64) -> u128; 4] = [&x86, &x86_with_padding, &ieee, &two_doubles];
+    for wanted in [[1.5, -2.0], [0.1, 1.0 / 3.0], [-8.0, 1e-9]] {
+        for layout in layouts {
+            let data = wanted.map(|x| layout(x).to_le_bytes()).concat();
+            assert_eq!(elements(npy_of_two("<f16", &data)), wanted);
+        }
+        let short = wanted.map(|x| x86(x).to_le_bytes()[..12].to_vec()).concat();
+        assert_eq!(elements(npy_of_two("<f12", &short)), wanted);
+    }
+    // Big-endian, these bytes are also 1.96875 and -2 as PowerPC writes them.
+    let doubtful = [1.5, -2.0].map(|x| ieee(x).to_be_bytes()).concat();
+    npy_of_two(">f16", &doubtful).fails(1, "save it as float64");
+    let padded_zeros = [0x7ffd_12ab_34cd_u128 << 80; 2].map(u128::to_le_bytes).concat();
+    assert_eq!(elements(npy_of_two("<f16", &padded_zeros)), [0.0, 0.0]);
+    let in_no_layout = [x86(1.5) ^ 1 << 63; 2].map(u128::to_le_bytes).concat();
+    npy_of_two("<f16", &in_no_layout).fails(1, "save it as float64");
 }
 
 /// An image of one row of two pixels. Its palette is white, then 51.

@@ -4,3 +4,4 @@ mod calibrate;
 mod cases;
 mod files;
 mod limits;
+mod warnings;
