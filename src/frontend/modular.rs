@@ -38,13 +38,16 @@ pub struct WrittenConstants(FxHashMap<u32, f64>);
 impl WrittenConstants {
     /// Remembers a constant that is about to be reduced modulo `t`.
     pub fn record(&mut self, x: f64, t: u32) {
-        if x.abs() >= data::EXACT_INTEGERS || (x.fract() == 0.0 && 2.0 * x.abs() < t.into()) {
-            return;
+        let is_centred = x.fract() == 0.0 && 2.0 * x.abs() < t.into();
+        if !is_centred && let Some(residue) = residue(x, t) {
+            self.0.entry(residue).or_insert(x);
         }
-        let Some(fraction) = Ratio::<i64>::approximate_float(x) else { return };
-        let reduced = |x: &i64| x.rem_euclid(t.into()) as u32;
-        if let Some(inverse) = modular::inverse(reduced(fraction.denom()), t) {
-            self.0.entry(modular::mul(reduced(fraction.numer()), inverse, t)).or_insert(x);
+    }
+
+    /// Remembers a division by `x`, which is a product by its inverse.
+    pub fn record_divisor(&mut self, x: f64, t: u32) {
+        if let Some(inverse) = residue(x, t).and_then(|x| modular::inverse(x, t)) {
+            self.0.entry(inverse).or_insert(x.recip());
         }
     }
 
@@ -54,11 +57,28 @@ impl WrittenConstants {
     }
 }
 
+/// The residue of the fraction that was rounded to `x`: a short decimal, or else the simplest one.
+fn residue(x: f64, t: u32) -> Option<u32> {
+    if x.abs() >= data::EXACT_INTEGERS {
+        return None;
+    }
+    let decimal = |places: u32| {
+        let power = 10i64.pow(places);
+        let digits = (x * power as f64).round();
+        let is_short = places == 0 || digits.abs() < 10f64.powi(f64::DIGITS as i32);
+        (is_short && digits / power as f64 == x).then(|| Ratio::new(digits as i64, power))
+    };
+    let fraction = (0..=f64::DIGITS).find_map(decimal).or_else(|| Ratio::approximate_float(x))?;
+    let reduced = |x: &i64| x.rem_euclid(t.into()) as u32;
+    let inverse = modular::inverse(reduced(fraction.denom()), t)?;
+    Some(modular::mul(reduced(fraction.numer()), inverse, t))
+}
+
 /// What a value is computed from.
 #[derive(Clone, Copy, Default)]
 struct Origin {
     has_range: bool,
-    /// Whether some input has no range, or one that draws a warning of its own.
+    /// Whether some source has no range, or one that draws a warning of its own.
     lacks_range: bool,
     /// Where a fraction first meets a run-time value.
     fraction: Option<Loc>,
@@ -147,8 +167,9 @@ fn over_the_reals(module: &Module<Array>, written: &WrittenConstants) -> Module<
 
 /// The origin of each value of a module [`over_the_reals`].
 fn origins(Module { header, body }: &Module<Array>) -> Vec<Origin> {
+    let t = header.interface.params.t;
     let of_range = |range: Option<(f64, f64)>| {
-        let has_range = range.is_some_and(|r| count(r) <= header.interface.params.t.into());
+        let has_range = range.is_some_and(|r| count(r) <= t.into());
         Origin { has_range, lacks_range: !has_range, fraction: None }
     };
     let mut origins: Vec<Origin> = Vec::with_capacity(body.len());
@@ -157,6 +178,13 @@ fn origins(Module { header, body }: &Module<Array>) -> Vec<Origin> {
             Op::Input { index } => of_range(header.interface.inputs[index as usize].range),
             // The promise, which `run` checks, is that these are integers in the range.
             Op::Assume { lo, hi, .. } => of_range(Some((lo, hi))),
+            // By Fermat's little theorem, `x ** (t - 1)` tests for zero and `x ** (t - 2)` inverts.
+            // Whoever writes these means residues.
+            Op::Pow { exponent, .. }
+                if matches!(u64::from(t).checked_sub(exponent), Some(1 | 2)) =>
+            {
+                of_range(None)
+            }
             _ => op.operands().iter().fold(Origin::default(), |all, &x| {
                 let own = origins[x.index()];
                 // Equal constants are one op, so the place of a fraction is that of its reader.

@@ -180,7 +180,7 @@ impl<'a> Evaluator<'a> {
     /// Remembers that a run-time value is divided by `divisor`.
     fn record_divisor(&mut self, divisor: f64) {
         if let t @ 1.. = self.graph.t() {
-            self.written.record(divisor.recip(), t);
+            self.written.record_divisor(divisor, t);
         }
     }
 
