@@ -31,6 +31,9 @@ const TRIAL_ERROR: f64 = 1e-7;
 /// A prime `t` that is 1 modulo this gives a full set of slots in the largest ring.
 const BATCHING_STEP: usize = 1 << 17;
 
+/// Fractions with denominators up to this lie far enough apart for a double to tell which is meant.
+const MAX_DENOMINATOR: i64 = 1 << 20;
+
 /// By their residues, the constants that were not written as the integer nearest to zero.
 #[derive(Default)]
 pub struct WrittenConstants(FxHashMap<u32, f64>);
@@ -57,7 +60,7 @@ impl WrittenConstants {
     }
 }
 
-/// The residue of the fraction that was rounded to `x`: a short decimal, or else the simplest one.
+/// The residue of the fraction that was rounded to `x`: a simple one, or else a short decimal.
 fn residue(x: f64, t: u32) -> Option<u32> {
     if x.abs() >= data::EXACT_INTEGERS {
         return None;
@@ -65,10 +68,11 @@ fn residue(x: f64, t: u32) -> Option<u32> {
     let decimal = |places: u32| {
         let power = 10i64.pow(places);
         let digits = (x * power as f64).round();
-        let is_short = places == 0 || digits.abs() < 10f64.powi(f64::DIGITS as i32);
+        let is_short = digits.abs() < 10f64.powi(f64::DIGITS as i32);
         (is_short && digits / power as f64 == x).then(|| Ratio::new(digits as i64, power))
     };
-    let fraction = (0..=f64::DIGITS).find_map(decimal).or_else(|| Ratio::approximate_float(x))?;
+    let simple = Ratio::<i64>::approximate_float(x).filter(|x| *x.denom() <= MAX_DENOMINATOR);
+    let fraction = simple.or_else(|| (0..=f64::DIGITS).find_map(decimal))?;
     let reduced = |x: &i64| x.rem_euclid(t.into()) as u32;
     let inverse = modular::inverse(reduced(fraction.denom()), t)?;
     Some(modular::mul(reduced(fraction.numer()), inverse, t))

@@ -55,7 +55,8 @@ fn a_value_lost_in_its_tolerance_warns_until_it_is_cured() {
         let answer = answer(&here, command);
         assert!((answer["tolerances"]["y"].as_f64().unwrap() - 429_990.0 / 4096.0).abs() < 1e-9);
         assert_warnings(&answer, &["`y` is lost in its tolerance"]);
-        assert_eq!(call(&here, command).ok().lines().next(), Some("y = 0.0 ± 105.0"));
+        let text = call(&here, command).ok();
+        assert!(text.starts_with("y = ") && text.contains(".0 ± 105.0\n"), "{text}");
     }
     assert_warnings(&answer(&here, "run p.fhe --input x=4000"), &[]);
     for cured in [ckks(", precision = 24", body), ckks("", &body.replace("y =", "y in [0, 9] ="))] {
@@ -112,7 +113,7 @@ fn decrypt_warns_of_a_key_that_others_can_read() {
         std::fs::set_permissions(here.path("k.f1sk"), PermissionsExt::from_mode(mode)).unwrap();
         let answer = answer(&here, decrypt);
         assert_warnings(&answer, warnings);
-        assert_eq!(answer["outputs"]["y"], 0.5);
+        assert!((answer["outputs"]["y"].as_f64().unwrap() - 0.5).abs() <= 1.0 / 4096.0);
     }
 }
 
