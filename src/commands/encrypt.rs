@@ -6,7 +6,7 @@ use f1c_target::bundle::Needed;
 use f1c_target::container::Kind;
 
 use super::inputs::InputArgs;
-use super::party::{BundleArg, Party, SeedFlag, input_files};
+use super::party::{BundleArg, Party, SeedFlag, input_files, read_bundle, warn_if_insecure};
 use crate::Result;
 use crate::host::program::HostProgram;
 use crate::host::{client, files};
@@ -30,8 +30,9 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let sources = input_files(&args.inputs).chain([&*args.bundle.path, &args.public]);
     files::refuse_overwrite(&args.output, sources)?;
-    let bundle = args.bundle.read_part(Needed::Promises)?;
+    let bundle = read_bundle(&args.bundle.path, Needed::Promises)?;
     let context = args.bundle.context(&bundle)?;
+    warn_if_insecure(&bundle.interface, "ciphertexts");
     let key = files::parse(&args.public, |file| context.read_public_key(file))?;
     let inputs = Party::Client.inputs(&args.inputs, &bundle.interface)?;
     if let Some(code) = &bundle.code {

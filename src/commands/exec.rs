@@ -2,19 +2,21 @@
 
 use std::path::PathBuf;
 
+use f1c_client::Context;
 use f1c_target::bundle::Needed;
 use f1c_target::container::Kind;
 
 use super::inputs::InputArgs;
-use super::party::{BundleArg, ModelFlags, Party, input_files};
-use crate::Result;
+use super::party::{ModelFlags, Party, input_files, read_bundle};
 use crate::host::files;
 use crate::host::server::Server;
+use crate::{Error, Result};
 
 #[derive(clap::Args)]
 pub struct Args {
-    #[command(flatten)]
-    bundle: BundleArg,
+    /// A bundle (.f1bin)
+    #[arg(value_name = "BUNDLE")]
+    bundle: PathBuf,
     /// The client's encrypted inputs
     #[arg(value_name = "IN.f1ct")]
     ciphertexts: PathBuf,
@@ -31,10 +33,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let named = [&*args.bundle.path, &args.ciphertexts, &args.public];
+    let named = [&*args.bundle, &args.ciphertexts, &args.public];
     files::refuse_overwrite(&args.output, input_files(&args.plain).chain(named))?;
-    let bundle = args.bundle.read_part(Needed::Whole)?;
-    let context = args.bundle.context(&bundle)?;
+    let bundle = read_bundle(&args.bundle, Needed::Whole)?;
+    let context =
+        Context::new(&bundle.interface).map_err(|error| Error::file(&args.bundle, error))?;
     let server = Server::new(&bundle)?;
     let key = files::parse(&args.public, |file| context.read_public_key(file))?;
     let inputs = files::parse(&args.ciphertexts, |file| context.read_inputs(&key, file))?;

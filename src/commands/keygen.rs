@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::party::{BundleArg, SeedFlag};
+use super::party::{BundleArg, SeedFlag, warn_if_insecure};
 use crate::host::client;
 use crate::host::files::{self, Staged};
 use crate::{Error, Result, terminal};
@@ -28,9 +28,7 @@ pub fn run(args: Args) -> Result<()> {
     args.check_paths()?;
     let bundle = args.bundle.read()?;
     let context = args.bundle.context(&bundle)?;
-    if bundle.interface.params.security_bits == 0 {
-        terminal::message("warning: this bundle has `security = none`, so its keys may be broken");
-    }
+    warn_if_insecure(&bundle.interface, "keys");
     let (secret, public) = client::keygen(&context, &mut client::entropy(args.seed.get())?);
     let _spinner = terminal::spinner("writing the keys");
     // Neither file takes its name until both are whole.

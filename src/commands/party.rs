@@ -11,33 +11,55 @@ use super::inputs::InputArgs;
 use crate::host::{RunOptions, files};
 use crate::{Error, Result, terminal};
 
-/// A bundle. A source will not do, since both parties must hold the same compilation.
+/// The client's bundle. A source will not do, since both parties must hold the same compilation.
 #[derive(clap::Args)]
 pub struct BundleArg {
     /// A bundle (.f1bin)
     #[arg(id = "bundle", value_name = "BUNDLE")]
     pub path: PathBuf,
+    /// INSECURE: accept a bundle whose results would show their noise, and so the secret key
+    #[arg(long)]
+    insecure_unrounded: bool,
 }
 
 impl BundleArg {
-    /// Reads the client's side alone.
+    /// Reads the interface alone.
     pub fn read(&self) -> Result<Bundle> {
-        self.read_part(Needed::Interface)
+        read_bundle(&self.path, Needed::Interface)
     }
 
-    pub fn read_part(&self, needed: Needed) -> Result<Bundle> {
-        let _spinner = terminal::spinner(format!("reading {}", self.path.display()));
-        files::read_bundle_part(&self.path, needed).map_err(|error| {
-            if files::is_bundle(&self.path) || !self.path.is_file() {
-                return error;
-            }
-            error.help("compile a source first: `f1c SOURCE -o FILE.f1bin`")
-        })
-    }
-
-    /// Checks the interface of the bundle that [`Self::read`] gave.
+    /// Checks the interface of `bundle`, which was read from here, as a client must.
     pub fn context<'a>(&self, bundle: &'a Bundle) -> Result<Context<'a>> {
-        Context::new(&bundle.interface).map_err(|error| Error::file(&self.path, error))
+        let context = Context::new(&bundle.interface).map_err(|e| Error::file(&self.path, e))?;
+        if self.insecure_unrounded {
+            terminal::message("warning: with `--insecure-unrounded`, show the results to nobody");
+            return Ok(context.allow_unrounded());
+        }
+        context.check_rounding().map_err(|error| {
+            let help = "if you wrote its IR yourself, `--insecure-unrounded` accepts it";
+            Error::file(&self.path, error).help(help)
+        })?;
+        Ok(context)
+    }
+}
+
+/// Reads what is `needed` of a bundle that a party's command names.
+pub fn read_bundle(path: &Path, needed: Needed) -> Result<Bundle> {
+    let _spinner = terminal::spinner(format!("reading {}", path.display()));
+    files::read_bundle_part(path, needed).map_err(|error| {
+        if files::is_bundle(path) || !path.is_file() {
+            return error;
+        }
+        error.help("compile a source first: `f1c SOURCE -o FILE.f1bin`")
+    })
+}
+
+/// Warns that `what` may be broken, if `interface` promises no security.
+pub fn warn_if_insecure(interface: &Interface, what: &str) {
+    if interface.params.security_bits == 0 {
+        terminal::message(format_args!(
+            "warning: this bundle has `security = none`, so its {what} may be broken"
+        ));
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use f1c_dialects::Ir;
 use f1c_passes::{KeySwitchChoice, Level, OffChipPolicy, Options, PassManager};
-use f1c_target::bundle::Bundle;
+use f1c_target::bundle::{Bundle, Needed};
 
 use super::arch::read_arch;
 use crate::compile::{self, CompileOptions};
@@ -24,7 +24,7 @@ pub struct ProgramArgs {
 impl ProgramArgs {
     /// Reads the bundle, or compiles the source and shows its warnings.
     pub fn bundle(&self) -> Result<Bundle> {
-        self.flags.bundle(&self.program)
+        self.flags.bundle(&self.program, Needed::Whole)
     }
 }
 
@@ -88,15 +88,15 @@ impl CompilerFlags {
         })
     }
 
-    /// Reads the bundle at `path`, or compiles the source there and shows its warnings.
-    pub fn bundle(&self, path: &Path) -> Result<Bundle> {
+    /// Reads what is `needed` of the bundle at `path`, or compiles the source there and shows its warnings.
+    pub fn bundle(&self, path: &Path, needed: Needed) -> Result<Bundle> {
         if files::is_bundle(path) {
             if *self != Self::default() {
                 let error = Error::usage("the compiler's flags do not apply to a bundle");
                 return Err(error.help("name its source, which is then compiled with them"));
             }
             let _spinner = terminal::spinner(format!("reading {}", path.display()));
-            return files::read_bundle(path);
+            return files::read_bundle_part(path, needed);
         }
         let options = self.options()?;
         run_pipeline(&mut PassManager::new(&options.passes), read_source(path, &options)?)

@@ -37,7 +37,8 @@ pub(crate) fn parse<T>(
         Ok(()) => parse(&bytes).map_err(|error| Error::file(path, error)),
         Err(error) => Err(Error::file(path, error)),
     };
-    if Kind::of(&bytes) == Some(Kind::SecretKey) {
+    // A file of no known kind may be a damaged secret key.
+    if Kind::of(&bytes).is_none_or(|kind| kind == Kind::SecretKey) {
         bytes.zeroize();
     }
     parsed

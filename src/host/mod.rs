@@ -56,7 +56,8 @@ pub fn run(bundle: &Bundle, inputs: &[Option<Elements>], options: &RunOptions) -
         let mut lap = || std::mem::replace(&mut start, Instant::now()).elapsed().as_secs_f64();
         let server = Server::new(bundle)?;
         let stats = server.checked.stats();
-        let context = Context::new(&bundle.interface)?;
+        // The keys die with this run, so its results can give nothing away.
+        let context = Context::new(&bundle.interface)?.allow_unrounded();
         seconds.compile = lap();
         let host_arrays = server.host_arrays(inputs)?;
         seconds.execute = lap();

@@ -19,7 +19,8 @@ pub struct Context<'a> {
     pub(crate) params: &'a Params,
     pub(crate) fingerprint: Fingerprint,
     pub(crate) encoder: Encoder,
-    plans: Vec<OnceLock<Ntt>>,
+    pub(crate) allows_unrounded: bool,
+    pub(crate) plans: Vec<OnceLock<Ntt>>,
 }
 
 impl<'a> Context<'a> {
@@ -34,6 +35,7 @@ impl<'a> Context<'a> {
             params,
             fingerprint: interface.fingerprint(),
             encoder: Encoder::new(params),
+            allows_unrounded: false,
             plans: params.moduli.iter().map(|_| OnceLock::new()).collect(),
         })
     }

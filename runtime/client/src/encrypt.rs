@@ -83,7 +83,7 @@ impl Context<'_> {
     ) -> Pair {
         let n = self.params.n;
         let (u, errors) = (entropy.ternary(n), [entropy.gaussian(n), entropy.gaussian(n)]);
-        let (mut error, mut sum) = (Residues::new(vec![0; n]), Residues::new(vec![0; n]));
+        let (mut error, mut sum) = (Residues::zeros(n), Residues::zeros(n));
         let limbs = first_moduli(limbs).map(|id| {
             let (ntt, u) = (self.ntt(id), self.transform(&u, id));
             let modulus = ntt.modulus();

@@ -28,7 +28,7 @@ impl Context<'_> {
     /// Reads the content of an `.f1sk` file.
     pub fn read_secret_key(&self, file: &[u8]) -> Result<SecretKey> {
         let (fingerprint, body) = self.open(Kind::SecretKey, file, self.params.n as u64)?;
-        let coefficients = Small::new(body.iter().map(|&byte| i32::from(byte as i8)).collect());
+        let coefficients = Small::from_exact(body.iter().map(|&byte| i32::from(byte as i8)));
         if coefficients.iter().fold(0, |bits, c| bits | (c * c)) > 1 {
             return Err(Error::Malformed("a coefficient is not -1, 0 or 1".into()));
         }

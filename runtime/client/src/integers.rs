@@ -1,31 +1,31 @@
 //! Polynomials with integer coefficients of any size, on their way to and from residues.
 
 use f1c_ring::{Modulus, Ntt, Operand, modular};
-use zeroize::Zeroizing;
 
+use crate::Wiped;
 use crate::poly::{Limb, new_limb};
 
 /// A vector of signed words, which is wiped when dropped.
-pub(crate) type Small = Zeroizing<Vec<i32>>;
+pub(crate) type Small = Wiped<i32>;
 
 /// A vector of residues, which is wiped when dropped.
-pub(crate) type Residues = Zeroizing<Vec<u32>>;
+pub(crate) type Residues = Wiped<u32>;
 
 const RADIX: u32 = 1 << 31;
 
 /// The coefficients of a plaintext, as signed digits in base 2^31, the least first.
 pub(crate) struct Integers {
-    digits: Vec<Vec<i32>>,
+    digits: Vec<Small>,
 }
 
 impl Integers {
     /// Coefficients that each fit a word.
-    pub(crate) fn from_words(words: Vec<i32>) -> Self {
+    pub(crate) fn from_words(words: Small) -> Self {
         Self { digits: vec![words] }
     }
 
     /// Rounds each of `reals`, if all are finite.
-    pub(crate) fn round(mut reals: Vec<f64>) -> Option<Self> {
+    pub(crate) fn round(mut reals: Wiped<f64>) -> Option<Self> {
         if !reals.iter().all(|x| x.is_finite()) {
             return None;
         }
@@ -37,17 +37,21 @@ impl Integers {
                 *x = (whole / radix).trunc();
                 (whole - *x * radix) as i32
             };
-            digits.push(reals.iter_mut().map(split).collect());
+            digits.push(Small::from_exact(reals.iter_mut().map(split)));
         }
-        digits.push(reals.iter().map(|&x| (x + 0.5f64.copysign(x)) as i32).collect());
+        digits.push(Small::from_exact(reals.iter().map(|&x| (x + 0.5f64.copysign(x)) as i32)));
         Some(Self { digits })
     }
 
     /// Substitutes a power of X for X, so that there are `n` coefficients.
     pub(crate) fn spread(mut self, n: usize) -> Self {
         for digit in self.digits.iter_mut().filter(|digit| digit.len() < n) {
-            let mut spread = vec![0; n];
-            spread.iter_mut().step_by(n / digit.len()).zip(&*digit).for_each(|(to, &c)| *to = c);
+            let mut spread = Small::zeros(n);
+            spread
+                .iter_mut()
+                .step_by(n / digit.len())
+                .zip(digit.iter())
+                .for_each(|(to, &c)| *to = c);
             *digit = spread;
         }
         self
@@ -60,7 +64,7 @@ impl Integers {
 
     /// Adds the coefficients to `sum`.
     pub(crate) fn add_to(&self, sum: &mut [u32], modulus: Modulus) {
-        let mut residues = vec![0; sum.len()];
+        let mut residues = Residues::zeros(sum.len());
         for (place, digit) in (0..).zip(&self.digits) {
             let weight = modular::pow(RADIX, place, modulus.value());
             modulus.lift(&mut residues, digit);
@@ -70,7 +74,7 @@ impl Integers {
 
     /// The NTT of the polynomial.
     pub(crate) fn limb(&self, ntt: &Ntt) -> Limb {
-        let mut residues = vec![0; self.digits[0].len()];
+        let mut residues = Residues::zeros(self.digits[0].len());
         match self.words() {
             Some(words) => ntt.modulus().lift(&mut residues, words),
             None => self.add_to(&mut residues, ntt.modulus()),
@@ -92,7 +96,7 @@ impl MixedRadix {
         let mut digits: Vec<(u32, Small)> = Vec::new();
         for (modulus, mut rest) in limbs {
             let q = modulus.value();
-            let mut scratch = Residues::new(vec![0; rest.len()]);
+            let mut scratch = Residues::zeros(rest.len());
             let mut weight = 1;
             for (radix, digit) in &digits {
                 modulus.lift(&mut scratch, digit);
@@ -101,8 +105,8 @@ impl MixedRadix {
             }
             let inverse = modular::inverse(weight, q).expect("the primes are distinct");
             modulus.mul(&mut scratch, &rest, Operand::Immediate(inverse));
-            let digit = scratch.iter().map(|&r| modular::centred(r, q) as i32).collect();
-            digits.push((q, Small::new(digit)));
+            let digit = scratch.iter().map(|&r| modular::centred(r, q) as i32);
+            digits.push((q, Small::from_exact(digit)));
         }
         Self { digits }
     }
@@ -116,12 +120,12 @@ impl MixedRadix {
     }
 
     /// The coefficients over `2^bits`, and `bits`, which is 0 unless they would overflow an `f64`.
-    pub(crate) fn reals(&self) -> (Zeroizing<Vec<f64>>, f64) {
+    pub(crate) fn reals(&self) -> (Wiped<f64>, f64) {
         const MOST_DIGITS: usize = 24;
         let top = self.digits.iter().rposition(|(_, digit)| digit.iter().any(|&d| d != 0));
         let used = &self.digits[..=top.unwrap_or(0)];
         let (dropped, kept) = used.split_at(used.len().saturating_sub(MOST_DIGITS));
-        let mut reals = Zeroizing::new(vec![0.0; kept[0].1.len()]);
+        let mut reals = Wiped::<f64>::zeros(kept[0].1.len());
         for (q, digit) in kept.iter().rev() {
             for (x, &d) in reals.iter_mut().zip(digit.iter()) {
                 *x = *x * f64::from(*q) + f64::from(d);

@@ -130,7 +130,7 @@ impl Context<'_> {
         };
         let limb = |id| {
             let (modulus, s) = (self.ntt(id).modulus(), secret.limb(id));
-            let mut other = Residues::new(vec![0; n]);
+            let mut other = Residues::zeros(n);
             match &automorphism {
                 None => modulus.mul(&mut other, s, Operand::Vector(s)),
                 Some(automorphism) => automorphism.values(modulus, &mut other, s),
@@ -163,7 +163,7 @@ impl Context<'_> {
     ) -> Pair {
         let n = self.params.n;
         let error = entropy.gaussian(n);
-        let (mut sum, mut scratch) = (Residues::new(vec![0; n]), Residues::new(vec![0; n]));
+        let (mut sum, mut scratch) = (Residues::zeros(n), Residues::zeros(n));
         let limbs = relations.map(|relation| {
             let ntt = self.ntt(relation.modulus);
             let modulus = ntt.modulus();
@@ -191,7 +191,7 @@ impl Context<'_> {
 
     /// The NTT of a small secret polynomial.
     pub(crate) fn transform(&self, small: &[i32], id: ModulusId) -> Residues {
-        let mut residues = Residues::new(vec![0; small.len()]);
+        let mut residues = Residues::zeros(small.len());
         let mut values = residues.clone();
         self.ntt(id).modulus().lift(&mut residues, small);
         self.ntt(id).forward(&mut values, &residues);

@@ -3,6 +3,8 @@
 //! A [`Context`] is made from a program's interface, and does the client's work. [`Vectors`] does
 //! the server's: it supplies the chip's off-chip memory, and needs no secret. A limb is held as
 //! the NTT of the whole ring, and split into the chip's parts only there.
+//!
+//! Whatever derives from a secret and lies on the heap is in a [`Wiped`] buffer or an [`Entropy`].
 
 mod context;
 mod decrypt;
@@ -12,16 +14,19 @@ mod files;
 mod integers;
 mod keys;
 mod poly;
+mod rounding;
 mod sample;
 #[cfg(test)]
 mod tests;
 mod vectors;
+mod wiped;
 
 pub use context::Context;
 pub use keys::{PublicKey, SecretKey};
 pub use poly::{Ciphertext, Ciphertexts};
 pub use sample::Entropy;
 pub use vectors::Vectors;
+pub use wiped::Wiped;
 
 /// A fault in a bundle, a key or a ciphertext.
 #[derive(Debug, thiserror::Error)]
@@ -36,6 +41,8 @@ pub enum Error {
     Malformed(String),
     #[error("the bundle is not valid: {0}")]
     Bundle(String),
+    #[error("the bundle is not safe: {0}, so results would give the secret key away")]
+    ExposedNoise(String),
     #[error(transparent)]
     TooLarge(#[from] f1c_target::validate::Invalid),
     #[error("output `{0}` decrypts to no finite number, so it is not this program's result")]

@@ -17,24 +17,25 @@ pub(crate) type Seed = [u8; 32];
 /// A larger error has a probability below 2^-63.
 const LARGEST_ERROR: usize = 30;
 
-/// A source of secret randomness, which is wiped when dropped.
-pub struct Entropy(ChaCha20Rng);
+/// A source of secret randomness, which is wiped when dropped. It is boxed, since a move out of a
+/// vector or between threads would leave a copy that nothing drops.
+pub struct Entropy(Box<ChaCha20Rng>);
 
 impl Entropy {
     /// Seeds a generator from the operating system.
     pub fn from_os() -> Result<Self> {
         let rng = ChaCha20Rng::try_from_rng(&mut SysRng);
-        rng.map(Self).map_err(|error| Error::Entropy(error.to_string()))
+        rng.map(|rng| Self(rng.into())).map_err(|error| Error::Entropy(error.to_string()))
     }
 
     /// For tests only: whoever guesses `seed` has the keys and the messages.
     pub fn insecure(seed: u64) -> Self {
-        Self(ChaCha20Rng::seed_from_u64(seed))
+        Self(ChaCha20Rng::seed_from_u64(seed).into())
     }
 
     /// Independent generators, so that results do not depend on how threads share the work.
     pub(crate) fn split(&mut self, count: usize) -> Vec<Self> {
-        (0..count).map(|_| Self(self.0.fork())).collect()
+        (0..count).map(|_| Self(self.0.fork().into())).collect()
     }
 
     pub(crate) fn seed(&mut self) -> Seed {
@@ -43,7 +44,7 @@ impl Entropy {
 
     /// Each coefficient uniform in {-1, 0, 1}.
     pub(crate) fn ternary(&mut self, n: usize) -> Small {
-        Small::new((0..n).map(|_| self.below(3) as i32 - 1).collect())
+        Small::from_exact((0..n).map(|_| self.below(3) as i32 - 1))
     }
 
     /// `weight` coefficients of -1 or 1, at uniform places: Knuth's selection sampling.
@@ -54,7 +55,7 @@ impl Entropy {
             left -= chosen;
             chosen as i32 * (2 * self.below(2) as i32 - 1)
         };
-        Small::new((0..n).map(coefficient).collect())
+        Small::from_exact((0..n).map(coefficient))
     }
 
     /// A discrete Gaussian. Each sample counts the entries of the whole table that exceed it.
@@ -67,7 +68,7 @@ impl Entropy {
             let magnitude: u64 = tails.iter().map(|tail| (uniform - tail) as u64 >> 63).sum();
             sign * magnitude as i32
         };
-        Small::new((0..n).map(sample).collect())
+        Small::from_exact((0..n).map(sample))
     }
 
     /// Uniform to within `bound / 2^64`.

@@ -81,7 +81,8 @@ fn ckks_is_precise_at_every_period_and_scale() {
     let cases = [(512, 1, 25, 6), (1, 2, 55, 36), (8, 4, 100, 45), (512, 40, 1000, 45)];
     for (size, limbs, scale_bits, precision) in cases {
         let interface = interface(1024, 0, limbs, size, 1.1 * 2f64.powi(scale_bits));
-        let (context, values) = (Context::new(&interface).unwrap(), values(size, 0));
+        let (context, values) =
+            (Context::new(&interface).unwrap().allow_unrounded(), values(size, 0));
         let (secret, _, inputs) = encrypted(&context, &values);
         let error = max_error(&context.decrypt(&secret, &inputs).unwrap()[0], &values);
         assert!(error < 2f64.powi(-precision), "{error} at a scale of 2^{scale_bits}");
@@ -134,6 +135,7 @@ fn fresh_noise_has_the_textbook_variance() {
     assert!((1.0..3.0).contains(&above_mean), "{above_mean}");
 }
 
+/// The definition is the equation in `docs/formats.md`.
 #[test]
 fn hints_satisfy_their_definition() {
     let mut interface = interface(1024, 257, 3, 1, 1.0);
@@ -296,5 +298,38 @@ fn files_come_back_and_senseless_ones_are_refused() {
         assert!(context.read_public_key(&forge(Kind::PublicKey, &public_file, end)).is_err());
         let forged = forge(Kind::Inputs, &inputs_file, end);
         assert!(context.read_inputs(&public, &forged).is_err());
+    }
+}
+
+#[test]
+fn a_bundle_cannot_turn_rounding_off() {
+    let decrypt = |tolerance, scale| {
+        let mut interface = interface(1024, 0, 2, 4, 2f64.powi(30));
+        interface.outputs[0].tolerance = tolerance;
+        interface.output_cts.values_mut().for_each(|ct| ct.scale = scale);
+        let context = Context::new(&interface)?;
+        let (secret, _, inputs) = encrypted(&context, &[0.5; 4]);
+        context.decrypt(&secret, &inputs).map(|arrays| arrays[0][0])
+    };
+    let (tolerance, scale) = (2f64.powi(-10), 2f64.powi(30));
+    assert_eq!(decrypt(tolerance, scale).unwrap(), 0.5);
+    assert_eq!(decrypt(f64::INFINITY, scale).unwrap(), 0.0);
+    for tolerance in [f64::NAN, -1.0, f64::NEG_INFINITY] {
+        assert!(matches!(decrypt(tolerance, scale), Err(Error::Bundle(_))), "{tolerance}");
+    }
+    let too_fine = [0.0, -0.0, 5e-324, 1e-300, 1e-12, 2f64.powi(-22)].map(|fine| (fine, scale));
+    let magnified = [1.0, -1.0, 1e-300, 1024.0].map(|scale| (tolerance, scale));
+    for (tolerance, scale) in too_fine.into_iter().chain(magnified).chain([(0.0, 1.0)]) {
+        let result = decrypt(tolerance, scale);
+        assert!(matches!(result, Err(Error::ExposedNoise(_))), "{tolerance}, {scale}: {result:?}");
+    }
+}
+
+#[test]
+fn a_hint_whose_noise_would_survive_modulo_t_is_refused() {
+    let mut interface = interface(1024, 257, 3, 1, 1.0);
+    for (error_multiple, is_accepted) in [(257, true), (4 * 257, true), (1, false)] {
+        interface.hints = vec![Hint { error_multiple, ..hint(HintKey::Square) }].into();
+        assert_eq!(Context::new(&interface).unwrap().check_rounding().is_ok(), is_accepted);
     }
 }

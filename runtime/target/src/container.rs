@@ -139,7 +139,9 @@ pub fn open(kind: Kind, file: &[u8]) -> Result<&[u8], FileError> {
 /// Appends to `bytes`, which is empty, a file that should be one envelope, up to one byte past the
 /// size that it claims. A secret key's bytes are never moved, so the caller can wipe them.
 pub fn read(file: impl Read + Seek, bytes: &mut Vec<u8>) -> io::Result<()> {
-    Source::new(file).append_envelope(bytes, 1)
+    let mut source = Source::new(file);
+    let rest = source.append_header(bytes)?;
+    source.append(bytes, rest + 1)
 }
 
 /// The version in a whole header.
@@ -172,16 +174,20 @@ impl<R: Read + Seek> Source<R> {
         Self { file, size: size.ok(), position: 0 }
     }
 
-    /// As much as there is of the envelope at the start.
+    /// As much as there is of a bundle's envelope. Of another file, which may hold a secret, only
+    /// enough is read for [`open`] to name its kind.
     pub fn envelope(&mut self) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        self.append_envelope(&mut bytes, 0).map(|()| bytes)
+        let rest = self.append_header(&mut bytes)?;
+        let is_bundle = Kind::of(&bytes) == Some(Kind::Bundle);
+        self.append(&mut bytes, if is_bundle { rest } else { rest.min(CHECKSUM_BYTES as u64) })?;
+        Ok(bytes)
     }
 
-    fn append_envelope(&mut self, bytes: &mut Vec<u8>, extra_bytes: u64) -> io::Result<()> {
+    /// Appends the header, and gives the bytes that it claims to follow.
+    fn append_header(&mut self, bytes: &mut Vec<u8>) -> io::Result<u64> {
         self.append(bytes, HEADER_BYTES as u64)?;
-        let rest = claimed_bytes(bytes).map_or(0, |claimed| claimed - HEADER_BYTES as u64);
-        self.append(bytes, rest + extra_bytes)
+        Ok(claimed_bytes(bytes).map_or(0, |claimed| claimed - HEADER_BYTES as u64))
     }
 
     /// Appends the next `count` bytes, or as many as there are.

@@ -100,8 +100,9 @@ pub enum HintKey {
 ///
 /// Digit `j` is limbs `j * digit_limbs` onward, up to `limbs`. Modulo each of its limbs, `g_j` is the
 /// inverse of the product of the digit's other limbs; modulo the rest it is 0. With `P` the product
-/// of the special moduli, `h0 + h1 to = P g_j from + error`. Both polynomials are then multiplied,
-/// limb by limb, by `factors`.
+/// of the special moduli and `f` the limb's entry in `factors`,
+/// `h0 + h1 to = f (P g_j from + error_multiple e_j)`, where `e_j` is a Gaussian error. `h1` is
+/// uniform, and is not multiplied by `f`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Hint {
     pub key: HintKey,

@@ -2,6 +2,7 @@
 
 mod damage;
 mod released;
+mod safety;
 mod writes;
 
 use std::fs;

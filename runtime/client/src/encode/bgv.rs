@@ -4,6 +4,8 @@ use f1c_ring::modular::{self, centred, from_f64, mul};
 use f1c_ring::{Ntt, ntt, primes};
 use f1c_target::params::Params;
 
+use crate::Wiped;
+
 /// The tables for one plaintext modulus.
 pub(crate) struct Batching {
     t: u32,
@@ -29,27 +31,28 @@ impl Batching {
     }
 
     /// The centred coefficients in the subring whose slots are `values`, repeated, times `scale`.
-    pub(crate) fn encode(&self, values: &[f64], scale: f64) -> Vec<i32> {
+    pub(crate) fn encode(&self, values: &[f64], scale: f64) -> Wiped<i32> {
         let scale = from_f64(scale, self.t);
-        let scaled: Vec<_> =
-            values.iter().map(|&v| mul(from_f64(v, self.t), scale, self.t)).collect();
-        let mut points = vec![0; self.count()];
+        let scaled =
+            Wiped::from_exact(values.iter().map(|&v| mul(from_f64(v, self.t), scale, self.t)));
+        let mut points = Wiped::zeros(self.count());
         self.words.iter().zip(scaled.iter().cycle()).for_each(|(&word, &v)| points[word] = v);
         let mut coefficients = points.clone();
         if let Some(ntt) = &self.ntt {
             ntt.inverse(&mut coefficients, &points);
         }
-        coefficients.into_iter().map(|c| centred(c, self.t) as i32).collect()
+        Wiped::from_exact(coefficients.iter().map(|&c| centred(c, self.t) as i32))
     }
 
     /// The slots of `coefficients` in the subring, over `scale`, if that is a unit.
-    pub(crate) fn decode(&self, coefficients: &[u32], scale: f64) -> Option<Vec<f64>> {
+    pub(crate) fn decode(&self, coefficients: &[u32], scale: f64) -> Option<Wiped<f64>> {
         let inverse = modular::inverse(from_f64(scale, self.t), self.t)?;
-        let mut points = coefficients.to_vec();
+        let mut points = Wiped::from_exact(coefficients.iter().copied());
         if let Some(ntt) = &self.ntt {
             ntt.forward(&mut points, coefficients);
         }
-        Some(self.words.iter().map(|&word| mul(points[word], inverse, self.t).into()).collect())
+        let slot = |&word: &usize| mul(points[word], inverse, self.t).into();
+        Some(Wiped::from_exact(self.words.iter().map(slot)))
     }
 }
 

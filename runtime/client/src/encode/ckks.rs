@@ -10,6 +10,8 @@ use std::sync::{Arc, OnceLock};
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
+use crate::Wiped;
+
 /// The tables for each number of slots up to `n / 2`, made when first needed.
 pub(crate) struct Embedding {
     plans: Vec<OnceLock<Plan>>,
@@ -24,30 +26,44 @@ struct Plan {
     bins: Vec<usize>,
 }
 
+impl Plan {
+    /// `Fft::process` would allocate its own scratch, and free it unwiped.
+    fn transform(&self, points: &mut [Complex64]) {
+        self.fft
+            .process_with_scratch(points, &mut Wiped::zeros(self.fft.get_inplace_scratch_len()));
+    }
+}
+
 impl Embedding {
     pub(crate) fn new(n: usize) -> Self {
         Self { plans: (0..n.ilog2()).map(|_| OnceLock::new()).collect() }
     }
 
     /// The `2p` coefficients whose `p` slots are `values` times `scale`.
-    pub(crate) fn interpolate(&self, values: &[f64], scale: f64) -> Vec<f64> {
+    pub(crate) fn interpolate(&self, values: &[f64], scale: f64) -> Wiped<f64> {
         let (p, plan) = (values.len(), self.plan(values.len()));
-        let mut points = vec![Complex64::ZERO; p];
+        let mut points = Wiped::<Complex64>::zeros(p);
         plan.bins.iter().zip(values).for_each(|(&bin, &value)| points[bin].re = value);
-        plan.fft.process(&mut points);
+        plan.transform(&mut points);
         let factor = scale / p as f64;
-        points.iter_mut().zip(&plan.twist).for_each(|(point, twist)| *point *= twist * factor);
-        points.iter().map(|point| point.re).chain(points.iter().map(|point| point.im)).collect()
+        let mut coefficients = Wiped::zeros(2 * p);
+        let (low, high) = coefficients.split_at_mut(p);
+        for ((point, twist), (low, high)) in
+            points.iter().zip(&plan.twist).zip(low.iter_mut().zip(high))
+        {
+            Complex64 { re: *low, im: *high } = point * (twist * factor);
+        }
+        coefficients
     }
 
     /// The complex conjugates of the slots of `coefficients`.
-    pub(crate) fn conjugate_slots(&self, coefficients: &[f64]) -> impl Iterator<Item = Complex64> {
+    pub(crate) fn conjugate_slots(&self, coefficients: &[f64]) -> Wiped<Complex64> {
         let (low, high) = coefficients.split_at(coefficients.len() / 2);
         let plan = self.plan(low.len());
         let twisted = |((&re, &im), twist): ((&f64, &f64), _)| Complex64::new(re, -im) * twist;
-        let mut points: Vec<_> = low.iter().zip(high).zip(&plan.twist).map(twisted).collect();
-        plan.fft.process(&mut points);
-        plan.bins.iter().map(move |&bin| points[bin])
+        let mut points = Wiped::from_exact(low.iter().zip(high).zip(&plan.twist).map(twisted));
+        plan.transform(&mut points);
+        Wiped::from_exact(plan.bins.iter().map(|&bin| points[bin]))
     }
 
     fn plan(&self, p: usize) -> &Plan {

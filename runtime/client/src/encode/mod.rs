@@ -9,6 +9,7 @@ use f1c_target::slots::SlotMap;
 
 pub(crate) use self::bgv::Batching;
 pub(crate) use self::ckks::Embedding;
+use crate::Wiped;
 use crate::integers::Integers;
 
 /// The plaintext ring of one parameter set.
@@ -36,14 +37,17 @@ impl Encoder {
 
     /// The polynomial with `scale` times the square root of -1 in every CKKS slot.
     pub(crate) fn imaginary(&self, scale: f64) -> Option<Integers> {
-        Some(Integers::round(vec![0.0, scale])?.spread(self.n))
+        Some(Integers::round(Wiped::from_exact([0.0, scale].into_iter()))?.spread(self.n))
     }
 }
 
 /// One period of the slots that `map` fills from `array`, if that has all the elements named.
-pub(crate) fn gather(map: &SlotMap, array: &[f64]) -> Option<Vec<f64>> {
-    let slot = |slot| map.element(slot).map_or(Some(0.0), |element| array.get(element).copied());
-    (0..map.0.len()).map(slot).collect()
+pub(crate) fn gather(map: &SlotMap, array: &[f64]) -> Option<Wiped<f64>> {
+    let mut slots = Wiped::zeros(map.0.len());
+    for (slot, value) in slots.iter_mut().enumerate() {
+        *value = map.element(slot).map_or(Some(0.0), |element| array.get(element).copied())?;
+    }
+    Some(slots)
 }
 
 fn one_period(mut values: &[f64]) -> &[f64] {
