@@ -3,8 +3,8 @@
 
 Usage: decrypt.py BUNDLE.f1bin KEY.f1sk OUT.f1ct
 
-It prints what `f1c decrypt --json` prints. It shows that the formats are open; it does not run
-in constant time, wipe the key, or defend itself against a forged bundle.
+It prints the outputs as `f1c decrypt --json` does. It shows that the formats are open; it does not
+run in constant time, wipe the key, or defend itself against a forged bundle.
 """
 
 import cmath
@@ -14,7 +14,8 @@ import math
 import struct
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -22,6 +23,7 @@ T = TypeVar("T")
 N = TypeVar("N", int, complex)
 
 MAGIC = bytes.fromhex("894631430d0a1a0a")
+SECTIONS = b"INTF CHIP VECS CNST STRM HOST OPCT SRCS".split()
 CKKS = 1
 NO_ELEMENT = 2**32 - 1
 
@@ -41,64 +43,137 @@ class Packed(NamedTuple):
 
 
 class Reader:
-    """The payload of a file whose envelope is sound."""
+    """The payload of a key or of ciphertexts, or a bundle from its interface on."""
 
     def __init__(self, path: str, kind: bytes) -> None:
         file = Path(path).read_bytes()
-        self.data, self.at = file[24:-4], 0
-        envelope = MAGIC + kind + struct.pack("<IQ", 1, len(self.data))
-        if file[:24] != envelope or file[-4:] != struct.pack("<I", zlib.crc32(file[:-4])):
-            sys.exit(f"{path}: not a whole {kind.decode()} file of version 1")
+        self.version, length = struct.unpack_from("<IQ", file.ljust(24), 12)
+        end = 24 + length
+        self.data, self.at = file[24:end], 0
+        checksum = struct.pack("<I", zlib.crc32(file[:end]))
+        if file[:12] != MAGIC + kind or file[end : end + 4] != checksum:
+            sys.exit(f"{path}: not a whole {kind.decode()} file")
+        if (kind, self.version) == (b"BNDL", 2):
+            self.data = interface_section(self.data, file[end + 4 :])
+        elif self.version != 1:
+            sys.exit(f"{path}: version {self.version} is not known")
 
     def take(self, count: int) -> bytes:
         self.at += count
         return self.data[self.at - count : self.at]
 
-    def byte(self) -> int:
-        return self.take(1)[0]
+
+def interface_section(table: bytes, bodies: bytes) -> bytes:
+    found, start = None, 0
+    for tag, length, checksum in struct.iter_unpack("<4sQI", table):
+        if tag[:1].isupper() and tag not in SECTIONS:
+            sys.exit(f"the bundle has the unknown section {tag!r}")
+        if tag == b"INTF" and zlib.crc32(bodies[start : start + length]) == checksum:
+            found = bodies[start : start + length]
+        start += length
+    if found is None or start != len(bodies):
+        sys.exit("the bundle is damaged")
+    return found
+
+
+class Decoder:
+    """Reads values of either version, and encodes them again in version 1 for the fingerprint."""
+
+    def __init__(self, file: Reader) -> None:
+        self.file, self.in_version_1 = file, bytearray()
+
+    def number(self) -> int:
+        first = self.file.take(1)[0]
+        if self.file.version == 2:
+            return first if first < 128 else first - 128 + 128 * self.number()
+        return first if first < 251 else int.from_bytes(self.file.take(2 << first - 251), "little")
+
+    def keep(self, value: int) -> int:
+        if value < 251:
+            self.in_version_1.append(value)
+        else:
+            size = next(size for size in range(3) if value < 256 ** (2 << size))
+            self.in_version_1 += bytes([251 + size]) + value.to_bytes(2 << size, "little")
+        return value
+
+    def raw(self, count: int) -> bytes:
+        taken = self.file.take(count)
+        self.in_version_1 += taken
+        return taken
 
     def integer(self) -> int:
-        first = self.byte()
-        return first if first < 251 else int.from_bytes(self.take(2 << (first - 251)), "little")
+        return self.keep(self.number())
+
+    def small(self) -> int:
+        value = self.number() if self.file.version == 2 else self.file.take(1)[0]
+        self.in_version_1.append(value)
+        return value
 
     def real(self) -> float:
-        return float(struct.unpack("<d", self.take(8))[0])
+        return float(struct.unpack("<d", self.raw(8))[0])
 
     def text(self) -> str:
-        return self.take(self.integer()).decode()
+        return self.raw(self.integer()).decode()
 
     def many(self, item: Callable[[], T]) -> list[T]:
         return [item() for _ in range(self.integer())]
 
+    @contextmanager
+    def record(self, variants: int = 1) -> Iterator[int]:
+        """Surrounds the fields of a record or a choice, and gives the variant."""
+        if self.file.version == 2:
+            variant, has_later_fields = divmod(self.number(), 2)
+        else:
+            variant, has_later_fields = self.number() if variants > 1 else 0, 0
+        if variant >= variants:
+            sys.exit("the bundle has an unknown variant")
+        yield self.keep(variant) if variants > 1 else 0
+        for _ in range(self.number() if has_later_fields else 0):
+            if self.number() % 2:
+                sys.exit("the bundle has an unknown required field")
+            self.file.take(self.number())
+
+    def choice(self, variants: int) -> int:
+        with self.record(variants) as variant:
+            return variant
+
     def bounds(self) -> tuple[float, float] | None:
-        return (self.real(), self.real()) if self.byte() else None
+        return (self.real(), self.real()) if self.small() else None
 
     def packed(self) -> Packed:
-        return Packed(self.integer(), self.many(self.integer), self.byte(), self.real())
+        with self.record():
+            return Packed(self.integer(), self.many(self.integer), self.small(), self.real())
 
     def output(self) -> Output:
-        return Output(self.text(), self.many(self.integer), self.bounds(), self.real())
+        with self.record():
+            return Output(self.text(), self.many(self.integer), self.bounds(), self.real())
 
     def skip_input(self) -> object:
-        return self.text(), self.integer(), self.many(self.integer), self.bounds()
+        with self.record():
+            return self.text(), self.choice(3), self.many(self.integer), self.bounds()
 
     def skip_hint(self) -> object:
-        key, limbs, special = self.integer() and self.integer(), self.take(2), self.many(self.byte)
-        return key, limbs, special, self.integer(), self.byte(), self.many(self.integer)
+        with self.record():
+            with self.record(2) as is_galois:
+                key = is_galois and self.integer()
+            shape = self.small(), self.small(), self.many(self.small)
+            return key, shape, self.integer(), self.small(), self.many(self.integer)
 
 
 class Interface:
-    def __init__(self, bundle: Reader) -> None:
-        self.scheme, self.n, self.t = bundle.integer(), bundle.integer(), bundle.integer()
-        self.moduli = bundle.many(bundle.integer)
-        _limbs, _weight = bundle.byte(), bundle.byte() and bundle.integer()
-        _security_bits = bundle.integer()
-        bundle.many(bundle.skip_input)
-        self.outputs = bundle.many(bundle.output)
-        bundle.many(bundle.packed)
-        self.ciphertexts = bundle.many(bundle.packed)
-        bundle.many(bundle.skip_hint)
-        self.fingerprint = hashlib.sha256(bundle.data[: bundle.at]).digest()
+    def __init__(self, bundle: Decoder) -> None:
+        with bundle.record():
+            with bundle.record():
+                self.scheme, self.n, self.t = bundle.choice(3), bundle.integer(), bundle.integer()
+                self.moduli = bundle.many(bundle.integer)
+                _limbs, _weight = bundle.small(), bundle.small() and bundle.integer()
+                _security_bits = bundle.integer()
+            bundle.many(bundle.skip_input)
+            self.outputs = bundle.many(bundle.output)
+            bundle.many(bundle.packed)
+            self.ciphertexts = bundle.many(bundle.packed)
+            bundle.many(bundle.skip_hint)
+        self.fingerprint = hashlib.sha256(bundle.in_version_1).digest()
 
 
 def fft(a: list[N], powers: list[N], reduce: Callable[[N], N]) -> list[N]:
@@ -210,4 +285,4 @@ if __name__ == "__main__":
     if len(sys.argv) != 4:
         sys.exit(__doc__)
     bundle, key, file = map(Reader, sys.argv[1:], (b"BNDL", b"SKEY", b"CTOU"))
-    print(json.dumps({"outputs": decrypt(Interface(bundle), key, file)}))
+    print(json.dumps({"outputs": decrypt(Interface(Decoder(bundle)), key, file)}))

@@ -67,8 +67,8 @@ fn interface(name: &str) -> Interface {
 }
 
 /// All that a client does. Gives the public key's file and the inputs' file.
-fn act_as_client(interface: &Interface, seed: u64, is_careless: bool) -> [Vec<u8>; 2] {
-    let (context, mut entropy) = (Context::new(interface).unwrap(), Entropy::insecure(seed));
+fn act_as_client(context: &Context, seed: u64, is_careless: bool) -> [Vec<u8>; 2] {
+    let (interface, mut entropy) = (context.interface(), Entropy::insecure(seed));
     let (secret, public) = context.keygen(&mut entropy, || {});
     let (written, mut read) = (context.secret_key_file(&secret), Zeroizing::new(Vec::new()));
     container::read(Pipe(&written), &mut read).unwrap();
@@ -133,20 +133,20 @@ fn mark() -> u64 {
     std::ptr::from_ref(std::hint::black_box(Box::leak(Box::new(Mark(0))))).addr() as u64
 }
 
-fn remains(interface: &Interface, seed: u64, is_careless: bool) -> Remains {
+fn remains(context: &Context, seed: u64, is_careless: bool) -> Remains {
     let address = mark();
-    let files = act_as_client(interface, seed, is_careless);
+    let files = act_as_client(context, seed, is_careless);
     let mut bytes = vec![0; (mark() - address) as usize];
     File::open("/proc/self/mem").unwrap().read_exact_at(&mut bytes, address).unwrap();
     let word = |bytes: &[u8]| u32::from_le_bytes(bytes.try_into().unwrap());
     let published = files.iter().flat_map(|file| file.windows(4).map(word));
-    let public = published.chain(expanded_words(interface, &files[0])).collect();
+    let public = published.chain(expanded_words(context.interface(), &files[0])).collect();
     Remains { address, words: bytes.chunks(4).map(word).collect(), public }
 }
 
 /// The byte offsets at which two runs left secrets behind.
-fn leaks(interface: &Interface, is_careless: bool) -> Vec<usize> {
-    let [a, b] = [1, 2].map(|seed| remains(interface, seed, is_careless));
+fn leaks(context: &Context, is_careless: bool) -> Vec<usize> {
+    let [a, b] = [1, 2].map(|seed| remains(context, seed, is_careless));
     assert_eq!(a.words.len(), b.words.len(), "the two runs allocated differently");
     let is_unexplained = |(&x, &y): (&u32, &u32)| {
         let is_pointer = y.wrapping_sub(x) == (b.address - a.address) as u32;
@@ -162,14 +162,14 @@ fn leaks(interface: &Interface, is_careless: bool) -> Vec<usize> {
 #[test]
 fn freed_memory_holds_no_secret() {
     rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
-        let interfaces = ["chip", "host", "bgv", "bits"].map(interface);
-        for interface in &interfaces {
-            // The first run also makes tables that last.
-            act_as_client(interface, 0, false);
-            let leaks = leaks(interface, false);
-            let scheme = interface.params.scheme;
-            assert!(leaks.is_empty(), "{scheme:?}: {} leaks, from byte {}", leaks.len(), leaks[0]);
+        for name in ["chip", "host", "bgv", "bits"] {
+            let interface = interface(name);
+            let context = Context::new(&interface).unwrap();
+            // The first run also makes the context's tables.
+            act_as_client(&context, 0, false);
+            let found = leaks(&context, false);
+            assert!(found.is_empty(), "{name}: {} leaks, from byte {}", found.len(), found[0]);
+            assert!(!leaks(&context, true).is_empty(), "a freed copy of the key went unseen");
         }
-        assert!(!leaks(&interfaces[0], true).is_empty(), "a freed copy of the key went unseen");
     });
 }
