@@ -4,12 +4,9 @@
 //! does the same work twice, with other randomness and messages. Whatever then differs between the
 //! two stretches of memory, and is neither public nor a pointer, derives from a secret.
 
-#![cfg(target_os = "linux")]
-
 use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use chacha20::ChaCha20Rng;
@@ -137,7 +134,8 @@ fn remains(context: &Context, seed: u64, is_careless: bool) -> Remains {
     let address = mark();
     let files = act_as_client(context, seed, is_careless);
     let mut bytes = vec![0; (mark() - address) as usize];
-    File::open("/proc/self/mem").unwrap().read_exact_at(&mut bytes, address).unwrap();
+    let mut memory = File::open("/proc/self/mem").unwrap();
+    memory.seek(SeekFrom::Start(address)).and_then(|_| memory.read_exact(&mut bytes)).unwrap();
     let word = |bytes: &[u8]| u32::from_le_bytes(bytes.try_into().unwrap());
     let published = files.iter().flat_map(|file| file.windows(4).map(word));
     let public = published.chain(expanded_words(context.interface(), &files[0])).collect();
@@ -158,18 +156,20 @@ fn leaks(context: &Context, is_careless: bool) -> Vec<usize> {
     windows.filter(|(_, window)| is_leak(window)).map(|(index, _)| 4 * index).collect()
 }
 
-/// One test, on one thread, since any other would allocate in between.
-#[test]
-fn freed_memory_holds_no_secret() {
-    rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
-        for name in ["chip", "host", "bgv", "bits"] {
-            let interface = interface(name);
-            let context = Context::new(&interface).unwrap();
-            // The first run also makes the context's tables.
-            act_as_client(&context, 0, false);
-            let found = leaks(&context, false);
-            assert!(found.is_empty(), "{name}: {} leaks, from byte {}", found.len(), found[0]);
-            assert!(!leaks(&context, true).is_empty(), "a freed copy of the key went unseen");
-        }
-    });
+/// This runs without the test harness, and on one thread, since any other would allocate in between.
+fn main() {
+    if !cfg!(target_os = "linux") {
+        return println!("skipped: only Linux lets a process read its memory as a file");
+    }
+    rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
+    for name in ["chip", "host", "bgv", "bits"] {
+        let interface = interface(name);
+        let context = Context::new(&interface).unwrap();
+        // The first run also makes the context's tables.
+        act_as_client(&context, 0, false);
+        let found = leaks(&context, false);
+        assert!(found.is_empty(), "{name}: {} leaks, from byte {}", found.len(), found[0]);
+        assert!(!leaks(&context, true).is_empty(), "a freed copy of the key went unseen");
+    }
+    println!("freed memory holds no secret");
 }

@@ -1,8 +1,10 @@
 //! Files that are damaged, or are not the right ones.
 
+use f1c::internal::host::files;
+use f1c::internal::report;
 use f1c_dialects::Body;
 use f1c_dialects::array::{Array, Op, Type};
-use f1c_target::bundle::Bundle;
+use f1c_target::bundle::{Bundle, Needed};
 use f1c_target::codec;
 use f1c_target::sections;
 use f1c_target::source::Loc;
@@ -36,6 +38,23 @@ fn flipped_bits_and_wrong_lengths_are_refused() {
         call(sandbox.write(name, [&whole[..], b"\n"].concat()), command).fails(1, "goes on past");
         call(sandbox.write(name, whole), command).ok();
     }
+}
+
+#[test]
+fn damage_to_the_constants_stops_only_those_who_read_them() {
+    let sandbox = fresh("ckks");
+    let stats = call(&sandbox, "sim program.f1bin --json").json();
+    let mut file = read(&sandbox, "program.f1bin");
+    let constant = (-0.25f64).to_le_bytes();
+    let at = file.windows(constant.len()).position(|bytes| bytes == constant).unwrap();
+    file[at] ^= 1;
+    sandbox.write("program.f1bin", file);
+    call(&sandbox, EXEC).fails(1, "checksum");
+    for command in [DECRYPT, ENCRYPT, &format!("{KEYGEN} --force")] {
+        call(&sandbox, command).ok();
+    }
+    let timed = files::read_bundle_part(&sandbox.path("program.f1bin"), Needed::Timing).unwrap();
+    assert_eq!(serde_json::to_value(report::check(&timed).unwrap().stats()).unwrap(), stats);
 }
 
 #[test]
