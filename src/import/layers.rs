@@ -1,8 +1,10 @@
 //! Operations that both formats have, in terms of the graph's.
 
-use f1c_dialects::array::{Function, Kind};
+use f1c_dialects::array::Kind;
 
-use crate::frontend::graph::{Built, Constant, Graph, Operator, Term, Window};
+use super::element::{Element, Float};
+use super::fold;
+use crate::frontend::graph::{Built, Constant, Graph, Term, Window};
 
 /// The work that is counted for each element of a constant that stays in memory. With
 /// the limit on all such work, it allows 2^28 of them.
@@ -26,7 +28,7 @@ fn check_pieces(graph: &mut Graph, count: usize) -> Built<()> {
     graph.fail(format_args!("this needs {count} separate steps; the limit is {MAX_PIECES}"))
 }
 
-/// A finite number as a scalar.
+/// A number as a scalar.
 pub fn number(x: f64) -> Term {
     Constant::of_doubles(&[], [x]).into()
 }
@@ -67,37 +69,30 @@ pub fn product(graph: &mut Graph, a: &Term, b: &Term) -> Built {
     }
 }
 
-/// The larger of each pair; unless both are constants, through a fit of `relu`.
-pub fn max(graph: &mut Graph, a: &Term, b: &Term, degree: usize) -> Built {
-    match (a.kind(), b.kind()) {
-        (Kind::Constant, Kind::Constant) => graph.operate(Operator::Max, a, b, "an operand"),
-        (Kind::Constant, _) => max(graph, b, a, degree),
-        _ => excess(graph, a, b, degree).and_then(|excess| graph.add(&excess, b)),
-    }
-}
-
-/// The smaller of each pair, likewise.
-pub fn min(graph: &mut Graph, a: &Term, b: &Term, degree: usize) -> Built {
-    match (a.kind(), b.kind()) {
-        (Kind::Constant, Kind::Constant) => graph.operate(Operator::Min, a, b, "an operand"),
-        _ => excess(graph, a, b, degree).and_then(|excess| graph.sub(a, &excess)),
-    }
-}
-
-/// `relu(a - b)`.
-pub fn excess(graph: &mut Graph, a: &Term, b: &Term, degree: usize) -> Built {
-    let difference = graph.sub(a, b)?;
-    graph.approximate(Function::Relu, &difference, degree)
-}
-
-/// `x` where `condition` is 1, and `y` where it is 0.
+/// `x` where `condition` is 1, and `y` where it is 0. A huge constant in the place of one never
+/// swallows the other.
 pub fn select(graph: &mut Graph, condition: &Term, x: &Term, y: &Term) -> Built {
-    if condition.kind() == Kind::Constant {
-        return graph.select(condition, x, y);
+    if condition.kind() != Kind::Constant && y.kind() != Kind::Constant {
+        let difference = graph.sub(x, y)?;
+        let change = graph.mul(condition, &difference)?;
+        return graph.add(y, &change);
     }
-    let difference = graph.sub(x, y)?;
-    let change = graph.mul(condition, &difference)?;
-    graph.add(y, &change)
+    let opposite = graph.sub(&number(1.0), condition)?;
+    let (x, y) = (masked(graph, x, condition)?, masked(graph, y, &opposite)?);
+    graph.add(&x, &y)
+}
+
+/// `x` where `mask` is 1, and 0 where it is 0, even in the place of an infinity.
+fn masked(graph: &mut Graph, x: &Term, mask: &Term) -> Built {
+    match (x, mask) {
+        (Term::Constant(own), Term::Constant(_))
+            if own.doubles().iter().any(|x| !x.is_finite()) =>
+        {
+            let kept = |[x, bit]: [f64; 2]| if bit == 0.0 { 0.0 } else { x };
+            fold::reals(graph, [x, mask], Element::Float(Float::Double), kept)
+        }
+        _ => graph.mul(mask, x),
+    }
 }
 
 /// The items at `indices` of `axis`, which all exist.
@@ -119,9 +114,10 @@ pub fn pad_with(graph: &mut Graph, x: &Term, widths: &[[usize; 2]], value: &Term
     if splat(value) == Some(0.0) {
         return graph.pad(x, widths);
     }
-    let shifted = graph.sub(x, value)?;
-    let padded = graph.pad(&shifted, widths)?;
-    graph.add(&padded, value)
+    let inside = graph.filled(x.shape(), 1.0).and_then(|ones| graph.pad(&ones, widths))?;
+    let outside = graph.sub(&number(1.0), &inside)?;
+    let (padded, border) = (graph.pad(x, widths)?, masked(graph, value, &outside)?);
+    graph.add(&padded, &border)
 }
 
 /// `x` repeated to the shape to which it and `shape` broadcast together.

@@ -1,6 +1,9 @@
 //! Front ends for files that other tools write: ONNX models, and MLIR as HEIR reads it.
 
-mod encoding;
+mod cast;
+mod clamp;
+mod element;
+mod fold;
 mod layers;
 mod mlir;
 mod onnx;

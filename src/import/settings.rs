@@ -5,6 +5,8 @@ use f1c_passes::array::Interval;
 use f1c_target::interface::{Input, InputKind};
 use serde::de::DeserializeOwned;
 
+use super::cast;
+use super::element::{Element, Integer};
 use crate::CompileOptions;
 use crate::frontend::graph::{Built, Graph, Term};
 use crate::frontend::{self, limits};
@@ -15,6 +17,10 @@ pub struct Settings<'a> {
     known: Vec<String>,
     /// The degree of each fit.
     pub degree: usize,
+    /// Whether ranges will be measured on samples, once the file is read.
+    pub is_calibrated: bool,
+    /// For each input, whether it is an integer for which no `-D` gives a range.
+    is_undeclared: Vec<bool>,
 }
 
 impl<'a> Settings<'a> {
@@ -22,7 +28,14 @@ impl<'a> Settings<'a> {
     pub fn new(graph: &mut Graph, options: &'a CompileOptions) -> Built<Self> {
         frontend::set_scheme(graph, options.scheme.as_deref().unwrap_or("ckks"))?;
         graph.places.at = None;
-        let mut settings = Self { defines: &options.defines, known: Vec::new(), degree: 0 };
+        graph.has_machine_numbers = true;
+        let mut settings = Self {
+            defines: &options.defines,
+            known: Vec::new(),
+            degree: 0,
+            is_calibrated: !options.calibrate.is_empty(),
+            is_undeclared: Vec::new(),
+        };
         let wanted = format!("an integer from 1 to {}", limits::DEGREE);
         let degree = settings.parse(graph, "degree", &wanted, |d| (1..=limits::DEGREE).contains(d));
         Ok(Self { degree: degree?.unwrap_or(frontend::DEFAULT_DEGREE), ..settings })
@@ -55,6 +68,7 @@ impl<'a> Settings<'a> {
         graph: &mut Graph,
         name: &str,
         kind: InputKind,
+        element: Element,
         declared: Option<&[Option<usize>]>,
     ) -> Built {
         let fits = |shape: &Vec<usize>| {
@@ -72,12 +86,57 @@ impl<'a> Settings<'a> {
             let error = graph.error(format_args!("the shape of input `{name}` is not fixed"));
             return Err(error.help(format!("give it with `-D '{name}.shape=[...]'`")));
         };
-        let range = self.range(graph, name)?.map(|range| (range.lo, range.hi));
+        let mut range = self.range(graph, name)?;
+        self.is_undeclared.push(element.is_integer() && range.is_none());
+        if let Element::Integer(integer) = element {
+            range = self.integer_range(graph, name, integer, range)?;
+        }
+        let range = range.map(|range| (range.lo, range.hi));
         graph.input(Input { name: name.into(), kind, shape, range })
     }
 
-    pub fn output(&mut self, graph: &mut Graph, name: &str, term: &Term) -> Built<()> {
+    /// The range of an input that holds integers: `declared`, or else what its type implies.
+    fn integer_range(
+        &self,
+        graph: &mut Graph,
+        name: &str,
+        integer: Integer,
+        declared: Option<Interval>,
+    ) -> Built<Option<Interval>> {
+        let [lo, hi] = Element::Integer(integer).limits();
+        let values = Interval { lo, hi };
+        match (declared, graph.t()) {
+            (Some(range), _) if range.lo < lo || range.hi > hi => {
+                let message = format!("the range {range} of `{name}` does not fit {integer}");
+                Err(graph.error(message).help(format!("`-D {name}.range` must lie in {values}")))
+            }
+            (Some(_), _) => Ok(declared),
+            (None, 0) if self.is_calibrated && integer.bits > 1 => Ok(None),
+            (None, 0) => Ok(Some(Interval { lo: -1.0, hi: 1.0 }.within(values))),
+            // A wider type has every residue.
+            (None, t) => Ok((hi - lo < f64::from(t)).then_some(values)),
+        }
+    }
+
+    /// Whether the range of an input is the importer's to choose.
+    pub fn may_narrow(&self, input: usize) -> bool {
+        self.is_undeclared[input] && !self.is_calibrated
+    }
+
+    pub fn has_undeclared_range(&self) -> bool {
+        self.is_undeclared.contains(&true)
+    }
+
+    /// Declares an output. `element` is its type, if the file gives one.
+    pub fn output(
+        &mut self,
+        graph: &mut Graph,
+        name: &str,
+        term: &Term,
+        element: Option<Element>,
+    ) -> Built<()> {
         let range = self.range(graph, name)?;
+        element.into_iter().for_each(|element| cast::check_output(graph, name, term, element));
         graph.output(name, term, range)
     }
 

@@ -169,14 +169,14 @@ impl Graph {
     }
 
     /// `x` broadcast to `shape`, unless it has one element, which kernels take to stand for all.
-    pub(super) fn spread(&mut self, x: &Term, shape: &[usize]) -> Built {
+    pub fn spread(&mut self, x: &Term, shape: &[usize]) -> Built {
         if x.size() == 1 { Ok(x.clone()) } else { self.broadcast(x, shape) }
     }
 
     /// A constant of one element as an operand of `shape`, without making the other elements.
     fn splat(&mut self, x: &Term, shape: &[usize]) -> Built {
-        let data = self.known(x, "a splat")?.lowered(self.t()).map_err(|why| self.error(why))?;
-        let value = self.builder.constant(data, shape, self.places.loc());
+        let constant = self.known(x, "a splat")?;
+        let value = self.lower_constant(constant, shape)?;
         Ok(Term::Runtime(value, self.builder.body().ty(value).clone()))
     }
 }

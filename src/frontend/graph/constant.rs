@@ -32,14 +32,13 @@ pub struct Constant {
 
 #[derive(Clone, Debug)]
 enum Numbers {
-    /// Finite. Exact if all are integers below 2^53.
+    /// Exact if all are integers below 2^53. Finite, unless the graph has machine numbers.
     Doubles(Elements),
     /// Not all integers below 2^53.
     Fractions(Rc<[BigRational]>),
 }
 
 impl Constant {
-    /// `data` must be finite.
     pub fn of_doubles(shape: &[usize], data: impl Into<Elements>) -> Self {
         Self { shape: shape.into(), numbers: Numbers::Doubles(data.into()) }
     }
@@ -50,6 +49,21 @@ impl Constant {
             Some(doubles) => Self::of_doubles(shape, doubles),
             None => Self { shape: shape.into(), numbers: Numbers::Fractions(data.into()) },
         }
+    }
+
+    /// Fails if there are too many to hold exactly.
+    pub fn of_integers(
+        shape: &[usize],
+        data: impl Iterator<Item = i128> + Clone,
+    ) -> Result<Self, String> {
+        let (doubles, limit) =
+            (data.clone().map(|x| x as f64).collect::<Vec<_>>(), limits::EXACT_ELEMENTS);
+        if doubles.iter().all(|&x| is_small_integer(x)) {
+            return Ok(Self::of_doubles(shape, doubles));
+        } else if doubles.len() > limit {
+            return Err(format!("an array with integers beyond 2^53 may have {limit} elements"));
+        }
+        Ok(Self::of_fractions(shape, data.map(|x| BigInt::from(x).into()).collect()))
     }
 
     pub fn integer(x: i64) -> Self {
@@ -89,7 +103,24 @@ impl Constant {
         }
         let saturated =
             |x: &BigInt| x.to_i64().unwrap_or(i64::MAX * round(&x.signum().into()) as i64);
-        self.fractions().iter().map(|x| x.is_integer().then(|| saturated(x.numer()))).collect()
+        self.is_integral().then(|| self.fractions().iter().map(|x| saturated(x.numer())).collect())
+    }
+
+    /// The low 128 bits of each element, in two's complement, if all are integers.
+    pub fn low_bits(&self) -> Option<Vec<i128>> {
+        if let Some(data) = self.small_integers() {
+            return Some(data.iter().map(|&x| x as i128).collect());
+        }
+        let mask = BigInt::from(u128::MAX);
+        let low = |x: &BigRational| (x.numer() & &mask).to_u128().unwrap_or(0) as i128;
+        self.is_integral().then(|| self.fractions().iter().map(low).collect())
+    }
+
+    fn is_integral(&self) -> bool {
+        match &self.numbers {
+            Numbers::Doubles(data) => data.iter().all(|x| x.fract() == 0.0),
+            Numbers::Fractions(data) => data.iter().all(BigRational::is_integer),
+        }
     }
 
     pub(super) fn is_rounded(&self) -> bool {
@@ -99,6 +130,10 @@ impl Constant {
     /// The elements as a program's numbers: reals, or residues if `t` is not 0.
     pub(super) fn lowered(&self, t: u32) -> Result<Elements, String> {
         match &self.numbers {
+            Numbers::Doubles(data) if let Some(x) = data.iter().find(|x| !x.is_finite()) => {
+                let kind = if x.is_nan() { "real" } else { "finite" };
+                Err(format!("a constant here holds {x}, which is not a {kind} number"))
+            }
             _ if t == 0 => match self.doubles() {
                 data if data.iter().all(|x| x.is_finite()) => Ok(data),
                 _ => Err("this constant is too large for CKKS: it passes 1.8e308".into()),
@@ -211,19 +246,22 @@ impl Graph {
             let data: Vec<_> = operands.iter().map(|x| x.fractions()).collect();
             Ok(dense(algebra, op, operands, &data, shape))
         };
-        self.exact_or_rounded(operands, shape, exact, rounded)
+        let is_exact = self.has_machine_numbers && operands.iter().all(|x| x.is_integral());
+        self.exact_or_rounded(operands, shape, is_exact, exact, rounded)
     }
 
     /// A result that is not all small integers: exact where that is promised, else rounded.
+    /// `is_exact` promises it in CKKS too.
     pub(super) fn exact_or_rounded(
         &mut self,
         operands: &[&Constant],
         shape: &[usize],
+        is_exact: bool,
         exact: impl FnOnce(&Fractions) -> Result<Vec<BigRational>, String>,
         rounded: impl FnOnce() -> Vec<f64>,
     ) -> Built<Constant> {
         let size = |shape: &[usize]| shape.iter().product::<usize>();
-        let may_round = self.t() == 0 && !self.will_be_modular;
+        let may_round = self.t() == 0 && !self.will_be_modular && !is_exact;
         let is_large = may_round && size(shape) > MAX_EXACT_IN_CKKS;
         if !is_large && !operands.iter().any(|x| x.is_rounded()) {
             let largest = operands.iter().map(|x| size(&x.shape)).fold(size(shape), usize::max);
@@ -262,7 +300,7 @@ impl Graph {
     }
 
     fn finite(&mut self, shape: &[usize], data: Vec<f64>) -> Built<Constant> {
-        match data.iter().find(|x| !x.is_finite()) {
+        match data.iter().find(|x| !x.is_finite() && !self.has_machine_numbers) {
             Some(x) if x.is_nan() => self.fail("this is not a real number"),
             Some(_) => self.fail("this is infinite, or passes the limit of 1.8e308"),
             None => Ok(Constant::of_doubles(shape, data)),

@@ -3,6 +3,7 @@
 //! An operation on constants is computed at once and exactly. Any other becomes `array` ops.
 
 mod arithmetic;
+mod bounds;
 mod constant;
 mod exact;
 mod layers;
@@ -73,7 +74,12 @@ pub struct Graph {
     pub places: Places,
     /// Whether the program will compute modulo `t`, though its scheme may not be set yet.
     pub will_be_modular: bool,
+    /// Whether constants are a machine's numbers, as in an imported file. Integers then stay exact in
+    /// any scheme, and floats may be infinite or NaN until they meet a run-time value.
+    pub has_machine_numbers: bool,
     builder: Builder,
+    bounds: bounds::Bounds,
+    warnings: Vec<Diagnostic>,
     /// Elements computed so far, weighted by their cost.
     work: u64,
     /// Elements in the module's constants.
@@ -96,6 +102,13 @@ impl Graph {
 
     pub fn fail<T>(&mut self, message: impl Display) -> Built<T> {
         Err(self.error(message))
+    }
+
+    /// Warns at the current place, unless the same was said before.
+    pub fn warn(&mut self, message: String, help: &str) {
+        if self.warnings.iter().all(|earlier| earlier.message != message) {
+            self.warnings.push(Diagnostic::warning(self.places.loc(), message).help(help));
+        }
     }
 
     /// An error for passing a limit on the whole program, after which nothing more can be built.
@@ -188,6 +201,7 @@ impl Graph {
 
     /// The module, without dead ops. An input that no output depends on draws a warning.
     pub fn finish(self, warnings: &mut Vec<Diagnostic>) -> Module<Array> {
+        warnings.extend(self.warnings);
         let inputs = |body: &f1c_dialects::Body<Array>| {
             let index = |op: &Op| if let Op::Input { index } = op { Some(*index) } else { None };
             body.iter().filter_map(|(value, op)| Some((index(op)?, body.loc(value)))).collect()
@@ -228,14 +242,21 @@ impl Graph {
 
     /// The value of `term`. This is where a constant is rounded, or reduced modulo `t`.
     fn lower(&mut self, term: &Term) -> Built<Value> {
-        let constant = match term {
-            Term::Runtime(value, _) => return Ok(*value),
-            Term::Constant(constant) => constant,
-        };
+        match term {
+            Term::Runtime(value, _) => Ok(*value),
+            Term::Constant(constant) => self.lower_constant(constant, &constant.shape),
+        }
+    }
+
+    /// `constant` has `shape`, or one element for all of it.
+    fn lower_constant(&mut self, constant: &Constant, shape: &[usize]) -> Built<Value> {
         let data = constant.lowered(self.t()).map_err(|why| self.error(why))?;
         self.spend(data.len() as u64)?;
         let before = self.builder.body().len();
-        let value = self.builder.constant(data, &constant.shape, self.places.loc());
+        let value = self.builder.constant(data, shape, self.places.loc());
+        if self.has_machine_numbers {
+            self.bounds.record(value, constant);
+        }
         if self.builder.body().len() > before {
             self.stored += self.builder.elements(value).map_or(0, |data| data.len());
         }

@@ -167,6 +167,6 @@ impl Graph {
         };
         let rounded = || zip(&a.doubles(), &b.doubles(), |&a, &b| operator.on_doubles(a, b));
         let operands = [a, real.as_ref().unwrap_or(b)];
-        self.exact_or_rounded(&operands, &shape, exact, rounded).map(Term::Constant)
+        self.exact_or_rounded(&operands, &shape, false, exact, rounded).map(Term::Constant)
     }
 }

@@ -1,113 +1,297 @@
 //! The element-wise ops of `arith` and `math`.
+//!
+//! A constant of a signless type holds the signed reading of its bits, except that `i1` is 0 or 1.
 
-use f1c_dialects::array::{Function, Kind};
+use std::cmp::Ordering;
+
+use f1c_dialects::array::Function;
 
 use super::interpreter::{Interpreter, Value};
-use super::literal;
+use super::literal::{self, Type};
+use super::scalar::{self, OnIntegers};
 use super::syntax::Operation;
-use super::tokens::Kind as TokenKind;
+use super::tokens::Kind;
 use crate::data::EXACT_INTEGERS;
-use crate::frontend::graph::{Built, Constant, Term};
+use crate::frontend::graph::{Built, Term};
+use crate::import::clamp::Clamp;
+use crate::import::element::{Element, Float, Integer, Sign};
 use crate::import::layers::{self, number, splat};
+use crate::import::{cast, fold};
 
-/// These keep the number, since nothing overflows or rounds.
-const CASTS: &str = "arith.extsi arith.extui arith.trunci arith.extf arith.truncf arith.sitofp \
-                     arith.uitofp arith.index_cast arith.index_castui secret.conceal";
+pub const BIT: Element = Element::integer(1, Sign::Signless);
+
+/// The types of an op's first operand and of its result.
+pub type Types = [Element; 2];
 
 impl<'a> Interpreter<'a> {
-    pub fn arith(&mut self, op: &Operation<'a>) -> Built<Value> {
+    pub fn arith(&mut self, op: &Operation<'a>) -> Built<Vec<Value>> {
         let result = match op.name.text {
             "arith.constant" => self.constant(op)?,
             "arith.select" => self.select(op)?,
-            "arith.cmpf" | "arith.cmpi" => return self.compare(op),
-            name => {
-                let operands = self.arrays(op.rest)?;
-                let result = self.element_wise(name, op, &operands)?;
+            "arith.cmpi" => self.compare_integers(op)?,
+            "arith.cmpf" => return self.compare_floats(op).map(|value| vec![value]),
+            name if let Some((sign, halves)) = scalar::extended(name) => {
+                let ([a, b], [from, last]) = (self.operands(op.rest)?, self.types(op)?);
+                let halves = halves.into_iter().zip([from, last]).map(|(half, to)| {
+                    self.on_integers(name, (sign, half), [&a, &b], [from, to]).map(Value::Array)
+                });
+                return halves.collect();
+            }
+            name if name.starts_with("arith.") || name.starts_with("math.") => {
+                let (operands, types) = (self.arrays(op.rest)?, self.types(op)?);
+                let result = self.element_wise(name, op, &operands, types)?;
                 operands.iter().try_for_each(|operand| self.check_type(op, operand))?;
                 result
             }
+            "secret.conceal" => self.operands(op.rest).map(|[x]| x)?,
+            _ => return self.unsupported(op),
         };
-        Ok(Value::Array(result))
+        Ok(vec![Value::Array(result)])
+    }
+
+    /// The first and the last type that `op` names.
+    fn types(&mut self, op: &Operation<'a>) -> Built<Types> {
+        let first = self.part(op.types().next(), "a type")?;
+        Ok([Type::read(self.graph, self.file, first)?.element, self.last_type(op)?.element])
     }
 
     /// The op called `name` on `operands`. `op` has any attributes.
-    pub fn element_wise(&mut self, name: &str, op: &Operation<'a>, operands: &[Term]) -> Built {
-        let degree = match op.attribute(self.file, "degree") {
-            Some(degree) => usize::try_from(self.integer(degree)?.max(1)).unwrap_or(usize::MAX),
-            None => self.degree,
-        };
+    pub fn element_wise(
+        &mut self,
+        name: &str,
+        op: &Operation<'a>,
+        operands: &[Term],
+        types @ [element, _]: Types,
+    ) -> Built {
         let mut operands = operands.to_vec();
         if let Some((first, range)) = operands.first_mut().zip(self.domain(op)?) {
             *first = self.graph.assume(first, range)?;
         }
-        let graph = &mut *self.graph;
-        match (name, &operands[..]) {
-            ("arith.addf" | "arith.addi" | "linalg.add", [a, b]) => graph.add(a, b),
-            ("arith.subf" | "arith.subi" | "linalg.sub", [a, b]) => graph.sub(a, b),
-            ("arith.mulf" | "arith.muli" | "linalg.mul", [a, b]) => graph.mul(a, b),
+        if let [x] = &operands[..]
+            && let Some(converted) = self.conversion(name, op, x, types)?
+        {
+            return Ok(converted);
+        } else if let Some(folded) = self.on_constants(name, &operands, types)? {
+            return Ok(folded);
+        }
+        let degree = match op.attribute(self.file, "degree") {
+            Some(degree) => usize::try_from(self.integer(degree)?.max(1)).unwrap_or(usize::MAX),
+            None => self.settings.degree,
+        };
+        let (graph, clamp) = (&mut *self.graph, Clamp { element, degree });
+        let result = match (name, &operands[..]) {
+            // The sum of two bits is their exclusive or.
+            ("arith.addi" | "arith.subi", [a, b]) if element == BIT => {
+                graph.sub(a, b).and_then(|difference| graph.mul(&difference, &difference))
+            }
+            ("arith.addf" | "arith.addi", [a, b]) => graph.add(a, b),
+            ("arith.subf" | "arith.subi", [a, b]) => graph.sub(a, b),
+            ("arith.mulf" | "arith.muli", [a, b]) => graph.mul(a, b),
             ("arith.divf", [a, b]) => graph.div(a, b),
-            ("arith.negf" | "linalg.negf", [x]) => graph.neg(x),
-            ("linalg.square", [x]) => graph.mul(x, x),
-            ("arith.maximumf" | "arith.maxnumf", [a, b]) => layers::max(graph, a, b, degree),
-            ("arith.minimumf" | "arith.minnumf", [a, b]) => layers::min(graph, a, b, degree),
+            ("arith.negf", [x]) => graph.neg(x),
+            ("arith.maximumf", [a, b]) => clamp.max(graph, a, b),
+            ("arith.minimumf", [a, b]) => clamp.min(graph, a, b),
+            ("arith.maxnumf" | "arith.minnumf", [a, b]) => self.ignoring_nan(name, clamp, [a, b]),
+            ("math.clampf", [x, lo, hi]) => clamp.clip(graph, x, [lo, hi]),
+            ("math.fma", [a, b, c]) => graph.mul(a, b).and_then(|product| graph.add(&product, c)),
             ("math.powf" | "math.fpowi" | "math.ipowi", [x, power]) => {
-                graph.pow(x, &splat(power).map_or(power.clone(), number))
+                let same = splat(power).filter(|power| power.abs() < EXACT_INTEGERS);
+                graph.pow(x, &same.map_or(power.clone(), number))
             }
             ("math.exp", [x]) => graph.approximate(Function::Exp, x, degree),
             ("math.sqrt", [x]) => graph.approximate(Function::Sqrt, x, degree),
             ("math.tanh", [x]) => graph.approximate(Function::Tanh, x, degree),
-            (_, [x]) if CASTS.split(' ').any(|cast| cast == name) => Ok(x.clone()),
-            (_, [a, b])
-                if name.starts_with("arith.") && on_integers(&name[6..], 1, 1).is_some() =>
-            {
-                self.on_constants(op, &name[6..], a, b)
-            }
-            _ => self.unsupported(op).map_err(|error| {
-                error.note(format!("the number of its operands is {}", operands.len()))
+            _ => self.unsupported(op).map_err(|error| match scalar::unary_on_floats(name) {
+                Some(_) if operands.len() == 1 => error.note("it is computed only on a constant"),
+                _ => error.note(format!("the number of its operands is {}", operands.len())),
             }),
+        }?;
+        fold::narrowed(self.graph, &result, element)
+    }
+
+    /// `x` in another type, if the op is a cast.
+    fn conversion(
+        &mut self,
+        name: &str,
+        op: &Operation<'a>,
+        x: &Term,
+        types @ [from, to]: Types,
+    ) -> Built<Option<Term>> {
+        let mode = op.rest.iter().find_map(|token| scalar::rounding(token.text));
+        let sign = match (name.strip_prefix("arith.").unwrap_or_default(), x, mode, to) {
+            ("truncf", Term::Constant(_), Some(mode), Element::Float(float)) => {
+                return fold::reals(self.graph, [x], to, |[x]| float.round_with(x, mode)).map(Some);
+            }
+            ("bitcast", ..) => return self.bitcast(x, types).map(Some),
+            ("extsi" | "sitofp" | "fptosi" | "index_cast" | "trunci" | "extf" | "truncf", ..) => {
+                Sign::Signed
+            }
+            ("extui" | "uitofp" | "fptoui" | "index_castui", ..) => Sign::Unsigned,
+            _ => return Ok(None),
+        };
+        self.convert(x, [from, to], sign).map(Some)
+    }
+
+    /// `x` in another type. `sign` is that of a signless integer that is widened, or that comes
+    /// from or becomes a float.
+    pub fn convert(&mut self, x: &Term, [from, to]: Types, sign: Sign) -> Built {
+        if from == to {
+            return Ok(x.clone());
+        } else if from.is_integer() || !to.is_integer() {
+            return cast::convert(self.graph, self.settings, x, [from.read_as(sign), to]);
         }
+        let whole = cast::convert(self.graph, self.settings, x, [from, to.read_as(sign)])?;
+        fold::narrowed(self.graph, &whole, to)
+    }
+
+    fn bitcast(&mut self, x: &Term, types @ [_, to]: Types) -> Built {
+        match types {
+            [from, to] if from == to => return Ok(x.clone()),
+            [from, to] if from.bits() != to.bits() => {
+                return self.graph.fail("the two types must have the same width");
+            }
+            _ => {}
+        }
+        let known = self.graph.known(x, "the operand of `arith.bitcast`")?;
+        let patterns: Option<Vec<_>> = match types[0] {
+            Element::Integer(_) => {
+                known.low_bits().map(|all| all.iter().map(|&x| x as u64).collect())
+            }
+            Element::Float(float) => {
+                known.doubles().iter().map(|&x| (!x.is_nan()).then(|| float.pattern(x))).collect()
+            }
+        };
+        let patterns =
+            patterns.ok_or_else(|| self.graph.error("the bits of a NaN are not kept"))?;
+        let flat = to.of_patterns(patterns.into_iter()).map_err(|why| self.graph.error(why))?;
+        self.graph.reshape(&flat.into(), x.shape())
+    }
+
+    /// The result of an op of [`scalar`]. Those on floats give `None` unless all are constants.
+    fn on_constants(&mut self, name: &str, operands: &[Term], types: Types) -> Built<Option<Term>> {
+        let (are_constant, element) = (fold::are_constant(operands), types[0]);
+        match operands {
+            [_, _] if name == "math.ipowi" && !are_constant => return Ok(None),
+            [x] if let Some(function) = scalar::unary_on_integers(name) => {
+                self.on_integers(name, function, [x], types)
+            }
+            [a, b] if let Some(function) = scalar::binary_on_integers(name) => {
+                self.on_integers(name, function, [a, b], types)
+            }
+            _ if !are_constant => return Ok(None),
+            [x] if let Some(function) = scalar::unary_on_floats(name) => {
+                fold::reals(self.graph, [x], element, |[x]| function(x))
+            }
+            [a, b] if let Some(function) = scalar::binary_on_floats(name) => {
+                let b = match name {
+                    "math.fpowi" => {
+                        self.convert(b, [types[1], Element::Float(Float::Double)], Sign::Signed)?
+                    }
+                    _ => b.clone(),
+                };
+                fold::reals(self.graph, [a, &b], element, function)
+            }
+            [a, b, c] if let Some(function) = scalar::ternary_on_floats(name) => {
+                fold::reals(self.graph, [a, b, c], element, function)
+            }
+            _ => return Ok(None),
+        }
+        .map(Some)
+    }
+
+    fn on_integers<const N: usize>(
+        &mut self,
+        name: &str,
+        (sign, function): (Sign, OnIntegers<N>),
+        operands: [&Term; N],
+        [from, to]: Types,
+    ) -> Built {
+        let integer = self.known_integers(name, &operands, from.read_as(sign))?;
+        fold::integers(self.graph, operands, integer, to, |row| function(row, integer.bits))
+    }
+
+    /// The type of `operands`, which must be constant integers.
+    fn known_integers(
+        &mut self,
+        name: &str,
+        operands: &[&Term],
+        element: Element,
+    ) -> Built<Integer> {
+        let role = format!("an operand of `{name}`");
+        operands.iter().try_for_each(|x| self.graph.known(x, &role).map(drop))?;
+        match element {
+            Element::Integer(integer) => Ok(integer),
+            Element::Float(_) => self.graph.fail(format_args!("{role} must be an integer")),
+        }
+    }
+
+    /// `maxnumf` or `minnumf`, which give the other operand in the place of a NaN.
+    fn ignoring_nan(&mut self, name: &str, clamp: Clamp, [a, b]: [&Term; 2]) -> Built {
+        let (graph, is_max) = (&mut *self.graph, name == "arith.maxnumf");
+        let pick = if is_max { f64::max } else { f64::min };
+        let (x, bound) = match (a, b) {
+            (Term::Constant(_), Term::Constant(_)) => {
+                return fold::reals(graph, [a, b], clamp.element, |[a, b]| pick(a, b));
+            }
+            (bound @ Term::Constant(_), x) | (x, bound @ Term::Constant(_)) => {
+                let open = if is_max { f64::NEG_INFINITY } else { f64::INFINITY };
+                (x, fold::reals(graph, [bound], clamp.element, |[bound]| pick(bound, open))?)
+            }
+            _ => (a, b.clone()),
+        };
+        if is_max { clamp.max(graph, x, &bound) } else { clamp.min(graph, x, &bound) }
     }
 
     fn constant(&mut self, op: &Operation<'a>) -> Built {
-        let literal = op.rest.iter().find(|token| token.kind != TokenKind::Group);
-        match self.file.resolve(self.part(literal, "a value")?) {
-            truth if matches!(truth.text, "true" | "false") => {
-                Ok(number(u8::from(truth.text == "true").into()))
+        let at = op.rest.iter().position(|token| token.kind != Kind::Group);
+        let written = &op.rest[self.part(at, "a value")?..];
+        let attribute = self.file.alias(written[0].text).unwrap_or(written);
+        let (literal, named) = match (attribute, written) {
+            ([literal, colon, ty, ..], _) | ([literal, ..], [_, colon, ty, ..])
+                if colon.text == ":" =>
+            {
+                (literal, Some(ty))
             }
-            literal => {
-                let ty = self.last_type(op)?;
-                literal::constant(self.graph, self.file, literal, &ty)
-            }
-        }
-    }
-
-    /// Arithmetic on indices. An op whose name says unsigned reads negative numbers so.
-    fn on_constants(&mut self, op: &Operation<'a>, name: &str, a: &Term, b: &Term) -> Built {
-        let role = format!("an operand of `{}`", op.name.text);
-        let modulus = 1i128 << (8 * self.last_type(op)?.element.bytes());
-        let is_unsigned = name.starts_with('u') || name.ends_with("ui");
-        let read = |x: i64| if is_unsigned { i128::from(x).rem_euclid(modulus) } else { x.into() };
-        let b = self.graph.broadcast(b, a.shape())?;
-        let (left, right) = (self.graph.known(a, &role)?, self.graph.known(&b, &role)?);
-        let each = |(a, b)| {
-            let result = on_integers(name, read(a), read(b))? as f64;
-            (result.abs() < EXACT_INTEGERS).then_some(result)
+            _ => (&attribute[0], None),
         };
-        let pairs = left.integers().zip(right.integers()).map(|(a, b)| a.into_iter().zip(b));
-        match pairs.and_then(|pairs| pairs.map(each).collect::<Option<Vec<_>>>()) {
-            Some(data) => Ok(Constant::of_doubles(a.shape(), data).into()),
-            None => self.graph.fail("this is undefined, or is not an integer below 2^53"),
-        }
+        let ty = match (named, literal.kind, literal.text) {
+            (Some(ty), ..) => Type::read(self.graph, self.file, ty)?,
+            (_, _, "true" | "false") => Type::scalar(BIT),
+            (_, Kind::Number, text) if text.contains('.') => {
+                Type::scalar(Element::Float(Float::Double))
+            }
+            (_, Kind::Number, _) => Type::scalar(literal::INDEX),
+            _ => return self.part(None, "a type"),
+        };
+        literal::constant(self.graph, self.file, literal, &ty)
     }
 
-    fn compare(&mut self, op: &Operation<'a>) -> Built<Value> {
-        let ([a, b], predicate) = (self.operands(op.rest)?, op.rest[0].text);
-        if op.name.text == "arith.cmpi" {
-            return self.on_constants(op, predicate, &a, &b).map(Value::Array);
+    /// What `known` makes of the predicate with which a comparison begins.
+    fn predicate<T>(&mut self, op: &Operation<'a>, known: fn(&str) -> Option<T>) -> Built<T> {
+        let predicate = op.rest.first().and_then(|token| known(token.text.trim_matches('"')));
+        self.part(predicate, "a predicate that MLIR has")
+    }
+
+    fn compare_integers(&mut self, op: &Operation<'a>) -> Built {
+        let ([a, b], [element, _]) = (self.operands(op.rest)?, self.types(op)?);
+        let (sign, orders) = self.predicate(op, scalar::integer_predicate)?;
+        let integer = self.known_integers(op.name.text, &[&a, &b], element.read_as(sign))?;
+        let holds = |[a, b]: [i128; 2]| Some(orders.contains(&a.cmp(&b)).into());
+        fold::integers(self.graph, [&a, &b], integer, BIT, holds)
+    }
+
+    fn compare_floats(&mut self, op: &Operation<'a>) -> Built<Value> {
+        let operands @ [a, b] = &self.operands(op.rest)?;
+        let (if_unordered, orders) = self.predicate(op, scalar::float_predicate)?;
+        if fold::are_constant(operands) {
+            let holds = |[a, b]: [f64; 2]| {
+                a.partial_cmp(&b).map_or(if_unordered, |order| orders.contains(&order)).into()
+            };
+            return fold::reals(self.graph, [a, b], BIT, holds).map(Value::Array);
         }
-        match predicate {
-            "ogt" | "oge" | "ugt" | "uge" => Ok(Value::Greater(a, b)),
-            "olt" | "ole" | "ult" | "ule" => Ok(Value::Greater(b, a)),
+        match [Ordering::Less, Ordering::Greater].map(|order| orders.contains(&order)) {
+            [false, true] => Ok(Value::Greater(a.clone(), b.clone())),
+            [true, false] => Ok(Value::Greater(b.clone(), a.clone())),
             _ => self.graph.fail("floats can be compared only by order, to select one of them"),
         }
     }
@@ -117,15 +301,13 @@ impl<'a> Interpreter<'a> {
         let [condition, x, y] = self.exactly(values)?;
         let (x, y) = (self.array(&x)?, self.array(&y)?);
         [&x, &y].into_iter().try_for_each(|choice| self.check_type(op, choice))?;
+        let clamp = Clamp { element: self.last_type(op)?.element, degree: self.settings.degree };
         match &*condition {
-            Value::Greater(a, b) if is_same(a, &x) && is_same(b, &y) => {
-                layers::max(self.graph, a, b, self.degree)
-            }
-            Value::Greater(a, b) if is_same(a, &y) && is_same(b, &x) => {
-                layers::min(self.graph, a, b, self.degree)
-            }
+            Value::Greater(a, b) if is_same(a, &x) && is_same(b, &y) => clamp.max(self.graph, a, b),
+            Value::Greater(a, b) if is_same(a, &y) && is_same(b, &x) => clamp.min(self.graph, a, b),
             other => {
                 let condition = self.array(other)?;
+                let condition = self.convert(&condition, [BIT, literal::INDEX], Sign::Unsigned)?;
                 layers::select(self.graph, &condition, &x, &y)
             }
         }
@@ -135,29 +317,10 @@ impl<'a> Interpreter<'a> {
 fn is_same(a: &Term, b: &Term) -> bool {
     match (a, b) {
         (Term::Runtime(a, _), Term::Runtime(b, _)) => a == b,
-        _ => b.kind() == Kind::Constant && splat(a).is_some() && splat(a) == splat(b),
-    }
-}
-
-/// An op of `arith`, or a predicate of `cmpi`, that only constants have.
-fn on_integers(name: &str, a: i128, b: i128) -> Option<i128> {
-    let shift = || u32::try_from(b).ok().filter(|&bits| bits < 64);
-    match name {
-        "divsi" | "divui" => a.checked_div(b),
-        "remsi" | "remui" => a.checked_rem(b),
-        "floordivsi" => (a * b.signum()).checked_div_euclid(b.abs()),
-        "shli" => Some(a << shift()?),
-        "shrsi" | "shrui" => Some(a >> shift()?),
-        "andi" => Some(a & b),
-        "ori" => Some(a | b),
-        "xori" => Some(a ^ b),
-        "maxsi" | "maxui" => Some(a.max(b)),
-        "minsi" | "minui" => Some(a.min(b)),
-        "eq" | "ne" => Some(((a == b) == (name == "eq")).into()),
-        "slt" | "ult" => Some((a < b).into()),
-        "sle" | "ule" => Some((a <= b).into()),
-        "sgt" | "ugt" => Some((a > b).into()),
-        "sge" | "uge" => Some((a >= b).into()),
-        _ => None,
+        (Term::Constant(left), Term::Constant(right)) => {
+            let are_equal = left.shape == right.shape && left.doubles() == right.doubles();
+            are_equal || splat(a).is_some() && splat(a) == splat(b)
+        }
+        _ => false,
     }
 }

@@ -8,10 +8,11 @@ use rustc_hash::FxHashMap;
 use super::literal::{self, Type};
 use super::syntax::{self, File, Function, Operation};
 use super::tokens::{Kind, Token};
-use crate::frontend::graph::{Built, Frame, Graph, Term};
+use crate::frontend::graph::{Built, Graph, Term};
 use crate::frontend::limits;
-use crate::import::encoding::Encoding;
-use crate::import::layers::{self, number};
+use crate::import::element::Float;
+use crate::import::layers;
+use crate::import::settings::Settings;
 use crate::report::excerpt;
 
 /// What an SSA name holds.
@@ -29,7 +30,9 @@ type Scope<'a> = FxHashMap<&'a str, Vec<Rc<Value>>>;
 pub struct Interpreter<'a> {
     pub graph: &'a mut Graph,
     pub file: &'a File<'a>,
-    pub degree: usize,
+    pub settings: &'a Settings<'a>,
+    /// The module of the function that is running.
+    pub module: usize,
     /// Whether a scalar stands for all elements of a tensor, as in the body of a `linalg.generic`.
     pub is_lifted: bool,
     scopes: Vec<Scope<'a>>,
@@ -38,8 +41,9 @@ pub struct Interpreter<'a> {
 }
 
 impl<'a> Interpreter<'a> {
-    pub fn new(graph: &'a mut Graph, file: &'a File<'a>, degree: usize) -> Self {
-        Self { graph, file, degree, is_lifted: false, scopes: Vec::new(), depth: 0, steps: 0 }
+    pub fn new(graph: &'a mut Graph, file: &'a File<'a>, settings: &'a Settings<'a>) -> Self {
+        let scopes = Vec::new();
+        Self { graph, file, settings, module: 0, is_lifted: false, scopes, depth: 0, steps: 0 }
     }
 
     /// The results of `function`, which sees no value of its caller.
@@ -49,6 +53,7 @@ impl<'a> Interpreter<'a> {
         arguments: Vec<Rc<Value>>,
     ) -> Built<Vec<Rc<Value>>> {
         let outer = std::mem::take(&mut self.scopes);
+        self.module = function.module;
         let names: Vec<_> = syntax::values(&function.arguments.inner).collect();
         let results = self.region(function.body, &names, arguments);
         self.scopes = outer;
@@ -101,7 +106,7 @@ impl<'a> Interpreter<'a> {
     }
 
     fn operation(&mut self, op: &Operation<'a>) -> Built<Vec<Rc<Value>>> {
-        let value = match op.name.text {
+        let values = match op.name.text {
             "affine.for" | "scf.for" => return self.for_loop(op),
             "call" | "func.call" => return self.call_op(op),
             "secret.generic" => {
@@ -110,62 +115,17 @@ impl<'a> Interpreter<'a> {
                     (self.part(op.region(), "a body")?, self.values(operands)?);
                 return self.region(region, &[], arguments);
             }
-            name if name.starts_with("linalg.") => Value::Array(self.linalg(op)?),
-            name if name.starts_with("tensor") => self.tensor(op)?,
+            "affine.apply" | "affine.max" | "affine.min" => vec![Value::Array(self.affine_op(op)?)],
+            name if name.starts_with("linalg.") => vec![Value::Array(self.linalg(op)?)],
+            name if name.starts_with("tensor") => vec![self.tensor(op)?],
             _ => self.arith(op)?,
         };
-        if let Value::Array(term) = &value {
-            layers::hold(self.graph, term)?;
+        for value in &values {
+            if let Value::Array(term) = value {
+                layers::hold(self.graph, term)?;
+            }
         }
-        Ok(vec![value.into()])
-    }
-
-    fn for_loop(&mut self, op: &Operation<'a>) -> Built<Vec<Rc<Value>>> {
-        let index = self.part(op.rest.first().filter(|t| t.kind == Kind::Value), "an index")?;
-        let (first, end) =
-            (self.part(op.after("="), "a start")?, self.part(op.after("to"), "`to`")?);
-        let (first, end) = (self.integer(first)?, self.integer(end)?);
-        let step = op.after("step").map_or(Ok(1), |step| self.integer(step))?;
-        if step < 1 {
-            return self.graph.fail("a loop's step must be at least 1");
-        }
-        let pairs = op.after("iter_args").into_iter().flat_map(Token::items);
-        let (mut names, mut state) = (vec![index], Vec::new());
-        for pair in pairs {
-            let [name, _, start] = pair else {
-                return self.graph.fail("expected `%name = %value`");
-            };
-            names.push(name);
-            state.push(self.value(start)?);
-        }
-        let body = self.part(op.groups("{").next(), "a body")?;
-        for at in (first..end).step_by(step as usize) {
-            self.graph.places.enter(op.span(), Frame::Iteration(index.text.into(), at));
-            state.insert(0, Value::Array(number(at as f64)).into());
-            state = self.region(body, &names, state)?;
-            self.check_count("values to yield", state.len(), names.len() - 1)?;
-            self.graph.places.leave();
-        }
-        Ok(state)
-    }
-
-    fn call_op(&mut self, op: &Operation<'a>) -> Built<Vec<Rc<Value>>> {
-        let name = self.part(op.rest.first(), "a function")?.text;
-        let Some(function) = self.file.functions.iter().find(|f| f.name.text == name) else {
-            return self
-                .graph
-                .fail(format_args!("the file has no body for `{}`", excerpt(name, 60)));
-        };
-        let operands = self.part(op.groups("(").next(), "arguments")?;
-        let mut arguments = self.values(&operands.inner)?;
-        if let Some((first, range)) = arguments.first_mut().zip(self.domain(op)?) {
-            let x = self.array(first)?;
-            *first = Value::Array(self.graph.assume(&x, range)?).into();
-        }
-        self.graph.places.enter(op.span(), Frame::Call(name.into()));
-        let results = self.call(function, arguments)?;
-        self.graph.places.leave();
-        Ok(results)
+        Ok(values.into_iter().map(Rc::new).collect())
     }
 
     /// The range that HEIR's attributes promise for the argument of an approximation.
@@ -175,8 +135,10 @@ impl<'a> Interpreter<'a> {
         else {
             return Ok(None);
         };
-        match [lo, hi].map(|end| literal::number(end.text, Encoding::Double)) {
-            [Ok(lo), Ok(hi)] if lo <= hi && (hi - lo).is_finite() => Ok(Some(Interval { lo, hi })),
+        match [lo, hi].map(|end| literal::real(end.text, Float::Double)) {
+            [Some(lo), Some(hi)] if lo <= hi && (hi - lo).is_finite() => {
+                Ok(Some(Interval { lo, hi }))
+            }
             _ => self.graph.fail("`domain_lower` and `domain_upper` must be numbers, in order"),
         }
     }
@@ -240,7 +202,7 @@ impl<'a> Interpreter<'a> {
                 let all = self.graph.known(&term, "an index or a bound")?.integers();
                 all.filter(|all| all.len() == 1).map(|all| all[0])
             }
-            _ => token.text.parse().ok(),
+            _ => literal::integer(token.text).and_then(|x| x.try_into().ok()),
         };
         found.ok_or_else(|| {
             self.graph
@@ -260,7 +222,7 @@ impl<'a> Interpreter<'a> {
     }
 
     pub fn last_type(&mut self, op: &Operation) -> Built<Type> {
-        let token = self.part(op.last_type(), "a type")?;
+        let token = self.part(op.types().last(), "a type")?;
         Type::read(self.graph, self.file, token)
     }
 

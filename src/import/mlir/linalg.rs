@@ -1,21 +1,36 @@
 //! The ops of `linalg`. Those that contract add their result to what `outs` holds.
 
+use super::arith::{BIT, Types};
 use super::interpreter::{Interpreter, Value};
+use super::literal::{self, Type};
 use super::syntax::{self, Operation};
-use super::tokens::Token;
+use super::tokens::{Token, body_of};
 use crate::frontend::graph::{Built, Graph, Term, Window};
+use crate::import::element::{Element, Sign};
+use crate::import::fold;
 use crate::import::layers::{self, Convolution};
 
 impl<'a> Interpreter<'a> {
     pub fn linalg(&mut self, op: &Operation<'a>) -> Built {
-        let ins = op.after("ins").map_or(Ok(Vec::new()), |ins| self.arrays(&ins.inner))?;
         let Some(outs) = op.after("outs") else { return self.unsupported(op) };
-        let [out] = self.operands(&outs.inner)?;
+        let outs = self.typed_operands(&outs.inner)?;
+        let [(out, element)] = self.exactly(outs)?;
+        let ins = self.typed_operands(op.after("ins").map_or(&[], |ins| &ins.inner))?;
+        let (mut ins, elements): (Vec<_>, Vec<_>) = ins.into_iter().unzip();
         let name = &op.name.text["linalg.".len()..];
         if name != "generic" && op.after("indexing_maps").is_some() {
             return self
                 .graph
                 .fail("`indexing_maps` is not supported here; use `linalg.transpose`");
+        }
+        // A named op first converts its operands to the type of its result.
+        if !matches!(name, "map" | "generic") {
+            let sign = self.cast_sign(op)?;
+            // The second operand of a pooling gives only a shape.
+            let count = if name.starts_with("pooling") { 1 } else { ins.len() };
+            for (x, &from) in ins.iter_mut().zip(&elements).take(count) {
+                *x = self.convert(x, [from, element], sign)?;
+            }
         }
         let result = match (name, &ins[..]) {
             ("fill", [x]) => return self.graph.broadcast(x, out.shape()),
@@ -26,20 +41,57 @@ impl<'a> Interpreter<'a> {
                 self.graph
                     .transpose(x, Some(&order.iter().map(|&a| a as i64).collect::<Vec<_>>()))?
             }
-            ("map", _) => self.map(op, ins, &out)?,
+            ("map", _) => {
+                self.map(op, ins, &out, [*elements.first().unwrap_or(&element), element])?
+            }
             ("generic", _) => self.generic(op, &ins, &out)?,
-            ("reduce", [x]) => return self.reduce(op, x, &out),
-            ("add" | "sub" | "mul" | "negf" | "square", _) => {
-                self.element_wise(op.name.text, op, &ins)?
+            ("reduce", [x]) => return self.reduce(op, x, &out, element),
+            ("add" | "sub" | "mul" | "negf", _) => self.named(name, op, &ins, element)?,
+            ("square", [x]) => self.named("mul", op, &[x.clone(), x.clone()], element)?,
+            (_, [_, _]) if element == BIT => {
+                let error = self.graph.error("`linalg` sums `i1` by `or`, which is not supported");
+                return Err(error.help("give `outs` a wider type, to count instead"));
             }
             (_, [a, b]) => {
                 let result = self.contraction(op, name, a, b)?;
                 self.check_outs(&result, &out)?;
-                return self.graph.add(&result, &out);
+                let total = self.graph.add(&result, &out)?;
+                return fold::narrowed(self.graph, &total, element);
             }
             _ => return self.unsupported(op),
         };
         self.check_outs(&result, &out).map(|()| result)
+    }
+
+    /// The operands in `%a, %b : type, type`.
+    fn typed_operands(&mut self, tokens: &'a [Token<'a>]) -> Built<Vec<(Term, Element)>> {
+        let (operands, types) = (self.arrays(tokens)?, syntax::types(tokens));
+        let elements = types.map(|ty| Ok(Type::read(self.graph, self.file, ty)?.element));
+        let elements: Vec<_> = elements.collect::<Built<_>>()?;
+        self.check_count("types", elements.len(), operands.len())?;
+        Ok(operands.into_iter().zip(elements).collect())
+    }
+
+    /// How the attribute `cast` reads a signless integer.
+    fn cast_sign(&mut self, op: &Operation<'a>) -> Built<Sign> {
+        let Some(cast) = op.attribute(self.file, "cast") else { return Ok(Sign::Signed) };
+        let long = cast.body_of("#linalg").and_then(|inner| body_of(inner, "type_fn"));
+        match cast.body_of("#linalg.type_fn").or(long) {
+            Some("cast_signed") => Ok(Sign::Signed),
+            Some("cast_unsigned") => Ok(Sign::Unsigned),
+            _ => self.graph.fail("`cast` must be `cast_signed` or `cast_unsigned`"),
+        }
+    }
+
+    /// An element-wise op of `linalg`, as the op of `arith` that it stands for.
+    fn named(&mut self, name: &str, op: &Operation<'a>, ins: &[Term], element: Element) -> Built {
+        let name = match (name, element) {
+            ("add", BIT) => "arith.ori".into(),
+            ("negf", _) => "arith.negf".into(),
+            (_, Element::Integer(_)) => format!("arith.{name}i"),
+            (_, Element::Float(_)) => format!("arith.{name}f"),
+        };
+        self.element_wise(&name, op, ins, [element; 2])
     }
 
     fn check_outs(&mut self, result: &Term, out: &Term) -> Built<()> {
@@ -92,7 +144,8 @@ impl<'a> Interpreter<'a> {
     fn pair(&mut self, op: &Operation<'a>, name: &str) -> Built<[usize; 2]> {
         let Some(attribute) = op.attribute(self.file, name) else { return Ok([1, 1]) };
         let list = attribute.body_of("dense").unwrap_or_default().trim_matches(['[', ']']);
-        let items: Option<Vec<_>> = list.split(',').map(|n| n.trim().parse().ok()).collect();
+        let item = |text: &str| usize::try_from(literal::integer(text.trim())?).ok();
+        let items: Option<Vec<_>> = list.split(',').map(item).collect();
         match items.unwrap_or_default()[..] {
             [both] => Ok([both; 2]),
             [down, across] => Ok([down, across]),
@@ -116,7 +169,7 @@ impl<'a> Interpreter<'a> {
         self.graph.broadcast(&x, shape)
     }
 
-    fn reduce(&mut self, op: &Operation<'a>, x: &Term, out: &Term) -> Built {
+    fn reduce(&mut self, op: &Operation<'a>, x: &Term, out: &Term, element: Element) -> Built {
         let body = self.part(op.region().or(op.groups("{").next()), "a body")?;
         let combiner = match syntax::block(body).1[..] {
             [only] => only.name.text,
@@ -132,14 +185,14 @@ impl<'a> Interpreter<'a> {
         let total = layers::reduce(self.graph, x, &axes, step)?;
         let total = layers::without_axes(self.graph, &total, &axes)?;
         self.check_outs(&total, out)?;
-        self.element_wise(combiner, op, &[total, out.clone()])
+        self.element_wise(combiner, op, &[total, out.clone()], [element; 2])
     }
 
-    fn map(&mut self, op: &Operation<'a>, mut ins: Vec<Term>, out: &Term) -> Built {
+    fn map(&mut self, op: &Operation<'a>, mut ins: Vec<Term>, out: &Term, types: Types) -> Built {
         let Some(body) = op.region() else {
             let short = op.groups("{").next().and_then(|body| syntax::block(body).1.pop());
             let short = self.part(short, "a body")?;
-            return self.element_wise(short.name.text, &short, &ins);
+            return self.element_wise(short.name.text, &short, &ins, types);
         };
         let names = arguments(op);
         // Newer versions of MLIR also pass the element of `outs`.

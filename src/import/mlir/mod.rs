@@ -1,9 +1,12 @@
 //! MLIR as HEIR reads it: a `func.func` on tensors, whose secret arguments are marked.
 
+mod affine;
 mod arith;
+mod control;
 mod interpreter;
 mod linalg;
 mod literal;
+mod scalar;
 mod syntax;
 mod tensor;
 #[cfg(test)]
@@ -15,14 +18,16 @@ use std::path::Path;
 use f1c_dialects::array::Array;
 use f1c_dialects::{Diagnostic, Module, did_you_mean};
 use f1c_target::interface::InputKind;
+use rustc_hash::FxHashSet;
 
 use self::interpreter::{Interpreter, Value};
 use self::literal::Type;
-use self::syntax::{File, Function};
+use self::syntax::{File, Function, symbol};
 use self::tokens::{Fault, Token};
 use super::settings::Settings;
 use crate::frontend::graph::{Built, Graph, Span};
 use crate::frontend::{self, limits};
+use crate::report::excerpt;
 use crate::{CompileOptions, Error, Result, data};
 
 pub fn read(
@@ -57,6 +62,7 @@ fn build(
     warnings: &mut Vec<Diagnostic>,
 ) -> Built<()> {
     let mut settings = Settings::new(graph, options)?;
+    refuse_redefinitions(graph, file)?;
     let function = entry(graph, file, settings.text("entry"))?;
     let (mut arguments, mut are_integers) = (Vec::new(), true);
     for argument in function.arguments.items() {
@@ -67,7 +73,8 @@ fn build(
         let ty = Type::read(graph, file, ty)?;
         let is_secret = ty.is_secret || is_marked(argument);
         let kind = if is_secret { InputKind::Secret } else { InputKind::Plain };
-        arguments.push(Value::Array(settings.input(graph, name, kind, Some(&ty.lengths))?).into());
+        let input = settings.input(graph, name, kind, ty.element, Some(&ty.lengths))?;
+        arguments.push(Value::Array(input).into());
         are_integers &= ty.element.is_integer();
     }
     graph.places.at = Some(function.name.span);
@@ -79,15 +86,16 @@ fn build(
         let warning = Diagnostic::warning(graph.places.loc(), message);
         warnings.push(warning.help("`--scheme bgv` is exact"));
     }
-    let mut interpreter = Interpreter::new(graph, file, settings.degree);
+    let mut interpreter = Interpreter::new(graph, file, &settings);
     let results = interpreter.call(function, arguments)?;
     let results: Vec<_> = results.iter().map(|x| interpreter.array(x)).collect::<Built<_>>()?;
-    match &results[..] {
-        [] => return graph.fail("the function returns nothing"),
-        [only] => settings.output(graph, "result", only)?,
-        all => (0..)
-            .zip(all)
-            .try_for_each(|(i, x)| settings.output(graph, &format!("result{i}"), x))?,
+    if results.is_empty() {
+        return graph.fail("the function returns nothing");
+    }
+    for (at, result) in results.iter().enumerate() {
+        let name = if results.len() == 1 { "result".into() } else { format!("result{at}") };
+        let ty = function.results.get(at).and_then(|ty| Type::read(graph, file, ty).ok());
+        settings.output(graph, &name, result, ty.map(|ty| ty.element))?;
     }
     settings.finish(graph)
 }
@@ -98,28 +106,42 @@ fn is_marked(argument: &[Token]) -> bool {
     attributes.any(|token| token.text.trim_matches('"') == "secret.secret")
 }
 
+fn refuse_redefinitions(graph: &mut Graph, file: &File) -> Built<()> {
+    let mut seen = FxHashSet::default();
+    let again = file.functions.iter().find(|own| !seen.insert((own.module, symbol(own.name))));
+    let Some(Function { name, .. }) = again else { return Ok(()) };
+    graph.places.at = Some(name.span);
+    graph.fail(format_args!("`{}` is defined twice in this module", excerpt(name.text, 60)))
+}
+
 /// The function that `-D entry` names, or else the one that is most plainly meant.
 fn entry<'a>(
     graph: &mut Graph,
     file: &'a File<'a>,
     chosen: Option<&str>,
 ) -> Built<&'a Function<'a>> {
-    let name = |function: &Function<'a>| &function.name.text[1..];
-    let names = || file.functions.iter().map(name);
-    if let Some(chosen) = chosen.map(|chosen| chosen.trim_start_matches('@')) {
-        return file.functions.iter().find(|function| name(function) == chosen).ok_or_else(|| {
+    let name = |function: &Function<'a>| symbol(function.name);
+    let mut candidates: Vec<_> = file.functions.iter().collect();
+    if let Some(chosen) = chosen.map(|chosen| chosen.replace('@', "")) {
+        let is_full_name = |function: &&Function| file.full_name(function) == chosen;
+        match candidates.iter().any(is_full_name) {
+            true => candidates.retain(is_full_name),
+            false => candidates.retain(|function| name(function) == chosen),
+        }
+        if candidates.is_empty() {
             let error = graph.error(format_args!("`-D entry`: no function is called `{chosen}`"));
-            error.help(did_you_mean(chosen, names()))
-        });
+            return Err(error.help(did_you_mean(&chosen, file.functions.iter().map(name))));
+        }
     }
     let rank = |function: &Function<'a>| {
         (!function.is_private, function.arguments.items().any(is_marked), name(function) == "main")
     };
-    let best = file.functions.iter().map(rank).max();
+    if chosen.is_none() {
+        let best = file.functions.iter().map(rank).max();
+        candidates.retain(|function| Some(rank(function)) == best);
+    }
     graph.places.at = Some(Span::default());
-    match file.functions.iter().filter(|function| Some(rank(function)) == best).collect::<Vec<_>>()
-        [..]
-    {
+    match candidates[..] {
         [only] => Ok(only),
         [] => Err(graph
             .error("the file has no `func.func @name(...) { ... }`")
@@ -127,7 +149,7 @@ fn entry<'a>(
         [_, second, ..] => {
             graph.places.at = Some(second.name.span);
             let error = graph.error("more than one function could be the program");
-            Err(error.help(format!("choose with `-D entry={}`", name(second))))
+            Err(error.help(format!("choose with `-D entry={}`", file.full_name(second))))
         }
     }
 }

@@ -9,7 +9,10 @@ use crate::frontend::graph::Span;
 #[derive(Default)]
 pub struct File<'a> {
     pub functions: Vec<Function<'a>>,
-    aliases: FxHashMap<&'a str, &'a Token<'a>>,
+    /// For each module, the number of the one around it, and its own name. The first is the file.
+    modules: Vec<(Option<usize>, Option<&'a str>)>,
+    /// The tokens from each alias's value on.
+    aliases: FxHashMap<&'a str, &'a [Token<'a>]>,
     /// The hexadecimal text of each `dense_resource`.
     pub resources: FxHashMap<&'a str, &'a str>,
 }
@@ -18,54 +21,97 @@ pub struct File<'a> {
 pub struct Function<'a> {
     /// With its `@`.
     pub name: &'a Token<'a>,
+    /// The number of the nearest module around it.
+    pub module: usize,
     pub is_private: bool,
     pub arguments: &'a Token<'a>,
+    /// The type of each result.
+    pub results: Vec<&'a Token<'a>>,
     pub body: &'a Token<'a>,
 }
 
 impl<'a> File<'a> {
     pub fn new(tokens: &'a [Token<'a>]) -> Self {
         let mut file = Self::default();
-        file.collect(tokens);
+        file.collect(tokens, None, None);
         file
     }
 
-    fn collect(&mut self, tokens: &'a [Token<'a>]) {
+    /// Adds what `tokens` define. Each pair of braces counts as a module.
+    fn collect(&mut self, tokens: &'a [Token<'a>], outer: Option<usize>, name: Option<&'a str>) {
+        let (module, mut latest_symbol) = (self.modules.len(), None);
+        self.modules.push((outer, name));
         for at in 0..tokens.len() {
             match &tokens[at..] {
                 [keyword, rest @ ..] if keyword.text == "func.func" => {
-                    self.functions.extend(Function::new(rest));
+                    self.functions.extend(Function::new(rest, module));
                 }
-                [name, equals, value, ..] if equals.text == "=" => {
+                [keyword, name, ..] if is_module(keyword) => {
+                    latest_symbol = name.text.starts_with('@').then(|| symbol(name));
+                }
+                [name, equals, value @ ..] if equals.text == "=" && !value.is_empty() => {
                     self.aliases.insert(name.text, value);
                 }
                 [key, colon, hex, ..] if colon.text == ":" && hex.kind == Kind::Text => {
                     self.resources.insert(key.text.trim_matches('"'), hex.text);
                 }
-                [group, ..] if group.text == "{" => self.collect(&group.inner),
+                [group, ..] if group.text == "{" => {
+                    self.collect(&group.inner, Some(module), latest_symbol)
+                }
                 _ => {}
             }
         }
     }
 
-    /// The token that `#name` or `!name` stands for.
-    pub fn alias(&self, name: &str) -> Option<&'a Token<'a>> {
+    /// The function that a call in `module` finds.
+    pub fn function(&self, module: usize, name: &str) -> Option<&Function<'a>> {
+        self.functions.iter().find(|own| own.module == module && symbol(own.name) == name)
+    }
+
+    /// As in `lib::f`, for `@f` in `module @lib`.
+    pub fn full_name(&self, function: &Function) -> String {
+        let modules = std::iter::successors(Some(function.module), |&at| self.modules[at].0);
+        let names = modules.filter_map(|at| self.modules[at].1);
+        names.fold(symbol(function.name).into(), |inner, name| format!("{name}::{inner}"))
+    }
+
+    /// What `#name` or `!name` stands for, with the tokens that follow it.
+    pub fn alias(&self, name: &str) -> Option<&'a [Token<'a>]> {
         self.aliases.get(name).copied().filter(|_| name.starts_with(['#', '!']))
     }
 
     pub fn resolve(&self, token: &'a Token<'a>) -> &'a Token<'a> {
-        self.alias(token.text).unwrap_or(token)
+        self.alias(token.text).map_or(token, |value| &value[0])
     }
 }
 
+/// The name in `@name` or `@"name"`.
+pub fn symbol<'a>(token: &Token<'a>) -> &'a str {
+    token.text.trim_start_matches('@').trim_matches('"')
+}
+
+fn is_module(token: &Token) -> bool {
+    token.text == "module" || token.text.ends_with(".module") && token.kind == Kind::Word
+}
+
 impl<'a> Function<'a> {
-    fn new(tokens: &'a [Token<'a>]) -> Option<Self> {
-        let is_private = tokens.first()?.text == "private";
+    /// `None` for a declaration.
+    fn new(tokens: &'a [Token<'a>], module: usize) -> Option<Self> {
+        let is_private = matches!(tokens.first()?.text, "private" | "nested");
         let at = tokens.iter().take(2).position(|token| token.text.starts_with('@'))?;
-        let [name, arguments, ..] = &tokens[at..] else { return None };
-        let mut own = tokens[at..].windows(2).take_while(|pair| pair[1].text != "func.func");
-        let body = &own.find(|pair| pair[1].text == "{" && pair[0].text != "attributes")?[1];
-        (arguments.text == "(").then_some(Self { name, is_private, arguments, body })
+        let [name, arguments, rest @ ..] = &tokens[at..] else { return None };
+        let (results, rest) = match rest {
+            [arrow, list, rest @ ..] if arrow.text == "->" && list.text == "(" => {
+                (list.items().map(|item| &item[0]).collect(), rest)
+            }
+            [arrow, only, rest @ ..] if arrow.text == "->" => (vec![only], rest),
+            _ => (Vec::new(), rest),
+        };
+        let body = if rest.first()?.text == "attributes" { rest.get(2)? } else { &rest[0] };
+        // The file's resources are in `{-#`.
+        let is_code = body.text == "{" && body.inner.first().is_none_or(|first| first.text != "-");
+        let function = Self { name, module, is_private, arguments, results, body };
+        (arguments.text == "(" && is_code).then_some(function)
     }
 }
 
@@ -149,15 +195,19 @@ impl<'a> Operation<'a> {
 
     /// The token after `keyword`, and after any `=`.
     pub fn after(&self, keyword: &str) -> Option<&'a Token<'a>> {
-        let at = self.rest.iter().position(|token| token.text == keyword)?;
-        self.rest[at + 1..].iter().find(|token| token.text != "=")
+        self.tokens_after(keyword).iter().find(|token| token.text != "=")
+    }
+
+    /// All the tokens after `keyword`, if it is there.
+    pub fn tokens_after(&self, keyword: &str) -> &'a [Token<'a>] {
+        tokens_after(self.rest, keyword)
     }
 
     /// The value of an entry in the op's dictionary.
     pub fn attribute(&self, file: &File<'a>, name: &str) -> Option<&'a Token<'a>> {
         let dictionaries = self.rest.iter().map(|t| file.resolve(t)).filter(|t| t.text == "{");
         dictionaries.flat_map(Token::items).find_map(|entry| match entry {
-            [key, _, value, ..] if key.text == name => Some(file.resolve(value)),
+            [key, _, value, ..] if key.text.trim_matches('"') == name => Some(file.resolve(value)),
             _ => None,
         })
     }
@@ -168,9 +218,19 @@ impl<'a> Operation<'a> {
         self.groups("{").find(|group| group.inner.iter().any(is_code))
     }
 
-    /// The last type, which is the result's in most ops.
-    pub fn last_type(&self) -> Option<&'a Token<'a>> {
-        let typed = &self.rest[self.rest.iter().position(|token| token.text == ":")?..];
-        typed.iter().rfind(|token| token.kind == Kind::Word && token.text != "loc")
+    /// The types after the colon. The last is the result's in most ops.
+    pub fn types(&self) -> impl Iterator<Item = &'a Token<'a>> + use<'a> {
+        types(self.rest)
     }
+}
+
+fn tokens_after<'a>(tokens: &'a [Token<'a>], keyword: &str) -> &'a [Token<'a>] {
+    let at = tokens.iter().position(|token| token.text == keyword);
+    at.map_or(&[], |at| &tokens[at + 1..])
+}
+
+/// The types after the first colon in `tokens`.
+pub fn types<'a>(tokens: &'a [Token<'a>]) -> impl Iterator<Item = &'a Token<'a>> {
+    let is_type = |token: &&Token| token.kind == Kind::Word && token.text != "loc";
+    tokens_after(tokens, ":").iter().filter(is_type)
 }

@@ -48,7 +48,18 @@ impl<'a> Token<'a> {
 
 /// Of `name<body>`, the body.
 pub fn body_of<'a>(text: &'a str, name: &str) -> Option<&'a str> {
-    Some(text.strip_prefix(name)?.trim_start().strip_prefix('<')?.strip_suffix('>')?.trim())
+    let after = text.strip_prefix(name)?;
+    let body = after[space(after)..].strip_prefix('<')?.strip_suffix('>')?;
+    Some(body[space(body)..].trim_end())
+}
+
+/// The length of the white space and comments with which `text` begins.
+pub fn space(text: &str) -> usize {
+    let mut rest = text.trim_start();
+    while rest.starts_with("//") {
+        rest = rest.trim_start_matches(|c| c != '\n').trim_start();
+    }
+    text.len() - rest.len()
 }
 
 /// Why a text has no tree, and where.
@@ -113,22 +124,23 @@ fn next(text: &str) -> Result<(Option<Kind>, usize), &'static str> {
         text[from..].find(|c| !allows(c)).map_or(text.len(), |length| from + length)
     };
     let in_name = |c: char| c.is_ascii_alphanumeric() || matches!(c, '_' | '.' | '$');
+    let digits = text.strip_prefix('-').map_or(0, |rest| 1 + space(rest));
     let (kind, length) = match text.as_bytes() {
-        [b'/', b'/', ..] => return Ok((None, run(0, &|c| c != '\n'))),
-        _ if text.starts_with(char::is_whitespace) => {
-            return Ok((None, run(0, &char::is_whitespace)));
-        }
+        _ if let length @ 1.. = space(text) => return Ok((None, length)),
         [b'%', ..] => (Kind::Value, run(1, &|c| in_name(c) || matches!(c, '#' | '-'))),
         [b'"', ..] => (Kind::Text, string(text)?),
-        [b'0'..=b'9', ..] | [b'-', b'0'..=b'9', ..] => match run(1, &in_name) {
-            end if text[..end].ends_with(['e', 'E']) && text[end..].starts_with(['+', '-']) => {
-                (Kind::Number, run(end + 1, &in_name))
+        [b'@', b'"', ..] => (Kind::Word, 1 + string(&text[1..])?),
+        _ if text[digits..].starts_with(|c: char| c.is_ascii_digit()) => {
+            match run(digits, &in_name) {
+                end if text[..end].ends_with(['e', 'E']) && text[end..].starts_with(['+', '-']) => {
+                    (Kind::Number, run(end + 1, &in_name))
+                }
+                end => (Kind::Number, end),
             }
-            end => (Kind::Number, end),
-        },
+        }
         [b'@' | b'^' | b'#' | b'!' | b'_' | b'a'..=b'z' | b'A'..=b'Z', ..] => {
             let end = run(1, &in_name);
-            match run(end, &|c| c == ' ') {
+            match end + space(&text[end..]) {
                 at if text[at..].starts_with('<') => (Kind::Word, at + angles(&text[at..])?),
                 _ => (Kind::Word, end),
             }
@@ -160,6 +172,7 @@ fn angles(text: &str) -> Result<usize, &'static str> {
             [] => return Err("the `<` after this is never closed"),
             [b'-', b'>', ..] | [b'>' | b'<', b'=', ..] if depth > 0 => (0, 2),
             [b'"', ..] => (0, string(&text[at..])?),
+            [b'/', b'/', ..] => (0, space(&text[at..])),
             [b'<', ..] => (1, 1),
             [b'>', ..] => (-1, 1),
             _ => (0, 1),

@@ -2,11 +2,18 @@
 
 use std::ops::RangeInclusive;
 
-use f1c_dialects::array::Function;
+use f1c_dialects::array::{Function, Kind};
 
 use super::node::Node;
+use crate::data::EXACT_INTEGERS;
 use crate::frontend::graph::{Built, Graph, Term};
+use crate::import::clamp::Clamp;
+use crate::import::element::{Element, Integer, Sign};
+use crate::import::fold;
 use crate::import::layers::{self, number};
+
+/// Holds the numbers of every integer type, and the sum of any array of them.
+const ANY_INTEGER: Integer = Integer { bits: 96, sign: Sign::Signed };
 
 pub fn binary(node: &mut Node, apply: fn(&mut Graph, &Term, &Term) -> Built) -> Built {
     let (a, b) = operands(node)?;
@@ -14,20 +21,28 @@ pub fn binary(node: &mut Node, apply: fn(&mut Graph, &Term, &Term) -> Built) -> 
 }
 
 /// Before opset 7, `axis` could align the second operand with the middle of the first.
-fn operands<'a>(node: &mut Node<'a>) -> Built<(&'a Term, Term)> {
+pub fn operands<'a>(node: &mut Node<'a>) -> Built<(&'a Term, Term)> {
     let (a, b) = (node.input(0)?, node.input(1)?);
     let mut shape = b.shape().to_vec();
-    if node.flag("broadcast", false)? && node.int("axis")?.is_some() {
+    if node.is_nonzero("broadcast", false)? && node.int("axis")?.is_some() {
         let rank = a.shape().len();
         shape.resize(shape.len().max(rank - node.axis(rank)?), 1);
     }
     Ok((a, node.graph.reshape(b, &shape)?))
 }
 
-/// Combines all inputs, from the left.
-pub fn fold(node: &mut Node, apply: fn(&mut Graph, &Term, &Term, usize) -> Built) -> Built {
+/// Adds all inputs, from the left.
+pub fn sum(node: &mut Node) -> Built {
     let inputs = node.all_inputs()?;
-    inputs[1..].iter().try_fold(inputs[0].clone(), |a, b| apply(node.graph, &a, b, node.degree))
+    inputs[1..].iter().try_fold(inputs[0].clone(), |a, b| {
+        node.graph.add(&a, b).and_then(|sum| fold::narrowed(node.graph, &sum, node.element))
+    })
+}
+
+/// The greatest or the least of all inputs.
+pub fn extreme(node: &mut Node, pick: fn(Clamp, &mut Graph, &Term, &Term) -> Built) -> Built {
+    let (inputs, clamp) = (node.all_inputs()?, node.clamp());
+    inputs[1..].iter().try_fold(inputs[0].clone(), |a, b| pick(clamp, node.graph, &a, b))
 }
 
 pub fn div(node: &mut Node) -> Built {
@@ -39,19 +54,36 @@ pub fn div(node: &mut Node) -> Built {
 
 /// A division of integers rounds towards zero.
 fn quotient(node: &mut Node, a: &Term, b: &Term) -> Built {
-    let exact = node.graph.div(a, b)?;
-    if !node.is_integer() || layers::splat(b) == Some(1.0) {
-        return Ok(exact);
+    match (a, node.element) {
+        (Term::Constant(_), Element::Integer(integer)) => {
+            fold::integers(node.graph, [a, b], integer, node.element, |[a, b]| a.checked_div(b))
+        }
+        (Term::Constant(_), _) => fold::reals(node.graph, [a, b], node.element, |[a, b]| a / b),
+        (_, element) => {
+            if element.is_integer() && layers::splat(b).map(f64::abs) != Some(1.0) {
+                let known = node.graph.known(a, "an integer that is divided");
+                known.map_err(|error| error.help("Cast it to float first"))?;
+            }
+            node.graph.div(a, b)
+        }
     }
-    let rounded = node.graph.map_rounded(&exact, "an integer that is divided", f64::trunc);
-    rounded.map_err(|error| error.help("Cast it to float first"))
 }
 
+/// The result has the type of the base, whatever that of the exponent.
 pub fn pow(node: &mut Node) -> Built {
     let (x, exponent) = operands(node)?;
-    let (Term::Constant(powers), Term::Runtime(..), 1..) = (&exponent, x, exponent.size()) else {
-        return node.graph.pow(x, &exponent);
-    };
+    let powers = node.graph.known(&exponent, "an exponent")?;
+    if x.kind() == Kind::Constant || exponent.size() == 0 {
+        let x = layers::expand(node.graph, x, exponent.shape())?;
+        let has_integer_exponent = node.element_of(1).is_some_and(Element::is_integer);
+        return match node.element.is_integer() && has_integer_exponent {
+            true => {
+                let power = |[base, exponent]: [i128; 2]| fold::integer_power(base, exponent);
+                fold::integers(node.graph, [&x, &exponent], ANY_INTEGER, node.element, power)
+            }
+            false => fold::reals(node.graph, [&x, &exponent], node.element, |[x, y]| x.powf(y)),
+        };
+    }
     let mut powers = powers.doubles().to_vec();
     powers.sort_by(f64::total_cmp);
     powers.dedup();
@@ -67,45 +99,66 @@ pub fn pow(node: &mut Node) -> Built {
 }
 
 fn raised(node: &mut Node, x: &Term, power: f64) -> Built {
-    match power {
-        0.5 => node.graph.approximate(Function::Sqrt, x, node.degree),
-        -1.0 => node.graph.approximate(Function::Inverse, x, node.degree),
-        _ => node.graph.pow(x, &number(power)),
+    let function = match power {
+        0.5 => Function::Sqrt,
+        -1.0 => Function::Inverse,
+        EXACT_INTEGERS.. => return node.graph.fail("this exponent passes the limit of 2^53"),
+        _ => return node.graph.pow(x, &number(power)),
+    };
+    if node.element.is_integer() {
+        let error = node.graph.error(format_args!("a secret integer has no power {power}"));
+        return Err(error.help("Cast it to float first"));
     }
+    node.graph.approximate(function, x, node.settings.degree)
 }
 
 pub fn fit(node: &mut Node, function: Function) -> Built {
-    let x = node.input(0)?;
-    node.graph.approximate(function, x, node.degree)
+    match node.input(0)? {
+        x @ Term::Constant(_) => {
+            fold::reals(node.graph, [x], node.element, |[x]| function.exact(x))
+        }
+        x => node.graph.approximate(function, x, node.settings.degree),
+    }
+}
+
+pub fn relu(node: &mut Node) -> Built {
+    match node.input(0)? {
+        x @ Term::Constant(_) => node.clamp().max(node.graph, x, &number(0.0)),
+        _ => fit(node, Function::Relu),
+    }
 }
 
 pub fn leaky_relu(node: &mut Node) -> Built {
     let (x, alpha) = (node.input(0)?, node.float("alpha")?.unwrap_or(0.01f32.into()));
+    if x.kind() == Kind::Constant {
+        return fold::reals(
+            node.graph,
+            [x],
+            node.element,
+            |[x]| if x < 0.0 { alpha * x } else { x },
+        );
+    }
     let (relu, graph) = (fit(node, Function::Relu)?, &mut *node.graph);
     let (above, all) = (graph.mul(&relu, &number(1.0 - alpha))?, graph.mul(x, &number(alpha))?);
     graph.add(&above, &all)
 }
 
-/// With both ends, the two fits stand side by side, at the depth of one.
 pub fn clip(node: &mut Node) -> Built {
-    let x = node.input(0)?;
-    let mut end = |index, name| {
-        let end = node.optional(index).cloned().or(node.float(name)?.map(number));
-        // Exporters write the largest float for an end that is open.
-        let is_open = |end: &Term| layers::splat(end).is_some_and(|x| x.abs() >= f32::MAX.into());
-        Built::Ok(end.filter(|end| !is_open(end)))
-    };
-    let (ends, graph, degree) = ((end(1, "min")?, end(2, "max")?), &mut *node.graph, node.degree);
-    match ends {
-        (None, None) => Ok(x.clone()),
-        (Some(lo), None) => layers::max(graph, x, &lo, degree),
-        (None, Some(hi)) => layers::min(graph, x, &hi, degree),
-        (Some(lo), Some(hi)) => {
-            let lo = layers::min(graph, &lo, &hi, degree)?;
-            let raised = layers::max(graph, x, &lo, degree)?;
-            let excess = layers::excess(graph, x, &hi, degree)?;
-            graph.sub(&raised, &excess)
+    let (x, clamp) = (node.input(0)?, node.clamp());
+    let mut end = |index, name| match (node.float(name)?, node.element) {
+        (None, _) => Ok(node.optional(index).cloned()),
+        (Some(end), Element::Float(float)) => Ok(Some(number(float.round(end)))),
+        (Some(end), Element::Integer(integer)) => {
+            let (least, greatest) = integer.values().into_inner();
+            let end = (end as i128).clamp(least, greatest);
+            fold::of_integers(node.graph, &[], [end].into_iter()).map(Some)
         }
+    };
+    match (end(1, "min")?, end(2, "max")?) {
+        (None, None) => Ok(x.clone()),
+        (Some(lo), None) => clamp.max(node.graph, x, &lo),
+        (None, Some(hi)) => clamp.min(node.graph, x, &hi),
+        (Some(lo), Some(hi)) => clamp.clip(node.graph, x, [&lo, &hi]),
     }
 }
 
@@ -117,7 +170,8 @@ pub fn gemm(node: &mut Node) -> Built {
         if !ranks.contains(&order.len()) {
             let shape = x.shape();
             return node.graph.fail(format_args!("`Gemm` needs a matrix, but has shape {shape:?}"));
-        } else if let (true, [.., rows, columns]) = (node.flag(flag, false)?, &mut order[..]) {
+        } else if let (true, [.., rows, columns]) = (node.is_nonzero(flag, false)?, &mut order[..])
+        {
             std::mem::swap(rows, columns);
         }
         node.graph.transpose(x, Some(&order))
@@ -134,6 +188,11 @@ pub fn gemm(node: &mut Node) -> Built {
 fn scaled(node: &mut Node, x: &Term, factor: &str) -> Built {
     match node.float(factor)? {
         None | Some(1.0) => Ok(x.clone()),
+        Some(value) if node.element.is_integer() && value.fract() != 0.0 => {
+            let error =
+                node.graph.error(format_args!("`{factor}` is {value}, but scales integers"));
+            Err(error.help("Cast them to float first"))
+        }
         Some(factor) => node.graph.mul(x, &number(factor)),
     }
 }
@@ -154,7 +213,14 @@ pub fn reduce_mean(node: &mut Node) -> Built {
 pub fn mean(node: &mut Node, x: &Term, axes: &[usize]) -> Built {
     let total = layers::reduce(node.graph, x, axes, Graph::sum)?;
     let count: usize = axes.iter().map(|&axis| x.shape()[axis]).product();
-    quotient(node, &total, &number(count as f64))
+    match (&total, node.element) {
+        // The mean fits the type, though the sum may not.
+        (Term::Constant(_), Element::Integer(_)) => {
+            let mean = |[total]: [i128; 1]| total.checked_div(count as i128);
+            fold::integers(node.graph, [&total], ANY_INTEGER, node.element, mean)
+        }
+        _ => quotient(node, &total, &number(count as f64)),
+    }
 }
 
 fn reduce(node: &mut Node, apply: fn(&mut Node, &Term, &[usize]) -> Built) -> Built {

@@ -1,10 +1,15 @@
 //! Ops that give constants or need them: with these, exporters compute shapes.
 
+use std::cmp::Ordering;
+
+use super::arithmetic;
 use super::node::Node;
 use super::proto::Sort;
 use super::tensor::{self, BOOL, FLOAT, INT64};
-use crate::frontend::graph::{Built, Constant, Operator, Term};
+use crate::frontend::graph::{Built, Constant, Term};
+use crate::import::element::{Element, Float};
 use crate::import::layers::{self, number};
+use crate::import::{cast, fold};
 
 fn vector(data: impl Iterator<Item = f64>) -> Term {
     let data: Vec<_> = data.collect();
@@ -16,12 +21,19 @@ pub fn constant(node: &mut Node) -> Built {
         return node.graph.fail("`Constant` needs exactly one attribute");
     };
     let term;
-    (term, node.data_type) = match (&*attribute.name, attribute.sort()) {
+    (term, node.element) = match (&*attribute.name, attribute.sort()) {
         ("value_int", Sort::Int) => (Constant::integer(attribute.int).into(), INT64),
-        ("value_ints", Sort::Ints) => (vector(attribute.ints.iter().map(|&x| x as f64)), INT64),
+        ("value_ints", Sort::Ints) => {
+            let data = attribute.ints.iter().map(|&x| x.into());
+            (fold::of_integers(node.graph, &[data.len()], data)?, INT64)
+        }
         ("value_float", _) => (number(node.float("value_float")?.unwrap_or_default()), FLOAT),
-        ("value_floats", Sort::Floats) if attribute.floats.iter().all(|x| x.is_finite()) => {
+        ("value_floats", Sort::Floats) => {
             (vector(attribute.floats.iter().map(|&x| x.into())), FLOAT)
+        }
+        (name @ ("sparse_value" | "value_string" | "value_strings"), _) => {
+            let error = node.graph.error(format_args!("`{name}` is not supported"));
+            return Err(error.help("export constants as dense tensors of numbers"));
         }
         (name, _) => return stored(node).and_then(|value| node.required(name, value)),
     };
@@ -33,14 +45,14 @@ fn stored(node: &mut Node) -> Built<Option<Term>> {
     let value = node.attribute("value", Sort::Tensor)?.and_then(|value| value.tensor.as_deref());
     let Some(value) = value else { return Ok(None) };
     let value = tensor::decode(node.graph, value, node.path)?;
-    node.data_type = value.data_type;
+    node.element = value.element;
     Ok(Some(value.term))
 }
 
 pub fn constant_of_shape(node: &mut Node) -> Built {
     let shape = node.lengths(Some(0), "shape", 0)?;
     let shape = node.required("shape", shape)?;
-    node.data_type = FLOAT;
+    node.element = FLOAT;
     let value = stored(node)?.unwrap_or(number(0.0));
     let value = node.graph.reshape(&value, &[])?;
     node.graph.broadcast(&value, &shape)
@@ -52,77 +64,125 @@ pub fn shape(node: &mut Node) -> Built {
     let clamped = |at: i64| if at < 0 { (at + rank).max(0) } else { at.min(rank) } as usize;
     let start = clamped(node.int("start")?.unwrap_or(0));
     let end = clamped(node.int("end")?.unwrap_or(rank)).max(start);
-    node.data_type = INT64;
+    node.element = INT64;
     Ok(vector(shape[start..end].iter().map(|&length| length as f64)))
 }
 
 pub fn size(node: &mut Node) -> Built {
-    node.data_type = INT64;
+    node.element = INT64;
     Ok(number(node.input(0)?.size() as f64))
 }
 
 pub fn range(node: &mut Node) -> Built {
-    let mut scalar = |index, name| {
-        let term = node.input(index)?;
-        node.graph.known(term, name)?;
-        let scalar = layers::splat(term).filter(|_| term.size() == 1);
-        scalar.ok_or_else(|| node.graph.error(format_args!("{name} must be one number")))
+    let mut scalar = |index, name| match node.input(index)? {
+        term if term.size() == 1 => node.graph.known(term, name),
+        _ => node.graph.fail(format_args!("{name} must be one number")),
     };
-    let (start, limit, delta) =
-        (scalar(0, "`start`")?, scalar(1, "`limit`")?, scalar(2, "`delta`")?);
-    if delta == 0.0 {
-        return node.graph.fail("`delta` cannot be 0");
+    let scalars = [scalar(0, "`start`")?, scalar(1, "`limit`")?, scalar(2, "`delta`")?];
+    let [start, limit, delta] = scalars.map(|x| x.doubles()[0]);
+    if delta == 0.0 || [start, limit, delta].iter().any(|x| !x.is_finite()) {
+        return node.graph.fail("`delta` cannot be 0, and all three inputs must be finite");
     }
-    let count = node.graph.check_size(&[((limit - start) / delta).ceil() as usize])?;
-    node.graph.spend(count as u64)?;
-    Ok(vector((0..count).map(|step| start + step as f64 * delta)))
+    let Element::Float(float) = node.element else {
+        let [start, limit, delta] = scalars.map(|x| x.integers().map_or(0, |all| all[0].into()));
+        let count = -fold::floor_quotient(start - limit, delta).unwrap_or(0);
+        let count = range_length(node, count as f64)?;
+        let data = (0..count as i128).map(|step| start + step * delta);
+        return fold::of_integers(node.graph, &[count], data);
+    };
+    let working = match (float, node.int("stash_type")?) {
+        (Float::Single | Float::Double, _) => node.element,
+        (_, stash) => tensor::numbered_type(node.graph, stash.unwrap_or(1), "`stash_type`")?,
+    };
+    let Element::Float(working) = working else {
+        return node.graph.fail("`stash_type` must be a float type");
+    };
+    let count = range_length(node, ((limit - start) / delta).ceil())?;
+    let item = |step: usize| working.round(start + working.round(step as f64 * delta));
+    Ok(vector((0..count).map(|step| float.round(item(step)))))
 }
 
-/// A cast that does not round changes nothing, since every number is held as a double.
+/// A negative `count` gives none.
+fn range_length(node: &mut Node, count: f64) -> Built<usize> {
+    let count = node.graph.check_size(&[count as usize])?;
+    node.graph.spend(count as u64).map(|()| count)
+}
+
 pub fn cast(node: &mut Node) -> Built {
-    let (x, from, was_integer) = (node.input(0)?, node.data_type, node.is_integer());
-    let like = node.inputs.get(1).and_then(Option::as_ref).map(|like| like.data_type);
-    let to = like.or(node.int("to")?.map(|to| i32::try_from(to).unwrap_or(-1)));
-    node.data_type = node.required("to", to)?;
-    tensor::check_type(node.graph, node.data_type, "the result")?;
-    match node.data_type {
-        BOOL if from != BOOL => map(node, |x| u8::from(x != 0.0).into()),
-        _ if node.is_integer() && !was_integer => map(node, f64::trunc),
-        _ => Ok(x.clone()),
+    let (x, from) = (node.input(0)?, node.element);
+    node.element = match node.element_of(1) {
+        Some(like) => like,
+        None if node.opset < 6
+            && let Ok(Some(to)) = node.attribute("to", Sort::String) =>
+        {
+            tensor::named_type(node.graph, &String::from_utf8_lossy(&to.string), "the result")?
+        }
+        None => {
+            let to = node.int("to").and_then(|to| node.required("to", to))?;
+            tensor::numbered_type(node.graph, to, "the result")?
+        }
+    };
+    match node.element {
+        to if to == from => Ok(x.clone()),
+        BOOL => map(node, |x| (x != 0.0).into()),
+        to => cast::convert(node.graph, node.settings, x, [from, to]),
     }
 }
 
-/// How a message names an operand that must be constant.
-fn role(node: &Node) -> String {
-    format!("the input of this `{}`", node.proto.op)
+/// Refuses an input that is not a constant.
+fn check_known(node: &mut Node, inputs: &[&Term]) -> Built<()> {
+    let role = format!("the input of this `{}`", node.proto.op);
+    inputs.iter().try_for_each(|x| node.graph.known(x, &role).map(drop))
 }
 
 pub fn map(node: &mut Node, f: fn(f64) -> f64) -> Built {
-    let (x, role) = (node.input(0)?, role(node));
-    node.graph.map_rounded(x, &role, f)
+    let x = node.input(0)?;
+    check_known(node, &[x])?;
+    fold::reals(node.graph, [x], node.element, |[x]| f(x))
 }
 
-pub fn compare(node: &mut Node, operator: Operator) -> Built {
-    let (a, b, role) = (node.input(0)?, node.input(1)?, role(node));
-    node.data_type = BOOL;
+/// Whether the first input has this `order` to the second. A NaN has none.
+pub fn compare(node: &mut Node, order: Ordering) -> Built {
+    let (a, b) = arithmetic::operands(node)?;
     let help = "encrypted values cannot be compared; use a steep Sigmoid of their difference";
-    node.graph.operate(operator, a, b, &role).map_err(|error| error.help(help))
+    check_known(node, &[a, &b]).map_err(|error| error.help(help))?;
+    match std::mem::replace(&mut node.element, BOOL) {
+        Element::Integer(integer) => {
+            let holds = |[a, b]: [i128; 2]| Some((a.cmp(&b) == order).into());
+            fold::integers(node.graph, [a, &b], integer, BOOL, holds)
+        }
+        Element::Float(_) => fold::reals(node.graph, [a, &b], BOOL, |[a, b]| {
+            (a.partial_cmp(&b) == Some(order)).into()
+        }),
+    }
 }
 
+/// The remainder has the sign of the divisor, or with `fmod` that of the dividend.
 pub fn modulo(node: &mut Node) -> Built {
-    let (a, b, role) = (node.input(0)?, node.input(1)?, role(node));
-    let floored = node.graph.operate(Operator::Modulo, a, b, &role)?;
-    if !node.flag("fmod", false)? {
-        return Ok(floored);
+    let (operands, truncates) = ([node.input(0)?, node.input(1)?], node.flag("fmod", false)?);
+    check_known(node, &operands)?;
+    match node.element {
+        Element::Integer(integer) => {
+            let remainder = |[a, b]: [i128; 2]| match truncates {
+                true => a.checked_rem(b),
+                false => Some(a - fold::floor_quotient(a, b)? * b),
+            };
+            fold::integers(node.graph, operands, integer, node.element, remainder)
+        }
+        Element::Float(_) => {
+            fold::reals(node.graph, operands, node.element, |[a, b]| match a % b {
+                rest if truncates || rest == 0.0 || (rest < 0.0) == (b < 0.0) => rest,
+                rest => rest + b,
+            })
+        }
     }
-    let quotient = node.graph.div(a, b)?;
-    let quotient = node.graph.map_rounded(&quotient, &role, f64::trunc)?;
-    let whole = node.graph.mul(&quotient, b)?;
-    node.graph.sub(a, &whole)
 }
 
 pub fn choose(node: &mut Node) -> Built {
     let (condition, x, y) = (node.input(0)?, node.input(1)?, node.input(2)?);
-    node.data_type = node.inputs[1].as_ref().map_or(FLOAT, |x| x.data_type);
+    if node.element != BOOL {
+        return node.graph.fail("the condition must have the type bool");
+    }
+    node.element = node.element_of(1).unwrap_or(FLOAT);
     layers::select(node.graph, condition, x, y)
 }

@@ -25,8 +25,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::listing::Listing;
 use self::node::Node;
 use self::tensor::Tensor;
-use super::layers;
 use super::settings::Settings;
+use super::{fold, layers};
 use crate::frontend::graph::{Built, Graph, Span};
 use crate::{CompileOptions, Error, Result, data, frontend, report};
 
@@ -194,7 +194,7 @@ impl<'a> Importer<'a> {
         let Some(&proto::TensorType { data_type, .. }) = input.tensor_type() else {
             return self.graph.fail(format_args!("{what} is not a tensor"));
         };
-        tensor::check_type(self.graph, data_type, &what)?;
+        let element = tensor::numbered_type(self.graph, data_type.into(), &what)?;
         let length = |dim: &proto::Dimension| match dim.length() {
             None if !dim.symbol.is_empty() => {
                 self.settings.parse(self.graph, &dim.symbol, "a positive integer", |&n| n > 0)
@@ -203,9 +203,9 @@ impl<'a> Importer<'a> {
         };
         let shape = input.dims().map(|dims| dims.iter().map(length).collect::<Built<Vec<_>>>());
         let shape = shape.transpose()?;
-        let term =
-            self.settings.input(self.graph, &input.name, InputKind::Secret, shape.as_deref())?;
-        self.define(&input.name, Tensor { term, data_type })
+        let (name, kind) = (&input.name, InputKind::Secret);
+        let term = self.settings.input(self.graph, name, kind, element, shape.as_deref())?;
+        self.define(name, Tensor { term, element })
     }
 
     fn node(&mut self, &Step { proto, span, .. }: &Step<'a>) -> Built<()> {
@@ -215,7 +215,7 @@ impl<'a> Importer<'a> {
         let input = |name: &'a String| (!name.is_empty()).then(|| self.value(name)).transpose();
         let inputs: Vec<_> = proto.inputs.iter().map(input).collect::<Built<_>>()?;
         let first = inputs.first().and_then(Option::as_ref);
-        let data_type = first.map_or(tensor::FLOAT, |first| first.data_type);
+        let element = first.map_or(tensor::FLOAT, |first| first.element);
         for (output, name) in proto.outputs.iter().enumerate() {
             if !self.needed.contains(&**name) {
                 continue;
@@ -223,10 +223,13 @@ impl<'a> Importer<'a> {
                 return self.graph.fail("only the first output of this op is supported");
             }
             self.graph.spend(proto.outputs.len() as u64)?;
-            let Self { opset, path, settings: Settings { degree, .. }, .. } = *self;
+            let Self { opset, path, ref settings, .. } = *self;
             let (graph, inputs) = (&mut *self.graph, &inputs[..]);
-            let mut node = Node { graph, proto, inputs, output, data_type, opset, degree, path };
-            let tensor = Tensor { term: (op.build)(&mut node)?, data_type: node.data_type };
+            let mut node = Node { graph, settings, proto, inputs, output, element, opset, path };
+            let mut tensor = Tensor { term: (op.build)(&mut node)?, element: node.element };
+            if op.is_narrowed {
+                tensor.term = fold::narrowed(self.graph, &tensor.term, tensor.element)?;
+            }
             self.define(name, tensor)?;
         }
         Ok(())
@@ -234,8 +237,8 @@ impl<'a> Importer<'a> {
 
     fn output(&mut self, name: &'a str, span: Span) -> Built<()> {
         self.graph.places.at = Some(span);
-        let term = self.value(name)?.term;
-        self.settings.output(self.graph, name, &term)
+        let Tensor { term, element } = self.value(name)?;
+        self.settings.output(self.graph, name, &term, Some(element))
     }
 
     fn define(&mut self, name: &'a str, tensor: Tensor) -> Built<()> {

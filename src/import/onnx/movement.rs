@@ -59,7 +59,10 @@ pub fn concat(node: &mut Node) -> Built {
     let first = parts[0].shape().len();
     let axis = node.graph.axis(axis, first)?;
     if parts.iter().all(|part| part.size() == 0) {
-        return Ok(parts[0].clone());
+        let mut shape = parts[0].shape().to_vec();
+        shape[axis] = parts.iter().filter_map(|part| part.shape().get(axis)).sum();
+        let empty = node.graph.filled(&[0], 0.0)?;
+        return node.graph.reshape(&empty, &shape);
     }
     node.graph.concat(&parts, axis as i64)
 }
@@ -119,9 +122,10 @@ pub fn slice(node: &mut Node) -> Built {
 
 pub fn pad(node: &mut Node) -> Built {
     let mut x = node.input(0)?.clone();
-    let (rank, pads) = (x.shape().len(), node.required_ints(1, "pads")?);
+    let name = if node.opset == 1 { "paddings" } else { "pads" };
+    let (rank, pads) = (x.shape().len(), node.required_ints(1, name)?);
     let axes = node.axes(3, rank)?.unwrap_or_else(|| (0..rank).collect());
-    node.check_count("pads", pads.len(), 2 * axes.len())?;
+    node.check_count(name, pads.len(), 2 * axes.len())?;
     let mode = node.choice("mode", &["constant", "reflect", "edge", "wrap"])?;
     let mut widths = vec![[0; 2]; rank];
     for (at, &axis) in axes.iter().enumerate() {
@@ -131,7 +135,7 @@ pub fn pad(node: &mut Node) -> Built {
         let Ok(padded) =
             usize::try_from(ends.iter().fold(length as i64, |n, &end| n.saturating_add(end)))
         else {
-            return node.graph.fail(format_args!("`pads` removes more than all of axis {axis}"));
+            return node.graph.fail(format_args!("`{name}` removes more than all of axis {axis}"));
         };
         let kept = front.min(length)..length.saturating_sub(back).max(front.min(length));
         // What is removed from one end may reach into the padding of the other.

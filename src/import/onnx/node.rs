@@ -3,21 +3,24 @@
 use std::path::Path;
 
 use super::proto::{self, Attribute, Sort};
-use super::tensor::{self, Tensor};
+use super::tensor::Tensor;
 use crate::frontend::graph::{Built, Graph, Term};
 use crate::frontend::limits;
+use crate::import::clamp::Clamp;
+use crate::import::element::Element;
+use crate::import::settings::Settings;
 
 /// A node whose inputs are known.
 pub struct Node<'a> {
     pub graph: &'a mut Graph,
+    pub settings: &'a Settings<'a>,
     pub proto: &'a proto::Node,
     pub inputs: &'a [Option<Tensor>],
     /// Which output is wanted.
     pub output: usize,
     /// The type of that output, which begins as the first input's.
-    pub data_type: i32,
+    pub element: Element,
     pub opset: i64,
-    pub degree: usize,
     /// Of the model.
     pub path: &'a Path,
 }
@@ -35,8 +38,13 @@ impl<'a> Node<'a> {
         (0..self.inputs.len().max(1)).map(|index| self.input(index).cloned()).collect()
     }
 
-    pub fn is_integer(&self) -> bool {
-        tensor::encoding(self.data_type).is_some_and(|encoding| encoding.is_integer())
+    /// The type of an input that is there.
+    pub fn element_of(&self, index: usize) -> Option<Element> {
+        Some(self.inputs.get(index)?.as_ref()?.element)
+    }
+
+    pub fn clamp(&self) -> Clamp {
+        Clamp { element: self.element, degree: self.settings.degree }
     }
 
     pub fn attribute(&mut self, name: &str, sort: Sort) -> Built<Option<&'a Attribute>> {
@@ -57,6 +65,12 @@ impl<'a> Node<'a> {
         Ok(self.attribute(name, Sort::Int)?.map(|attribute| attribute.int))
     }
 
+    /// An attribute that any number but 0 turns on.
+    pub fn is_nonzero(&mut self, name: &str, default: bool) -> Built<bool> {
+        Ok(self.int(name)?.map_or(default, |value| value != 0))
+    }
+
+    /// An attribute for which the standard gives only 0 and 1 a meaning.
     pub fn flag(&mut self, name: &str, default: bool) -> Built<bool> {
         match self.int(name)? {
             None => Ok(default),
@@ -66,10 +80,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn float(&mut self, name: &str) -> Built<Option<f64>> {
-        match self.attribute(name, Sort::Float)?.map(|attribute| f64::from(attribute.float)) {
-            Some(x) if !x.is_finite() => self.graph.fail(format_args!("`{name}` is not finite")),
-            value => Ok(value),
-        }
+        Ok(self.attribute(name, Sort::Float)?.map(|attribute| attribute.float.into()))
     }
 
     /// A text attribute, which is one of `choices`; by default the first.
@@ -136,7 +147,7 @@ impl<'a> Node<'a> {
 
     /// Fails if the node `trains`, or says so as the first opsets did.
     pub fn refuse_training(&mut self, trains: bool) -> Built<()> {
-        if !trains && self.flag("is_test", true)? {
+        if !trains && self.is_nonzero("is_test", true)? {
             return Ok(());
         }
         let error = self.graph.error("this node is in training mode");

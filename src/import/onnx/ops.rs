@@ -1,5 +1,6 @@
 //! The ops that the importer knows, with what the standard allows each, and the way out for others.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use f1c_dialects::array::Function;
@@ -7,7 +8,8 @@ use f1c_dialects::did_you_mean;
 
 use super::node::Node;
 use super::{arithmetic, constants, movement, proto, shown, spatial};
-use crate::frontend::graph::{Built, Graph, Operator};
+use crate::frontend::graph::{Built, Graph};
+use crate::import::clamp::Clamp;
 use crate::import::layers;
 
 /// The opsets in which something exists.
@@ -22,6 +24,8 @@ pub struct Op {
     most_inputs: usize,
     attributes: &'static [(&'static str, Opsets)],
     pub build: fn(&mut Node) -> Built,
+    /// Whether `build` leaves it to its caller to round or wrap a constant result.
+    pub is_narrowed: bool,
 }
 
 const fn op(
@@ -30,14 +34,17 @@ const fn op(
     attributes: &'static [(&'static str, Opsets)],
     build: fn(&mut Node) -> Built,
 ) -> Op {
-    Op { name, most_inputs, attributes, build }
+    Op { name, most_inputs, attributes, build, is_narrowed: false }
 }
 
 const AXIS: &[(&str, Opsets)] = &[("axis", ALL)];
 const BINARY: &[(&str, Opsets)] = &[("axis broadcast", 1..7)];
 const CAST: &[(&str, Opsets)] = &[("to", ALL), ("saturate", 19..NOW), ("round_mode", 24..NOW)];
-const CONSTANT: &[(&str, Opsets)] =
-    &[("value", ALL), ("value_float value_floats value_int value_ints", 12..NOW)];
+const CONSTANT: &[(&str, Opsets)] = &[
+    ("value", ALL),
+    ("sparse_value", 11..NOW),
+    ("value_float value_floats value_int value_ints value_string value_strings", 12..NOW),
+];
 const CONV: &[(&str, Opsets)] = &[("auto_pad dilations group kernel_shape pads strides", ALL)];
 const DROPOUT: &[(&str, Opsets)] = &[("is_test", 1..7), ("ratio", 1..12), ("seed", 12..NOW)];
 const GEMM: &[(&str, Opsets)] = &[("alpha beta transA transB", ALL), ("broadcast", 1..7)];
@@ -45,7 +52,8 @@ const MEAN: &[(&str, Opsets)] =
     &[("keepdims", ALL), ("axes", 1..18), ("noop_with_empty_axes", 18..NOW)];
 const NORM: &[(&str, Opsets)] =
     &[("epsilon momentum", ALL), ("is_test", 1..7), ("spatial", 1..9), ("training_mode", 14..NOW)];
-const PAD: &[(&str, Opsets)] = &[("mode", ALL), ("pads", 2..11), ("value", 1..11)];
+const PAD: &[(&str, Opsets)] =
+    &[("mode", ALL), ("paddings", 1..2), ("pads", 2..11), ("value", 1..11)];
 const POOL: &[(&str, Opsets)] = &[
     ("auto_pad kernel_shape pads strides", ALL),
     ("count_include_pad", 7..NOW),
@@ -57,9 +65,9 @@ const SUM: &[(&str, Opsets)] =
     &[("keepdims", ALL), ("axes", 1..13), ("noop_with_empty_axes", 13..NOW)];
 
 const OPS: &[Op] = &[
-    op("Add", 2, BINARY, |node| arithmetic::binary(node, Graph::add)),
-    op("AveragePool", 1, POOL, spatial::average_pool),
-    op("BatchNormalization", 5, NORM, spatial::batch_normalization),
+    op("Add", 2, BINARY, |node| arithmetic::binary(node, Graph::add)).narrowed(),
+    op("AveragePool", 1, POOL, spatial::average_pool).narrowed(),
+    op("BatchNormalization", 5, NORM, spatial::batch_normalization).narrowed(),
     op("Cast", 1, CAST, constants::cast),
     op("CastLike", 2, CAST.split_at(1).1, constants::cast),
     op("Ceil", 1, &[], |node| constants::map(node, f64::ceil)),
@@ -67,35 +75,35 @@ const OPS: &[Op] = &[
     op("Concat", MANY, AXIS, movement::concat),
     op("Constant", 0, CONSTANT, constants::constant),
     op("ConstantOfShape", 1, &[("value", ALL)], constants::constant_of_shape),
-    op("Conv", 3, CONV, spatial::conv),
+    op("Conv", 3, CONV, spatial::conv).narrowed(),
     op("Div", 2, BINARY, arithmetic::div),
     op("Dropout", 3, DROPOUT, movement::dropout),
-    op("Equal", 2, &[], |node| constants::compare(node, Operator::Compare([false, true, false]))),
+    op("Equal", 2, BINARY, |node| constants::compare(node, Ordering::Equal)),
     op("Exp", 1, &[], |node| arithmetic::fit(node, Function::Exp)),
     op("Expand", 2, &[], movement::expand),
     op("Flatten", 1, AXIS, movement::flatten),
     op("Floor", 1, &[], |node| constants::map(node, f64::floor)),
     op("Gather", 2, AXIS, movement::gather),
-    op("Gemm", 3, GEMM, arithmetic::gemm),
+    op("Gemm", 3, GEMM, arithmetic::gemm).narrowed(),
     op("GlobalAveragePool", 1, &[], spatial::global_average_pool),
-    op("Greater", 2, &[], |node| constants::compare(node, Operator::Compare([false, false, true]))),
+    op("Greater", 2, BINARY, |node| constants::compare(node, Ordering::Greater)),
     op("Identity", 1, &[], |node| node.input(0).cloned()),
     op("LeakyRelu", 1, &[("alpha", ALL)], arithmetic::leaky_relu),
-    op("Less", 2, &[], |node| constants::compare(node, Operator::Compare([true, false, false]))),
-    op("MatMul", 2, &[], |node| arithmetic::binary(node, layers::product)),
-    op("Max", MANY, &[], |node| arithmetic::fold(node, layers::max)),
-    op("Min", MANY, &[], |node| arithmetic::fold(node, layers::min)),
+    op("Less", 2, BINARY, |node| constants::compare(node, Ordering::Less)),
+    op("MatMul", 2, &[], |node| arithmetic::binary(node, layers::product)).narrowed(),
+    op("Max", MANY, &[], |node| arithmetic::extreme(node, Clamp::max)),
+    op("Min", MANY, &[], |node| arithmetic::extreme(node, Clamp::min)),
     op("Mod", 2, &[("fmod", ALL)], constants::modulo),
-    op("Mul", 2, BINARY, |node| arithmetic::binary(node, Graph::mul)),
-    op("Neg", 1, &[], |node| node.input(0).and_then(|x| node.graph.neg(x))),
+    op("Mul", 2, BINARY, |node| arithmetic::binary(node, Graph::mul)).narrowed(),
+    op("Neg", 1, &[], |node| node.input(0).and_then(|x| node.graph.neg(x))).narrowed(),
     op("Pad", 4, PAD, movement::pad),
     op("Pow", 2, BINARY, arithmetic::pow),
-    op("Range", 3, &[], constants::range),
+    op("Range", 3, &[("stash_type", 27..NOW)], constants::range),
     op("Reciprocal", 1, &[], |node| arithmetic::fit(node, Function::Inverse)),
     op("ReduceMean", 2, MEAN, arithmetic::reduce_mean),
-    op("ReduceProd", 2, MEAN, arithmetic::reduce_prod),
-    op("ReduceSum", 2, SUM, arithmetic::reduce_sum),
-    op("Relu", 1, &[], |node| arithmetic::fit(node, Function::Relu)),
+    op("ReduceProd", 2, MEAN, arithmetic::reduce_prod).narrowed(),
+    op("ReduceSum", 2, SUM, arithmetic::reduce_sum).narrowed(),
+    op("Relu", 1, &[], arithmetic::relu),
     op("Reshape", 2, &[("shape", 1..5), ("allowzero", 14..NOW)], movement::reshape),
     op("Shape", 1, &[("start end", 15..NOW)], constants::shape),
     op("Sigmoid", 1, &[], |node| arithmetic::fit(node, Function::Sigmoid)),
@@ -104,8 +112,8 @@ const OPS: &[Op] = &[
     op("Split", 2, SPLIT, movement::split),
     op("Sqrt", 1, &[], |node| arithmetic::fit(node, Function::Sqrt)),
     op("Squeeze", 2, &[("axes", 1..13)], movement::squeeze),
-    op("Sub", 2, BINARY, |node| arithmetic::binary(node, Graph::sub)),
-    op("Sum", MANY, &[], |node| arithmetic::fold(node, |graph, a, b, _| graph.add(a, b))),
+    op("Sub", 2, BINARY, |node| arithmetic::binary(node, Graph::sub)).narrowed(),
+    op("Sum", MANY, &[], arithmetic::sum),
     op("Tanh", 1, &[], |node| arithmetic::fit(node, Function::Tanh)),
     op("Transpose", 1, &[("perm", ALL)], movement::transpose),
     op("Unsqueeze", 2, &[("axes", 1..13)], movement::unsqueeze),
@@ -118,6 +126,10 @@ pub fn find(node: &proto::Node) -> Option<&'static Op> {
 }
 
 impl Op {
+    const fn narrowed(self) -> Self {
+        Self { is_narrowed: true, ..self }
+    }
+
     /// Refuses inputs and attributes that the op does not have in `opset`.
     pub fn check(&self, graph: &mut Graph, node: &proto::Node, opset: i64) -> Built<()> {
         let Self { name, most_inputs, .. } = self;

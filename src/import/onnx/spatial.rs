@@ -116,7 +116,7 @@ pub fn average_pool(node: &mut Node) -> Built {
     let (x, kernel) = (node.input(0)?, node.lengths(None, "kernel_shape", 1)?);
     let kernel = node.required("kernel_shape", kernel)?;
     let (axes, with_padding) =
-        (geometry(node, x, &kernel)?, node.flag("count_include_pad", false)?);
+        (geometry(node, x, &kernel)?, node.is_nonzero("count_include_pad", false)?);
     let is_explicit = node.choice("auto_pad", &["NOTSET"]).is_ok();
     let padded = match node.flag("ceil_mode", false)? && is_explicit {
         true => axes.map(|axis| Axis { after: axis.after_rounding_up(), ..axis }),
@@ -147,11 +147,11 @@ pub fn global_average_pool(node: &mut Node) -> Built {
 
 /// One product and one sum by constants, which `absorb-scales` folds into a layer beside them.
 pub fn batch_normalization(node: &mut Node) -> Built {
-    let trains = node.flag("training_mode", false)?;
+    let trains = node.is_nonzero("training_mode", false)?;
     node.refuse_training(trains || node.proto.outputs.iter().skip(1).any(|o| !o.is_empty()))?;
     let (x, epsilon) = (node.input(0)?, node.float("epsilon")?.unwrap_or(1e-5f32.into()));
     let mut shape = x.shape().get(1..).unwrap_or_default().to_vec();
-    if node.flag("spatial", true)? {
+    if node.is_nonzero("spatial", true)? {
         shape.iter_mut().skip(1).for_each(|length| *length = 1);
     }
     let mut statistic = |index| node.input(index).and_then(|x| node.graph.reshape(x, &shape));

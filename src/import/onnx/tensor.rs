@@ -1,93 +1,101 @@
 //! Decodes the tensors that a model stores, in itself or in files beside it.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::{Component, Path, PathBuf};
 
+use f1c_dialects::Diagnostic;
+
 use super::proto;
-use crate::data;
 use crate::frontend::graph::{Built, Constant, Graph, Term};
-use crate::import::encoding::Encoding;
+use crate::import::element::{Element, Float, Sign};
 use crate::import::layers;
 
-/// The number of ONNX's type `bool`.
-pub const BOOL: i32 = 9;
-pub const FLOAT: i32 = 1;
-pub const INT64: i32 = 7;
+pub const BOOL: Element = Element::integer(1, Sign::Unsigned);
+pub const FLOAT: Element = Element::Float(Float::Single);
+pub const INT64: Element = Element::integer(64, Sign::Signed);
+
+/// The number and the name of each type that the importer reads.
+const TYPES: [(i64, &str, Element); 13] = [
+    (1, "FLOAT", FLOAT),
+    (2, "UINT8", Element::integer(8, Sign::Unsigned)),
+    (3, "INT8", Element::integer(8, Sign::Signed)),
+    (4, "UINT16", Element::integer(16, Sign::Unsigned)),
+    (5, "INT16", Element::integer(16, Sign::Signed)),
+    (6, "INT32", Element::integer(32, Sign::Signed)),
+    (7, "INT64", INT64),
+    (9, "BOOL", BOOL),
+    (10, "FLOAT16", Element::Float(Float::Half)),
+    (11, "DOUBLE", Element::Float(Float::Double)),
+    (12, "UINT32", Element::integer(32, Sign::Unsigned)),
+    (13, "UINT64", Element::integer(64, Sign::Unsigned)),
+    (16, "BFLOAT16", Element::Float(Float::Brain)),
+];
 
 /// A value of the graph.
 #[derive(Clone)]
 pub struct Tensor {
     pub term: Term,
-    /// The number of its type of element. Only division and casts depend on it.
-    pub data_type: i32,
+    pub element: Element,
 }
 
-/// How the type with this number is stored, if it is one that the importer reads.
-pub fn encoding(data_type: i32) -> Option<Encoding> {
-    let (signed, unsigned) =
-        (|bytes| Encoding::Signed { bytes }, |bytes| Encoding::Unsigned { bytes });
-    Some(match data_type {
-        FLOAT => Encoding::Single,
-        2 | BOOL => unsigned(1),
-        3 => signed(1),
-        4 => unsigned(2),
-        5 => signed(2),
-        6 => signed(4),
-        INT64 => signed(8),
-        10 => Encoding::Half,
-        11 => Encoding::Double,
-        12 => unsigned(4),
-        13 => unsigned(8),
-        16 => Encoding::Brain,
-        _ => return None,
-    })
+/// The type with this number, or an error about `what` has that type.
+pub fn numbered_type(graph: &mut Graph, number: i64, what: &str) -> Built<Element> {
+    let found = TYPES.iter().find(|row| row.0 == number);
+    found.map(|row| row.2).ok_or_else(|| unsupported_type(graph, number, what))
 }
 
-/// [`encoding`], or an error about `what` has that type.
-pub fn check_type(graph: &mut Graph, data_type: i32, what: &str) -> Built<Encoding> {
-    encoding(data_type).ok_or_else(|| {
-        let error = graph.error(format_args!("{what} has ONNX's data type {data_type}"));
-        error.help("export with integers of 8 to 64 bits, or floats of 16 to 64")
-    })
+/// The type with this name, as the first `Cast` gives it.
+pub fn named_type(graph: &mut Graph, name: &str, what: &str) -> Built<Element> {
+    let found = TYPES.iter().find(|row| row.1.eq_ignore_ascii_case(name));
+    found.map(|row| row.2).ok_or_else(|| unsupported_type(graph, super::shown(name), what))
+}
+
+fn unsupported_type(graph: &mut Graph, data_type: impl Display, what: &str) -> Diagnostic {
+    let error = graph.error(format_args!("{what} has ONNX's data type {data_type}"));
+    error.help("export with integers of 8 to 64 bits, or floats of 16 to 64")
 }
 
 /// The constant that `stored` holds. External data is looked for beside the `model`.
 pub fn decode(graph: &mut Graph, stored: &proto::Tensor, model: &Path) -> Built<Tensor> {
-    let (what, data_type) =
-        (format!("the tensor `{}`", super::shown(&stored.name)), stored.data_type);
-    let encoding = check_type(graph, data_type, &what)?;
+    let what = format!("the tensor `{}`", super::shown(&stored.name));
+    let element = numbered_type(graph, stored.data_type.into(), &what)?;
     let shape: Option<Vec<_>> = stored.dims.iter().map(|&n| usize::try_from(n).ok()).collect();
     let shape = shape.ok_or_else(|| graph.error(format_args!("{what} has a negative length")))?;
     let size = graph.check_size(&shape)?;
     graph.spend(layers::HOLDING_COST * size as u64)?;
     let data = if stored.is_external {
-        let raw = external(stored, model, (size * encoding.bytes()) as u64).map_err(|why| {
+        let raw = external(stored, model, (size * element.bytes()) as u64).map_err(|why| {
             let error = graph.error(format_args!("the data of {what} cannot be read: {why}"));
             error.note("a model's external data must stay in its folder, under the exported name")
         })?;
-        encoding.decode(&raw)
+        element.decode(&raw)
     } else if stored.raw_data.is_empty() {
-        Some(listed(stored, encoding))
+        listed(stored, element)
     } else {
-        encoding.decode(&stored.raw_data)
+        element.decode(&stored.raw_data)
     };
-    let Some(data) = data.filter(|data| data.len() == size) else {
+    let data =
+        data.map_err(|why| graph.error(format_args!("the data of {what} cannot be read: {why}")))?;
+    if data.shape != [size] {
         return graph.fail(format_args!("the data of {what} does not fill its shape {shape:?}"));
-    };
-    let array = data::Tensor { shape, data };
-    if let Some(fault) = array.find_fault(|_| None) {
-        return graph.fail(format_args!("{what}{fault}"));
     }
-    Ok(Tensor { term: Constant::of_doubles(&array.shape, array.data).into(), data_type })
+    Ok(Tensor { term: graph.reshape(&data.into(), &shape)?, element })
 }
 
 /// The elements in the typed fields, of which a sound tensor uses one.
-fn listed(stored: &proto::Tensor, encoding: Encoding) -> Vec<f64> {
-    let reals = stored.float_data.iter().map(|&x| x.into()).chain(stored.double_data.clone());
-    let signed = stored.int32_data.iter().map(|&x| x.into()).chain(stored.int64_data.clone());
-    let bits = signed.map(|x: i64| x as u64).chain(stored.uint64_data.clone());
-    reals.chain(bits.map(|bits| encoding.number(bits))).collect()
+fn listed(stored: &proto::Tensor, element: Element) -> Result<Constant, String> {
+    let patterns: Vec<_> = match element {
+        FLOAT => stored.float_data.iter().map(|x| x.to_bits().into()).collect(),
+        Element::Float(Float::Double) => stored.double_data.iter().map(|x| x.to_bits()).collect(),
+        _ => {
+            let short = stored.int32_data.iter().map(|&x| x as u64);
+            let long = stored.int64_data.iter().map(|&x| x as u64);
+            short.chain(long).chain(stored.uint64_data.iter().copied()).collect()
+        }
+    };
+    element.of_patterns(patterns.into_iter())
 }
 
 fn external(stored: &proto::Tensor, model: &Path, length: u64) -> Result<Vec<u8>, String> {

@@ -5,6 +5,7 @@
 
 mod damage;
 mod ops;
+mod types;
 
 use std::path::Path;
 
@@ -12,8 +13,11 @@ use f1c_passes::array::interpret;
 use prost::Message;
 
 use super::proto::{self, Attribute, Dimension, Model, Sort, ValueInfo};
-use super::tensor::{FLOAT, INT64};
 use crate::{CompileOptions, Result};
+
+/// ONNX's numbers for these types.
+const FLOAT: i32 = 1;
+const INT64: i32 = 7;
 
 fn numbers<T: std::str::FromStr>(list: &str, separator: char) -> Vec<T> {
     let items = list.trim_matches(['[', ']']).split(separator).filter(|item| !item.is_empty());

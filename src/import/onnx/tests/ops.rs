@@ -4,7 +4,7 @@ use super::{assert_refused, constant, evaluate, model};
 
 /// Each row is an opset, the shape of `x`, the nodes, and `y`.
 #[track_caller]
-fn check(rows: &[(i64, &str, &str, &str)]) {
+pub fn check(rows: &[(i64, &str, &str, &str)]) {
     for &(opset, shape, nodes, expected) in rows {
         let (shape, data) = evaluate(&model(opset, shape, nodes), &[]).expect(nodes);
         let expected = constant(expected);
@@ -161,7 +161,7 @@ fn what_the_standard_or_the_scheme_forbids_is_refused() {
         (13, "2", "Reshape x [-1,-1]", "cannot become"),
         (13, "2", "Pad x [1,1] mode=mirror", "one of constant, reflect, edge, wrap"),
         (13, "2x2", "Transpose x perm=[0,0]", "not an order"),
-        (13, "2x2", "Gemm x x transA=2", "must be 0 or 1"),
+        (13, "2x2", "ReduceSum x keepdims=2", "must be 0 or 1"),
         (13, "1x1x2", "Conv x 1x1x1[1.] strides=[0]", "`strides` must be from 1"),
         (13, "1x1x2", "Conv x 1x1x1[1.] pads=[1]", "needs 2 items"),
         (13, "1x1x2", "Conv x 1x1x1[1.] kernel_shape=[2]", "not the weights'"),

@@ -1,6 +1,8 @@
 //! Each op, as the body of a function of `%x`, which holds 1 to 4, and `%m`, which holds 1 to 6.
 //! `V`, `M` and `P` stand for the types of those and of a pair.
 
+mod constants;
+
 use f1c_passes::array::interpret;
 use rand::{RngExt, SeedableRng};
 
@@ -149,7 +151,8 @@ fn faults_and_excesses_are_refused() {
         ("%y = arith.constant dense<[1.0]> : P", "do not have shape"),
         (r#"%y = arith.constant dense<"0x000080"> : P"#, "whole number of elements"),
         ("%y = arith.constant dense_resource<__elided__> : P", "lacks the resource"),
-        ("%y = arith.constant 0x7FC00000 : f32", "not a finite number"),
+        ("%y = arith.constant 0x7FC00000 : f32", "not a real number"),
+        ("%y = arith.constant 0x7F800000 : f32", "not a finite number"),
         ("%y = arith.constant dense<0.0> : tensor<99999x99999xf32>", "passes the limit"),
         ("%y = call @main(%x, %m) : (V, M) -> V", "nested calls"),
         ("affine.for %i = 0 to 999 { %e = tensor.empty() : tensor<999999xf32> }", "on constants"),
