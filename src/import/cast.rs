@@ -51,8 +51,8 @@ pub fn convert(
 }
 
 /// The number that the bits of `x` are, as an `integer`.
-pub fn read(graph: &mut Graph, settings: &Settings, x: &Term, integer: Integer) -> Built {
-    let is_wide = integer.bits >= WIDE_BITS || (1..=integer.modulus()).contains(&graph.t().into());
+fn read(graph: &mut Graph, settings: &Settings, x: &Term, integer: Integer) -> Built {
+    let is_wide = integer.bits >= WIDE_BITS || has_every_residue(graph, integer);
     match (integer.sign, integer.bits) {
         (Sign::Signed, 1) => {
             let bit = wrapped(graph, settings, x, Integer { sign: Sign::Unsigned, ..integer })?;
@@ -100,7 +100,11 @@ fn wrapped(graph: &mut Graph, settings: &Settings, x: &Term, integer: Integer) -
         let help = "nothing can check that under encryption; to prove it, declare each input's \
                     range with `-D 'INPUT.range=[lo, hi]'`";
         graph.warn(message, help);
-        return graph.assume(x, values);
+        return if has_every_residue(graph, integer) {
+            Ok(x.clone())
+        } else {
+            graph.assume(x, values)
+        };
     }
     let fault = if may_be_negative { "be negative" } else { "overflow" };
     let name = input.map_or("INPUT", |input| &graph.header.interface.inputs[input].name);
@@ -109,6 +113,12 @@ fn wrapped(graph: &mut Graph, settings: &Settings, x: &Term, integer: Integer) -
         .error(format_args!("this value may {fault}, so it cannot be read as {integer}"))
         .note(format!("its range is {bounds}, and a value cannot be wrapped at run time"))
         .help(help))
+}
+
+/// Whether each residue modulo `t` is a value of `integer`, so that no overflow can be seen.
+fn has_every_residue(graph: &Graph, integer: Integer) -> bool {
+    let (least, greatest) = integer.values().into_inner();
+    (1..=greatest - least + 1).contains(&graph.t().into())
 }
 
 /// The multiple of its modulus that brings all of `bounds` among the values of `integer`.
