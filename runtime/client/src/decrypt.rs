@@ -1,8 +1,10 @@
 //! Decryption, and the measurement of noise.
 
 use f1c_ring::Operand;
+use f1c_target::interface::Packed;
 use f1c_target::params::{ModulusId, Scheme};
 use rayon::prelude::*;
+use rustfft::num_complex::Complex64;
 
 use crate::context::Context;
 use crate::integers::{MixedRadix, Residues};
@@ -20,12 +22,9 @@ impl Context<'_> {
         }
         self.check_rounding()?;
         let layouts = self.interface.output_cts.values().as_slice();
-        layouts
-            .iter()
-            .zip(&outputs.list)
-            .try_for_each(|(layout, ct)| self.check_step(layout, ct))?;
         let each = outputs.list.par_iter().zip(layouts);
-        let slots: Vec<_> = each.map(|(ct, layout)| self.slots(key, ct, layout.scale)).collect();
+        let slots = each.map(|(ct, layout)| self.checked_slots(key, ct, layout));
+        let slots: Vec<_> = slots.collect::<Result<_>>()?;
         let sizes = self.interface.outputs.iter().map(|output| output.shape.iter().product());
         let mut arrays: Vec<Wiped<f64>> = sizes.map(Wiped::zeros).collect();
         for (slots, layout) in slots.iter().zip(layouts).rev() {
@@ -46,16 +45,41 @@ impl Context<'_> {
         Ok(arrays.iter().map(|array| array.to_vec()).collect())
     }
 
+    fn checked_slots(
+        &self,
+        key: &SecretKey,
+        ciphertext: &Ciphertext,
+        layout: &Packed,
+    ) -> Result<Wiped<f64>> {
+        if self.params.scheme != Scheme::Ckks {
+            return Ok(self.slots(key, ciphertext, layout.scale));
+        }
+        let slots = self.conjugate_slots(key, ciphertext, layout.scale);
+        self.check_noise(layout, ciphertext, &slots)?;
+        Ok(real_parts(&slots))
+    }
+
+    /// The complex conjugates of the CKKS slots of `ciphertext`, over `scale`.
+    fn conjugate_slots(
+        &self,
+        key: &SecretKey,
+        ciphertext: &Ciphertext,
+        scale: f64,
+    ) -> Wiped<Complex64> {
+        let (reals, bits) = self.phase(key, ciphertext).reals();
+        let (mut slots, scale) =
+            (self.encoder.embedding.conjugate_slots(&reals), scale / bits.exp2());
+        slots.iter_mut().for_each(|slot| *slot /= scale);
+        slots
+    }
+
     /// Every slot of `ciphertext` over `scale`, with its noise: real parts in CKKS, residues in
     /// BGV. They are NaN if `scale` has no inverse.
     pub fn slots(&self, key: &SecretKey, ciphertext: &Ciphertext, scale: f64) -> Wiped<f64> {
-        let phase = self.phase(key, ciphertext);
         let Some(batching) = &self.encoder.batching else {
-            let (reals, bits) = phase.reals();
-            let (slots, scale) =
-                (self.encoder.embedding.conjugate_slots(&reals), scale / bits.exp2());
-            return Wiped::from_exact(slots.iter().map(|z| z.re / scale));
+            return real_parts(&self.conjugate_slots(key, ciphertext, scale));
         };
+        let phase = self.phase(key, ciphertext);
         let subring = (0..self.params.n).step_by(self.params.n / batching.count());
         let coefficients = Wiped::from_exact(subring.map(|i| phase.residue(i, self.params.t)));
         let not_numbers = || Wiped::from_exact(std::iter::repeat_n(f64::NAN, batching.count()));
@@ -85,4 +109,8 @@ impl Context<'_> {
         };
         MixedRadix::new(first_moduli(ciphertext.polys[0].len() as u8).map(limb))
     }
+}
+
+fn real_parts(slots: &[Complex64]) -> Wiped<f64> {
+    Wiped::from_exact(slots.iter().map(|slot| slot.re))
 }

@@ -5,6 +5,7 @@
 
 use f1c_target::interface::{Output, Packed};
 use f1c_target::params::Scheme;
+use rustfft::num_complex::Complex64;
 
 use crate::poly::Ciphertext;
 use crate::{Context, Error, Result};
@@ -12,6 +13,9 @@ use crate::{Context, Error, Result};
 /// The scale that the compiler gives an output that it knows to be zero. Only such an output can
 /// have a tolerance of 0.
 const SCALE_OF_ZERO: f64 = 1.0;
+
+/// The compiler keeps noise below the tolerance. This much more is no accident.
+const NOISE_MARGIN: f64 = 4.0;
 
 impl Context<'_> {
     /// Lets results show their noise, whatever the bundle says. That is safe only if the secret key
@@ -40,19 +44,30 @@ impl Context<'_> {
         unrounded.map_or(Ok(()), |ct| Err(too_fine(self.output(ct))))
     }
 
-    /// Refuses a CKKS output whose rounding step, in units of the phase, is below its noise.
+    /// Refuses a CKKS output whose tolerance is below the noise of `ciphertext`, which has `slots`.
     ///
-    /// A constant output, or one of plain inputs alone, has no noise and may have any tolerance.
-    /// Only its ciphertext shows that, by not involving the key.
-    pub(crate) fn check_step(&self, layout: &Packed, ciphertext: &Ciphertext) -> Result<()> {
-        let output = self.output(layout);
-        let hides_noise = step(output.tolerance) * layout.scale.abs() >= self.least_noise();
-        let involves_key =
-            || ciphertext.polys[1..].iter().flatten().flat_map(|l| &**l).any(|&w| w != 0);
-        if self.params.scheme != Scheme::Ckks || self.allows_unrounded || hides_noise {
+    /// Messages are real, so the imaginary parts are a sample of the noise. A sample can be small by
+    /// chance or design, so the step must also reach the least noise that there can be.
+    pub(crate) fn check_noise(
+        &self,
+        layout: &Packed,
+        ciphertext: &Ciphertext,
+        slots: &[Complex64],
+    ) -> Result<()> {
+        // A constant output, or one of plain inputs alone, has no noise and may have any tolerance.
+        let involves_key = ciphertext.polys[1].iter().any(|limb| limb.iter().any(|&w| w != 0));
+        if self.allows_unrounded || !involves_key {
             return Ok(());
         }
-        if involves_key() { Err(too_fine(output)) } else { Ok(()) }
+        let output @ &Output { range, tolerance, .. } = self.output(layout);
+        let is_read = |slot: &usize| layout.map.element(*slot).is_some();
+        let read = || (0..layout.map.0.len()).filter(is_read).map(|slot| slots[slot]);
+        let is_noisy = read().any(|z| z.im.abs() > NOISE_MARGIN * tolerance);
+        // A broken `assume` can make garbage, which is shown with a warning that it is out of range.
+        let largest = range.map_or(f64::INFINITY, |(lo, hi)| lo.abs().max(hi.abs()).max(1.0));
+        let is_garbage = read().any(|z| z.re.abs() > 2.0 * (largest + tolerance));
+        let is_below_any_noise = step(tolerance) * layout.scale.abs() < self.least_noise();
+        if is_below_any_noise || (is_noisy && !is_garbage) { Err(too_fine(output)) } else { Ok(()) }
     }
 
     /// The deviation of a slot of the phase after one rescale, which no ciphertext is quieter than.
@@ -63,7 +78,7 @@ impl Context<'_> {
         (n * (1.0 + weight) / 12.0).sqrt()
     }
 
-    pub(crate) fn output(&self, layout: &Packed) -> &Output {
+    fn output(&self, layout: &Packed) -> &Output {
         &self.interface.outputs[layout.array as usize]
     }
 }

@@ -32,11 +32,28 @@ fn a_tolerance_of_zero_is_refused_unless_the_user_insists() {
 
 #[test]
 fn a_tolerance_below_the_noise_is_not_decrypted() {
-    let sandbox = with_tolerance(1e-30);
-    for command in [KEYGEN, ENCRYPT, EXEC] {
+    // The output is not rescaled, so at 1e-9 only its measured noise can show the fault.
+    for tolerance in [1e-300, 1e-30, 1e-12, 1e-9] {
+        let sandbox = with_tolerance(tolerance);
+        for command in [KEYGEN, ENCRYPT, EXEC] {
+            call(&sandbox, command).ok();
+        }
+        call(&sandbox, DECRYPT).fails(1, "too small to round away its noise");
+    }
+}
+
+#[test]
+fn the_garbage_of_a_broken_promise_is_shown_with_a_warning() {
+    let sandbox = Sandbox::new();
+    let source = "scheme ckks(n = 1024, security = none)\ninput x: secret[2] in [0, 1e6]\n\
+                  input w: plain[2] in [0, 1e6]\noutput y = assume(x + w, 0, 1) ** 4";
+    sandbox.write("program.fhe", source).write("inputs.json", r#"{"x": [9e5, 7], "w": [0, 1]}"#);
+    for command in ["program.fhe -o program.f1bin", KEYGEN, ENCRYPT, EXEC] {
         call(&sandbox, command).ok();
     }
-    call(&sandbox, DECRYPT).fails(1, "too small to round away its noise");
+    let outcome = call(&sandbox, DECRYPT);
+    assert!(outcome.stderr.contains("outside its range"), "{}", outcome.stderr);
+    outcome.ok();
 }
 
 #[test]
