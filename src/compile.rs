@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use f1c_dialects::{Diagnostic, Ir, Stage, f1::F1};
-use f1c_passes::{Level, Options, Pass, PassManager};
+use f1c_passes::{Options, Pass, PassManager};
 use f1c_target::bundle::Bundle;
 use f1c_target::source::Sources;
 
 use crate::host::files;
-use crate::{Error, Result, report};
+use crate::{Error, Result};
 
 /// What the compiler's flags say.
 #[derive(Clone, Debug, Default)]
@@ -24,9 +24,6 @@ pub struct CompileOptions {
     pub calibrate: Vec<(String, PathBuf)>,
 }
 
-/// -O2 tries the pipeline of -O1 too, unless either has more ops than this at some stage.
-const MAX_OPS_TO_TRY_O1: usize = 400_000;
-
 /// Compiles the source at `path`, and drops any warnings.
 pub fn compile_file(path: &Path, options: &CompileOptions) -> Result<Bundle> {
     compile_ir(read_source(path, options, &mut Vec::new())?, &options.passes)
@@ -39,52 +36,19 @@ pub fn compile_ir(ir: Ir, options: &Options) -> Result<Bundle> {
 
 /// Compiles a module of any dialect, and tells `announce` of each step. The warnings stay in
 /// `manager`; their locations refer to the sources in the bundle.
-///
-/// -O2 chooses by estimates, which can be wrong where latency or one limb is all that counts. So a
-/// small program is also compiled at -O1, and the faster bundle, or the only one, is kept.
 pub fn run_pipeline(
     manager: &mut PassManager,
     ir: Ir,
     announce: impl Fn(String),
 ) -> Result<Bundle> {
-    let options = manager.options;
-    let passes = f1c_passes::pipeline(options, ir.dialect());
-    let mut start = (options.level == Level::O2 && !passes.is_empty() && is_small(&ir))
-        .then(|| (ir.clone(), manager.diagnostics.clone()));
-    let lowered = passes.into_iter().try_fold(ir, |ir, pass| {
-        announce(format!("compiling: {}, {} ops", pass.name, ir.op_count()));
-        run_pass(manager, pass, ir).inspect(|ir| drop(start.take_if(|_| !is_small(ir))))
-    });
-    announce("compiling: the instruction streams".into());
-    let bundle = lowered.map(|ir| to_bundle(ir, options));
-    // Whoever verifies each pass wants to hear of one that fails.
-    start.take_if(|_| bundle.is_err() && manager.verify_each);
-    let Some((ir, diagnostics)) = start else { return bundle };
-
-    announce("compiling: at -O1, to compare".into());
-    let options = Options { level: Level::O1, ..options.clone() };
-    let mut plain = PassManager::new(&options);
-    plain.diagnostics = diagnostics;
-    let Some(rival) = small_bundle(&mut plain, ir) else { return bundle };
-    let cycles = |bundle| report::check(bundle).ok().map(|checked| checked.cycles());
-    let is_slower = |own| cycles(&rival).zip(cycles(own)).is_some_and(|(o1, o2)| o1 < o2);
-    if !bundle.as_ref().map_or(true, is_slower) {
-        return bundle;
-    }
-    manager.diagnostics = plain.diagnostics;
-    manager.reports.append(&mut plain.reports);
-    Ok(rival)
-}
-
-fn is_small(ir: &Ir) -> bool {
-    ir.op_count() <= MAX_OPS_TO_TRY_O1
-}
-
-/// The bundle, if the program compiles and stays small.
-fn small_bundle(manager: &mut PassManager, ir: Ir) -> Option<Bundle> {
-    let mut passes = f1c_passes::pipeline(manager.options, ir.dialect()).into_iter();
-    let ir = passes.try_fold(ir, |ir, pass| manager.run(pass, ir).ok().filter(is_small))?;
-    Some(to_bundle(ir, manager.options))
+    let passes = f1c_passes::pipeline(manager.options, ir.dialect());
+    let mut next = passes.iter().map(|pass| pass.name).chain(["the instruction streams"]);
+    let mut announce_next = |ir: &Ir| {
+        announce(format!("compiling: {}, {} ops", next.next().unwrap_or_default(), ir.op_count()));
+    };
+    announce_next(&ir);
+    let ir = run_passes(manager, &passes, ir, |_, ir| announce_next(ir))?;
+    Ok(to_bundle(ir, manager.options))
 }
 
 /// What the locations of the warnings about a newly compiled bundle refer to.
@@ -134,13 +98,23 @@ pub(crate) fn parse_ir(path: &Path, text: String, options: &CompileOptions) -> R
         .map_err(|fault| Error::located([fault.diagnostic], fault.sources))
 }
 
-/// Runs one pass, which a debug build verifies. An error takes with it the warnings that `manager`
-/// holds.
+/// Runs one pass, as [`run_passes`] does.
 pub fn run_pass(manager: &mut PassManager, pass: &'static Pass, ir: Ir) -> Result<Ir> {
+    run_passes(manager, &[pass], ir, |_, _| ())
+}
+
+/// Runs passes, which a debug build verifies, and shows `observe` the result of each. An error takes
+/// with it the warnings that `manager` holds.
+pub fn run_passes(
+    manager: &mut PassManager,
+    passes: &[&'static Pass],
+    ir: Ir,
+    observe: impl FnMut(&'static Pass, &Ir),
+) -> Result<Ir> {
     manager.verify_each |= cfg!(debug_assertions);
     let sources = Arc::clone(&ir.header().sources);
     manager
-        .run(pass, ir)
+        .run(passes, ir, observe)
         .map_err(|error| Error::located(manager.diagnostics.drain(..).chain([error]), sources))
 }
 

@@ -17,4 +17,5 @@ pub use ir::diagnostic::{Diagnostic, Severity, did_you_mean, nearest_name};
 pub use ir::header::{Header, SchemeOptions};
 pub use ir::module::{Body, Dialect, Module, Rewriter, Value};
 pub use ir::operation::{OpInfo, Operands, Operation};
+pub use ir::settings::Settings;
 pub use text::{ParseError, Style};

@@ -1,24 +1,39 @@
 //! The passes that take a program from arrays to a schedule.
+//!
+//! The modules stand in layers, in the order below. None imports a later one.
 
+// Analyses, and what a pass is.
+mod pass;
+mod settings;
+
+pub mod noise;
+
+pub mod cost;
+
+// The stages of the pipeline.
 pub mod array;
-pub mod fhe;
+
 pub mod pack;
+
+pub mod fhe;
+
 pub mod poly;
+
 pub mod rvec;
+
 pub mod schedule;
 
+// What runs them.
+mod pipeline;
+
+mod tuner;
+
 mod manager;
-mod measure;
-mod pass;
 
-pub use manager::{
-    PassManager, PassReport, check_pass, check_switch, find_pass, pipeline, switches,
-};
+pub use manager::PassManager;
 pub use pass::{Context, KeySwitchChoice, Level, OffChipPolicy, Options, Pass, PassResult, typed};
-
-/// Every pass, in the order of the pipelines.
-pub fn all_passes() -> impl Iterator<Item = &'static Pass> {
-    [array::PASSES, pack::PASSES, fhe::PASSES, poly::PASSES, rvec::PASSES, schedule::PASSES]
-        .into_iter()
-        .flatten()
-}
+pub use pipeline::{
+    GROUPS, all_passes, check_pass, check_switch, passes_named, pipeline, pipeline_through,
+    switches,
+};
+pub use tuner::{PassReport, SWITCHES as TUNER_SWITCHES};

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use f1c_dialects::{Diagnostic, Ir, Module, Stage};
 use f1c_target::arch::Arch;
 
-use crate::measure::Rating;
+use crate::settings::Decisions;
 
 /// A level of optimisation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,6 +50,13 @@ pub struct Options {
     pub off_chip: OffChipPolicy,
 }
 
+impl Options {
+    /// Whether the -O2 optimisation `name` is on.
+    pub fn enabled(&self, name: &str) -> bool {
+        self.level == Level::O2 && !self.disabled.contains(name)
+    }
+}
+
 /// A pass's view of the compilation.
 #[derive(Debug)]
 pub struct Context<'a> {
@@ -58,13 +65,21 @@ pub struct Context<'a> {
     pub diagnostics: Vec<Diagnostic>,
     /// What the running pass has counted.
     pub statistics: BTreeMap<&'static str, u64>,
-    /// The last rating of unmanaged code, which each pass that rewrites such code hands to the next.
-    pub(crate) rating: Option<Rating>,
+    pub decisions: Decisions,
+    /// The length of the schedule, from the pass that makes one.
+    pub cycles: Option<u64>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(options: &'a Options) -> Self {
-        Self { options, diagnostics: Vec::new(), statistics: BTreeMap::new(), rating: None }
+        let decisions = Decisions::default();
+        Self {
+            options,
+            diagnostics: Vec::new(),
+            statistics: BTreeMap::new(),
+            decisions,
+            cycles: None,
+        }
     }
 
     /// Adds to a statistic.
@@ -74,32 +89,65 @@ impl<'a> Context<'a> {
 
     /// Whether to apply the -O2 optimisation `switch`, one of its pass's [`Pass::switches`].
     pub fn enabled(&self, switch: &str) -> bool {
-        self.options.level == Level::O2 && !self.options.disabled.contains(switch)
+        self.options.enabled(switch)
     }
 }
 
 /// What a pass gives, or why the user's program cannot be compiled.
 pub type PassResult<T> = Result<T, Diagnostic>;
 
-/// A row of the pass table.
+/// A row of the pass table. [`pass!`] makes one.
 pub struct Pass {
     pub name: &'static str,
     /// One sentence, for the pass reference.
     pub summary: &'static str,
     /// The dialect that it reads.
     pub dialect: &'static str,
+    /// The dialect that it gives.
+    pub result: &'static str,
     /// The least level whose pipeline runs it. Only passes above -O0 can be turned off.
     pub level: Level,
     /// The -O2 optimisations within it that can be turned off, each with a sentence.
     pub switches: &'static [(&'static str, &'static str)],
+    /// What it leaves to the tuner, in words; empty if nothing.
+    pub alternatives: &'static str,
+    /// Whether the tuner may leave it out.
+    pub is_optional: bool,
     /// Runs it on a verified module of `dialect`.
     pub run: fn(Ir, &mut Context) -> PassResult<Ir>,
 }
 
+/// The row of a pass: its name, its dialects, its least level, its function and its summary.
+macro_rules! pass {
+    ($name:expr, $from:ty => $to:ty, $level:ident, $run:expr, $summary:literal) => {
+        $crate::Pass {
+            name: $name,
+            summary: $summary,
+            dialect: <$from as f1c_dialects::Dialect>::NAME,
+            result: <$to as f1c_dialects::Dialect>::NAME,
+            level: $crate::Level::$level,
+            switches: &[],
+            alternatives: "",
+            is_optional: false,
+            run: |ir, context| $crate::typed::<$from, $to>(ir, context, $run),
+        }
+    };
+}
+pub(crate) use pass;
+
 impl Pass {
-    /// Whether this is the lowering from `dialect`, which is called `dialect-to-...`.
-    pub fn lowers(&self, dialect: &str) -> bool {
-        self.name.strip_prefix(dialect).is_some_and(|rest| rest.starts_with("-to-"))
+    pub const fn with_switches(self, switches: &'static [(&'static str, &'static str)]) -> Self {
+        Self { switches, ..self }
+    }
+
+    /// Says what the pass leaves to the tuner, through [`Decisions::choose`].
+    pub const fn with_alternatives(self, alternatives: &'static str) -> Self {
+        Self { alternatives, ..self }
+    }
+
+    /// Lets the tuner try the pipeline without the pass, by the setting `skip-NAME`.
+    pub const fn optional(self) -> Self {
+        Self { is_optional: true, alternatives: "leaving it out", ..self }
     }
 }
 

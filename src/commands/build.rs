@@ -4,12 +4,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use f1c_dialects::Ir;
-use f1c_passes::{Pass, PassManager};
+use f1c_passes::{Options, Pass, PassManager};
 
 use super::ir_output::{self, IrFlags};
 use super::program::{self, CompilerFlags};
 use crate::host::files;
-use crate::{Error, Result, terminal};
+use crate::{Error, Result, compile, terminal};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -84,8 +84,7 @@ pub fn run(args: Args) -> Result<()> {
     let mut manager = PassManager::new(&options.passes);
     manager.verify_each |= args.ir.verify_each;
     if prints_ir {
-        let passes = f1c_passes::pipeline(&options.passes, ir.dialect());
-        let passes = passes_to_run(&args, &ir, passes)?;
+        let passes = passes_to_run(&args, &ir, &options.passes)?;
         ir_output::write(output.as_deref(), |out| {
             print_stages(out, &args, &mut manager, ir, &passes)
         })?;
@@ -99,11 +98,18 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 /// The part of the pipeline that ends where the last IR is to be printed.
-fn passes_to_run(
-    args: &Args,
-    ir: &Ir,
-    mut passes: Vec<&'static Pass>,
-) -> Result<Vec<&'static Pass>> {
+fn passes_to_run(args: &Args, ir: &Ir, options: &Options) -> Result<Vec<&'static Pass>> {
+    let after = args.after.as_deref().filter(|&name| name != ALL);
+    let absent = || {
+        let name = after.unwrap_or_default();
+        Error::usage(format!("`{name}` does not run with these flags on this source"))
+    };
+    let mut passes = match after {
+        Some(name) => {
+            f1c_passes::pipeline_through(options, ir.dialect(), name).ok_or_else(absent)?
+        }
+        None => f1c_passes::pipeline(options, ir.dialect()),
+    };
     let by_default = args.after.is_none().then_some("fhe");
     if let Some(dialect) = args.emit.and_then(Emit::dialect).or(by_default) {
         let rank = |name| Ir::DIALECTS.iter().position(|&known| known == name);
@@ -111,12 +117,11 @@ fn passes_to_run(
             let found = ir.dialect();
             return Err(Error::new(format!("the source is in {found}, which is below {dialect}")));
         }
-        passes.retain(|pass| rank(pass.dialect) <= rank(dialect) && !pass.lowers(dialect));
-    }
-    if let Some(name) = args.after.as_deref().filter(|&name| name != ALL) {
-        let absent =
-            || Error::usage(format!("`{name}` does not run with these flags on this source"));
-        passes.truncate(passes.iter().rposition(|pass| pass.name == name).ok_or_else(absent)? + 1);
+        let count = passes.len();
+        passes.retain(|pass| rank(pass.result) <= rank(dialect));
+        if after.is_some() && passes.len() < count {
+            return Err(absent());
+        }
     }
     Ok(passes)
 }
@@ -125,20 +130,27 @@ fn print_stages(
     out: &mut dyn Write,
     args: &Args,
     manager: &mut PassManager,
-    mut ir: Ir,
+    ir: Ir,
     passes: &[&'static Pass],
 ) -> Result<()> {
     let print = |out: &mut dyn Write, ir: &Ir| match args.emit {
         Some(Emit::Dot) => ir_output::print(out, ir.dot()),
         _ => ir_output::print(out, ir.display(args.ir.style())),
     };
-    for pass in passes {
-        if args.after.as_deref() == Some(ALL) {
-            print(out, &ir)?;
-            writeln!(out, "{}\n// after {}", super::opt::SPLIT_MARKER, pass.name)?;
-            out.flush()?;
-        }
-        ir = program::run_pass(manager, pass, ir)?;
+    let prints_all = args.after.as_deref() == Some(ALL);
+    if prints_all {
+        print(out, &ir)?;
     }
-    Ok(print(out, &ir)?)
+    // A spinner would be drawn into the text of the stages.
+    let spinner = (!prints_all).then(|| terminal::spinner("compiling"));
+    let mut printed = Ok(());
+    let ir = compile::run_passes(manager, passes, ir, |pass, ir| {
+        if prints_all && printed.is_ok() {
+            printed = writeln!(out, "{}\n// after {}", super::opt::SPLIT_MARKER, pass.name)
+                .and_then(|()| print(out, ir));
+        }
+    })?;
+    drop(spinner);
+    terminal::report(&std::mem::take(&mut manager.diagnostics), &ir.header().sources);
+    Ok(if prints_all { printed } else { print(out, &ir) }?)
 }

@@ -43,7 +43,10 @@ impl IrFlags {
     pub fn show_reports(&self, reports: &[PassReport]) {
         if self.statistics {
             for PassReport { name, ops_before, ops_after, statistics, .. } in reports {
-                terminal::message(format_args!("{name}: {ops_before} -> {ops_after} ops"));
+                match (ops_before, ops_after) {
+                    (0, 0) => terminal::message(format_args!("{name}:")),
+                    _ => terminal::message(format_args!("{name}: {ops_before} -> {ops_after} ops")),
+                }
                 for (what, count) in statistics {
                     terminal::message(format_args!("  {count} {what}"));
                 }

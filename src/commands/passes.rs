@@ -20,5 +20,13 @@ pub fn run(_: Args) -> Result<()> {
             let _ = write!(table, "\n{:width$}         -O2   {summary}", format!("  {switch}"));
         }
     }
+    let _ = write!(table, "\n\nthe tuner's switches");
+    for (switch, summary) in f1c_passes::TUNER_SWITCHES {
+        let _ = write!(table, "\n{:width$}         -O2   {summary}", format!("  {switch}"));
+    }
+    let _ = write!(table, "\n\nnames for several passes");
+    for (group, members) in f1c_passes::GROUPS {
+        let _ = write!(table, "\n{:width$}  {}", format!("  {group}"), members.join(", "));
+    }
     terminal::print(table)
 }

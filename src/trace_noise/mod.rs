@@ -8,7 +8,7 @@ use f1c_client::{Ciphertext, Context, SecretKey};
 use f1c_dialects::fhe::Fhe;
 use f1c_dialects::{Ir, Stage};
 use f1c_passes::array::Elements;
-use f1c_passes::fhe::Prediction;
+use f1c_passes::noise::Prediction;
 use f1c_passes::{Options, PassManager};
 use f1c_target::interface::Packed;
 
@@ -37,26 +37,23 @@ struct Reading {
 
 /// Compiles `ir` with a probe after each op, and runs it on `inputs`.
 pub fn trace_ir(
-    mut ir: Ir,
+    ir: Ir,
     options: &Options,
     inputs: &[Option<Elements>],
     run: &RunOptions,
 ) -> Result<Trace> {
     let mut manager = PassManager::new(options);
-    let mut probes = None;
-    for pass in f1c_passes::pipeline(options, ir.dialect()) {
-        if pass.name == ERASE {
-            let mut module = Fhe::unwrap(ir).expect("that pass reads fhe code");
-            let inserted = probes::insert(&mut module, inputs);
-            probes = Some(
-                inserted.map_err(|error| Error::located([error], module.header.sources.clone()))?,
-            );
-            ir = Fhe::wrap(module);
-        }
-        ir = compile::run_pass(&mut manager, pass, ir)?;
-    }
-    let probes = probes
-        .ok_or_else(|| Error::usage("`--trace-noise` needs a program that is not yet lowered"))?;
+    let passes = f1c_passes::pipeline(options, ir.dialect());
+    let erase = passes.iter().position(|pass| pass.name == ERASE);
+    let (before, after) =
+        passes.split_at(erase.ok_or_else(|| {
+            Error::usage("`--trace-noise` needs a program that is not yet lowered")
+        })?);
+    let managed = compile::run_passes(&mut manager, before, ir, |_, _| ())?;
+    let mut module = Fhe::unwrap(managed).expect("the next pass reads fhe code");
+    let probes = probes::insert(&mut module, inputs)
+        .map_err(|error| Error::located([error], module.header.sources.clone()))?;
+    let ir = compile::run_passes(&mut manager, after, Fhe::wrap(module), |_, _| ())?;
     let sources = ir.header().sources.clone();
     let bundle = compile::to_bundle(ir, options);
     host::with_threads(run.threads, || {

@@ -4,7 +4,7 @@ use cranelift_entity::SecondaryMap;
 use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Diagnostic, Module, Operation, Rewriter, Value};
 use f1c_passes::array::Elements;
-use f1c_passes::fhe::{Prediction, predict};
+use f1c_passes::noise::{Prediction, predict};
 use f1c_passes::pack::interpret_slots;
 use f1c_target::interface::{Output, OutputCt, Packed};
 use f1c_target::slots::SlotMap;

@@ -1,7 +1,7 @@
 //! The IR's text holds all that the compiler knows, after every pass.
 
 use f1c::CompileOptions;
-use f1c::internal::compile::{read_source, run_pass, to_bundle};
+use f1c::internal::compile::{read_source, run_passes, to_bundle};
 use f1c_dialects::{Ir, Style};
 use f1c_passes::{Options, PassManager, pipeline};
 use rand::{RngExt, SeedableRng};
@@ -17,11 +17,11 @@ fn stages() -> impl Iterator<Item = Vec<Ir>> {
     ["bgv", "ckks", "gsw"].into_iter().map(|scheme| {
         let (path, options) =
             (repo(&format!("lit-tests/dialects/Inputs/{scheme}.fhe")), CompileOptions::default());
-        let mut stages = vec![read_source(path.as_ref(), &options, &mut Vec::new()).unwrap()];
-        for pass in pipeline(&options.passes, "array") {
-            let last = stages.last().unwrap().clone();
-            stages.push(run_pass(&mut PassManager::new(&options.passes), pass, last).unwrap());
-        }
+        let start = read_source(path.as_ref(), &options, &mut Vec::new()).unwrap();
+        let mut stages = vec![start.clone()];
+        let (manager, passes) =
+            (&mut PassManager::new(&options.passes), pipeline(&options.passes, "array"));
+        run_passes(manager, &passes, start, |_, ir| stages.push(ir.clone())).unwrap();
         stages
     })
 }

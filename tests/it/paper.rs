@@ -77,7 +77,9 @@ fn at_o1_the_ports_do_the_work_of_their_originals() {
         options.defines = params.iter().map(|(k, v)| (k.to_string(), v.to_string())).collect();
         let path = repo(&format!("examples/paper/{port}.fhe"));
         let ir = read_source(path.as_ref(), &options, &mut Vec::new()).unwrap();
-        let ops = PassManager::new(&options.passes).run_through(ir, "poly").unwrap().header().ops;
+        let passes = f1c_passes::pipeline_through(&options.passes, "array", "fhe-to-poly").unwrap();
+        let ops =
+            PassManager::new(&options.passes).run(&passes, ir, |_, _| ()).unwrap().header().ops;
         // The squarings of CKKS's bootstrap follow from its precision.
         let slack = if port == "ckks_bootstrap" { 2 } else { 0 };
         assert!(ops.mul.abs_diff(mul) <= slack && ops.rotate == rotate, "{port}: {ops:?}");

@@ -6,7 +6,7 @@
 
 use std::fmt::Write;
 
-use f1c::internal::compile::{run_pass, to_bundle};
+use f1c::internal::compile::{run_passes, to_bundle};
 use f1c::internal::report::significant;
 use f1c::{Arch, Inputs, Level, Program, Stats};
 use f1c_chip::Resource;
@@ -96,13 +96,12 @@ fn measure(
     rounds: usize,
 ) -> Result<Stats> {
     let text = operation.text(size, rounds)?;
-    let mut ir = Ir::parse("micro.mlir", text).map_err(|error| error.diagnostic.message)?;
+    let ir = Ir::parse("micro.mlir", text).map_err(|error| error.diagnostic.message)?;
     let options = at(level);
     let mut manager = PassManager::new(&options);
     let first = if operation.switches() { "cluster-by-hint" } else { "poly-to-rvec" };
-    for pass in pipeline(&options, ir.dialect()).into_iter().skip_while(|pass| pass.name != first) {
-        ir = run_pass(&mut manager, pass, ir)?;
-    }
+    let passes = pipeline(&options, ir.dialect()).into_iter().skip_while(|pass| pass.name != first);
+    let ir = run_passes(&mut manager, &passes.collect::<Vec<_>>(), ir, |_, _| ())?;
     let program = Program::from(to_bundle(ir, &options));
     if bench.decrypt == Decrypt::None {
         return Ok(program.simulate()?);

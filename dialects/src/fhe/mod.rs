@@ -1,15 +1,15 @@
 //! The `fhe` dialect: homomorphic operations on whole ciphertexts.
 //!
 //! `array-to-fhe` gives *unmanaged* code: types have no limbs, and ops say only what happens to
-//! the slots. `manage-noise` gives every value its limbs and scale, and inserts the ops that change
+//! the slots. `place-rescales` gives every value its limbs and scale, and inserts the ops that change
 //! them.
 
-use f1c_target::interface::{HintId, InputCt, OutputCt};
+use f1c_target::interface::{HintId, HintKey, InputCt, OutputCt};
 use f1c_target::memory::CleartextId;
-use f1c_target::slots::SlotMap;
+use f1c_target::slots::{Shift, SlotMap};
 use serde::{Deserialize, Serialize};
 
-use crate::Dialect;
+use crate::{Body, Dialect, Value};
 
 /// The `fhe` dialect.
 #[derive(Clone, Debug, Default)]
@@ -46,6 +46,59 @@ pub struct Type {
     pub t: u32,
 }
 
+impl Type {
+    /// The number of polynomials in a value.
+    pub fn polynomials(&self) -> usize {
+        match self.form {
+            Form::Ct => 2,
+            Form::Product => 3,
+            Form::Gsw => 4 * usize::from(self.limbs),
+        }
+    }
+
+    /// The limbs in all those polynomials.
+    pub fn size_limbs(&self) -> usize {
+        self.polynomials() * usize::from(self.limbs)
+    }
+}
+
+impl Body<Fhe> {
+    /// Whether its values have their limbs and scales. The verifier lets all have them, or none.
+    pub fn is_managed(&self) -> bool {
+        self.values().next().is_some_and(|first| self.ty(first).limbs > 0)
+    }
+}
+
+impl Op {
+    /// A rotation that has no hint yet.
+    pub fn rotate(x: Value, Shift { steps, swap }: Shift) -> Self {
+        Self::Rotate { x, steps, swap, hint: None, max_noise: None }
+    }
+
+    /// The operand of a key switch, and the key that it switches from in a ring of size `n`.
+    pub fn key_switch(&self, n: usize) -> Option<(Value, HintKey)> {
+        match *self {
+            Self::Relinearize { x, .. } => Some((x, HintKey::Square)),
+            Self::Rotate { x, steps, swap, .. } => {
+                Some((x, HintKey::Galois(Shift { steps, swap }.galois(n))))
+            }
+            _ => None,
+        }
+    }
+
+    pub fn is_key_switch(&self) -> bool {
+        matches!(self, Self::Rotate { .. } | Self::Relinearize { .. })
+    }
+
+    /// The hint of a key switch that has one.
+    pub fn hint(&self) -> Option<HintId> {
+        match *self {
+            Self::Rotate { hint, .. } | Self::Relinearize { hint, .. } => hint,
+            _ => None,
+        }
+    }
+}
+
 define_ops! {
     /// A homomorphic operation.
     pub enum Op {
@@ -71,8 +124,8 @@ define_ops! {
         /// Multiplies by a cleartext, encoded at the ratio of the scales.
         MulPlain = "mul_plain" (x) {clear: CleartextId} -> result;
         /// Rotates each row of slots to the left, and if `swap`, exchanges BGV's rows or conjugates
-        /// CKKS's slots.
-        Rotate = "rotate" (x) {steps: u32, swap: bool, hint: Option<HintId>} -> result;
+        /// CKKS's slots. Until it has a hint, `max_noise` is the deviation that its key switch may add.
+        Rotate = "rotate" (x) {steps: u32, swap: bool, hint: Option<HintId>, max_noise: Option<f64>} -> result;
         /// CKKS: `x`, whose slots lie in [lo, hi] wherever `slots` names an element.
         Assume = "assume" (x) {lo: f64, hi: f64, slots: SlotMap} -> result;
         /// `x`, which has one value in all slots, with its noise budget refreshed.
@@ -83,8 +136,8 @@ define_ops! {
         Internal = "internal" (a, b) {} -> result;
         /// One minus a GSW bit.
         Complement = "complement" (bit) {} -> result;
-        /// Brings a product back to two polynomials.
-        Relinearize = "relinearize" (x) {hint: Option<HintId>} -> result;
+        /// Brings a product back to two polynomials, by a key switch as in `rotate`.
+        Relinearize = "relinearize" (x) {hint: Option<HintId>, max_noise: Option<f64>} -> result;
         /// Divides by the limbs that the result lacks, and rounds: CKKS's rescale, BGV's modulus
         /// switch.
         Rescale = "rescale" (x) {} -> result;

@@ -21,6 +21,14 @@ macro_rules! define_ir {
             /// The dialects, in the order of lowering.
             pub const DIALECTS: &[&str] = &[$(crate::$module::$variant::NAME),*];
 
+            /// Whether the two are of one dialect, and [`Module::has_code_of`] holds.
+            pub fn has_code_of(&self, other: &Self) -> bool {
+                match (self, other) {
+                    $((Self::$variant(own), Self::$variant(other)) => own.has_code_of(other),)*
+                    _ => false,
+                }
+            }
+
             /// The name of the module's dialect.
             pub fn dialect(&self) -> &'static str {
                 match self {$(Self::$variant(_) => crate::$module::$variant::NAME,)*}
@@ -64,6 +72,10 @@ define_ir!($ Array(array), Fhe(fhe), Poly(poly), Rvec(rvec), Mem(mem), F1(f1));
 impl Ir {
     pub fn header(&self) -> &Header {
         with_module!(self, module => &module.header)
+    }
+
+    pub fn header_mut(&mut self) -> &mut Header {
+        with_module!(self, module => &mut module.header)
     }
 
     pub fn op_count(&self) -> usize {

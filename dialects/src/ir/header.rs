@@ -8,13 +8,15 @@ use f1c_target::memory::Memory;
 use f1c_target::source::{Loc, Sources};
 use serde::{Deserialize, Serialize};
 
-use crate::Body;
 use crate::array::Array;
+use crate::{Body, Settings};
 
 /// The attributes of a module.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Header {
     pub options: SchemeOptions,
+    /// The decisions that the tuner made for the passes so far, and any that the user fixes.
+    pub settings: Settings,
     /// The front end sets the scheme, `t`, the security, the secret's weight, the inputs and the
     /// outputs, and `n` if it is written; else `n` is 0.
     pub interface: Interface,
@@ -24,6 +26,9 @@ pub struct Header {
     #[serde(skip)]
     pub host: Arc<Body<Array>>,
     pub ops: OpCounts,
+    /// CKKS: a digest of the `fhe` code that the noise analysis accepted. Once `erase-ranges` has
+    /// run, the analysis could no longer show that for itself.
+    pub analysed: Option<u64>,
     #[serde(skip)]
     pub sources: Arc<Sources>,
 }

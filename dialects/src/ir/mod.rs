@@ -2,6 +2,7 @@
 
 #[macro_use]
 pub mod operation;
+pub mod settings;
 #[macro_use]
 pub mod any;
 

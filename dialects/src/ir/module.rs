@@ -30,6 +30,15 @@ pub struct Module<D: Dialect> {
     pub body: Body<D>,
 }
 
+impl<D: Dialect> Module<D> {
+    /// Whether `other` has the same ops, types and interface. Constants and locations may differ.
+    pub fn has_code_of(&self, other: &Self) -> bool {
+        self.body.ops == other.body.ops
+            && self.body.types == other.body.types
+            && self.header.interface == other.header.interface
+    }
+}
+
 /// Ops in order, with their types and locations in side tables.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(bound(

@@ -28,7 +28,7 @@ impl Rules for Fhe {
         let ty = if op.info().has_result { *body.ty(value) } else { operands[0] };
         check_attributes(header, op, &ty)?;
         check_forms(op, &operands, &ty)?;
-        let is_managed = body.values().next().is_some_and(|first| body.ty(first).limbs > 0);
+        let is_managed = body.is_managed();
         ensure!((ty.limbs > 0) == is_managed, "either every type has limbs, or none has");
         if is_managed {
             check_limbs(header, op, &operands, &ty)

@@ -34,18 +34,11 @@ pub use kernels::{View, apply, index_text, zip};
 pub use range::ranges;
 pub use tolerance::range_lost_in_tolerance;
 
-use crate::{Context, Level, Pass, PassResult, typed};
+use crate::{Context, Pass, PassResult};
 
 macro_rules! pass {
     ($name:literal, $run:path, $summary:literal) => {
-        Pass {
-            name: $name,
-            summary: $summary,
-            dialect: "array",
-            level: Level::O0,
-            switches: &[],
-            run: |ir, context| typed(ir, context, $run),
-        }
+        crate::pass::pass!($name, Array => Array, O0, $run, $summary)
     };
 }
 

@@ -3,9 +3,11 @@
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Rewriter};
 
+use crate::noise::digest;
 use crate::{Context, PassResult};
 
 pub fn run(mut module: Module<Fhe>, _: &mut Context) -> PassResult<Module<Fhe>> {
+    let is_accepted = digest::is_accepted(&module);
     let mut rewriter = Rewriter::new(&module.body);
     for (value, op) in module.body.iter() {
         let new = match *op {
@@ -15,5 +17,8 @@ pub fn run(mut module: Module<Fhe>, _: &mut Context) -> PassResult<Module<Fhe>> 
         rewriter.replace(value, new);
     }
     module.body = rewriter.new.without_dead_ops();
+    if is_accepted {
+        digest::accept(&mut module);
+    }
     Ok(module)
 }

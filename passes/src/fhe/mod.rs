@@ -1,69 +1,53 @@
-//! Analyses and passes of the `fhe` dialect.
+//! The passes that give `fhe` code its parameters, its hints and its order.
 
 mod bootstrap;
+mod check;
 mod cluster;
-mod cost;
 mod erase;
-mod key_switch;
-mod manage;
-mod noise;
+mod hints;
+mod primes;
+mod rescale;
 
-use f1c_dialects::Module;
 use f1c_dialects::fhe::Fhe;
 
-use crate::{Context, Level, Options, Pass, PassResult, typed};
-pub(crate) use noise::slot_set::SlotSet;
-pub use noise::{Prediction, predict};
+use crate::pass::{Pass, pass};
+pub use rescale::MAX_LIMBS;
 
 pub(crate) const PASSES: &[Pass] = &[
-    Pass {
-        name: "expand-bootstrap",
-        summary: "Writes each bootstrap out as homomorphic ops.",
-        dialect: "fhe",
-        level: Level::O0,
-        switches: &[],
-        run: |ir, context| typed(ir, context, bootstrap::run),
-    },
-    Pass {
-        name: "manage-noise",
-        summary: "Chooses primes and scales, places relinearisations and rescales, and gives each key switch the simplest hint that decrypts.",
-        dialect: "fhe",
-        level: Level::O0,
-        switches: &[
-            ("lazy-relinearize", "Sums products before relinearising them."),
-            ("search-rescales", "Tries several placements of the rescales, and keeps the fastest."),
-            (
-                "shed-limbs",
-                "Where `limbs` is not written, computes each value at no more limbs than its uses read.",
-            ),
-        ],
-        run: |ir, context| typed(ir, context, manage::run),
-    },
-    Pass {
-        name: "choose-key-switch",
-        summary: "Chooses each hint's digits and special primes, from its limbs, its reuse, the load on the chip and the room that noise and security leave.",
-        dialect: "fhe",
-        level: Level::O1,
-        switches: &[(
-            "hints-by-level",
-            "Gives a key several hints, each suited to a range of levels.",
-        )],
-        run: |ir, context| typed(ir, context, key_switch::run),
-    },
-    Pass {
-        name: "erase-ranges",
-        summary: "Removes the ops that only inform the noise analysis.",
-        dialect: "fhe",
-        level: Level::O0,
-        switches: &[],
-        run: |ir, context| typed(ir, context, erase::run),
-    },
-    cluster::PASS,
+    pass!(
+        "expand-bootstrap", Fhe => Fhe, O0, bootstrap::run,
+        "Writes each bootstrap out as homomorphic ops."
+    ),
+    pass!(
+        "place-rescales", Fhe => Fhe, O0, rescale::run,
+        "Gives each value its limbs and its scale, by rescales and relinearisations, and the program its primes."
+    )
+    .with_switches(&[
+        ("lazy-relinearize", "Sums products before relinearising them."),
+        ("search-rescales", "Prices several placements of the rescales, and keeps the cheapest."),
+    ]),
+    pass!(
+        "assign-hints", Fhe => Fhe, O0, hints::assign,
+        "Gives each key switch the simplest hint that is quiet enough."
+    ),
+    pass!(
+        "choose-key-switch", Fhe => Fhe, O1, hints::choose,
+        "Chooses each hint's digits and special primes, from its limbs, its reuse, the load on the chip and the room that noise and security leave."
+    )
+    .with_switches(&[("hints-by-level", "Gives a key several hints, each suited to a range of levels.")])
+    .with_alternatives("other balances of off-chip and on-chip cycles"),
+    pass!(
+        "check-noise", Fhe => Fhe, O0, check::run,
+        "Gives each CKKS output its tolerance, and warns of one that may decrypt wrongly."
+    ),
+    pass!(
+        "erase-ranges", Fhe => Fhe, O0, erase::run,
+        "Removes the ops that only inform the noise analysis."
+    ),
+    pass!(
+        "cluster-by-hint", Fhe => Fhe, O1, cluster::run,
+        "Runs independent key switches that use one hint together, so that it is loaded once."
+    )
+    .with_switches(&[("fit-clusters", "Clusters stop growing before their intermediates spill.")])
+    .with_alternatives("other numbers of blocks"),
 ];
-
-/// Unmanaged code after `manage-noise`, if it fits its ring, and roughly its cycles.
-pub(crate) fn managed(module: &Module<Fhe>, options: &Options) -> PassResult<(Module<Fhe>, f64)> {
-    let mut context = Context::new(options);
-    let expanded = bootstrap::run(module.clone(), &mut context)?;
-    manage::manage(expanded, &mut context)
-}

@@ -225,9 +225,7 @@ impl Code {
         if shift == 0 || self.is_zero(x) {
             return x;
         }
-        let split = self.shifts.split(shift);
-        let op = Op::Rotate { x, steps: split.steps, swap: split.swap, hint: None };
-        self.shared(op, shift as u64, Form::Ct)
+        self.shared(Op::rotate(x, self.shifts.split(shift)), shift as u64, Form::Ct)
     }
 
     /// `x`, whose slots repeat after `period`, after a rotate-and-add by each of `shifts`.

@@ -3,7 +3,6 @@
 //! `array-to-fhe` lowers arrays to unmanaged `fhe` code. See `docs/packing.md`.
 
 mod algebra;
-mod choices;
 mod code;
 mod demand;
 mod gather;
@@ -12,97 +11,76 @@ mod interpreter;
 mod linear;
 mod lower;
 mod place;
-mod search;
+mod ring;
 mod stack;
 #[cfg(test)]
 mod tests;
 mod tiling;
 
-pub use interpreter::interpret_slots;
+use f1c_dialects::array::Array;
+use f1c_dialects::fhe::Fhe;
 
-use crate::{Level, Pass, measure, typed};
+pub use interpreter::interpret_slots;
+pub(crate) use lower::PLAIN_LAYOUTS;
+pub(crate) use ring::{RING, RINGS};
+
+use crate::pass::{Pass, pass};
 
 const LOOK_AHEAD: &str = "layout-look-ahead";
 const CHAIN_STEPS: &str = "chain-steps";
-const SEARCH: &str = "packing-search";
-const STACK: &str = "stack-loops";
-const STENCILS: &str = "merge-stencils";
 
-/// The row of a pass that keeps the fastest of some proposals.
-macro_rules! algebra_pass {
-    ($name:expr, $proposals:ident, $summary:literal) => {
-        Pass {
-            name: $name,
-            summary: $summary,
-            dialect: "fhe",
-            level: Level::O2,
-            switches: &[],
-            run: |ir, context| {
-                typed(ir, context, |module, context| {
-                    algebra::fastest(module, algebra::$proposals, context)
-                })
-            },
-        }
+pub(crate) const PASSES: &[Pass] = &[
+    pass!(
+        "stack-loops", Array => Array, O2, stack::run,
+        "Makes one expression on larger arrays of a list or a sum of like expressions."
+    )
+    .with_alternatives("stacking, or not"),
+    pass!(
+        "array-to-fhe", Array => Fhe, O0, lower::run,
+        "Chooses the slots of each array, and lowers to ops on ciphertexts."
+    )
+    .with_switches(&[
+        (LOOK_AHEAD, "Lays an array out for the sum or matrix product that will read it."),
+        (CHAIN_STEPS, "Reaches baby and giant steps from each other, so that they share hints."),
+    ])
+    .with_alternatives("rings, layouts, and plans for `@` and `conv2d`"),
+];
+
+/// The row of a pass that applies one of some rewrites, or none.
+macro_rules! rewrite_pass {
+    ($name:literal, $rewrites:ident, $summary:literal) => {
+        pass!(
+            $name, Fhe => Fhe, O2,
+            |module, context| algebra::run(module, $name, algebra::$rewrites, context),
+            $summary
+        )
+        .with_alternatives("each form of the rewrite, or none")
     };
 }
 
-pub(crate) const PASSES: &[Pass] = &[
-    Pass {
-        name: "array-to-fhe",
-        summary: "Chooses the ring and the slots of each array, and lowers to ops on ciphertexts.",
-        dialect: "array",
-        level: Level::O0,
-        switches: &[
-            (LOOK_AHEAD, "Lays an array out for the sum or matrix product that will read it."),
-            (
-                CHAIN_STEPS,
-                "Reaches baby and giant steps from each other, so that they share hints.",
-            ),
-            (SEARCH, "Tries other rings and packings, and keeps the fastest."),
-            (
-                STACK,
-                "Packs a list or a sum of like expressions as one expression on larger arrays.",
-            ),
-            measure::SWITCH,
-        ],
-        run: |ir, context| typed(ir, context, |module, context| search::pack(&module, context)),
-    },
-    algebra_pass!(
+/// The passes that rewrite the rotations of unmanaged code.
+pub(crate) const REWRITES: &[Pass] = &[
+    rewrite_pass!(
         "diagonalize",
         DIAGONALIZE,
         "Recovers the matrix of a product that is written row by row, and applies it by diagonals."
     ),
-    algebra_pass!(
-        STENCILS,
+    rewrite_pass!(
+        "merge-stencils",
         STENCILS,
         "Makes one filter of successive sums of rotations, and applies it by baby and giant steps."
     ),
-    algebra_pass!(
-        "factor-rotations",
-        FACTOR,
-        "Sums before rotating or masking, and composes rotations."
-    ),
-    algebra_pass!(
-        "merge-reductions",
-        MERGE,
-        "Shares the rotate-and-adds of reductions that are masked and then summed."
-    ),
-    algebra_pass!(
+    rewrite_pass!(
         "batch-reductions",
         BATCH,
         "Interleaves independent reductions in one ciphertext, where a level is to spare."
     ),
-    algebra_pass!(
-        "prune-slots",
-        PRUNE,
-        "Removes sums and masks that only change slots which no output depends on."
-    ),
-    algebra_pass!(
+    rewrite_pass!(
         "raise-radix",
         RADIX,
         "Takes several steps of a rotate-and-add chain at once, where hoisting pays for the hints."
     ),
-    algebra_pass!(
+    rewrite_pass!(
         "compose-rotations",
         HINTS,
         "Makes a rare rotation from two others, so that its hint is never loaded."

@@ -14,7 +14,6 @@ use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
 use super::needed_limbs;
-use crate::measure::{Contest, poly_instructions};
 use crate::{Context, PassResult};
 
 /// Loads come in bursts and cannot all be hidden, so they count this many times their mean.
@@ -29,10 +28,7 @@ pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Mod
     if chosen.values().all(|basis| basis.is_empty()) {
         return Ok(module);
     }
-    let usual = expand(&module, &chosen);
-    let mut contest = Contest::new("expand-plaintexts", usual, poly_instructions(&module), context);
-    contest.enter(module);
-    let module = contest.winner(context);
+    let module = expand(&module, &chosen);
     let expansions = module.body.iter().filter(|(_, op)| matches!(op, Op::Expand { .. }));
     context.count("plaintexts expanded", expansions.count());
     Ok(module)

@@ -6,34 +6,27 @@ mod needed;
 pub(crate) mod rns;
 mod tile;
 
-use crate::{Level, Pass, typed};
+use f1c_dialects::fhe::Fhe;
+use f1c_dialects::poly::Poly;
 
-pub(crate) use lower::polynomial_count;
+use crate::pass::{Pass, pass};
 pub(crate) use needed::needed_limbs;
 
 pub(crate) const PASSES: &[Pass] = &[
-    Pass {
-        name: "fhe-to-poly",
-        summary: "Writes homomorphic ops as ops on polynomials, key switches and rescales included.",
-        dialect: "fhe",
-        level: Level::O0,
-        switches: lower::SWITCHES,
-        run: |ir, context| typed(ir, context, lower::run),
-    },
-    Pass {
-        name: "tile-sums",
-        summary: "Computes long sums over the same polynomials together, so that each is fetched less often.",
-        dialect: "poly",
-        level: Level::O2,
-        switches: &[],
-        run: |ir, context| typed(ir, context, tile::run),
-    },
-    Pass {
-        name: "expand-plaintexts",
-        summary: "Loads a plaintext as one vector and makes its limbs on chip, where memory is the limit.",
-        dialect: "poly",
-        level: Level::O2,
-        switches: &[],
-        run: |ir, context| typed(ir, context, expand::run),
-    },
+    pass!(
+        "fhe-to-poly", Fhe => Poly, O0, lower::run,
+        "Writes homomorphic ops as ops on polynomials, key switches and rescales included."
+    )
+    .with_switches(lower::SWITCHES)
+    .with_alternatives("leaving switches out"),
+    pass!(
+        "tile-sums", Poly => Poly, O2, tile::run,
+        "Computes long sums over the same polynomials together, so that each is fetched less often."
+    )
+    .optional(),
+    pass!(
+        "expand-plaintexts", Poly => Poly, O2, expand::run,
+        "Loads a plaintext as one vector and makes its limbs on chip, where memory is the limit."
+    )
+    .optional(),
 ];

@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 use super::emitter::{Emitter, Vector};
 use super::order::{self, Style};
 use super::parts::{Limb, Split};
-use crate::measure::Contest;
+use crate::cost::Rates;
 use crate::poly::needed_limbs;
 use crate::poly::rns::Rns;
 use crate::{Context, PassResult};
@@ -31,31 +31,23 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
     ),
     (
         "critical-first",
-        "Where a trial shows a gain, ops on the critical path go before the others.",
+        "Where the tuner finds a gain, ops on the critical path go before the others.",
     ),
-];
-
-/// What sometimes pays, the most likely first.
-const CHANGES: &[fn(&mut (Style, bool))] = &[
-    |(style, may_hurry)| style.critical_first = *may_hurry,
-    |(style, _)| style.parallel_blocks *= 2,
-    |(style, _)| style.parallel_blocks = style.parallel_blocks.div_ceil(2),
 ];
 
 pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Module<Rvec>> {
     let (arch, params) = (&context.options.arch, &module.header.interface.params);
     let mut style = Style::plain(arch, params);
-    if context.enabled("block-conversions") {
-        style.block_limbs = super::accumulators(arch, params);
+    if context.enabled("critical-first") {
+        style.critical_first = context.decisions.choose("critical-first", 2) == 1;
     }
-    let needed = needed_limbs(&module.body);
-    let build = |(style, _)| lower(&module, &needed, style);
-    let choices = (style, context.enabled("critical-first"));
-    let usual = build(choices);
-    let size = usual.body.len();
-    let mut contest = Contest::new("poly-to-rvec", usual, size, context);
-    contest.vary(choices, CHANGES, build);
-    Ok(contest.winner(context))
+    if context.enabled("block-conversions") {
+        style.block_limbs = Rates::new(arch, params).accumulators();
+        let usual = style.parallel_blocks;
+        let counts = [usual, 2 * usual, usual.div_ceil(2)];
+        style.parallel_blocks = counts[context.decisions.choose("conversion-blocks", counts.len())];
+    }
+    Ok(lower(&module, &needed_limbs(&module.body), style))
 }
 
 fn lower(module: &Module<Poly>, needed: &[Basis], style: Style) -> Module<Rvec> {

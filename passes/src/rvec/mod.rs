@@ -5,28 +5,14 @@ mod lower;
 mod order;
 mod parts;
 
-use f1c_target::arch::Arch;
-use f1c_target::params::Params;
+use f1c_dialects::poly::Poly;
+use f1c_dialects::rvec::Rvec;
 
-use crate::{Level, Pass, typed};
+use crate::pass::{Pass, pass};
 
-pub(crate) const PASSES: &[Pass] = &[Pass {
-    name: "poly-to-rvec",
-    summary: "Writes polynomial ops as RVec instructions, one limb after another.",
-    dialect: "poly",
-    level: Level::O0,
-    switches: lower::SWITCHES,
-    run: |ir, context| typed(ir, context, lower::run),
-}];
-
-/// Sources and products take this many of a cluster's registers.
-const SPARE_REGISTERS: usize = 3;
-
-/// With more sums than this the multipliers are the limit, not the crossbar.
-const MOST_ACCUMULATORS: usize = 4;
-
-/// How many sums one cluster should build at once from the same sources.
-pub(crate) fn accumulators(arch: &Arch, params: &Params) -> usize {
-    let registers = arch.registers_per_cluster(params.rvec_words()) as usize;
-    registers.saturating_sub(SPARE_REGISTERS).clamp(1, MOST_ACCUMULATORS)
-}
+pub(crate) const PASSES: &[Pass] = &[pass!(
+    "poly-to-rvec", Poly => Rvec, O0, lower::run,
+    "Writes polynomial ops as RVec instructions, one limb after another."
+)
+.with_switches(lower::SWITCHES)
+.with_alternatives("`critical-first`; narrower and wider blocks of conversions")];

@@ -10,39 +10,30 @@ mod uses;
 
 pub use bundle::to_bundle;
 
-use crate::{Level, Pass, typed};
+use f1c_dialects::f1::F1;
+use f1c_dialects::mem::Mem;
+use f1c_dialects::rvec::Rvec;
+
+use crate::pass::{Pass, pass};
 
 pub(crate) const PASSES: &[Pass] = &[
-    Pass {
-        name: "gather-chains",
-        summary: "Separates interleaved chains of instructions, so that each stays in one cluster.",
-        dialect: "rvec",
-        level: Level::O2,
-        switches: &[],
-        run: |ir, context| typed(ir, context, order::chains::run),
-    },
-    Pass {
-        name: "hoist-readers",
-        summary: "Runs instructions early, while the vectors that they read are still on chip.",
-        dialect: "rvec",
-        level: Level::O2,
-        switches: &[],
-        run: |ir, context| typed(ir, context, order::readers::run),
-    },
-    Pass {
-        name: "rvec-to-mem",
-        summary: "Adds loads and stores, evicting the value whose next use is furthest.",
-        dialect: "rvec",
-        level: Level::O0,
-        switches: &[],
-        run: |ir, context| typed(ir, context, off_chip::run),
-    },
-    Pass {
-        name: "mem-to-f1",
-        summary: "Gives every instruction its cluster, registers, bank, ports and cycle.",
-        dialect: "mem",
-        level: Level::O0,
-        switches: cycle::SWITCHES,
-        run: |ir, context| typed(ir, context, cycle::run),
-    },
+    pass!(
+        "gather-chains", Rvec => Rvec, O2, order::chains::run,
+        "Separates interleaved chains of instructions, so that each stays in one cluster."
+    )
+    .optional(),
+    pass!(
+        "hoist-readers", Rvec => Rvec, O2, order::readers::run,
+        "Runs instructions early, while the vectors that they read are still on chip."
+    ),
+    pass!(
+        "rvec-to-mem", Rvec => Mem, O0, off_chip::run,
+        "Adds loads and stores, evicting the value whose next use is furthest."
+    ),
+    pass!(
+        "mem-to-f1", Mem => F1, O0, cycle::run,
+        "Gives every instruction its cluster, registers, bank, ports and cycle."
+    )
+    .with_switches(cycle::SWITCHES)
+    .with_alternatives("other strategies"),
 ];

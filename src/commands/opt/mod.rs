@@ -132,13 +132,10 @@ fn transform(
     part: Part,
 ) -> Result<Ir> {
     let _spinner = terminal::spinner(format!("transforming {}", args.file.display()));
-    let mut ir = match part {
+    let ir = match part {
         Part::Ir(text) => compile::parse_ir(&args.file, text, options)?,
         Part::Source => compile::read_source(&args.file, options, &mut manager.diagnostics)?,
     };
-    for name in args.passes.iter().filter(|name| !name.is_empty()) {
-        let pass = f1c_passes::find_pass(name, ir.dialect()).expect("clap checked the name");
-        ir = compile::run_pass(manager, pass, ir)?;
-    }
-    Ok(ir)
+    let named = args.passes.iter().flat_map(|name| f1c_passes::passes_named(name, &options.passes));
+    compile::run_passes(manager, &named.collect::<Vec<_>>(), ir, |_, _| ())
 }

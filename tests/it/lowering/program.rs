@@ -192,12 +192,12 @@ impl Program {
 
     pub fn rotate(&mut self, x: Ct, steps: u32, swap: bool) -> Ct {
         let hint = self.hint(HintKey::Galois(Shift { steps, swap }.galois(self.params().n)));
-        let op = Op::Rotate { x: x.value, steps, swap, hint };
+        let op = Op::Rotate { x: x.value, steps, swap, hint, max_noise: None };
         self.push(op, x.ty, |i| x.slots[(i + steps as usize) % PERIOD])
     }
 
     pub fn relinearize(&mut self, x: Ct) -> Ct {
-        let op = Op::Relinearize { x: x.value, hint: self.hint(HintKey::Square) };
+        let op = Op::Relinearize { x: x.value, hint: self.hint(HintKey::Square), max_noise: None };
         self.push(op, Type { form: Form::Ct, ..x.ty }, |i| x.slots[i])
     }
 
@@ -231,10 +231,8 @@ impl Program {
         let mut manager = f1c_passes::PassManager::new(options);
         manager.verify_each = true;
         let passes = f1c_passes::pipeline(options, "fhe").into_iter();
-        let mut lowering =
-            passes.skip_while(|pass| !matches!(pass.name, "cluster-by-hint" | "fhe-to-poly"));
-        let lowered =
-            lowering.try_fold(Ir::Fhe(self.module.clone()), |ir, pass| manager.run(pass, ir));
+        let checked = passes.skip_while(|pass| pass.name != "erase-ranges").collect::<Vec<_>>();
+        let lowered = manager.run(&checked, Ir::Fhe(self.module.clone()), |_, _| ());
         let bundle = to_bundle(F1::unwrap(lowered.unwrap()).unwrap(), &options.arch);
         let how = RunOptions { threads: 1, insecure_seed: Some(1), ..RunOptions::default() };
         let ran = run(&bundle, &self.inputs, &how).unwrap();

@@ -13,10 +13,12 @@ use f1c_dialects::{Module, Value};
 use f1c_target::memory::{Cleartext, CleartextId};
 use f1c_target::slots::SlotMap;
 
+use f1c_target::slots::Shift;
+
 use super::{Emitter, overflow};
 use crate::PassResult;
-use crate::fhe::noise::ckks::{Entering, Mode, analyse};
-use crate::fhe::noise::structure::Structure;
+use crate::noise::ckks::{Entering, Mode, analyse};
+use crate::noise::structure::Structure;
 
 /// The part of the noise's tolerance that the approximations of all bootstraps may take.
 const APPROXIMATION_SHARE: f64 = 0.4;
@@ -78,7 +80,7 @@ impl Plan {
             power = within(emitter, power, 1.0 + error);
             power = emitter.push(Op::Mul { a: power, b: power }, 0);
         }
-        let conjugate = emitter.push(Op::Rotate { x: power, steps: 0, swap: true, hint: None }, 0);
+        let conjugate = emitter.push(Op::rotate(power, Shift { steps: 0, swap: true }), 0);
         let twice_sine = emitter.push(Op::Sub { a: conjugate, b: power }, 0);
         let real = emitter.push(Op::MulPlain { x: twice_sine, clear: self.imaginary }, 0);
         let x = emitter.push(Op::MulScalar { x: real, value: 0.5 / TAU }, 0);

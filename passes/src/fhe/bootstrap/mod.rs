@@ -1,7 +1,7 @@
 //! `expand-bootstrap` writes each `bootstrap` out as ordinary homomorphic ops.
 //!
 //! Both bootstraps are non-packed: they refresh a value that is the same in all slots, and so
-//! lives in the constant coefficient. The manager then places their rescales like any others.
+//! lives in the constant coefficient. Their rescales are then placed like any others.
 
 mod bgv;
 mod ckks;
@@ -9,9 +9,10 @@ mod ckks;
 use f1c_dialects::fhe::{Fhe, Op, Type};
 use f1c_dialects::{Body, Module, Rewriter, Value};
 use f1c_target::params::{Params, Scheme};
+use f1c_target::slots::Shift;
 use f1c_target::source::Loc;
 
-use super::noise::model::Model;
+use crate::noise::model::Model;
 use crate::{Context, PassResult};
 
 /// A Gaussian exceeds this many deviations with probability below 2^-32.
@@ -61,7 +62,7 @@ impl Emitter<'_> {
     fn trace(&mut self, mut x: Value, t: u32) -> Value {
         let rotations = (0..self.params.n.ilog2() - 1).map(|bit| (1 << bit, false));
         for (steps, swap) in rotations.chain([(0, true)]) {
-            let image = self.push(Op::Rotate { x, steps, swap, hint: None }, t);
+            let image = self.push(Op::rotate(x, Shift { steps, swap }), t);
             x = self.push(Op::Add { a: x, b: image }, t);
         }
         x

@@ -3,14 +3,12 @@
 use std::cmp::Reverse;
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::fhe::Fhe;
 use f1c_dialects::{Body, Operation, Value};
 use f1c_target::interface::HintId;
 use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::DfsPostOrder;
-
-use crate::poly::polynomial_count;
 
 /// A node for each op, with an edge to each distinct operand.
 pub(super) struct Graph<'a> {
@@ -54,10 +52,7 @@ impl<'a> Graph<'a> {
     }
 
     pub fn hint(&self, value: Value) -> Option<HintId> {
-        match self.body[value] {
-            Op::Rotate { hint, .. } | Op::Relinearize { hint, .. } => hint,
-            _ => None,
-        }
+        self.body[value].hint()
     }
 
     pub fn key_switches(&self) -> usize {
@@ -66,8 +61,7 @@ impl<'a> Graph<'a> {
 
     /// The limbs in all polynomials of `value`.
     pub fn size_limbs(&self, value: Value) -> usize {
-        let ty = self.body.ty(value);
-        polynomial_count(ty) * usize::from(ty.limbs)
+        self.body.ty(value).size_limbs()
     }
 
     /// The ops that each output needs in turn, the deepest operand of each first.

@@ -7,24 +7,13 @@
 
 mod graph;
 mod list;
-mod traffic;
 
 use f1c_dialects::Module;
 use f1c_dialects::fhe::Fhe;
 
 use self::graph::Graph;
-use self::traffic::Scratchpad;
-use crate::measure::{self, Contest};
-use crate::{Context, Level, Pass, PassResult, typed};
-
-pub(crate) const PASS: Pass = Pass {
-    name: "cluster-by-hint",
-    summary: "Runs independent key switches that use one hint together, so that it is loaded once.",
-    dialect: "fhe",
-    level: Level::O1,
-    switches: &[("fit-clusters", "Clusters stop growing before their intermediates spill.")],
-    run: |ir, context| typed(ir, context, run),
-};
+use crate::cost::{Rates, Scratchpad};
+use crate::{Context, PassResult};
 
 /// Smaller blocks have less parallelism, so they must save this share of the traffic.
 const LEAST_SAVING: f64 = 0.03;
@@ -32,28 +21,29 @@ const LEAST_SAVING: f64 = 0.03;
 /// The search ends after this many trials in a row that are worse than the best by as much.
 const PATIENCE: usize = 3;
 
-/// Blocks also let loads overlap with work, which the model does not see, so these are measured.
-const TRIAL_BLOCKS: [usize; 3] = [usize::MAX, 4, 1];
+/// Blocks also let loads overlap with work, which the model does not see, so the tuner tries these
+/// numbers of them too.
+const OTHER_BLOCKS: [usize; 3] = [usize::MAX, 4, 1];
 
-fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
+pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
     module.body = module.body.reordered(Graph::new(&module.body).depth_first_order());
     let graph = Graph::new(&module.body);
-    let mut best = list::schedule(&graph, &[0, graph.len()]);
-    let fits = context.enabled("fit-clusters");
-    if fits {
-        best = fit(&graph, &Scratchpad::new(&module, &context.options.arch), best);
-    }
-    context.count("clusters", best.clusters);
-    let ordered =
-        |order| Module { header: module.header.clone(), body: module.body.reordered(order) };
-    let size = measure::fhe_instructions(&module);
-    let mut contest = Contest::new(PASS.name, ordered(best.order), size, context);
-    for blocks in TRIAL_BLOCKS.map(|blocks| blocks.min(graph.key_switches())) {
-        if fits && blocks > 0 && contest.is_open() {
-            contest.enter(ordered(list::schedule(&graph, &graph.cuts(blocks)).order));
+    let whole = || list::schedule(&graph, &[0, graph.len()]);
+    let schedule = if context.enabled("fit-clusters") && graph.key_switches() > 0 {
+        let rates = Rates::new(&context.options.arch, &module.header.interface.params);
+        match context.decisions.choose("blocks", OTHER_BLOCKS.len() + 1) {
+            0 => fit(&graph, &Scratchpad::new(&module, rates), whole()),
+            other => {
+                let blocks = OTHER_BLOCKS[other - 1].min(graph.key_switches());
+                list::schedule(&graph, &graph.cuts(blocks))
+            }
         }
-    }
-    Ok(contest.winner(context))
+    } else {
+        whole()
+    };
+    context.count("clusters", schedule.clusters);
+    module.body = module.body.reordered(schedule.order);
+    Ok(module)
 }
 
 /// The schedule with the least traffic, among `whole` and those of ever more blocks.

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use super::rebuild::{Rebuild, rebuild};
 use super::shape::Shapes;
 use super::slots::SlotFacts;
-use crate::fhe::SlotSet;
+use crate::noise::SlotSet;
 use crate::pack::place::bits_of;
 
 /// Shorter chains gain nothing.
@@ -27,7 +27,7 @@ pub fn rewrite(module: &Module<Fhe>, rounds: usize) -> Option<Module<Fhe>> {
     let stages: Vec<_> = order.iter().map(|value| stages[value.index()]).collect();
     let module = Module { header: module.header.clone(), body: module.body.reordered(order) };
     let shapes = Shapes::new(&module);
-    let (live, periods) = (SlotFacts::new(&shapes).live(&shapes, |_, _| None), shapes.periods());
+    let (live, periods) = (SlotFacts::new(&shapes).live(&shapes), shapes.periods());
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for end in module.body.values().filter(|&value| shapes.ends_chain(value)) {
         let (start, mut shifts) = shapes.chain(end);

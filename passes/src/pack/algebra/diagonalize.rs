@@ -40,14 +40,14 @@ const MAX_STENCIL_WORK: usize = 1 << 24;
 const REDUCTION_STEPS: usize = 3;
 
 /// Rewrites the regions that gain. If `clean`, a mask clears the junk that folds leave.
-pub fn rewrite(module: &Module<Fhe>, clean: bool) -> Option<Module<Fhe>> {
+pub fn rewrite(module: &Module<Fhe>, prices: Prices, clean: bool) -> Option<Module<Fhe>> {
     let shapes = Shapes::new(module);
     let mut regions = regions(&shapes, |_| false, &[]);
     regions.retain(|_, region| {
         region.shifts.len() >= FEWEST_ROTATIONS.max(region.plaintexts + 1)
             && region.sources.len() <= MOST_SOURCES
     });
-    let limits = Limits { prices: Prices::new(true, None), share: 0.8, work: MAX_WORK };
+    let limits = Limits { prices, share: 0.8, work: MAX_WORK };
     by_diagonals(&shapes, &regions, limits, clean)
 }
 
@@ -72,7 +72,7 @@ fn by_diagonals(
         return None;
     }
     let (facts, periods) = (SlotFacts::new(shapes), shapes.periods());
-    let live = facts.live(shapes, |_, _| None);
+    let live = facts.live(shapes);
     let mut masked = false;
     let rewritten = rebuild(shapes, Some(&live), |new, root| {
         let region = regions.get(&root)?;

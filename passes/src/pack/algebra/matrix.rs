@@ -13,7 +13,7 @@ use super::rebuild::Rebuild;
 use super::shape::{Shapes, Term};
 use super::slots::SlotFacts;
 use crate::array::{Algebra, Arithmetic};
-use crate::fhe::SlotSet;
+use crate::noise::SlotSet;
 use crate::pack::code::Clear;
 use crate::pack::linear::{LinearMap, Prices};
 use crate::pack::place::{JUNK, Place, bits_of};

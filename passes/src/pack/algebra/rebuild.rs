@@ -7,7 +7,7 @@ use f1c_target::slots::SlotMap;
 
 use super::shape::{Shapes, Term};
 use super::slots::first_copies;
-use crate::fhe::SlotSet;
+use crate::noise::SlotSet;
 use crate::pack::code::{Clear, Code};
 
 /// The new code so far.

@@ -6,7 +6,7 @@ use f1c_dialects::{Module, Operation, Value};
 use f1c_target::memory::{Cleartext, CleartextId};
 use f1c_target::slots::Shift;
 
-use crate::fhe::SlotSet;
+use crate::noise::SlotSet;
 use crate::pack::place::Shifts;
 
 /// A module, with what it takes to match patterns in it.
@@ -87,18 +87,8 @@ impl<'a> Shapes<'a> {
         matches!(self.op(value), Op::Add { .. } | Op::Sub { .. }) && self.fold(value).is_none()
     }
 
-    /// Whether `value` is a sum that no larger sum contains.
-    pub fn ends_sum(&self, value: Value) -> bool {
-        let user = self.last_users[value.index()].filter(|_| self.is_used_once(value));
-        self.is_sum(value) && !user.is_some_and(|user| self.is_sum(user))
-    }
-
-    /// The terms of `sum`, through the partial sums that nothing else reads.
-    pub fn terms(&self, sum: Value) -> Vec<Term> {
-        self.terms_above(sum, |_| false)
-    }
-
-    /// The same, but a value at which `stop` holds stays one term.
+    /// The terms of `sum`, through the partial sums that nothing else reads. A value at which `stop`
+    /// holds stays one term.
     pub fn terms_above(&self, sum: Value, stop: impl Fn(Value) -> bool) -> Vec<Term> {
         let (mut terms, mut pending) = (Vec::new(), vec![Term { value: sum, negated: false }]);
         while let Some(term @ Term { value, negated }) = pending.pop() {

@@ -11,7 +11,7 @@ use f1c_target::memory::{Cleartext, CleartextId};
 use f1c_target::slots::SlotMap;
 
 use super::shape::Shapes;
-use crate::fhe::SlotSet;
+use crate::noise::SlotSet;
 
 /// The facts about each value, by index.
 pub struct SlotFacts {
@@ -73,21 +73,12 @@ impl SlotFacts {
         &self.supports[clear.index()]
     }
 
-    /// The live columns of each value. An output needs one copy of each element. If
-    /// `stand_in(value, live)` gives an operand, that alone is read, in all live columns.
-    pub fn live(
-        &self,
-        shapes: &Shapes,
-        mut stand_in: impl FnMut(Value, &SlotSet) -> Option<Value>,
-    ) -> Rc<[SlotSet]> {
+    /// The live columns of each value. An output needs one copy of each element.
+    pub fn live(&self, shapes: &Shapes) -> Rc<[SlotSet]> {
         let (header, body) = (&shapes.module.header, &shapes.module.body);
         let mut live = vec![columns_where(shapes, 1, |_| false); body.len()];
         for (value, op) in body.iter().rev() {
             let own = live[value.index()].clone();
-            if let Some(x) = stand_in(value, &own) {
-                live[x.index()] = own.union(&live[x.index()]);
-                continue;
-            }
             let read = match *op {
                 Op::Output { ct, .. } => {
                     let map = &header.interface.output_cts[ct].map;

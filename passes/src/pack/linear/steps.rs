@@ -6,12 +6,22 @@
 use f1c_dialects::Value;
 use rustc_hash::FxHashMap;
 
+use crate::cost::{KeySwitch, Rates};
 use crate::pack::code::Code;
 use crate::pack::place::{Shifts, bits_of};
 
-/// What ops cost, in loads of one plaintext at about four limbs.
+/// The limbs at which ops are priced, since packing comes before they are known.
+const TYPICAL_LIMBS: f64 = 4.0;
+
+/// The share of a rotation's latency that other work does not hide, in a program that keeps the
+/// chip busy, and how much it weighs in one that does not.
+const EXPOSED_LATENCY: f64 = 0.35;
+const LATENCY_WHEN_IDLE: f64 = 1.7;
+
+/// What ops cost by the cost model, in cycles.
 #[derive(Clone, Copy, Debug)]
 pub struct Prices {
+    /// Loading a plaintext, multiplying by it, and adding the product to a sum.
     pub plaintext: f64,
     pub input: f64,
     pub rotation: f64,
@@ -27,23 +37,36 @@ pub struct Prices {
 }
 
 impl Prices {
-    pub fn new(hoisting: bool, chaining: Option<Chaining>) -> Self {
-        let hoisted = if hoisting { 3.0 } else { 5.0 };
+    pub fn new(rates: Rates, hoisting: bool) -> Self {
+        let (switch, ciphertext) = (KeySwitch::typical(TYPICAL_LIMBS), 2.0 * TYPICAL_LIMBS);
+        let rotation = |decompositions| {
+            rates.key_switches(switch, 1.0, decompositions)
+                + rates.automorphism(ciphertext)
+                + rates.sum(ciphertext)
+        };
+        let plaintext = rates.plaintext(TYPICAL_LIMBS)
+            + rates.plaintext_product(ciphertext)
+            + rates.sum(ciphertext);
         Self {
-            plaintext: 1.0,
-            input: 2.0,
-            rotation: 5.0,
-            hoisted,
-            hint: 8.0,
-            latency: 3.0,
-            chaining,
-            centres: chaining != Some(Chaining::Star),
+            plaintext: plaintext.busy_cycles(),
+            input: rates.off_chip(ciphertext).busy_cycles(),
+            rotation: rotation(1.0).busy_cycles(),
+            hoisted: rotation(if hoisting { 0.0 } else { 1.0 }).busy_cycles(),
+            hint: rates.off_chip(switch.hint_limbs()).busy_cycles(),
+            latency: EXPOSED_LATENCY * rotation(1.0).path,
+            chaining: None,
+            centres: true,
         }
     }
 
-    /// The prices in a program too small to keep the chip busy.
-    pub fn for_latency() -> Self {
-        Self { rotation: 2.5, hoisted: 1.5, hint: 6.0, latency: 14.0, ..Self::new(true, None) }
+    /// The same, where each step is taken from the first.
+    pub fn without_chains(self) -> Self {
+        Self { chaining: Some(Chaining::Star), centres: false, ..self }
+    }
+
+    /// The same, in a program too small to keep the chip busy.
+    pub fn for_latency(self) -> Self {
+        Self { latency: self.latency * LATENCY_WHEN_IDLE / EXPOSED_LATENCY, ..self }
     }
 
     /// The price of rotations that are not hoisted, each hint's after the last's.

@@ -155,7 +155,7 @@ impl Packer<'_> {
         }
     }
 
-    /// The prices by which steps are chained, of which the search may fix the outcome.
+    /// The prices by which steps are chained, of which the tuner may fix the outcome.
     fn step_prices(&mut self) -> Prices {
         let option = if self.program.chain_steps { self.pick("chaining", 4) } else { 0 };
         let chaining = option.checked_sub(1).map(|option| Chaining::ALL[option]);

@@ -17,29 +17,47 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::fhe::{self, Fhe, Form};
 use f1c_dialects::{Diagnostic, Module, Operation, Value};
+use f1c_target::arch::Arch;
 use f1c_target::interface::{self, InputKind};
 use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
 use self::elementwise::Binary;
 use self::inputs::Piece;
-use super::choices::Choices;
 use super::code::{Clear, Code, HostArray};
 use super::demand::{Demand, demands};
 use super::gather::Gather;
 use super::host::host_program;
-use super::linear::{Chaining, Prices};
+use super::linear::Prices;
 use super::place::{JUNK, Packed, Part, Place, ZERO, is_element};
+use super::ring::ring;
 use crate::array::{Interval, ranges};
-use crate::{Context, Level, PassResult};
+use crate::cost::Rates;
+use crate::settings::Decisions;
+use crate::{Context, Level, Options, PassResult};
+
+/// The setting that asks for the layouts of -O1, which can take a level less than those of -O2.
+pub const PLAIN_LAYOUTS: &str = "plain-layouts";
+
+/// The most decisions that are left to the tuner.
+const MAX_DECISIONS: usize = 64;
 
 /// Junk is cleared before a longer chain of products than this.
 const PRODUCTS_AFTER_PROMISE: u32 = 2;
 const PRODUCTS_AFTER_BOUND: u32 = 4;
 
-/// A module, and what all attempts to pack it share.
+pub fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Fhe>> {
+    let Context { options, decisions, .. } = context;
+    let is_plain = options.level == Level::O2 && decisions.choose(PLAIN_LAYOUTS, 2) == 1;
+    let options =
+        Options { level: if is_plain { Level::O1 } else { options.level }, ..(*options).clone() };
+    Program::new(&module, &options).pack(ring(&module, decisions), decisions)
+}
+
+/// A module, and what is known of it before it is packed.
 pub struct Program<'a> {
-    pub module: &'a Module<Array>,
+    module: &'a Module<Array>,
+    arch: &'a Arch,
     demands: Vec<Demand>,
     /// For each value, whether the arrays that are read from it are together no larger.
     divisible: Vec<bool>,
@@ -54,25 +72,26 @@ pub struct Program<'a> {
 }
 
 impl<'a> Program<'a> {
-    pub fn new(module: &'a Module<Array>, context: &Context) -> Self {
+    pub fn new(module: &'a Module<Array>, options: &'a Options) -> Self {
         let interface = &module.header.interface;
         let has_plain = interface.inputs.iter().any(|input| input.kind == InputKind::Plain);
-        let optimising = context.options.level == Level::O2;
+        let optimising = options.level == Level::O2;
         Self {
             module,
+            arch: &options.arch,
             demands: demands(&module.body),
             divisible: inputs::divisible(&module.body),
             ranges: if has_plain && interface.params.t == 0 { ranges(module) } else { Vec::new() },
             share_rows: optimising || !module.header.options.n_written,
-            look_ahead: context.enabled(super::LOOK_AHEAD),
-            chain_steps: context.enabled(super::CHAIN_STEPS),
+            look_ahead: options.enabled(super::LOOK_AHEAD),
+            chain_steps: options.enabled(super::CHAIN_STEPS),
             hoisting: optimising,
         }
     }
 
     /// Unmanaged code for a ring of size `n`.
-    pub fn pack(&self, n: usize, choices: &mut Choices) -> PassResult<Module<Fhe>> {
-        let mut packer = Packer::new(self, n, choices);
+    pub fn pack(&self, n: usize, decisions: &mut Decisions) -> PassResult<Module<Fhe>> {
+        let mut packer = Packer::new(self, n, decisions);
         let mut uses_left = self.module.body.use_counts();
         for (value, op) in self.module.body.iter() {
             packer.current = value;
@@ -173,10 +192,12 @@ impl Secret {
     }
 }
 
-/// The state of one attempt.
+/// The state of the sweep.
 struct Packer<'a> {
     program: &'a Program<'a>,
-    choices: &'a mut Choices,
+    decisions: &'a mut Decisions,
+    /// The option taken in each decision so far, by its kind and its bytes in the source.
+    decided: FxHashMap<(&'static str, u64), usize>,
     code: Code,
     prices: Prices,
     /// The op that is being lowered.
@@ -191,15 +212,17 @@ struct Packer<'a> {
 }
 
 impl<'a> Packer<'a> {
-    fn new(program: &'a Program<'a>, n: usize, choices: &'a mut Choices) -> Self {
+    fn new(program: &'a Program<'a>, n: usize, decisions: &'a mut Decisions) -> Self {
         let mut header = program.module.header.clone();
         header.interface.params.n = n;
-        let chaining = (!program.chain_steps).then_some(Chaining::Star);
+        let prices =
+            Prices::new(Rates::new(program.arch, &header.interface.params), program.hoisting);
         Self {
             program,
-            choices,
+            decisions,
+            decided: FxHashMap::default(),
             code: Code::new(header),
-            prices: Prices::new(program.hoisting, chaining),
+            prices: if program.chain_steps { prices } else { prices.without_chains() },
             current: Value::new(0),
             operands: Vec::with_capacity(program.module.body.len()),
             host_arrays: Vec::new(),
@@ -235,16 +258,24 @@ impl<'a> Packer<'a> {
         demand.summed || (self.is_ckks() && demand.products > 1)
     }
 
-    /// Which of `count` options to take in the decision `what` of the current op.
+    /// Which of `count` options to take in the decision `what` of the current op. All turns of a
+    /// loop share the decision, which is named after the first op that meets it.
     fn pick(&mut self, what: &'static str, count: usize) -> usize {
         let place = match self.code.header.sources.span(self.code.loc) {
             Some(span) => (u64::from(span.start) << 32) | u64::from(span.end),
             None => self.current.index() as u64,
         };
-        self.choices.pick((what, place), count)
+        if count < 2 {
+            return 0;
+        }
+        if !self.decided.contains_key(&(what, place)) && self.decided.len() < MAX_DECISIONS {
+            let option = self.decisions.choose(format!("{what}@{}", self.current.index()), count);
+            self.decided.insert((what, place), option);
+        }
+        self.decided.get(&(what, place)).map_or(0, |&option| option.min(count - 1))
     }
 
-    /// `likely`, unless the search tries the opposite.
+    /// `likely`, unless the tuner tries the opposite.
     fn decide(&mut self, what: &'static str, likely: bool) -> bool {
         (self.pick(what, 2) == 0) == likely
     }

@@ -19,12 +19,21 @@ use f1c_target::source::Loc;
 use rustc_hash::{FxHashMap, FxHasher};
 
 use crate::array::Builder;
+use crate::{Context, PassResult};
 
 /// A sum of fewer like terms is left as it is.
 const FEWEST_TERMS: usize = 4;
 
 /// The ring by whose slots lanes are judged, where the program names none.
 const USUAL_RING: usize = 8192;
+
+/// Stacked lanes may have to be rearranged, so the tuner also tries the program as it is written.
+pub fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
+    Ok(match stacked(&module) {
+        Some(stacked) if context.decisions.choose("stack-loops", 2) == 1 => stacked,
+        _ => module,
+    })
+}
 
 /// `module` with its loops stacked, if it has any that can be.
 pub fn stacked(module: &Module<Array>) -> Option<Module<Array>> {

@@ -9,13 +9,15 @@ use f1c_dialects::fhe::Fhe;
 use rand::RngExt;
 
 use self::generator::Generator;
-use super::algebra::{self, Proposal};
-use super::choices::Choices;
+use super::algebra::{self, Rewrite};
 use super::interpret_slots;
+use super::linear::Prices;
 use super::lower::Program;
 use super::stack::stacked;
 use crate::array::interpret;
-use crate::{Context, Level, Options};
+use crate::cost::Rates;
+use crate::settings::Decisions;
+use crate::{Level, Options};
 
 fn assert_same_meaning(program: &Generator, packed: &Module<Fhe>, seed: u64) {
     let t = packed.header.interface.params.t;
@@ -35,11 +37,10 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 }
 
 #[test]
-fn every_proposal_keeps_the_meaning() {
-    use algebra::{BATCH, DIAGONALIZE, FACTOR, HINTS, MERGE, PRUNE, RADIX, STENCILS};
-    let proposals: Vec<Proposal> =
-        [DIAGONALIZE, STENCILS, FACTOR, MERGE, BATCH, PRUNE, RADIX, HINTS].concat();
-    let mut applied = vec![0; proposals.len()];
+fn every_rewrite_keeps_the_meaning() {
+    use algebra::{BATCH, DIAGONALIZE, HINTS, RADIX, STENCILS};
+    let rewrites: Vec<Rewrite> = [DIAGONALIZE, STENCILS, BATCH, RADIX, HINTS].concat();
+    let mut applied = vec![0; rewrites.len()];
     for seed in seeds(300) {
         let mut program = Generator::new([0, 65537, 257][seed as usize % 3], seed);
         if seed % 4 == 0 {
@@ -48,10 +49,12 @@ fn every_proposal_keeps_the_meaning() {
             program.reduce_by_hand()
         }
         let options = Options::default();
-        let packer = Program::new(&program.module, &Context::new(&options));
-        let mut module = packer.pack(1024, &mut Choices::default()).unwrap();
-        for (propose, applied) in proposals.iter().zip(&mut applied) {
-            let Some(proposed) = propose(&module) else { continue };
+        let packer = Program::new(&program.module, &options);
+        let mut module = packer.pack(1024, &mut Decisions::default()).unwrap();
+        for (rewrite, applied) in rewrites.iter().zip(&mut applied) {
+            let prices =
+                Prices::new(Rates::new(&options.arch, &module.header.interface.params), true);
+            let Some(proposed) = rewrite(&module, prices) else { continue };
             assert_same_meaning(&program, &proposed, seed);
             *applied += 1;
             if program.random.random_ratio(1, 4) {
@@ -70,8 +73,8 @@ fn stacked_loops_keep_their_meaning() {
         program.write_loop();
         let Some(module) = stacked(&program.module) else { continue };
         let options = Options::default();
-        let packer = Program::new(&module, &Context::new(&options));
-        assert_same_meaning(&program, &packer.pack(1024, &mut Choices::default()).unwrap(), seed);
+        let packer = Program::new(&module, &options);
+        assert_same_meaning(&program, &packer.pack(1024, &mut Decisions::default()).unwrap(), seed);
         count += 1;
     }
     assert!(count > 100, "{count}");
@@ -85,14 +88,13 @@ fn random_programs_keep_their_meaning() {
         program.module.header.options.n_written = seed % 5 == 0;
         let level = if seed % 3 == 0 { Level::O1 } else { Level::O2 };
         let options = Options { level, ..Options::default() };
-        let packer = Program::new(&program.module, &Context::new(&options));
-        let mut choices = Choices::default();
-        assert_same_meaning(&program, &packer.pack(1024, &mut choices).unwrap(), seed);
-        let others = choices.alternatives();
-        if !others.is_empty() {
-            let (site, option) = others[program.random.random_range(0..others.len())];
-            let packed = packer.pack(1024, &mut choices.with(site, option)).unwrap();
-            assert_same_meaning(&program, &packed, seed);
+        let packer = Program::new(&program.module, &options);
+        let mut decisions = Decisions::default();
+        assert_same_meaning(&program, &packer.pack(1024, &mut decisions).unwrap(), seed);
+        if !decisions.met.is_empty() {
+            let other = &decisions.met[program.random.random_range(0..decisions.met.len())];
+            decisions.settings.set(&other.name, program.random.random_range(1..other.options));
+            assert_same_meaning(&program, &packer.pack(1024, &mut decisions).unwrap(), seed);
         }
     }
 }

@@ -33,10 +33,7 @@ use self::digits::{Decomposition, DecompositionId, Digit, Gadget};
 use self::divide::{Division, Divisor, ModDown};
 use self::neighbours::Plan;
 use super::rns::Rns;
-use crate::measure::{self, Contest};
 use crate::{Context, PassResult};
-
-pub(crate) use ops::polynomial_count;
 
 pub(super) const SWITCHES: &[(&str, &str)] = &[
     ("hoist", "Rotations of one ciphertext share its decomposition into digits."),
@@ -49,18 +46,18 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
     ),
     ("early-digits", "A decomposition starts as soon as its operand is made, in the same cluster."),
     ("short-cut", "Where latency is the limit, digits are made beside the mod-down before them."),
-    ("square", "A square takes three products of polynomials, not four."),
     ("signed-residues", "A base conversion is centred by alternating signs, not by additions."),
 ];
 
 pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Poly>> {
     preconditions::check(&module)?;
-    let (switches, options) = (Switches::new(context), context.options);
-    let build = |switches| lower(&module, &options.arch, switches);
-    let size = measure::fhe_instructions(&module);
-    let mut contest = Contest::new("fhe-to-poly", build(switches), size, context);
-    contest.vary(switches, CHANGES, build);
-    Ok(contest.winner(context))
+    let mut switches = Switches::new(context);
+    for (index, change) in CHANGES.iter().enumerate() {
+        if context.decisions.choose(format!("lowering-{index}"), 2) == 1 {
+            change(&mut switches);
+        }
+    }
+    Ok(lower(&module, &context.options.arch, switches))
 }
 
 /// What sometimes pays, the most likely first.
@@ -103,7 +100,6 @@ struct Switches {
     pair_switches: bool,
     early_digits: bool,
     short_cut: bool,
-    square: bool,
     centring: Centring,
 }
 
@@ -117,7 +113,6 @@ impl Switches {
             pair_switches: context.enabled("pair-switches"),
             early_digits: context.enabled("early-digits"),
             short_cut: context.enabled("short-cut"),
-            square: context.enabled("square"),
             centring: if context.enabled("signed-residues") {
                 Centring::Signs
             } else {

@@ -1,7 +1,7 @@
 //! The polynomials that each homomorphic op computes.
 
 use f1c_dialects::Value;
-use f1c_dialects::fhe::{Form, Op, Type};
+use f1c_dialects::fhe::{Op, Type};
 use f1c_dialects::poly::Basis;
 use f1c_ring::modular;
 use f1c_target::memory::Polynomial;
@@ -11,15 +11,6 @@ use super::divide::Divisor;
 use super::{Lowering, Part, Parts};
 use crate::poly::rns::divide;
 
-/// The number of polynomials in a value.
-pub(crate) fn polynomial_count(ty: &Type) -> usize {
-    match ty.form {
-        Form::Ct => 2,
-        Form::Product => 3,
-        Form::Gsw => 4 * usize::from(ty.limbs),
-    }
-}
-
 impl Lowering<'_> {
     /// Lowers an op that is no key switch.
     pub(super) fn lower(&mut self, value: Value) -> Parts {
@@ -27,7 +18,7 @@ impl Lowering<'_> {
         let ty = fhe.ty(value);
         let basis = Basis::first(ty.limbs);
         match fhe[value] {
-            Op::Input { ct } => (0..polynomial_count(ty) as u16)
+            Op::Input { ct } => (0..ty.polynomials() as u16)
                 .map(|index| Part::new(self.poly.input(Polynomial::Input { ct, index }, basis)))
                 .collect(),
             Op::Output { x, ct } => {
@@ -36,7 +27,7 @@ impl Lowering<'_> {
                 }
                 Parts::new()
             }
-            Op::Zero {} => Parts::from_elem(Part::new(self.poly.zero(basis)), polynomial_count(ty)),
+            Op::Zero {} => Parts::from_elem(Part::new(self.poly.zero(basis)), ty.polynomials()),
             Op::Add { a, b } => self.add_or_sub(a, b, false),
             Op::Sub { a, b } => self.add_or_sub(a, b, true),
             Op::Mul { a, b } => self.tensor(a, b),
@@ -105,11 +96,10 @@ impl Lowering<'_> {
 
     fn tensor(&mut self, a: Value, b: Value) -> Parts {
         self.counts.mul += 1;
-        let is_square = a == b && self.switches.square;
         let (a, b) = (self.settled(a), self.settled(b));
         let c2 = self.poly.mul(a[1].value, b[1].value);
         let cross = self.poly.mul(a[0].value, b[1].value);
-        let other = if is_square { cross } else { self.poly.mul(a[1].value, b[0].value) };
+        let other = self.poly.mul(a[1].value, b[0].value);
         let c1 = self.poly.add(cross, other);
         let c0 = self.poly.mul(a[0].value, b[0].value);
         [c0, c1, c2].into_iter().map(Part::new).collect()
@@ -155,7 +145,7 @@ impl Lowering<'_> {
             let special = part.raised.map_or(Basis::EMPTY, |divisor| divisor.moduli);
             part.with(self.poly.take(part.value, Basis::first(ty.limbs) | special))
         };
-        parts[..polynomial_count(ty)].iter().map(narrow).collect()
+        parts[..ty.polynomials()].iter().map(narrow).collect()
     }
 
     fn raise(&mut self, x: Value, basis: Basis) -> Parts {

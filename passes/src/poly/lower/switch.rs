@@ -14,7 +14,7 @@ use super::{Lowering, Part, Parts};
 /// The operand and the hint of a key switch.
 pub(super) fn switched(op: &Op) -> Option<(Value, HintId)> {
     match *op {
-        Op::Rotate { x, hint, .. } | Op::Relinearize { x, hint } => Some((x, hint?)),
+        Op::Rotate { x, hint, .. } | Op::Relinearize { x, hint, .. } => Some((x, hint?)),
         _ => None,
     }
 }

@@ -12,8 +12,7 @@ use f1c_dialects::{Body, Module, Operation, Rewriter, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::rows::{Row, Term, end};
-use crate::measure::{Contest, poly_instructions};
-use crate::rvec::accumulators;
+use crate::cost::Rates;
 use crate::{Context, PassResult};
 
 /// The shares of the scratchpad for a tile's sums, and for the sources that are streaming past.
@@ -36,20 +35,16 @@ struct Room {
 /// A term, and the sum of its tile that it goes to.
 type Step = (Term, usize);
 
-pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Module<Poly>> {
-    let (arch, params) = (&context.options.arch, &module.header.interface.params);
-    let slots = arch.scratchpad.banks * arch.slots_per_bank(params.rvec_words());
-    let scratchpad_limbs = f64::from(slots) / params.parts() as f64;
-    let room = Room { accumulators: accumulators(arch, params), scratchpad_limbs };
+pub(super) fn run(mut module: Module<Poly>, context: &mut Context) -> PassResult<Module<Poly>> {
+    let rates = Rates::new(&context.options.arch, &module.header.interface.params);
+    let room =
+        Room { accumulators: rates.accumulators(), scratchpad_limbs: rates.capacity_limbs() };
     let tiles = tiles(&module.body, rows::rows(&module.body), room);
     context.count("tiles", tiles.len());
-    if tiles.is_empty() {
-        return Ok(module);
+    if !tiles.is_empty() {
+        module.body = rewrite(&module.body, &tiles);
     }
-    let tiled = Module { header: module.header.clone(), body: rewrite(&module.body, &tiles) };
-    let mut contest = Contest::new("tile-sums", tiled, poly_instructions(&module), context);
-    contest.enter(module);
-    Ok(contest.winner(context))
+    Ok(module)
 }
 
 /// Rows that are computed together, where the first of them ends.

@@ -10,9 +10,6 @@ pub const REBANK: &str = "late-banks";
 pub const SPREAD: &str = "spread-tasks";
 pub const SEARCH: &str = "search-schedules";
 
-/// A search places at most this many ops in all.
-const SEARCH_OPS: usize = 600_000;
-
 /// One way to schedule.
 #[derive(Clone, Copy, Debug)]
 pub struct Strategy {
@@ -56,8 +53,8 @@ pub struct Strategy {
 }
 
 impl Strategy {
-    /// The strategies to try on a program of `ops` ops, the most promising first.
-    pub fn candidates(machine: &Machine, context: &Context, ops: usize) -> Vec<Self> {
+    /// The strategies to try, the most promising first.
+    pub fn candidates(machine: &Machine, context: &Context) -> Vec<Self> {
         let (basic, stream) = (Self::basic(machine), machine.stream);
         let forwards = context.enabled(FORWARD);
         let team = |size| if forwards && context.enabled(SPREAD) { size } else { 1 };
@@ -75,16 +72,14 @@ impl Strategy {
             return vec![first];
         }
         let short = Limit { ops: 32, ..first.limit };
-        let mut all = vec![
+        vec![
             first,
             Self { by_height: true, ..first },
             Self { limit: short, toll: stream / 8, ..first },
             Self { max_team: team(4), toll: stream, beat_share: usize::MAX, ..first },
             Self { by_height: true, limit: short, toll: stream / 8, beat_share: 0, ..first },
             basic,
-        ];
-        all.truncate((SEARCH_OPS / ops.max(1)).max(1));
-        all
+        ]
     }
 
     /// The strategy of -O0 and -O1.

@@ -9,7 +9,7 @@ use f1c_dialects::{Module, Operation, Value};
 use f1c_ring::modular;
 
 use super::builder::{Builder, Chain, Placed, Strategy};
-use crate::fhe::noise::bgv::{Bounds, headroom_bits};
+use crate::noise::bgv::{Bounds, headroom_bits};
 
 struct Manager<'a> {
     builder: Builder<'a>,

@@ -5,7 +5,7 @@
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
-use f1c_dialects::{Body, Header, Module, Value};
+use f1c_dialects::{Body, Header, Module, Operation, Value};
 use f1c_ring::modular;
 use f1c_target::interface::HintId;
 
@@ -80,7 +80,7 @@ impl<'a> Bounds<'a> {
             }
             Op::AddPlain { x, clear } => at(x) + encoded(clear),
             Op::MulPlain { x, clear } => at(x) * encoded(clear),
-            Op::Rotate { x, hint, .. } | Op::Relinearize { x, hint } => {
+            Op::Rotate { x, hint, .. } | Op::Relinearize { x, hint, .. } => {
                 at(x) + self.switch(hint, ty.limbs)
             }
             Op::External { bit, x } | Op::Internal { a: bit, b: x } => {
@@ -146,16 +146,17 @@ pub fn bounds(module: &Module<Fhe>) -> Vec<f64> {
     bounds
 }
 
-/// Whether every phase that is read as an integer fits its modulus.
-pub fn holds(module: &Module<Fhe>) -> bool {
+/// The ops that read a phase as an integer though it may not fit its modulus, and by how many bits.
+pub fn overflows(module: &Module<Fhe>) -> Vec<(Value, f64)> {
     let (body, bounds) = (&module.body, bounds(module));
-    body.iter().all(|(value, op)| match (op, headroom_bits(op, body.ty(value).t)) {
-        (&Op::Output { x, .. } | &Op::Raise { x }, Some(headroom)) => {
-            let primes = &module.header.interface.params.moduli[..body.ty(x).limbs.into()];
-            bounds[x.index()].log2() + headroom <= log_q(primes)
-        }
-        _ => true,
-    })
+    let overflow = |(value, op): (Value, &Op)| {
+        let headroom = headroom_bits(op, body.ty(value).t)?;
+        let x = op.operands()[0];
+        let primes = &module.header.interface.params.moduli[..body.ty(x).limbs.into()];
+        let excess_bits = bounds[x.index()].log2() + headroom - log_q(primes);
+        (excess_bits > 0.0 || excess_bits.is_nan()).then_some((value, excess_bits))
+    };
+    body.iter().filter_map(overflow).collect()
 }
 
 /// The bound on each value, as the deviation of a noise term of the same size.

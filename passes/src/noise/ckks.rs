@@ -253,8 +253,8 @@ impl Sweep<'_> {
 
     fn judge(&self, x: Value, ct: OutputCt, verdict: &mut Verdict) {
         let Module { header, body } = self.module;
-        let allowed =
-            NOISE_SHARE * super::promised_error(&header.interface, ct, header.options.precision);
+        let output = &header.interface.outputs[header.interface.output_cts[ct].array as usize];
+        let allowed = NOISE_SHARE * super::promised_error(output, header.options.precision);
         let elements = mapped(&header.interface.output_cts[ct].map, (1.0, 1.0), (0.0, 0.0)).hi;
         let worst =
             |x: &Slotwise| x.zip(&elements, |x, is| if is > 0.0 { x } else { 0.0 }).greatest();

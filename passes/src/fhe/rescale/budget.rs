@@ -11,12 +11,12 @@ use f1c_target::memory::CleartextId;
 
 use super::builder::Strategy;
 use crate::PassResult;
-use crate::fhe::noise::TAIL;
-use crate::fhe::noise::ckks::{Entering, Mode, Verdict, analyse};
-use crate::fhe::noise::gain::{Gain, gains};
-use crate::fhe::noise::model::Model;
-use crate::fhe::noise::sources::{Encoding, encodings, fixed_error};
-use crate::fhe::noise::structure::{CLASSES, Structure, multiplies};
+use crate::noise::TAIL;
+use crate::noise::ckks::{Entering, Mode, Verdict, analyse};
+use crate::noise::gain::{Gain, gains};
+use crate::noise::model::Model;
+use crate::noise::sources::{Encoding, encodings, fixed_error};
+use crate::noise::structure::{CLASSES, Structure, multiplies};
 
 /// The part of the tolerance for rounded scalars.
 const ROUNDING_SHARE: f64 = 0.125;

@@ -8,18 +8,16 @@ use std::collections::BTreeMap;
 
 use cranelift_entity::PrimaryMap;
 use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::poly::Basis;
 use f1c_dialects::{Module, Value};
 use f1c_target::interface::{Hint, HintId, HintKey};
 use f1c_target::params::{ModulusId, Params, max_log_qp};
 
 use super::family::{Family, Level, families};
-use crate::fhe::cost::{Cost, Rates, Switch, without_switches};
-use crate::fhe::manage::Pool;
-use crate::fhe::noise::model::{Model, log_q};
-use crate::{Context, Level as Optimisation};
-
-/// The lowering's limit.
-const MAX_MODULI: usize = 128;
+use crate::cost::{Baseline, Cost, KeySwitch, Rates};
+use crate::fhe::primes::Pool;
+use crate::noise::model::{Model, log_q};
+use crate::{Level as Optimisation, Options};
 
 /// The weights of an off-chip cycle, against an on-chip one, to try.
 const MEMORY_WEIGHTS: [f64; 6] = [0.02, 0.15, 0.35, 0.6, 0.85, 0.98];
@@ -36,32 +34,28 @@ pub enum Goal {
 pub struct Plan {
     moduli: Vec<u32>,
     pub hints: PrimaryMap<HintId, Hint>,
-    uses: Vec<(Value, Option<HintId>)>,
+    uses: Vec<(Value, HintId)>,
     /// Whether every hint is within its allowance.
     pub fits: bool,
     pub cycles: f64,
 }
 
 impl Plan {
-    /// The hints that `module` has.
-    pub fn current(module: &Module<Fhe>) -> Self {
-        let interface = &module.header.interface;
-        let uses = module.body.iter().filter_map(|(value, op)| match *op {
-            Op::Rotate { hint, .. } | Op::Relinearize { hint, .. } => Some((value, hint)),
-            _ => None,
-        });
-        let (moduli, hints) = (interface.params.moduli.clone(), interface.hints.clone());
-        Self { moduli, hints, uses: uses.collect(), fits: true, cycles: 0.0 }
+    /// A copy of `module` with these hints.
+    pub fn applied(&self, module: &Module<Fhe>) -> Module<Fhe> {
+        let mut copy = module.clone();
+        self.apply(&mut copy);
+        copy
     }
 
     pub fn apply(&self, module: &mut Module<Fhe>) {
         module.header.interface.params.moduli.clone_from(&self.moduli);
         module.header.interface.hints.clone_from(&self.hints);
         for &(value, id) in &self.uses {
-            if let Op::Rotate { hint, .. } | Op::Relinearize { hint, .. } =
+            if let Op::Rotate { hint, max_noise, .. } | Op::Relinearize { hint, max_noise, .. } =
                 module.body.op_mut(value)
             {
-                *hint = id;
+                (*hint, *max_noise) = (Some(id), None);
             }
         }
     }
@@ -86,38 +80,49 @@ struct Form {
 }
 
 struct Search<'a> {
-    context: &'a Context<'a>,
+    options: &'a Options,
     goal: Goal,
     params: &'a Params,
     rates: Rates<'a>,
     /// The ciphertext primes, then all special primes that security allows.
     moduli: Vec<u32>,
-    critical_share: f64,
+    baseline: Baseline<'a>,
     /// By limbs.
     forms: BTreeMap<u8, Vec<Form>>,
 }
 
 /// Chooses hints whose noise is within the `allowances` of their key switches.
-pub fn plan(module: &Module<Fhe>, allowances: &[f64], goal: Goal, context: &Context) -> Plan {
-    plans(module, allowances, goal, context, 1).swap_remove(0)
+pub fn plan(module: &Module<Fhe>, allowances: &[f64], goal: Goal, options: &Options) -> Plan {
+    ranked_plans(module, allowances, goal, options, 1).swap_remove(0)
 }
 
-/// Up to `count` such choices, for different weights of memory, the fastest by estimate first.
-pub fn plans(
+/// The distinct such choices for all weights of memory, the fastest by estimate first.
+pub fn plans(module: &Module<Fhe>, allowances: &[f64], goal: Goal, options: &Options) -> Vec<Plan> {
+    let mut distinct: Vec<Plan> = Vec::new();
+    for plan in ranked_plans(module, allowances, goal, options, usize::MAX) {
+        if distinct.iter().all(|known| known.hints != plan.hints) {
+            distinct.push(plan);
+        }
+    }
+    distinct
+}
+
+fn ranked_plans(
     module: &Module<Fhe>,
     allowances: &[f64],
     goal: Goal,
-    context: &Context,
+    options: &Options,
     count: usize,
 ) -> Vec<Plan> {
     let params = &module.header.interface.params;
-    let rates = Rates::new(&context.options.arch, params);
-    let (base, critical_share) = without_switches(module, rates);
-    let goal = if context.options.level == Optimisation::O0 { Goal::Simplest } else { goal };
+    let rates = Rates::new(&options.arch, params);
+    let baseline = Baseline::new(module, rates);
+    let base = baseline.cost;
+    let goal = if options.level == Optimisation::O0 { Goal::Simplest } else { goal };
     let moduli = with_special_primes(params);
     let mut search =
-        Search { context, goal, params, rates, moduli, critical_share, forms: BTreeMap::new() };
-    let families = families(module, allowances, context.options.level == Optimisation::O2);
+        Search { options, goal, params, rates, moduli, baseline, forms: BTreeMap::new() };
+    let families = families(module, allowances, options.enabled("hoist"));
     for level in families.iter().flatten() {
         if !search.forms.contains_key(&level.limbs) {
             search.forms.insert(level.limbs, search.forms_for(level.limbs));
@@ -148,7 +153,7 @@ fn with_special_primes(params: &Params) -> Vec<u32> {
     let mut moduli = params.moduli[..limbs].to_vec();
     let mut pool = Pool::new(params, &moduli);
     let limit = max_log_qp(params.n, params.security_bits).map_or(f64::INFINITY, f64::from);
-    while moduli.len() < MAX_MODULI.min(2 * limbs + 1) {
+    while moduli.len() < Basis::CAPACITY.min(2 * limbs + 1) {
         let room_bits = limit - log_q(&moduli) - 1e-9;
         let q = pool.at_most(room_bits.min(32.0));
         if f64::from(q).log2() > room_bits {
@@ -167,7 +172,7 @@ impl Search<'_> {
         spare.sort_by_key(|&id| {
             std::cmp::Reverse((4.0 * f64::from(self.moduli[usize::from(id)]).log2()) as u32)
         });
-        let shapes: Vec<(u8, u8)> = match (self.context.options.key_switch, self.goal) {
+        let shapes: Vec<(u8, u8)> = match (self.options.key_switch, self.goal) {
             (Some(forced), _) => vec![(
                 forced.digit_limbs.clamp(1, limbs),
                 forced.special_limbs.min(spare.len() as u8),
@@ -202,7 +207,7 @@ impl Search<'_> {
     }
 
     fn bands(&self, family: &Family) -> Vec<Band> {
-        let splits = self.goal == Goal::Fastest && self.context.enabled("hints-by-level");
+        let splits = self.goal == Goal::Fastest && self.options.enabled("hints-by-level");
         let mut bands = Vec::new();
         for top in 0..if splits { family.len() } else { 1 } {
             for (index, form) in self.forms[&family[top].limbs].iter().enumerate() {
@@ -230,23 +235,11 @@ impl Search<'_> {
 
     /// The cost of one level's key switches, of whose hints `loaded` are not yet on chip.
     fn cost(&self, level: &Level, hint: &Hint, loaded: usize) -> Cost {
-        let (limbs, special_limbs) = (f64::from(level.limbs), hint.special.len() as f64);
-        let switch = Switch {
-            limbs,
-            digit_limbs: hint.digit_limbs.into(),
-            special_limbs,
-            centred: hint.centred,
-        };
-        let (count, decompositions) = (level.switches.len() as f64, level.decompositions as f64);
-        // Rotations that share a decomposition are mostly summed before their division, too.
-        let divisions = decompositions + 0.5 * (count - decompositions);
-        let work = self.rates.decomposition(switch) * decompositions
-            + self.rates.inner_product(switch) * count
-            + self.rates.division(limbs, special_limbs) * divisions;
+        let (switch, count) = (KeySwitch::new(hint, level.limbs), level.switches.len());
         // What does not fit beside the ciphertexts is loaded at each use.
-        let again = (switch.hint_limbs() - 0.6 * self.rates.capacity_limbs()).max(0.0) * count;
-        let memory = self.rates.off_chip(switch.hint_limbs() * loaded as f64 + again);
-        Cost { path: work.path * self.critical_share, ..work } + memory
+        let again = (switch.hint_limbs() - self.rates.usable_limbs()).max(0.0) * count as f64;
+        self.baseline.key_switches(switch, count, level.decompositions)
+            + self.rates.off_chip(switch.hint_limbs() * loaded as f64 + again)
     }
 
     /// The best bands that together serve all `levels` levels.
@@ -254,7 +247,7 @@ impl Search<'_> {
         let price = |band: &Band| match self.goal {
             Goal::Simplest => band.form as f64,
             Goal::Fastest => {
-                let Cost { memory, chip, path } = band.cost;
+                let Cost { memory, chip, path, .. } = band.cost;
                 memory_weight * memory + (1.0 - memory_weight) * chip.hypot(path)
             }
         };
@@ -292,7 +285,7 @@ impl Search<'_> {
                         error_multiple,
                         ..form.clone()
                     };
-                    uses.push((value, Some(*ids.entry(key).or_insert_with(|| hints.push(hint())))));
+                    uses.push((value, *ids.entry(key).or_insert_with(|| hints.push(hint()))));
                 }
             }
         }

@@ -1,5 +1,6 @@
 //! Manages a program under several strategies, until the noise analysis accepts one.
 
+use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Diagnostic, Module};
 use f1c_target::params::Scheme;
@@ -8,9 +9,9 @@ use rustc_hash::FxHashSet;
 use super::budget::Budget;
 use super::builder::Strategy;
 use super::fit::{self, Fitted, Misfit};
-use super::{bgv, ckks, refusal, shed};
-use crate::fhe::key_switch::{self, Goal};
-use crate::fhe::noise::{self, ckks::Verdict};
+use super::{bgv, ckks, refusal};
+use crate::fhe::hints::{self, Goal};
+use crate::noise::{self, ckks::Verdict};
 use crate::{Context, PassResult};
 
 /// Ops that are managed, over all strategies, before the best so far is analysed.
@@ -25,18 +26,9 @@ const REFINED_LIMBS: u32 = 16;
 /// Times that the search may start again with more caution.
 const ROUNDS: i32 = 8;
 
-/// Managed code that decrypts.
-pub struct Found {
-    pub module: Module<Fhe>,
-    pub cycles: f64,
-    /// What the CKKS analysis found.
-    pub verdict: Option<Verdict>,
-}
-
 /// Managed code that has not yet been analysed.
 struct Candidate {
     module: Module<Fhe>,
-    allowances: Vec<f64>,
     is_bold: bool,
     taken: f64,
     /// Whether its hints can stay within their allowances. If not, it may still pass.
@@ -46,7 +38,7 @@ struct Candidate {
 
 /// How one round ends.
 enum Outcome {
-    Found(Box<Found>),
+    Found(Box<Module<Fhe>>),
     /// Even code that was not bold has too much noise.
     TooNoisy(Option<Box<Verdict>>),
     NothingFits,
@@ -66,7 +58,7 @@ struct Search<'a> {
     leanest: Option<(f64, Strategy)>,
 }
 
-pub fn search(module: &Module<Fhe>, context: &Context) -> PassResult<Found> {
+pub fn search(module: &Module<Fhe>, context: &Context) -> PassResult<Module<Fhe>> {
     let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
     let budget = if is_ckks { Some(Budget::new(module)?) } else { None };
     let mut search = Search {
@@ -217,10 +209,7 @@ impl Search<'_> {
     }
 
     fn candidate(&self, fitted: Fitted) -> Candidate {
-        let Fitted { mut placed, primes, is_bold, .. } = fitted;
-        if self.context.enabled("shed-limbs") && self.module.header.options.limbs.is_none() {
-            shed::shed(&mut placed, &primes);
-        }
+        let Fitted { placed, primes, is_bold, .. } = fitted;
         let mut module = Module { header: self.module.header.clone(), body: placed.body };
         let interface = &mut module.header.interface;
         interface.params.limbs = primes.len() as u8;
@@ -234,29 +223,37 @@ impl Search<'_> {
                 Op::Output { ct, .. } => {
                     (&mut interface.output_cts[ct], std::mem::take(module.body.ty_mut(value)))
                 }
+                Op::Rotate { .. } | Op::Relinearize { .. } => {
+                    if let Op::Rotate { max_noise, .. } | Op::Relinearize { max_noise, .. } =
+                        module.body.op_mut(value)
+                    {
+                        *max_noise = Some(placed.allowances[value.index()]);
+                    }
+                    continue;
+                }
                 _ => continue,
             };
             (packed.limbs, packed.scale) = (ty.limbs, ty.scale);
         }
-        let plan = key_switch::plan(&module, &placed.allowances, Goal::Fastest, self.context);
-        let (allowances, taken) = (placed.allowances, placed.taken);
-        Candidate { module, allowances, is_bold, taken, fits: plan.fits, cycles: plan.cycles }
+        let plan = hints::plan(&module, &placed.allowances, Goal::Fastest, self.context.options);
+        Candidate { module, is_bold, taken: placed.taken, fits: plan.fits, cycles: plan.cycles }
     }
 
     /// Analyses one candidate, unless it is as bold as one that failed.
     fn judge(&mut self, candidate: Candidate, too_bold: &mut f64) -> PassResult<Option<Outcome>> {
-        let Candidate { mut module, allowances, is_bold, taken, cycles, .. } = candidate;
+        let Candidate { module, is_bold, taken, .. } = candidate;
         if is_bold && taken >= *too_bold {
             return Ok(None);
         }
-        let fits = key_switch::assign_simplest(&mut module, &allowances, self.context);
-        let analyse = |_| noise::analyse_managed(&module, |_, _| ());
+        let plan = hints::simplest(&module, self.context.options);
+        let hinted = plan.applied(&module);
+        let analyse = |_| noise::analyse_managed(&hinted, |_, _| ());
         let verdict = self.budget.as_ref().map(analyse).transpose()?;
-        if verdict.as_ref().map_or_else(|| noise::holds(&module), Verdict::holds) {
-            return Ok(Some(Outcome::Found(Box::new(Found { module, cycles, verdict }))));
+        if verdict.as_ref().map_or_else(|| noise::holds(&hinted), Verdict::holds) {
+            return Ok(Some(Outcome::Found(Box::new(module))));
         }
         match verdict {
-            _ if !fits => self.cramped = Some(module),
+            _ if !plan.fits => self.cramped = Some(module),
             Some(verdict) if is_bold => *too_bold = taken / verdict.total.clamp(1.15, 2.0),
             _ => return Ok(Some(Outcome::TooNoisy(verdict.map(Box::new)))),
         }

@@ -2,6 +2,7 @@
 
 pub mod bgv;
 pub mod ckks;
+pub mod digest;
 pub mod gain;
 pub mod model;
 pub mod slot_set;
@@ -12,10 +13,11 @@ pub mod structure;
 mod error;
 
 pub use error::TAIL;
+pub use slot_set::SlotSet;
 
-use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::fhe::Fhe;
 use f1c_dialects::{Module, Value};
-use f1c_target::interface::{Interface, OutputCt};
+use f1c_target::interface::Output;
 use f1c_target::params::Scheme;
 
 use crate::PassResult;
@@ -59,7 +61,7 @@ pub fn analyse_managed(
 pub fn holds(module: &Module<Fhe>) -> bool {
     match module.header.interface.params.scheme {
         Scheme::Ckks => analyse_managed(module, |_, _| ()).is_ok_and(|verdict| verdict.holds()),
-        Scheme::Bgv | Scheme::Gsw => bgv::holds(module),
+        Scheme::Bgv | Scheme::Gsw => bgv::overflows(module).is_empty(),
     }
 }
 
@@ -73,7 +75,7 @@ pub fn ambient(module: &Module<Fhe>) -> PassResult<Vec<f64>> {
     let live = Liveness::of(module, structure::period(module));
     let mut ambient = vec![0.0; body.len()];
     analyse_managed(module, |value, state| {
-        if matches!(body[value], Op::Rotate { .. } | Op::Relinearize { .. }) {
+        if body[value].is_key_switch() {
             ambient[value.as_u32() as usize] = state.typical(&live[value]) * body.ty(value).scale;
         }
     })?;
@@ -81,8 +83,7 @@ pub fn ambient(module: &Module<Fhe>) -> PassResult<Vec<f64>> {
 }
 
 /// The error that `precision` allows the elements of a CKKS output.
-pub fn promised_error(interface: &Interface, ct: OutputCt, precision: u32) -> f64 {
-    let range = interface.outputs[interface.output_cts[ct].array as usize].range;
-    let largest = range.map_or(1.0, |(lo, hi)| lo.abs().max(hi.abs()));
+pub fn promised_error(output: &Output, precision: u32) -> f64 {
+    let largest = output.range.map_or(1.0, |(lo, hi)| lo.abs().max(hi.abs()));
     largest.max(1.0) / f64::from(precision).exp2()
 }

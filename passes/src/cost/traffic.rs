@@ -6,17 +6,13 @@ use std::collections::BinaryHeap;
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
-use f1c_target::arch::Arch;
 
-use crate::poly::polynomial_count;
-
-/// The share of the scratchpad that is left by the temporaries of ops and by early loads.
-const USABLE_SHARE: f64 = 0.7;
+use super::{KeySwitch, Rates};
 
 const NEVER: u32 = u32::MAX;
 
 /// Limbs that cross the memory channels.
-pub(super) struct Traffic {
+pub struct Traffic {
     pub total: usize,
     /// What any order loads.
     pub compulsory: usize,
@@ -39,22 +35,20 @@ struct Object {
 }
 
 /// A model of the scratchpad for one program.
-pub(super) struct Scratchpad<'a> {
+pub struct Scratchpad<'a> {
     module: &'a Module<Fhe>,
     capacity_limbs: u32,
 }
 
 impl<'a> Scratchpad<'a> {
-    pub fn new(module: &'a Module<Fhe>, arch: &Arch) -> Self {
-        let limb_kib = (module.header.interface.params.n / 256).max(1) as f64;
-        let size_kib = f64::from(arch.scratchpad.banks) * f64::from(arch.scratchpad.bank_kib);
-        Self { module, capacity_limbs: (USABLE_SHARE * size_kib / limb_kib) as u32 }
+    pub fn new(module: &'a Module<Fhe>, rates: Rates) -> Self {
+        Self { module, capacity_limbs: rates.usable_limbs() as u32 }
     }
 
     /// Objects are numbered: values, then hints, then cleartexts.
     fn accesses(&self, order: &[Value]) -> Vec<Access> {
         let (body, hints) = (&self.module.body, &self.module.header.interface.hints);
-        let size = |x| polynomial_count(body.ty(x)) * usize::from(body.ty(x).limbs);
+        let size = |x| body.ty(x).size_limbs();
         let mut accesses = Vec::with_capacity(3 * order.len());
         let mut push = |object: usize, limbs: usize, writes| {
             accesses.push(Access { object: object as u32, limbs: limbs as u32, writes });
@@ -64,12 +58,8 @@ impl<'a> Scratchpad<'a> {
             body[value].operands().into_iter().for_each(|x| push(x.index(), size(x), false));
             match body[value] {
                 Op::Rotate { hint: Some(id), .. } | Op::Relinearize { hint: Some(id), .. } => {
-                    let digits = limbs.div_ceil(hints[id].digit_limbs.into());
-                    push(
-                        body.len() + id.index(),
-                        2 * digits * (limbs + hints[id].special.len()),
-                        false,
-                    );
+                    let read = KeySwitch::new(&hints[id], limbs as u8).hint_limbs();
+                    push(body.len() + id.index(), read as usize, false);
                 }
                 Op::AddPlain { clear, .. } | Op::MulPlain { clear, .. } => {
                     push(body.len() + hints.len() + clear.index(), limbs, false);

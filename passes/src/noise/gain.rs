@@ -112,7 +112,8 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
 fn output_gradient(module: &Module<Fhe>, op: &Op, period: usize) -> Option<Gradient> {
     let Op::Output { ct, .. } = *op else { return None };
     let (interface, precision) = (&module.header.interface, module.header.options.precision);
-    let allowed = NOISE_SHARE * promised_error(interface, ct, precision);
+    let allowed = NOISE_SHARE
+        * promised_error(&interface.outputs[interface.output_cts[ct].array as usize], precision);
     let elements = mapped(&interface.output_cts[ct].map, (1.0, 1.0), (0.0, 0.0)).hi;
     let count = (elements.mean() * period as f64).max(1.0);
     Some(Gradient {

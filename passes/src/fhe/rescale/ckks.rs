@@ -12,8 +12,8 @@ use petgraph::unionfind::UnionFind;
 use super::budget::{Budget, Usage, Wants};
 use super::builder::{Builder, Chain, Placed, Strategy};
 use super::scales::{Choice, EXACT};
-use crate::fhe::noise::sources::rounding_error;
-use crate::fhe::noise::structure::multiplies;
+use crate::noise::sources::rounding_error;
+use crate::noise::structure::multiplies;
 
 /// The scale of a set of values.
 #[derive(Clone, Copy)]

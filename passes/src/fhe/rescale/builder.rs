@@ -6,7 +6,7 @@ use f1c_dialects::{Body, Module, Operation, Value};
 use f1c_target::source::Loc;
 use rustc_hash::FxHashMap;
 
-use crate::fhe::noise::structure::multiplies;
+use crate::noise::structure::multiplies;
 
 /// How eagerly a manager spends limbs.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -168,7 +168,8 @@ impl<'a> Builder<'a> {
     pub fn relinearized(&mut self, x: Value) -> Value {
         match self.ty(x) {
             ty @ Type { form: Form::Product, .. } => {
-                self.derive(x, 0, Op::Relinearize { x, hint: None }, Type { form: Form::Ct, ..ty })
+                let op = Op::Relinearize { x, hint: None, max_noise: None };
+                self.derive(x, 0, op, Type { form: Form::Ct, ..ty })
             }
             _ => x,
         }

@@ -77,7 +77,7 @@ pub fn encodings(module: &Module<Fhe>, structure: &Structure) -> PrimaryMap<Clea
 }
 
 /// Equal for cleartexts that are rotations or negations of one another.
-fn signature(clear: &Cleartext) -> u64 {
+pub(super) fn signature(clear: &Cleartext) -> u64 {
     fn neighbours<T: Copy>(all: &[T], word: impl Fn(T) -> u64) -> u64 {
         let mix =
             |(&a, &b)| (word(a) ^ word(b).rotate_left(23)).wrapping_mul(0x9e37_79b9_7f4a_7c15);

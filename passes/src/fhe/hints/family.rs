@@ -9,8 +9,6 @@ use f1c_target::interface::HintKey;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::switch_of;
-
 /// The key switches of a family at one number of limbs.
 #[derive(Clone)]
 pub struct Level {
@@ -31,8 +29,9 @@ pub type Family = Vec<Level>;
 /// One family for each key or, if `hoisted`, for keys that rotate the same ciphertext.
 pub fn families(module: &Module<Fhe>, allowances: &[f64], hoisted: bool) -> Vec<Family> {
     let body = &module.body;
+    let n = module.header.interface.params.n;
     let switches: Vec<_> =
-        body.values().filter_map(|v| switch_of(module, v).map(|(key, x)| (v, key, x))).collect();
+        body.iter().filter_map(|(v, op)| op.key_switch(n).map(|(x, key)| (v, key, x))).collect();
     let keys: BTreeSet<HintKey> = switches.iter().map(|switch| switch.1).collect();
     let numbers: FxHashMap<HintKey, usize> = keys.into_iter().zip(0..).collect();
     let mut related = UnionFind::new(numbers.len());

@@ -13,9 +13,9 @@ use f1c_target::params::max_log_qp;
 use rustc_hash::FxHasher;
 
 use super::builder::{Chain, Need, Placed, Strategy};
-use super::chain::{self, FULL_BITS};
 use crate::PassResult;
-use crate::fhe::noise::model::log_q;
+use crate::fhe::primes::{self, FULL_BITS};
+use crate::noise::model::log_q;
 
 /// The most limbs of any program.
 pub const MAX_LIMBS: usize = 96;
@@ -39,7 +39,7 @@ impl Fitted {
         ((log_q(&self.primes) / 8.0) as u32, self.is_bold).hash(&mut hasher);
         for (value, op) in body.iter() {
             let allowance_words = (self.placed.allowances[value.index()].log2() / 16.0) as i32;
-            let switches = matches!(op, Op::Rotate { .. } | Op::Relinearize { .. });
+            let switches = op.is_key_switch();
             (discriminant(op), body.ty(value).limbs, switches.then_some(allowance_words))
                 .hash(&mut hasher);
         }
@@ -64,7 +64,8 @@ pub fn fit(
 ) -> Result<Fitted, Misfit> {
     let params = &module.header.interface.params;
     let bootstraps = module.body.iter().any(|(_, op)| matches!(op, Op::Raise { .. }));
-    let mut primes = chain::from_top(params, std::iter::repeat_n(strategy.prime_bits, TRIAL_LIMBS));
+    let mut primes =
+        primes::from_top(params, std::iter::repeat_n(strategy.prime_bits, TRIAL_LIMBS));
     let mut placed = place(Chain { primes: &primes, kept: 1 });
     if !bootstraps
         && placed.wanted_bits.iter().any(|&bits| bits > 0.0 && bits < strategy.prime_bits)
@@ -72,7 +73,7 @@ pub fn fit(
         let size = |&bits: &f64| {
             if bits > 0.0 { bits.min(strategy.prime_bits) } else { strategy.prime_bits }
         };
-        primes = chain::from_top(params, placed.wanted_bits.iter().rev().map(size));
+        primes = primes::from_top(params, placed.wanted_bits.iter().rev().map(size));
         placed = place(Chain { primes: &primes, kept: 1 });
     }
     let trial =
@@ -133,7 +134,7 @@ impl Trial<'_> {
             Some(_) => full,
             None => bits,
         };
-        let primes = chain::extended(params, top, count, bits);
+        let primes = primes::extended(params, top, count, bits);
         match limit {
             Some(limit) if log_q(&primes) > f64::from(limit) => {
                 Err(self.insecure(&primes, limit, least))

@@ -1,0 +1,171 @@
+//! The tuner settles the decisions that the passes leave open.
+//!
+//! It goes down the pipeline once. At each stage it runs the passes under their alternatives, side
+//! by side, and keeps the settings that give the fewest cycles. `docs/tuner.md` has the design.
+
+mod budget;
+mod packing;
+mod rank;
+mod trial;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use f1c_dialects::array::Array;
+use f1c_dialects::{Dialect, Settings};
+use rayon::prelude::*;
+
+use self::budget::{Budget, Work};
+use self::trial::Alternative;
+use crate::{Options, Pass, pack};
+pub use trial::{PassReport, Step, Trial};
+
+const TUNER: &str = "tuner";
+const PACKING_SEARCH: &str = "packing-search";
+const MEASURE: &str = "measure";
+
+/// What can be turned off in the tuner itself.
+pub const SWITCHES: &[(&str, &str)] = &[
+    (
+        TUNER,
+        "Tries the alternatives of the passes. Without it, they are tried only until the program fits.",
+    ),
+    (PACKING_SEARCH, "Tries other rings and packings."),
+    (MEASURE, "Schedules the alternatives whose estimates are close, and those below `fhe`."),
+];
+
+pub struct Tuner<'a> {
+    options: &'a Options,
+    /// The settings that came with the module, which stay as they are.
+    fixed: Settings,
+    budget: Budget,
+    trials: usize,
+    /// The time beyond that of the passes whose results were kept.
+    time: Duration,
+}
+
+impl<'a> Tuner<'a> {
+    pub fn new(options: &'a Options, fixed: Settings) -> Self {
+        Self { options, fixed, budget: Budget::default(), trials: 0, time: Duration::ZERO }
+    }
+
+    /// Settles the decisions of the first stage of `trial`. Returns the best trial, and the number
+    /// of passes in that stage.
+    pub fn settle(&mut self, trial: Trial<'a>) -> (Trial<'a>, usize) {
+        let first = trial.passes[0];
+        if first.alternatives.is_empty() {
+            return (trial, 1);
+        }
+        let (start, before) = (Instant::now(), trial.time());
+        let (best, count) = if first.dialect == Array::NAME || is_rewrite(first) {
+            self.settle_packing(trial)
+        } else {
+            let count =
+                trial.passes.iter().take_while(|pass| pass.dialect == first.dialect).count();
+            (self.settle_lowering(trial, count), count)
+        };
+        self.time = (self.time + start.elapsed() + before).saturating_sub(best.time());
+        (best, count)
+    }
+
+    /// The tuner's own line among the reports of the passes, if it tried anything.
+    pub fn report(&self) -> Option<PassReport> {
+        let statistics =
+            BTreeMap::from([("trials", self.trials as u64), ("work", self.budget.spent())]);
+        let report =
+            PassReport { name: TUNER, time: self.time, ops_before: 0, ops_after: 0, statistics };
+        (self.trials > 0).then_some(report)
+    }
+
+    /// Once the limbs and hints are there, alternatives differ by less than the cost model can tell,
+    /// so each is scheduled.
+    fn settle_lowering(&mut self, trial: Trial<'a>, count: usize) -> Trial<'a> {
+        let all = trial.passes.len();
+        self.budget.open(trial.work(0..all));
+        self.budget.limit_to(1.0);
+        if self.is_on(MEASURE) { self.improve(trial, 0..count, all) } else { trial }
+    }
+
+    fn is_on(&self, switch: &str) -> bool {
+        self.options.enabled(TUNER) && self.options.enabled(switch)
+    }
+
+    /// Changes the decisions of `passes` while that helps and the budget lasts. Judging one change
+    /// takes the passes up to `horizon`.
+    ///
+    /// A batch of changes is tried against the best trial so far, one change in each. The fastest
+    /// replaces it, and the others that were faster are tried again on top of that.
+    fn improve(&mut self, mut best: Trial<'a>, passes: Range<usize>, horizon: usize) -> Trial<'a> {
+        let affordable =
+            |tuner: &Self, best: &Trial| tuner.budget.affords(best.work(passes.start..horizon));
+        if affordable(self, &best) == 0 {
+            return best;
+        }
+        best.advance(passes.end);
+        let mut queue = self.alternatives(&best, passes.clone());
+        while !queue.is_empty() && affordable(self, &best) > 0 {
+            // Half of what is left is kept for combining the changes that help.
+            let affordable = affordable(self, &best);
+            let count = (affordable / 4 * 2).max(2).min(affordable).min(queue.len());
+            let (changes, rivals) = self.rivals(&best, queue.drain(..count).collect());
+            if rivals.is_empty() {
+                continue;
+            }
+            let mut trials = [vec![best], rivals].concat();
+            let ranking = self.rank(&mut trials, passes.end);
+            let winners: Vec<usize> = ranking.into_iter().take_while(|&index| index != 0).collect();
+            let fastest = winners.first().copied().unwrap_or(0);
+            let is_other = |change: &&Alternative| change.name != changes[fastest - 1].name;
+            queue.splice(
+                ..0,
+                winners.iter().map(|index| &changes[index - 1]).filter(is_other).cloned(),
+            );
+            best = trials.swap_remove(fastest);
+        }
+        best
+    }
+
+    fn alternatives(&self, trial: &Trial, passes: Range<usize>) -> Vec<Alternative> {
+        let mut all = trial.alternatives(passes);
+        all.retain(|alternative| self.fixed.get(&alternative.name).is_none());
+        all
+    }
+
+    /// Runs the pass of each change. Returns the changes that give new code, and their trials.
+    fn rivals(
+        &mut self,
+        best: &Trial<'a>,
+        changes: Vec<Alternative>,
+    ) -> (Vec<Alternative>, Vec<Trial<'a>>) {
+        let start = |change: Alternative| {
+            let mut rival = best.with(&change);
+            let work = rival.advance(change.pass + 1);
+            (change, rival, work)
+        };
+        let started: Vec<(_, _, Work)> =
+            changes.into_par_iter().with_max_len(1).map(start).collect();
+        let (mut changes, mut rivals) = (Vec::new(), Vec::<Trial>::new());
+        for (change, rival, work) in started {
+            self.budget.spend(work);
+            let Some(code) = rival.after(change.pass + 1) else { continue };
+            let has_it = |other: &Trial| {
+                other.after(change.pass + 1).is_some_and(|own| own.has_code_of(code))
+            };
+            if has_it(best) || rivals.iter().any(has_it) {
+                continue;
+            }
+            if is_rewrite(best.passes[change.pass]) {
+                self.budget.spend(rival.size().packing());
+            }
+            self.trials += 1;
+            changes.push(change);
+            rivals.push(rival);
+        }
+        (changes, rivals)
+    }
+}
+
+fn is_rewrite(pass: &Pass) -> bool {
+    pack::REWRITES.iter().any(|rewrite| rewrite.name == pass.name)
+}

@@ -1,0 +1,72 @@
+//! Orders trials by their cycles, and takes each no further than is needed to place it.
+//!
+//! There are three looks, each slower and more exact than the last: the estimate of unmanaged code,
+//! the estimate at the end of the `fhe` stage, and the schedule.
+
+use rayon::prelude::*;
+
+use super::budget::Work;
+use super::{MEASURE, Trial, Tuner};
+
+/// A trial whose first estimate is this many times another's has no hope against it.
+pub const HOPELESS_RATIO: f64 = 2.0;
+
+/// Second estimates within this factor of each other are too close to call.
+const CLOSE_RATIO: f64 = 1.3;
+
+/// Without a schedule, a rival must be estimated at less than this share of the cycles.
+const CLEAR_RATIO: f64 = 0.985;
+
+/// Packings are many, so only those of at most this many instructions are scheduled.
+const SCHEDULED_PACKING_INSTRUCTIONS: usize = 20_000;
+
+impl<'a> Tuner<'a> {
+    /// The indices of the trials that fit and have hope, the fastest first. The first trial is the
+    /// one to beat. They differ in their first `count` passes.
+    pub(super) fn rank(&mut self, trials: &mut [Trial<'a>], count: usize) -> Vec<usize> {
+        let (fhe_passes, all) = (trials[0].fhe_passes(), trials[0].passes.len());
+        let is_packing = count < fhe_passes;
+        let mut order: Vec<usize> = (0..trials.len()).collect();
+        let mut hopeful = order.len();
+        let mut fitting = Vec::new();
+        self.advance(trials, &order, count.min(fhe_passes));
+        while fitting.is_empty() && !order.is_empty() {
+            if is_packing {
+                hopeful =
+                    sort(&mut order, |index| trials[index].cycles_after(count), HOPELESS_RATIO);
+            }
+            fitting = order.drain(..hopeful).collect();
+            self.advance(trials, &fitting, fhe_passes);
+            fitting.retain(|&index| trials[index].after(fhe_passes).is_some());
+        }
+        fitting.sort_unstable();
+        let handicap = |index| if index == 0 { CLEAR_RATIO } else { 1.0 };
+        let estimate =
+            |index: usize| Some(trials[index].cycles_after(fhe_passes)? * handicap(index));
+        let close = sort(&mut fitting, estimate, CLOSE_RATIO);
+        let close = &mut fitting[..close];
+        let is_small =
+            |&index: &usize| trials[index].size().instructions <= SCHEDULED_PACKING_INSTRUCTIONS;
+        if close.len() > 1 && self.is_on(MEASURE) && (!is_packing || close.iter().all(is_small)) {
+            self.advance(trials, close, all);
+            close.sort_unstable();
+            sort(close, |index| trials[index].cycles_after(all), 1.0);
+        }
+        fitting
+    }
+
+    /// Runs the first `count` passes of the `chosen` trials, side by side.
+    pub(super) fn advance(&mut self, trials: &mut [Trial<'a>], chosen: &[usize], count: usize) {
+        let all = trials.par_iter_mut().with_max_len(1).enumerate();
+        let chosen = all.filter(|(index, _)| chosen.contains(index));
+        self.budget.spend(chosen.map(|(_, trial)| trial.advance(count)).sum::<Work>());
+    }
+}
+
+/// Sorts `indices` by their cycles, those without last. Returns how many are within `ratio` of the first.
+fn sort(indices: &mut [usize], cycles: impl Fn(usize) -> Option<f64>, ratio: f64) -> usize {
+    let cycles = |index| cycles(index).unwrap_or(f64::INFINITY);
+    indices.sort_by(|&a, &b| cycles(a).total_cmp(&cycles(b)));
+    let least = indices.first().map_or(0.0, |&first| cycles(first));
+    indices.iter().take_while(|&&index| cycles(index).total_cmp(&(ratio * least)).is_le()).count()
+}
