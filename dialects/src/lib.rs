@@ -10,6 +10,7 @@ pub mod f1;
 pub mod fhe;
 pub mod mem;
 pub mod poly;
+pub mod rlwe;
 pub mod rvec;
 
 pub use ir::any::{Ir, Stage};

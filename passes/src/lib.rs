@@ -17,6 +17,8 @@ pub mod pack;
 
 pub mod fhe;
 
+pub mod rlwe;
+
 pub mod poly;
 
 pub mod rvec;

@@ -2,7 +2,7 @@
 
 use f1c_dialects::did_you_mean;
 
-use crate::{Level, Options, Pass, array, fhe, pack, poly, rvec, schedule, tuner};
+use crate::{Level, Options, Pass, array, fhe, pack, poly, rlwe, rvec, schedule, tuner};
 
 /// Every pass, in the order of the pipelines.
 pub fn all_passes() -> impl Iterator<Item = &'static Pass> {
@@ -11,6 +11,7 @@ pub fn all_passes() -> impl Iterator<Item = &'static Pass> {
         pack::PASSES,
         pack::REWRITES,
         fhe::PASSES,
+        rlwe::PASSES,
         poly::PASSES,
         rvec::PASSES,
         schedule::PASSES,
@@ -19,8 +20,21 @@ pub fn all_passes() -> impl Iterator<Item = &'static Pass> {
 }
 
 /// Names that stand for several passes, of which those run that the level runs.
-pub const GROUPS: &[(&str, &[&str])] =
-    &[("manage-noise", &["place-rescales", "assign-hints", "check-noise"])];
+pub const GROUPS: &[(&str, &[&str])] = &[
+    ("manage-noise", &["place-rescales", "assign-hints", "check-noise"]),
+    (
+        "fhe-to-poly",
+        &[
+            "fhe-to-rlwe",
+            "hoist",
+            "defer-mod-down",
+            "fuse-rescale",
+            "short-cut",
+            "early-digits",
+            "rlwe-to-poly",
+        ],
+    ),
+];
 
 /// Optimisations that did not pay, and the pass that each was in or came after. Their names are
 /// still accepted, and do nothing.
@@ -29,7 +43,8 @@ const RETIRED: &[(&str, &str)] = &[
     ("merge-reductions", "merge-stencils"),
     ("prune-slots", "batch-reductions"),
     ("shed-limbs", "place-rescales"),
-    ("square", "fhe-to-poly"),
+    ("square", "fhe-to-rlwe"),
+    ("pair-switches", "fhe-to-rlwe"),
 ];
 
 fn runs(pass: &Pass, options: &Options) -> bool {

@@ -41,6 +41,8 @@ enum Emit {
     Array,
     /// Ciphertexts, with their limbs, scales and hints
     Fhe,
+    /// The polynomials of ciphertexts, and the steps of key switches
+    Rlwe,
     /// RNS polynomials
     Poly,
     /// Residue vectors, in order of priority

@@ -67,7 +67,7 @@ macro_rules! define_ir {
     };
 }
 
-define_ir!($ Array(array), Fhe(fhe), Poly(poly), Rvec(rvec), Mem(mem), F1(f1));
+define_ir!($ Array(array), Fhe(fhe), Rlwe(rlwe), Poly(poly), Rvec(rvec), Mem(mem), F1(f1));
 
 impl Ir {
     pub fn header(&self) -> &Header {

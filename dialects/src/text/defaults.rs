@@ -18,6 +18,7 @@ use crate::f1::F1;
 use crate::fhe::{self, Fhe, Form};
 use crate::mem::Mem;
 use crate::poly::Poly;
+use crate::rlwe::Rlwe;
 use crate::rvec::Rvec;
 use crate::verify::{Reference, Rules};
 use crate::{Header, Module, Operation};
@@ -38,6 +39,7 @@ pub trait Defaults: Rules {
     }
 }
 
+impl Defaults for Rlwe {}
 impl Defaults for Poly {}
 impl Defaults for Rvec {}
 impl Defaults for Mem {}

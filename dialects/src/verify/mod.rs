@@ -18,6 +18,7 @@ mod header;
 mod machine;
 mod poly;
 mod references;
+mod rlwe;
 
 pub use references::Reference;
 

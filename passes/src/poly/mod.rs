@@ -6,19 +6,21 @@ mod needed;
 pub(crate) mod rns;
 mod tile;
 
-use f1c_dialects::fhe::Fhe;
 use f1c_dialects::poly::Poly;
+use f1c_dialects::rlwe::Rlwe;
 
 use crate::pass::{Pass, pass};
 pub(crate) use needed::needed_limbs;
 
 pub(crate) const PASSES: &[Pass] = &[
     pass!(
-        "fhe-to-poly", Fhe => Poly, O0, lower::run,
-        "Writes homomorphic ops as ops on polynomials, key switches and rescales included."
+        "rlwe-to-poly", Rlwe => Poly, O0, lower::run,
+        "Writes the steps of key switches and rescales as transforms and base conversions."
     )
-    .with_switches(lower::SWITCHES)
-    .with_alternatives("leaving switches out"),
+    .with_switches(&[(
+        lower::SIGNED_RESIDUES,
+        "A base conversion is centred by alternating signs, not by additions.",
+    )]),
     pass!(
         "tile-sums", Poly => Poly, O2, tile::run,
         "Computes long sums over the same polynomials together, so that each is fetched less often."

@@ -128,14 +128,13 @@ impl Scheduler<'_> {
         Some(cluster)
     }
 
-    /// Switches go two by two, so that the lowering can let both read a vector of the hint.
     fn run_cluster(&mut self, mut members: Vec<Value>) {
         self.schedule.clusters += 1;
         members.sort_unstable();
-        for pair in members.chunks(2) {
-            pair.iter().for_each(|&switch| self.run_operands(switch));
-            pair.iter().for_each(|&switch| self.run(switch));
-            pair.iter().for_each(|&switch| self.run_freeing_readers(switch));
+        for &switch in &members {
+            self.run_operands(switch);
+            self.run(switch);
+            self.run_freeing_readers(switch);
         }
         let mut free = Vec::new();
         members.into_iter().for_each(|switch| self.release_readers(switch, &mut free));

@@ -57,7 +57,7 @@ impl<'a> Matrix<'a> {
         periods: Vec<usize>,
     ) -> Self {
         let numbers = Arithmetic { t: shapes.module.header.interface.params.t };
-        let terms = shapes.terms_above(root, |value| region.sources.binary_search(&value).is_ok());
+        let terms = shapes.terms(root, |value| region.sources.binary_search(&value).is_ok());
         let scratch = RefCell::new(vec![0.0; shapes.shifts.count]);
         Self { shapes, facts, region, terms, periods, numbers, offsets: scratch.clone(), scratch }
     }

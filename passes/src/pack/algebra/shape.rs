@@ -89,7 +89,7 @@ impl<'a> Shapes<'a> {
 
     /// The terms of `sum`, through the partial sums that nothing else reads. A value at which `stop`
     /// holds stays one term.
-    pub fn terms_above(&self, sum: Value, stop: impl Fn(Value) -> bool) -> Vec<Term> {
+    pub fn terms(&self, sum: Value, stop: impl Fn(Value) -> bool) -> Vec<Term> {
         let (mut terms, mut pending) = (Vec::new(), vec![Term { value: sum, negated: false }]);
         while let Some(term @ Term { value, negated }) = pending.pop() {
             let op = self.op(value);

@@ -41,8 +41,9 @@ impl Builder {
         *self.inputs.entry((of, basis)).or_insert_with(push)
     }
 
-    pub fn output(&mut self, x: Value, of: Polynomial, limbs: u8) {
-        self.body.push(Op::Output { x, of, limbs }, Type::default(), self.loc);
+    pub fn output(&mut self, x: Value, of: Polynomial) -> Value {
+        let limbs = self.basis(x).len() as u8;
+        self.body.push(Op::Output { x, of, limbs }, Type::default(), self.loc)
     }
 
     pub fn zero(&mut self, basis: Basis) -> Value {

@@ -7,55 +7,20 @@ use std::rc::Rc;
 
 use f1c_dialects::Value;
 use f1c_dialects::poly::{Basis, Constants};
+use f1c_dialects::rlwe::{Gadget, Type};
 use f1c_ring::modular;
 use f1c_target::interface::Hint;
 use f1c_target::params::ModulusId;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Lowering;
+use super::builder::Builder;
 use super::centring::Centring;
 use super::divide::Divisor;
 use crate::poly::rns::{Rns, divide};
 
-/// How to cut a polynomial into digits.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Gadget {
-    /// The limbs of the polynomial.
-    limbs: u8,
-    digit_limbs: u8,
-    /// Where the hint's digit that holds the polynomial's last limb ends.
-    end: u8,
-    /// The moduli of each digit.
-    pub basis: Basis,
-    centred: bool,
-}
-
-impl Gadget {
-    pub fn of_hint(hint: &Hint, limbs: u8) -> Self {
-        let end = limbs.div_ceil(hint.digit_limbs).saturating_mul(hint.digit_limbs).min(hint.limbs);
-        let basis = Basis::first(limbs) | hint.special.iter().copied().collect();
-        Self { limbs, digit_limbs: hint.digit_limbs, end, basis, centred: hint.centred }
-    }
-
-    /// A centred digit for each of `limbs` limbs, read in all of `basis`.
-    pub fn by_limb(limbs: u8, basis: Basis) -> Self {
-        Self { limbs, digit_limbs: 1, end: limbs, basis, centred: true }
-    }
-
-    /// The number of digits.
-    pub fn count(self) -> usize {
-        self.limbs.div_ceil(self.digit_limbs).into()
-    }
-
-    /// The moduli of each of the hint's digits that the polynomial reaches.
-    fn digits(self) -> impl Iterator<Item = Basis> {
-        let ends = move |start: u8| start..start.saturating_add(self.digit_limbs).min(self.end);
-        (0..self.limbs).step_by(self.digit_limbs.into()).map(ends).map(Basis::range)
-    }
-}
-
 /// The constants of one digit.
-pub(super) struct Digit {
+struct Digit {
     own: Basis,
     centring: Centring,
     /// For each of `own`: its sign, times the moduli that the hint's digit has and the polynomial lacks.
@@ -68,11 +33,11 @@ pub(super) struct Digit {
 }
 
 impl Digit {
-    fn new(rns: Rns, gadget: Gadget, whole: Basis, centring: Centring) -> Self {
-        let own = whole & Basis::first(gadget.limbs);
-        let others = gadget.basis - own;
+    /// The digit over the moduli `whole` of a polynomial that has `limbs`, extended to `basis`.
+    fn new(rns: Rns, whole: Basis, limbs: Basis, basis: Basis, centring: Centring) -> Self {
+        let own = whole & limbs;
+        let others = basis - own;
         let scale = |id, q| divide(1, inverse_scale(rns, whole, id, q), q);
-        let centring = if gadget.centred { centring } else { Centring::None };
         Self {
             own,
             centring,
@@ -93,16 +58,11 @@ fn inverse_scale(rns: Rns, digit: Basis, id: ModulusId, q: u32) -> u32 {
     rns.product(digit.without(unweighted.expect("a digit has a limb")), q)
 }
 
-/// What a key switch with `hint` leaves to be divided by, if anything.
-pub(super) fn divisor(hint: &Hint) -> Option<Divisor> {
-    let moduli: Basis = hint.special.iter().copied().collect();
-    (!moduli.is_empty()).then_some(Divisor { moduli, t: hint.error_multiple })
-}
-
 /// The factors that undo the digits' scales, divide the ciphertext limbs by the special moduli, and
 /// make residues of the special limbs.
 pub(super) fn hint_factors(rns: Rns, hint: &Hint, centring: Centring) -> Vec<u32> {
-    let for_mod_down = |id, q| match divisor(hint) {
+    let divisor = Divisor::of_raised(Type::of_hint_product(hint, hint.limbs));
+    let for_mod_down = |id, q| match divisor {
         Some(divisor) if divisor.moduli.contains(id) => {
             divisor.residue_factor(rns, centring, id, q)
         }
@@ -120,7 +80,7 @@ pub(super) fn hint_factors(rns: Rns, hint: &Hint, centring: Centring) -> Vec<u32
 }
 
 /// A polynomial's digits. Each is extended to the whole basis when it is first used.
-pub(super) struct Decomposition {
+struct Decomposition {
     x: Value,
     constants: Rc<[Digit]>,
     digits: SmallVec<[Progress; 4]>,
@@ -132,48 +92,70 @@ enum Progress {
     Extended(Value),
 }
 
-/// An index into the decompositions so far.
-#[derive(Clone, Copy)]
-pub(super) struct DecompositionId(usize);
+/// Lowers decompositions, which it knows by their `rlwe` values.
+pub(super) struct Decomposer<'a> {
+    rns: Rns<'a>,
+    centring: Centring,
+    /// By gadget, the polynomial's limbs and the digits' basis.
+    constants: FxHashMap<(Gadget, Basis, Basis), Rc<[Digit]>>,
+    decompositions: FxHashMap<Value, Decomposition>,
+}
 
-impl Lowering<'_> {
-    pub(super) fn decompose(&mut self, x: Value, gadget: Gadget) -> DecompositionId {
-        if let Some(&started) = self.decomposed.get(&(x, gadget)) {
-            return started;
+impl<'a> Decomposer<'a> {
+    pub fn new(rns: Rns<'a>, centring: Centring) -> Self {
+        Self {
+            rns,
+            centring,
+            constants: FxHashMap::default(),
+            decompositions: FxHashMap::default(),
         }
-        let id = DecompositionId(self.decompositions.len());
-        self.decomposed.insert((x, gadget), id);
-        let known = self.coefficients.get(&x).copied();
-        let digit = |whole| Digit::new(self.rns, gadget, whole, self.switches.centring);
+    }
+
+    /// Makes the coefficients of each digit of `x`, from those of `x` if they are known.
+    pub fn start(
+        &mut self,
+        poly: &mut Builder,
+        name: Value,
+        x: Value,
+        coefficients: Option<Value>,
+        gadget: Gadget,
+        basis: Basis,
+    ) {
+        let (limbs, centring) =
+            (poly.basis(x), if gadget.centred { self.centring } else { Centring::None });
+        let digit = |whole| Digit::new(self.rns, whole, limbs, basis, centring);
         let new = || gadget.digits().map(digit).collect();
-        let constants: Rc<[Digit]> = self.gadgets.entry(gadget).or_insert_with(new).clone();
+        let constants = self.constants.entry((gadget, limbs, basis)).or_insert_with(new).clone();
         let start = |digit: &Digit| {
-            let coefficients = match known {
-                Some(coefficients) => self.poly.take(coefficients, digit.own),
-                None => self.poly.intt(x, digit.own),
+            let own = match coefficients {
+                Some(coefficients) => poly.take(coefficients, digit.own),
+                None => poly.intt(x, digit.own),
             };
-            let scaled = self.poly.mul_const(coefficients, &digit.factors);
-            Progress::Coefficients(self.poly.add_const(scaled, &digit.halves))
+            let scaled = poly.mul_const(own, &digit.factors);
+            Progress::Coefficients(poly.add_const(scaled, &digit.halves))
         };
         let digits = constants.iter().map(start).collect();
-        self.decompositions.push(Decomposition { x, constants, digits });
-        id
+        self.decompositions.insert(name, Decomposition { x, constants, digits });
+    }
+
+    pub fn count(&self, name: Value) -> usize {
+        self.decompositions[&name].digits.len()
     }
 
     /// The `index`-th digit, in the NTT domain.
-    pub(super) fn digit(&mut self, of: DecompositionId, index: usize) -> Value {
-        let of = &mut self.decompositions[of.0];
+    pub fn digit(&mut self, poly: &mut Builder, name: Value, index: usize) -> Value {
+        let of = self.decompositions.get_mut(&name).expect("digits come before their uses");
         let digit = &of.constants[index];
         let extended = match of.digits[index] {
             Progress::Extended(extended) => extended,
-            Progress::Coefficients(_) if digit.others.is_empty() => self.poly.take(of.x, digit.own),
+            Progress::Coefficients(_) if digit.others.is_empty() => poly.take(of.x, digit.own),
             Progress::Coefficients(coefficients) => {
                 let converted =
-                    self.poly.convert(coefficients, &digit.scales, digit.others, digit.centring);
-                let centred = self.poly.add_const(converted, &digit.offsets);
-                let others = self.poly.ntt(centred);
-                let own = self.poly.take(of.x, digit.own);
-                self.poly.add(own, others)
+                    poly.convert(coefficients, &digit.scales, digit.others, digit.centring);
+                let centred = poly.add_const(converted, &digit.offsets);
+                let others = poly.ntt(centred);
+                let own = poly.take(of.x, digit.own);
+                poly.add(own, others)
             }
         };
         of.digits[index] = Progress::Extended(extended);

@@ -7,11 +7,14 @@ use std::rc::Rc;
 
 use f1c_dialects::Value;
 use f1c_dialects::poly::{Basis, Constants};
+use f1c_dialects::rlwe::Type;
 use f1c_ring::modular;
 use f1c_target::params::ModulusId;
+use rustc_hash::FxHashMap;
 
+use super::Pair;
+use super::builder::Builder;
 use super::centring::Centring;
-use super::{Lowering, Part, Parts};
 use crate::poly::rns::{Rns, divide};
 
 /// Moduli to divide by, and what the correction must be a multiple of.
@@ -22,6 +25,11 @@ pub(super) struct Divisor {
 }
 
 impl Divisor {
+    /// What the mod-down of a polynomial divides by, if it is raised.
+    pub fn of_raised(ty: Type) -> Option<Self> {
+        ty.is_raised().then_some(Self { moduli: ty.special, t: ty.t })
+    }
+
     /// What turns a limb of the dividend, modulo its own `q`, into a residue.
     pub fn residue_factor(self, rns: Rns, centring: Centring, id: ModulusId, q: u32) -> u32 {
         let cofactor = modular::mul(self.t, rns.product(self.moduli.without(id), q), q);
@@ -30,7 +38,7 @@ impl Divisor {
 }
 
 /// The constants for dividing by a [`Divisor`] within some limbs.
-pub(super) struct Division {
+struct Division {
     /// For each modulus of the divisor.
     residue_factors: Constants,
     halves: Constants,
@@ -66,113 +74,140 @@ impl Division {
     }
 }
 
-/// How to mod a polynomial down.
-#[derive(Clone, Copy, Default)]
-pub(super) struct ModDown {
-    /// Whether to take the correction from its coefficients too, which spares a later decomposition
-    /// the wait for an NTT and its inverse.
-    pub with_coefficients: bool,
+/// A polynomial to divide.
+#[derive(Clone, Copy)]
+pub(super) struct Dividend {
+    pub value: Value,
+    pub ty: Type,
+    /// Whether its mod-down takes the correction from its coefficients too.
+    pub wants_coefficients: bool,
 }
 
-/// A raised polynomial whose special limbs are ready for conversion.
+pub(super) struct Quotient {
+    pub value: Value,
+    pub coefficients: Option<Value>,
+}
+
+/// The special limbs of a raised polynomial, ready for conversion.
 #[derive(Clone, Copy)]
 struct Residues {
     value: Value,
     divisor: Divisor,
 }
 
-impl Lowering<'_> {
+/// Lowers divisions. It takes each step for all dividends before the next, so that their base
+/// conversions wait together.
+pub(super) struct Divider<'a> {
+    rns: Rns<'a>,
+    centring: Centring,
+    divisions: FxHashMap<(Divisor, Basis), Rc<Division>>,
+}
+
+impl<'a> Divider<'a> {
+    pub fn new(rns: Rns<'a>, centring: Centring) -> Self {
+        Self { rns, centring, divisions: FxHashMap::default() }
+    }
+
     fn division(&mut self, divisor: Divisor, limbs: Basis) -> Rc<Division> {
-        let new = || Rc::new(Division::new(self.rns, self.switches.centring, divisor, limbs));
+        let new = || Rc::new(Division::new(self.rns, self.centring, divisor, limbs));
         self.divisions.entry((divisor, limbs)).or_insert_with(new).clone()
     }
 
-    fn special_residues(&mut self, part: Part) -> Option<Residues> {
-        let divisor = part.raised?;
+    fn special_residues(&mut self, poly: &mut Builder, x: &Dividend) -> Option<Residues> {
+        let divisor = Divisor::of_raised(x.ty)?;
         let division = self.division(divisor, Basis::EMPTY);
-        let coefficients = self.poly.intt(part.value, divisor.moduli);
-        Some(Residues { value: self.poly.add_const(coefficients, &division.halves), divisor })
+        let coefficients = poly.intt(x.value, divisor.moduli);
+        Some(Residues { value: poly.add_const(coefficients, &division.halves), divisor })
     }
 
     /// The coefficients that a mod-down takes from `limbs`.
-    fn special_correction(&mut self, residues: Residues, limbs: Basis) -> Value {
-        let division = self.division(residues.divisor, limbs);
-        let converted = self.poly.convert(
-            residues.value,
-            &division.divided.weights,
-            limbs,
-            self.switches.centring,
-        );
-        self.poly.add_const(converted, &division.divided.offsets)
+    fn special_correction(
+        &mut self,
+        poly: &mut Builder,
+        residues: Residues,
+        limbs: Basis,
+    ) -> Value {
+        let Correction { weights, offsets } = &self.division(residues.divisor, limbs).divided;
+        let converted = poly.convert(residues.value, weights, limbs, self.centring);
+        poly.add_const(converted, offsets)
     }
 
-    /// Mods down those of `parts` that are raised and for whose index `how` gives a way.
-    pub(super) fn mod_down(&mut self, parts: &mut [Part], how: impl Fn(usize) -> Option<ModDown>) {
-        let start = |(index, &part): (usize, &Part)| {
-            let (how, residues) = (how(index)?, self.special_residues(part)?);
-            let limbs = self.poly.basis(part.value) - residues.divisor.moduli;
-            let coefficients = how.with_coefficients.then(|| self.poly.intt(part.value, limbs));
-            Some((index, residues, limbs, coefficients))
+    /// Mods down raised polynomials.
+    pub fn mod_down(&mut self, poly: &mut Builder, dividends: &[Dividend]) -> Vec<Quotient> {
+        let start = |x: &Dividend| {
+            let residues = self.special_residues(poly, x).expect("a mod-down's operand is raised");
+            (residues, x.wants_coefficients.then(|| poly.intt(x.value, x.ty.lowered().basis)))
         };
-        let started: Vec<_> = parts.iter().enumerate().filter_map(start).collect();
-        for (index, residues, limbs, coefficients) in started {
-            let correction = self.special_correction(residues, limbs);
-            let transformed = self.poly.ntt(correction);
-            let quotient = self.poly.sub(parts[index].value, transformed, limbs);
-            if let Some(coefficients) = coefficients {
-                self.coefficients.insert(quotient, self.poly.sub(coefficients, correction, limbs));
-            }
-            parts[index] = Part::new(quotient);
-        }
+        let started: Vec<_> = dividends.iter().map(start).collect();
+        let finish = |(x, (residues, coefficients)): (&Dividend, (_, Option<Value>))| {
+            let limbs = x.ty.lowered().basis;
+            let correction = self.special_correction(poly, residues, limbs);
+            let transformed = poly.ntt(correction);
+            let value = poly.sub(x.value, transformed, limbs);
+            Quotient { value, coefficients: coefficients.map(|x| poly.sub(x, correction, limbs)) }
+        };
+        dividends.iter().zip(started).map(finish).collect()
     }
 
-    /// Divides by `divisor`, leaving `kept`. A raised part is modded down on the way: the two
-    /// corrections are summed as coefficients and share one NTT, with the very result of the two
-    /// steps taken apart.
-    pub(super) fn rescale(&mut self, parts: &[Part], divisor: Divisor, kept: Basis) -> Parts {
+    /// Divides polynomials with the same limbs by those that are not `kept`. A raised one is modded
+    /// down on the way: the two corrections are summed as coefficients and share one NTT, with the
+    /// very result of the two steps taken apart.
+    pub fn rescale(
+        &mut self,
+        poly: &mut Builder,
+        dividends: &[Dividend],
+        kept: Basis,
+        t: u32,
+    ) -> Pair {
+        let divisor = Divisor { moduli: dividends[0].ty.lowered().basis - kept, t };
         let division = self.division(divisor, kept);
-        let special: Vec<_> = parts.iter().map(|&part| self.special_residues(part)).collect();
-        let tops: Vec<_> =
-            parts.iter().map(|part| self.poly.intt(part.value, divisor.moduli)).collect();
+        let special: Vec<_> = dividends.iter().map(|x| self.special_residues(poly, x)).collect();
+        let tops: Vec<_> = dividends.iter().map(|x| poly.intt(x.value, divisor.moduli)).collect();
         let residues: Vec<_> = (tops.into_iter().zip(&special))
-            .map(|(top, &special)| self.rescale_residues(top, special, &division))
+            .map(|(top, &special)| self.rescale_residues(poly, top, special, &division))
             .collect();
-        let mut quotients = Parts::new();
-        for ((part, special), residues) in parts.iter().zip(special).zip(residues) {
-            let correction = self.rescale_correction(residues, special, &division, kept);
-            let correction = self.poly.ntt(correction);
-            let multiple = self.poly.sub(part.value, correction, kept);
-            quotients.push(Part::new(self.poly.mul_const(multiple, &division.inverses)));
+        let mut quotients = Pair::new();
+        for ((x, special), residues) in dividends.iter().zip(special).zip(residues) {
+            let correction = self.rescale_correction(poly, residues, special, &division, kept);
+            let correction = poly.ntt(correction);
+            let multiple = poly.sub(x.value, correction, kept);
+            quotients.push(poly.mul_const(multiple, &division.inverses));
         }
         quotients
     }
 
-    fn rescale_residues(&mut self, top: Value, special: Option<Residues>, by: &Division) -> Value {
-        let limbs = self.poly.basis(top);
+    fn rescale_residues(
+        &mut self,
+        poly: &mut Builder,
+        top: Value,
+        special: Option<Residues>,
+        by: &Division,
+    ) -> Value {
+        let limbs = poly.basis(top);
         let top = special.map_or(top, |special| {
-            let correction = self.special_correction(special, limbs);
-            self.poly.sub(top, correction, limbs)
+            let correction = self.special_correction(poly, special, limbs);
+            poly.sub(top, correction, limbs)
         });
-        let residues = self.poly.mul_const(top, &by.residue_factors);
-        self.poly.add_const(residues, &by.halves)
+        let residues = poly.mul_const(top, &by.residue_factors);
+        poly.add_const(residues, &by.halves)
     }
 
     fn rescale_correction(
         &mut self,
+        poly: &mut Builder,
         residues: Value,
         special: Option<Residues>,
         by: &Division,
         kept: Basis,
     ) -> Value {
-        let own = self.poly.convert(residues, &by.whole.weights, kept, self.switches.centring);
-        let Some(special) = special else { return self.poly.add_const(own, &by.whole.offsets) };
+        let own = poly.convert(residues, &by.whole.weights, kept, self.centring);
+        let Some(special) = special else { return poly.add_const(own, &by.whole.offsets) };
         let first = &self.division(special.divisor, kept).divided;
-        let converted =
-            self.poly.convert(special.value, &first.weights, kept, self.switches.centring);
-        let sum = self.poly.add(own, converted);
+        let converted = poly.convert(special.value, &first.weights, kept, self.centring);
+        let sum = poly.add(own, converted);
         let offsets = self.rns.constants(kept, |id, q| {
             modular::add(by.whole.offsets[kept.rank(id)], first.offsets[kept.rank(id)], q)
         });
-        self.poly.add_const(sum, &offsets)
+        poly.add_const(sum, &offsets)
     }
 }

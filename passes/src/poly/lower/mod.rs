@@ -1,238 +1,176 @@
-//! `fhe-to-poly` writes each homomorphic op of managed code as ops on polynomials.
+//! `rlwe-to-poly` writes the steps of key switches and rescales as transforms and base conversions.
 //!
-//! It fills in the hints' factors, the plaintexts and the op counts. No switch adds noise: each
-//! leaves out roundings, or computes the same residues. One sweep, after two that plan mod-downs.
+//! It fills in the hints' factors, which undo the constants that it leaves out. The same step on
+//! the two polynomials of a ciphertext is lowered as one, so that they share their operands and
+//! their waits. One sweep.
 
 mod builder;
 mod centring;
-mod deferral;
 mod digits;
 mod divide;
-mod neighbours;
-mod ops;
-mod preconditions;
-mod scalars;
-mod switch;
 
-use std::rc::Rc;
-
-use cranelift_entity::{EntityRef, PrimaryMap};
-use f1c_dialects::fhe::Fhe;
+use cranelift_entity::EntityRef;
 use f1c_dialects::poly::{Basis, Poly};
-use f1c_dialects::{Body, Module, Value};
-use f1c_target::arch::Arch;
-use f1c_target::bundle::OpCounts;
+use f1c_dialects::rlwe::{Op, Rlwe};
+use f1c_dialects::{Body, Module, Operation, Value};
+use f1c_ring::modular;
 use f1c_target::interface::Interface;
-use f1c_target::memory::{CleartextId, Plaintext, PlaintextId};
+use f1c_target::memory::Polynomial;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use self::builder::Builder;
 use self::centring::Centring;
-use self::digits::{Decomposition, DecompositionId, Digit, Gadget};
-use self::divide::{Division, Divisor, ModDown};
-use self::neighbours::Plan;
-use super::rns::Rns;
+use self::digits::Decomposer;
+use self::divide::{Dividend, Divider};
+use super::rns::{Rns, divide};
 use crate::{Context, PassResult};
 
-pub(super) const SWITCHES: &[(&str, &str)] = &[
-    ("hoist", "Rotations of one ciphertext share its decomposition into digits."),
-    ("defer-mod-down", "Sums and rotations act before the mod-down, so that one serves many."),
-    ("double-hoist", "So do products with plaintexts, which then need the special limbs too."),
-    ("fuse-rescale", "A mod-down and the rescale after it share their NTTs."),
-    (
-        "pair-switches",
-        "Two key switches are interleaved, so that they fetch a shared operand once.",
-    ),
-    ("early-digits", "A decomposition starts as soon as its operand is made, in the same cluster."),
-    ("short-cut", "Where latency is the limit, digits are made beside the mod-down before them."),
-    ("signed-residues", "A base conversion is centred by alternating signs, not by additions."),
-];
+pub(super) const SIGNED_RESIDUES: &str = "signed-residues";
 
-pub(super) fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Poly>> {
-    preconditions::check(&module)?;
-    let mut switches = Switches::new(context);
-    for (index, change) in CHANGES.iter().enumerate() {
-        if context.decisions.choose(format!("lowering-{index}"), 2) == 1 {
-            change(&mut switches);
-        }
-    }
-    Ok(lower(&module, &context.options.arch, switches))
-}
-
-/// What sometimes pays, the most likely first.
-const CHANGES: &[fn(&mut Switches)] = &[
-    |switches| switches.double_hoist = false,
-    |switches| switches.short_cut = false,
-    |switches| switches.early_digits = false,
-    |switches| switches.pair_switches = false,
-    |switches| switches.defer_mod_down = false,
-    |switches| switches.fuse_rescale = false,
-];
-
-fn lower(module: &Module<Fhe>, arch: &Arch, switches: Switches) -> Module<Poly> {
-    let deferred = deferral::plan(module, switches);
-    let plans = neighbours::plan(module, arch, switches);
-    let (mut header, body) = (module.header.clone(), &module.body);
-    let plaintexts = std::mem::take(&mut header.memory.plaintexts);
-    let mut lowering = Lowering::new(body, &header.interface, switches, plaintexts);
-    while lowering.values.len() < body.len() {
-        let first = lowering.values.len();
-        let count = 1 + usize::from(plans[first].paired);
-        lowering.lower_group(&[first, first + 1].map(Value::new)[..count], &deferred, &plans);
-    }
-    let Lowering { poly, plaintexts, counts, .. } = lowering;
-    header.memory.plaintexts = plaintexts;
-    header.ops = counts;
+pub(super) fn run(module: Module<Rlwe>, context: &mut Context) -> PassResult<Module<Poly>> {
+    let Module { mut header, body } = module;
+    let centring =
+        if context.enabled(SIGNED_RESIDUES) { Centring::Signs } else { Centring::Halves };
     let Interface { params, hints, .. } = &mut header.interface;
+    let rns = Rns(&params.moduli);
+    let mut lowering = Lowering {
+        rlwe: &body,
+        rns,
+        poly: Builder::new(),
+        decomposer: Decomposer::new(rns, centring),
+        divider: Divider::new(rns, centring),
+        values: Vec::with_capacity(body.len()),
+        coefficients: FxHashMap::default(),
+    };
+    while lowering.values.len() < body.len() {
+        lowering.lower_next();
+    }
+    let body = lowering.poly.body;
     for hint in hints.values_mut() {
-        hint.factors = digits::hint_factors(Rns(&params.moduli), hint, switches.centring);
+        hint.factors = digits::hint_factors(rns, hint, centring);
     }
-    Module { header, body: poly.body }
+    Ok(Module { header, body })
 }
 
-#[derive(Clone, Copy, PartialEq)]
-struct Switches {
-    hoist: bool,
-    defer_mod_down: bool,
-    double_hoist: bool,
-    fuse_rescale: bool,
-    pair_switches: bool,
-    early_digits: bool,
-    short_cut: bool,
-    centring: Centring,
-}
-
-impl Switches {
-    fn new(context: &Context) -> Self {
-        Self {
-            hoist: context.enabled("hoist"),
-            defer_mod_down: context.enabled("defer-mod-down"),
-            double_hoist: context.enabled("double-hoist"),
-            fuse_rescale: context.enabled("fuse-rescale"),
-            pair_switches: context.enabled("pair-switches"),
-            early_digits: context.enabled("early-digits"),
-            short_cut: context.enabled("short-cut"),
-            centring: if context.enabled("signed-residues") {
-                Centring::Signs
-            } else {
-                Centring::Halves
-            },
-        }
-    }
-}
-
-/// One polynomial of a ciphertext.
-///
-/// A *raised* one still has a key switch's special limbs. They hold residues, and its other limbs
-/// are already divided, so a polynomial that is not raised adds to it as it is.
-#[derive(Clone, Copy)]
-struct Part {
-    value: Value,
-    raised: Option<Divisor>,
-}
-
-impl Part {
-    fn new(value: Value) -> Self {
-        Self { value, raised: None }
-    }
-
-    /// Another value that is raised as this one is.
-    fn with(self, value: Value) -> Self {
-        Self { value, raised: self.raised }
-    }
-}
-
-/// The polynomials of a ciphertext, a product or a GSW matrix.
-type Parts = SmallVec<[Part; 2]>;
+/// One op, or the same op on the two polynomials of a ciphertext; or their results.
+type Pair = SmallVec<[Value; 2]>;
 
 struct Lowering<'a> {
-    fhe: &'a Body<Fhe>,
-    interface: &'a Interface,
+    rlwe: &'a Body<Rlwe>,
     rns: Rns<'a>,
-    switches: Switches,
     poly: Builder,
-    /// By the index of each `fhe` value so far.
-    values: Vec<Parts>,
-    plaintexts: PrimaryMap<PlaintextId, Plaintext>,
-    plaintext_ids: FxHashMap<(CleartextId, u64), PlaintextId>,
-    divisions: FxHashMap<(Divisor, Basis), Rc<Division>>,
-    gadgets: FxHashMap<Gadget, Rc<[Digit]>>,
-    decompositions: Vec<Decomposition>,
-    decomposed: FxHashMap<(Value, Gadget), DecompositionId>,
-    /// The coefficients of polynomials whose mod-down made them too.
+    decomposer: Decomposer<'a>,
+    divider: Divider<'a>,
+    /// By the index of each `rlwe` value so far. For digits, the polynomial that they are of.
+    values: Vec<Value>,
+    /// The coefficients of the `rlwe` values whose mod-down made them too.
     coefficients: FxHashMap<Value, Value>,
-    counts: OpCounts,
 }
 
-impl<'a> Lowering<'a> {
-    fn new(
-        fhe: &'a Body<Fhe>,
-        interface: &'a Interface,
-        switches: Switches,
-        plaintexts: PrimaryMap<PlaintextId, Plaintext>,
-    ) -> Self {
-        Self {
-            fhe,
-            interface,
-            rns: Rns(&interface.params.moduli),
-            switches,
-            poly: Builder::new(),
-            values: Vec::with_capacity(fhe.len()),
-            plaintexts,
-            plaintext_ids: FxHashMap::default(),
-            divisions: FxHashMap::default(),
-            gadgets: FxHashMap::default(),
-            decompositions: Vec::new(),
-            decomposed: FxHashMap::default(),
-            coefficients: FxHashMap::default(),
-            counts: OpCounts::default(),
-        }
-    }
-
-    /// Lowers the next op, or the next two key switches, and mods down what is not `deferred`.
-    fn lower_group(&mut self, ops: &[Value], deferred: &[[bool; 2]], plans: &[Plan]) {
-        self.poly.loc = self.fhe.loc(ops[0]);
-        let results = match switch::switched(&self.fhe[ops[0]]) {
-            Some(_) => self.key_switches(ops),
-            None => smallvec![self.lower(ops[0])],
-        };
-        let mut parts: SmallVec<[Part; 4]> = results.iter().flatten().copied().collect();
-        let size = results[0].len();
-        self.mod_down(&mut parts, |index| {
-            let (op, polynomial) = (ops[index / size].index(), index % size);
-            let with_coefficients = plans[op].short_cut && polynomial + 1 == size;
-            (!deferred[op][polynomial.min(1)]).then_some(ModDown { with_coefficients })
-        });
-        for (index, &op) in ops.iter().enumerate() {
-            let parts = Parts::from(&parts[index * size..][..size]);
-            if let Some(hint) = plans[op.index()].digits_for {
-                self.start_digits(op, &parts, hint);
+impl Lowering<'_> {
+    fn lower_next(&mut self) {
+        let first = Value::new(self.values.len());
+        self.poly.loc = self.rlwe.loc(first);
+        let results = match self.rlwe[first] {
+            Op::HintProduct { digits, .. } => self.hint_products(digits, &self.pair(first)),
+            Op::ModDown { .. } => self.mod_downs(&self.pair(first)),
+            Op::Rescale { t, .. } => {
+                let dividends: Vec<_> =
+                    self.pair(first).iter().map(|&op| self.dividend(op)).collect();
+                self.divider.rescale(&mut self.poly, &dividends, self.rlwe.ty(first).basis, t)
             }
-            self.values.push(parts);
+            _ => smallvec![self.lower(first)],
+        };
+        self.values.extend(results);
+    }
+
+    /// `first`, and the next op if that does the same to another polynomial.
+    fn pair(&self, first: Value) -> Pair {
+        let (body, second) = (self.rlwe, Value::new(first.index() + 1));
+        let is_alike = second.index() < body.len()
+            && body.ty(first) == body.ty(second)
+            && match (body[first], body[second]) {
+                (Op::HintProduct { digits: a, .. }, Op::HintProduct { digits: b, .. }) => a == b,
+                (Op::ModDown { .. }, Op::ModDown { .. }) => true,
+                (Op::Rescale { x, t }, Op::Rescale { x: y, t: u }) => {
+                    t == u && body.ty(x).lowered() == body.ty(y).lowered()
+                }
+                _ => false,
+            };
+        if is_alike { smallvec![first, second] } else { smallvec![first] }
+    }
+
+    fn lower(&mut self, value: Value) -> Value {
+        let (ty, rns) = (*self.rlwe.ty(value), self.rns);
+        let mut op = self.rlwe[value];
+        if let Op::Digit { digits, index } = op {
+            return self.decomposer.digit(&mut self.poly, digits, index.into());
+        }
+        op.map_operands(|x| self.values[x.index()]);
+        let poly = &mut self.poly;
+        match op {
+            Op::Input { of } => poly.input(of, ty.basis),
+            Op::Zero {} => poly.zero(ty.basis),
+            Op::Output { x, of } => poly.output(x, of),
+            Op::Drop { x } => poly.take(x, ty.basis),
+            Op::Add { a, b } => poly.add(a, b),
+            Op::Sub { a, b } => poly.sub(a, b, ty.basis),
+            Op::Mul { a, b } => poly.mul(a, b),
+            Op::AddInteger { x, value } => {
+                let residue =
+                    |id, q| if ty.special.contains(id) { 0 } else { modular::from_f64(value, q) };
+                poly.add_const(x, &rns.constants(ty.basis, residue))
+            }
+            Op::AddUnit { x, limb } => {
+                poly.add_const(x, &rns.constants(ty.basis, |id, _| u32::from(id.0 == limb)))
+            }
+            Op::MulInteger { x, value } => {
+                poly.mul_const(x, &rns.constants(ty.basis, |_, q| modular::from_f64(value, q)))
+            }
+            Op::MulRatio { x, numerator, denominator } => {
+                let ratio = |_, q| divide(modular::from_f64(numerator, q), denominator, q);
+                poly.mul_const(x, &rns.constants(ty.basis, ratio))
+            }
+            Op::Aut { x, galois } => poly.aut(x, galois),
+            Op::Decompose { x, gadget } => {
+                let coefficients = self.coefficients.get(&self.rlwe[value].operands()[0]).copied();
+                self.decomposer.start(poly, value, x, coefficients, gadget, ty.basis);
+                x
+            }
+            _ => unreachable!("the other ops are lowered in pairs"),
         }
     }
 
-    /// The polynomials of `x`, raised or not.
-    fn parts(&self, x: Value) -> Parts {
-        self.values[x.index()].clone()
-    }
-
-    /// The polynomials of `x`, of which only those that `may_stay` are still raised.
-    fn parts_where(&mut self, x: Value, may_stay: impl Fn(usize, Divisor) -> bool) -> Parts {
-        let before = self.parts(x);
-        let must_go = |index: usize| before[index].raised.is_some_and(|by| !may_stay(index, by));
-        if !(0..before.len()).any(must_go) {
-            return before;
+    /// Each digit in turn is extended, and multiplied for both polynomials while it is at hand.
+    fn hint_products(&mut self, digits: Value, ops: &[Value]) -> Pair {
+        let basis: Basis = self.rlwe.ty(digits).basis;
+        let mut sums = [None; 2];
+        for digit in 0..self.decomposer.count(digits) {
+            let extended = self.decomposer.digit(&mut self.poly, digits, digit);
+            for (sum, &op) in sums.iter_mut().zip(ops) {
+                let Op::HintProduct { hint, index, .. } = self.rlwe[op] else { continue };
+                let row =
+                    self.poly.input(Polynomial::Hint { hint, digit: digit as u8, index }, basis);
+                self.poly.multiply_add(sum, extended, row);
+            }
         }
-        let mut parts = before.clone();
-        self.mod_down(&mut parts, |index| must_go(index).then_some(ModDown::default()));
-        self.values[x.index()] = parts.clone();
-        parts
+        sums.into_iter().flatten().collect()
     }
 
-    /// The polynomials of `x`, none of them raised.
-    fn settled(&mut self, x: Value) -> Parts {
-        self.parts_where(x, |_, _| false)
+    fn mod_downs(&mut self, ops: &[Value]) -> Pair {
+        let dividends: Vec<_> = ops.iter().map(|&op| self.dividend(op)).collect();
+        let quotients = self.divider.mod_down(&mut self.poly, &dividends);
+        for (&op, quotient) in ops.iter().zip(&quotients) {
+            self.coefficients.extend(quotient.coefficients.map(|coefficients| (op, coefficients)));
+        }
+        quotients.iter().map(|quotient| quotient.value).collect()
+    }
+
+    /// The operand of a mod-down or a rescale.
+    fn dividend(&self, op: Value) -> Dividend {
+        let x = self.rlwe[op].operands()[0];
+        let wants_coefficients = matches!(self.rlwe[op], Op::ModDown { coefficients: true, .. });
+        Dividend { value: self.values[x.index()], ty: *self.rlwe.ty(x), wants_coefficients }
     }
 }

@@ -30,7 +30,7 @@ pub(super) fn check(module: &Module<Fhe>) -> PassResult<()> {
 
 fn is_managed(module: &Module<Fhe>, value: Value) -> bool {
     match module.body[value] {
-        Op::Assume { .. } | Op::Bootstrap { .. } => false,
+        Op::Assume { .. } | Op::Bootstrap { .. } | Op::Refreshed { .. } => false,
         Op::Rotate { hint: None, .. } | Op::Relinearize { hint: None, .. } => false,
         Op::Output { .. } => true,
         _ => module.body.ty(value).limbs > 0,
