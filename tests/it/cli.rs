@@ -65,7 +65,7 @@ fn after_stops_at_a_pass_and_all_can_be_read_back() {
     assert!(unmanaged.contains("fhe.mul") && !unmanaged.contains("relinearize"));
     here.f1c(&["--emit=ir", "square.fhe", "--after", "all", "-o", "all.mlir"]).ok();
     let all = fs::read_to_string(here.path("all.mlir")).unwrap();
-    assert!(all.contains("// after manage-noise") && all.contains("// after mem-to-f1"));
+    assert!(all.contains("// after place-rescales") && all.contains("// after mem-to-f1"));
     let uncommented: Vec<_> = all.lines().filter(|line| !line.starts_with("// after")).collect();
     let again = here.f1c(&["opt", "all.mlir", "--split-input-file"]).ok();
     assert_eq!(again.lines().collect::<Vec<_>>(), uncommented);
@@ -77,7 +77,7 @@ fn opt_runs_the_passes_that_it_is_given_and_accounts_for_them() {
     here.f1c(&["square.fhe", "--after", "array-to-fhe", "-o", "in.mlir"]).ok();
     let outcome =
         here.f1c(&["opt", "in.mlir", "--passes=manage-noise", "--statistics", "--timing"]);
-    assert!(outcome.stderr.starts_with("manage-noise: "), "{}", outcome.stderr);
+    assert!(outcome.stderr.starts_with("place-rescales: "), "{}", outcome.stderr);
     assert!(outcome.stderr.contains("100.0%  total"), "{}", outcome.stderr);
     assert!(outcome.ok().contains("fhe.relinearize"));
     let wrong = here.f1c(&["opt", "in.mlir", "--passes=poly-to-rvec"]);

@@ -74,5 +74,5 @@ fn damaged_text_is_refused_or_read_but_never_panics() {
             }
         }
     }
-    assert!((900..1800).contains(&refused), "{refused}");
+    assert!((1050..2100).contains(&refused), "{refused}");
 }

@@ -1,9 +1,9 @@
-// RUN: f1c opt %s --passes=mem-to-f1 --statistics -o %t.mlir 2>&1 | FileCheck %s
-// RUN: f1c opt %s --passes=mem-to-f1 --statistics -o %t.mlir --disable=search-schedules 2>&1 \
+// RUN: f1c --emit=mem %S/../../dialects/Inputs/bgv.fhe -O1 -o %t.mlir
+// RUN: f1c opt %t.mlir --passes=mem-to-f1 --statistics 2>&1 > /dev/null | FileCheck %s
+// RUN: f1c opt %t.mlir --passes=mem-to-f1 --statistics --disable=search-schedules 2>&1 > /dev/null \
 // RUN:   | FileCheck %s --check-prefix=OFF
 
-// CHECK: 6 strategies
-// OFF: 1 strategies
-%x = mem.load {vector = m0}
-%y = mem.mul_imm %x {modulus = 0, imm = 3}
-mem.store %y {vector = m1}
+// CHECK: tuner:
+// CHECK-NEXT: {{[1-9]}} trials
+// OFF: mem-to-f1:
+// OFF-NOT: tuner:

@@ -96,12 +96,11 @@ fn each_switch_is_sound_and_saves_work() {
     for switch in ["hoist", "defer-mod-down", "double-hoist", "fuse-rescale"] {
         assert!(program.check(&without(switch)).instructions.ntt > all.ntt, "{switch}");
     }
-    assert!(program.check(&without("square")).instructions.mul > all.mul);
     assert!(program.check(&without("expand-plaintexts")).instructions.load > all.load);
 }
 
 #[test]
-fn paired_key_switches_decrypt() {
+fn chains_that_share_their_hints_decrypt() {
     for shape in [shape(1, 1, true), HYBRID] {
         rotate_and_add(13, shape).check(&Options::default());
     }

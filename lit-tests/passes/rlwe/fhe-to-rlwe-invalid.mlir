@@ -1,4 +1,4 @@
-// RUN: f1c opt %s --passes=fhe-to-poly --split-input-file --verify-diagnostics
+// RUN: f1c opt %s --passes=fhe-to-rlwe --split-input-file --verify-diagnostics
 
 // expected-error @+1 {{this `fhe.input` is not managed code}}
 %x = fhe.input {ct = 0} : !fhe.ct
