@@ -1,7 +1,7 @@
 // RUN: f1c opt %s --passes=assign-hints | FileCheck %s
 
 // Listing 1 serves where much noise is allowed, and a special prime where little is.
-// CHECK: {key = galois(5), limbs = 2, digit_limbs = 1, error_multiple
+// CHECK: {key = galois(5), limbs = 2, digit_limbs = 1, special = [],
 // CHECK: {key = galois(25), limbs = 2, digit_limbs = 1, special = [2],
 // CHECK: fhe.rotate %0 {steps = 1, hint = 0}
 // CHECK: fhe.rotate %1 {steps = 2, hint = 1}

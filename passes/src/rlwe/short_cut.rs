@@ -23,7 +23,7 @@ struct KeySwitch {
 pub fn run(mut module: Module<Rlwe>, context: &mut Context) -> PassResult<Module<Rlwe>> {
     let body = &mut module.body;
     let key_switch = |(_, op): (_, &Op)| {
-        let Op::HintProduct { digits, hint, index: 0 } = *op else { return None };
+        let Op::HintProduct { digits, hint, index: 1 } = *op else { return None };
         let Op::Decompose { x, .. } = body[digits] else { return None };
         Some(KeySwitch { x, hint, extended_limbs: body.ty(digits).basis.len() })
     };
