@@ -63,9 +63,8 @@ pub fn read_source(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Ir> {
     if files::is_bundle(path) {
-        return Err(
-            Error::file(path, "this is not a source").help("`f1c run` and `f1c sim` take bundles")
-        );
+        return Err(Error::file(path, "this is not a source")
+            .help("a bundle is already compiled, and can be run or simulated"));
     }
     match read_ir_text(path)? {
         Some(text) => parse_ir(path, text, options),
@@ -91,7 +90,7 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 /// Parses and verifies `text`, which came from `path`.
 pub(crate) fn parse_ir(path: &Path, text: String, options: &CompileOptions) -> Result<Ir> {
     if !options.defines.is_empty() || options.scheme.is_some() || !options.calibrate.is_empty() {
-        let error = Error::usage("-D, --scheme and --calibrate do not apply to f1c's own IR");
+        let error = Error::usage("f1c's own IR takes no definitions, scheme or calibration");
         return Err(error.help("its scheme and ranges are among the module's attributes"));
     }
     Ir::parse(&path.display().to_string(), text)

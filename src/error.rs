@@ -1,4 +1,4 @@
-//! Why a command failed, and how messages about the user's files are drawn.
+//! Why a step failed, and how messages about the user's files are drawn.
 
 use std::fmt::{self, Display};
 use std::io;
@@ -10,6 +10,7 @@ use codespan_reporting::files::SimpleFiles;
 use codespan_reporting::term::termcolor::{Buffer, WriteColor};
 use codespan_reporting::term::{self, Config};
 use f1c_dialects::{Diagnostic, Severity};
+use f1c_target::interface::Input;
 use f1c_target::source::{Loc, SourceFile, Sources, Span};
 
 /// The most calls and loop iterations shown under one message.
@@ -20,14 +21,17 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A fault in the user's program, data, files or call. It displays as the command line shows it.
 pub struct Error {
-    cause: Cause,
+    pub(crate) cause: Cause,
     diagnostics: Vec<Diagnostic>,
     sources: Arc<Sources>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Cause {
+/// What a caller may want to treat apart.
+#[derive(PartialEq)]
+pub(crate) enum Cause {
     Input,
+    /// The input of this name was not given.
+    Missing(String),
     Usage,
     ClosedPipe,
 }
@@ -41,6 +45,12 @@ impl Error {
     /// A wrong call.
     pub(crate) fn usage(message: impl Display) -> Self {
         Self { cause: Cause::Usage, ..Self::new(message) }
+    }
+
+    /// An input that was needed, and not given.
+    pub(crate) fn missing(Input { name, shape, .. }: &Input) -> Self {
+        let error = Self::new(format!("input `{name}`, of shape {shape:?}, is not given"));
+        Self { cause: Cause::Missing(name.clone()), ..error }
     }
 
     /// A fault of the file at `path` as a whole.
@@ -96,22 +106,6 @@ impl Error {
     /// The diagnostics, and what their locations refer to.
     pub(crate) fn diagnostics(&self) -> (&[Diagnostic], &Sources) {
         (&self.diagnostics, &self.sources)
-    }
-
-    /// 1 for a fault in the user's files, 2 for a wrong call; 0 if the reader of the results left.
-    pub(crate) fn exit_status(&self) -> u8 {
-        match self.cause {
-            Cause::ClosedPipe => 0,
-            Cause::Input => 1,
-            Cause::Usage => 2,
-        }
-    }
-
-    /// Shows this on standard error.
-    pub(crate) fn report(&self) {
-        if self.cause != Cause::ClosedPipe {
-            crate::terminal::report(&self.diagnostics, &self.sources);
-        }
     }
 }
 

@@ -16,8 +16,13 @@
 //! println!("{} cycles on F1", stats.cycles);
 //! # Ok::<(), f1c::Error>(())
 //! ```
+//!
+//! A [`Builder`] makes a source without a text. [`Program::keygen`] starts the same run as the
+//! separate steps of a client and a server. Nothing here prints.
 
+// The command line. No other module imports it.
 mod commands;
+
 mod compile;
 mod data;
 mod error;
@@ -26,8 +31,8 @@ mod frontend;
 mod host;
 mod import;
 mod library;
+mod progress;
 mod report;
-mod terminal;
 mod trace_noise;
 
 #[doc(hidden)]
@@ -36,16 +41,18 @@ pub use error::{Error, Result};
 pub use f1c_chip::Stats;
 pub use f1c_passes::Level;
 pub use f1c_target::arch::Arch;
-pub use library::{Compiler, Inputs, Outputs, Program, Source};
+pub use library::{
+    Array, Builder, Compiler, Inputs, Outputs, Program, PublicKey, Query, Reply, SecretKey, Source,
+};
 
 /// What the binary, the tests and the benchmarks need. It may change in any release.
 #[doc(hidden)]
 #[allow(unused_imports)]
 pub mod internal {
-    pub use crate::commands::main;
+    pub use crate::commands::{main, terminal};
 
     macro_rules! expose {
         ($($module:ident),*) => {$(pub mod $module { pub use crate::$module::*; })*};
     }
-    expose!(compile, data, explore, frontend, host, report, terminal, trace_noise);
+    expose!(compile, data, explore, frontend, host, progress, report, trace_noise);
 }

@@ -7,7 +7,8 @@ use f1c_dialects::Diagnostic;
 use f1c_target::arch::{Arch, FileError};
 use f1c_target::source::{SourceFile, Sources, Span};
 
-use crate::{Error, Result, data, report, terminal};
+use super::terminal;
+use crate::{Error, Result, data, report};
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 

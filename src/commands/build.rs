@@ -7,9 +7,10 @@ use f1c_dialects::Ir;
 use f1c_passes::{Options, Pass, PassManager};
 
 use super::ir_output::{self, IrFlags};
-use super::program::{self, CompilerFlags};
-use crate::host::files;
-use crate::{Error, Result, compile, terminal};
+use super::program::CompilerFlags;
+use super::terminal;
+use crate::host::{files, ledger};
+use crate::{Error, Result, Source, compile, progress};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -78,22 +79,23 @@ pub fn run(args: Args) -> Result<()> {
     if !prints_ir && output.as_deref().is_some_and(|output| output == ir_output::STDOUT) {
         return Err(Error::usage("a bundle is binary, so `-o` must name a file"));
     }
-    let options = args.flags.options()?;
-    let ir = program::read_source(source, &options)?;
-    if let Some(output) = output.as_deref().filter(|&output| output != ir_output::STDOUT) {
-        files::refuse_overwrite(output, args.flags.files().chain([source]))?;
-    }
-    let mut manager = PassManager::new(&options.passes);
+    ledger::reserve(output.iter().filter(|&output| output != ir_output::STDOUT))?;
+    let Source { ir, options, .. } = args.flags.source(source)?;
+    let mut manager = PassManager::new(&options);
     manager.verify_each |= args.ir.verify_each;
     if prints_ir {
-        let passes = passes_to_run(&args, &ir, &options.passes)?;
+        let passes = passes_to_run(&args, &ir, &options)?;
         ir_output::write(output.as_deref(), |out| {
             print_stages(out, &args, &mut manager, ir, &passes)
         })?;
     } else {
-        let bundle = program::run_pipeline(&mut manager, ir)?;
-        let _spinner = terminal::spinner("writing the bundle");
-        files::write_bundle(&output.expect("a bundle has a default name"), &bundle)?;
+        let output = output.expect("a bundle has a default name");
+        files::spare_source(&output)?;
+        let step = progress::step("compiling");
+        let bundle = compile::run_pipeline(&mut manager, ir, |stage| step.rename(stage))?;
+        drop(step);
+        terminal::report(&manager.diagnostics, compile::sources(&bundle));
+        files::write_bundle(&output, &bundle)?;
     }
     args.ir.show_reports(&manager.reports);
     Ok(())
@@ -144,7 +146,7 @@ fn print_stages(
         print(out, &ir)?;
     }
     // A spinner would be drawn into the text of the stages.
-    let spinner = (!prints_all).then(|| terminal::spinner("compiling"));
+    let step = (!prints_all).then(|| progress::step("compiling"));
     let mut printed = Ok(());
     let ir = compile::run_passes(manager, passes, ir, |pass, ir| {
         if prints_all && printed.is_ok() {
@@ -152,7 +154,7 @@ fn print_stages(
                 .and_then(|()| print(out, ir));
         }
     })?;
-    drop(spinner);
+    drop(step);
     terminal::report(&std::mem::take(&mut manager.diagnostics), &ir.header().sources);
     Ok(if prints_all { printed } else { print(out, &ir) }?)
 }

@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
+use f1c_target::bundle::Needed;
 use f1c_target::source::Sources;
 use serde_json::json;
 
 use super::party::BundleArg;
+use super::terminal;
 use crate::data::{outputs_json, outputs_text, tolerances_json};
-use crate::host::files;
-use crate::{Result, error, report, terminal};
+use crate::{Reply, Result, SecretKey, error, report};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,15 +27,13 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let bundle = args.bundle.read()?;
-    let context = args.bundle.context(&bundle)?;
-    let key = files::parse(&args.secret, |file| context.read_secret_key(file))?;
-    let (interface, no_sources) = (&bundle.interface, Sources::default());
+    let program = args.bundle.read(Needed::Interface)?;
+    let key = SecretKey::load(&program, &args.secret)?;
+    let (interface, no_sources) = (program.interface(), Sources::default());
     let of_key = Vec::from_iter(report::secret_key_warning(&args.secret));
     terminal::report(&of_key, &no_sources);
-    let decrypt = |file: &[u8]| context.decrypt(&key, &context.read_outputs(&key, file)?);
-    let arrays = files::parse(&args.ciphertexts, decrypt)?;
-    let of_outputs = report::output_warnings(interface, &arrays);
+    let outputs = program.decrypt(&key, &Reply::load(&key, &args.ciphertexts)?)?;
+    let (arrays, of_outputs) = (outputs.arrays, outputs.diagnostics);
     terminal::report(&of_outputs, &no_sources);
     if !args.json {
         return terminal::print(outputs_text(interface, &arrays));

@@ -3,13 +3,12 @@
 use std::path::PathBuf;
 
 use f1c_target::bundle::Needed;
-use f1c_target::container::Kind;
 
 use super::inputs::InputArgs;
-use super::party::{BundleArg, Party, SeedFlag, input_files, read_bundle, warn_if_insecure};
-use crate::Result;
-use crate::host::program::HostProgram;
-use crate::host::{client, files};
+use super::party::{BundleArg, SeedFlag, warn_if_insecure};
+use crate::host::ledger;
+use crate::library::Party;
+use crate::{PublicKey, Result};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,20 +27,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let sources = input_files(&args.inputs).chain([&*args.bundle.path, &args.public]);
-    files::refuse_overwrite(&args.output, sources)?;
-    let bundle = read_bundle(&args.bundle.path, Needed::Promises)?;
-    let context = args.bundle.context(&bundle)?;
-    warn_if_insecure(&bundle.interface, "ciphertexts");
-    let key = files::parse(&args.public, |file| context.read_public_key(file))?;
-    let inputs = Party::Client.inputs(&args.inputs, &bundle.interface)?;
-    if let Some(code) = &bundle.code {
-        // This is the last chance to notice a broken `assume`.
-        HostProgram::new(&bundle.interface, code)?.run(&inputs)?;
-    }
-    let mut entropy = client::entropy(args.seed.get())?;
-    let encrypted = client::encrypt(&context, &key, &inputs, &mut entropy)?;
-    files::write(&args.output, |out| {
-        out.write_all(&context.ciphertexts_file(Kind::Inputs, &encrypted))
-    })
+    ledger::reserve([&args.output])?;
+    let mut program = args.bundle.read(Needed::Promises)?;
+    warn_if_insecure(program.interface(), "ciphertexts");
+    program.options.insecure_seed = args.seed.get();
+    let key = PublicKey::load(&program, &args.public)?;
+    let inputs = args.inputs.read_as(Party::Client, program.interface())?;
+    program.encrypt(&key, &inputs)?.save(&args.output)
 }

@@ -2,15 +2,11 @@
 
 use std::path::PathBuf;
 
-use f1c_dialects::Stage;
-use f1c_dialects::array::Array;
-use f1c_passes::PassManager;
-use f1c_passes::array::{FIT_FUNCTIONS, interpret};
-
 use super::inputs::InputArgs;
-use super::program::{CompilerFlags, read_source, run_pass};
+use super::program::CompilerFlags;
+use super::terminal;
 use crate::data::{Tensor, outputs_json, outputs_text};
-use crate::{Error, Result, terminal};
+use crate::{Error, Result};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,17 +23,14 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let options = args.flags.options()?;
-    let ir = read_source(&args.source, &options)?;
-    let ir = run_pass(&mut PassManager::new(&options.passes), &FIT_FUNCTIONS, ir)?;
-    let module = Array::unwrap(ir).expect("the pass keeps the dialect");
-    let interface = &module.header.interface;
-    let inputs = args.inputs.read(interface, |_| true)?;
-    let outputs = interpret(&module.body, interface.params.t, &inputs)
-        .map_err(|broken| Error::located([broken], module.header.sources.clone()))?;
-    let outputs: Vec<_> = outputs.into_iter().flatten().collect();
+    let source = args.flags.source(&args.source)?;
+    let header = source.ir.header();
+    let interface = &header.interface;
+    let outputs = source.eval(&args.inputs.read(interface)?)?;
+    terminal::report(&outputs.diagnostics, &header.sources);
+    let outputs = outputs.arrays;
     for (output, data) in interface.outputs.iter().zip(&outputs) {
-        let array = Tensor { shape: output.shape.clone(), data: data.to_vec() };
+        let array = Tensor { shape: output.shape.clone(), data: data.clone() };
         if let Some(fault) = array.find_fault(|_| None) {
             return Err(Error::new(format!("output `{}`{fault}", output.name)));
         }

@@ -2,15 +2,13 @@
 
 use std::path::PathBuf;
 
-use f1c_client::Context;
 use f1c_target::bundle::Needed;
-use f1c_target::container::Kind;
 
 use super::inputs::InputArgs;
-use super::party::{ModelFlags, Party, input_files, read_bundle};
-use crate::host::files;
-use crate::host::server::Server;
-use crate::{Error, Result};
+use super::party::{ModelFlags, read_bundle};
+use crate::host::ledger;
+use crate::library::Party;
+use crate::{PublicKey, Query, Result};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,17 +31,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let named = [&*args.bundle, &args.ciphertexts, &args.public];
-    files::refuse_overwrite(&args.output, input_files(&args.plain).chain(named))?;
-    let bundle = read_bundle(&args.bundle, Needed::Whole)?;
-    let context =
-        Context::new(&bundle.interface).map_err(|error| Error::file(&args.bundle, error))?;
-    let server = Server::new(&bundle)?;
-    let key = files::parse(&args.public, |file| context.read_public_key(file))?;
-    let inputs = files::parse(&args.ciphertexts, |file| context.read_inputs(&key, file))?;
-    let host_arrays = server.host_arrays(&Party::Server.inputs(&args.plain, &bundle.interface)?)?;
-    let outputs = server.execute(&context, &key, &inputs, &host_arrays, &args.model.options())?;
-    files::write(&args.output, |out| {
-        out.write_all(&context.ciphertexts_file(Kind::Outputs, &outputs))
-    })
+    ledger::reserve([&args.output])?;
+    let mut program = read_bundle(&args.bundle, Needed::Whole)?;
+    program.options = args.model.options();
+    let key = PublicKey::load(&program, &args.public)?;
+    let query = Query::load(&key, &args.ciphertexts)?;
+    let plain = args.plain.read_as(Party::Server, program.interface())?;
+    program.execute(&key, &query, &plain)?.save(&args.output)
 }

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use f1c_dialects::Ir;
 
 use super::program::{self, CompilerFlags};
-use super::sim::refuse_overwrites;
+use super::terminal;
 use crate::explore::{self, Axes, Journal, Results, Sweep};
-use crate::host::{self, files};
-use crate::{CompileOptions, Error, Result, terminal};
+use crate::host::{self, files, ledger};
+use crate::{CompileOptions, Error, Result};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -43,8 +43,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let inputs = args.programs.iter().map(PathBuf::as_path).chain(args.flags.files());
-    refuse_overwrites(&[&args.csv, &args.plot], inputs)?;
+    ledger::reserve([&args.csv, &args.plot].into_iter().flatten())?;
     let sweep = args.sweep()?;
     let journal = args.journal(&sweep)?;
     let threads = args.threads.map_or(0, usize::from);
@@ -115,7 +114,7 @@ fn read(path: &Path, options: &CompileOptions) -> Result<Ir> {
     if files::is_bundle(path) {
         return explore::lift(&files::read_bundle(path)?);
     }
-    match program::read_source(path, options)? {
+    match program::read_source(path, options)?.ir {
         Ir::Mem(_) | Ir::F1(_) => Err(Error::file(path, "this is already scheduled for one chip")),
         ir => Ok(ir),
     }

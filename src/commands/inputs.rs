@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use f1c_passes::array::Elements;
 use f1c_target::interface::{Input, Interface};
 
 use super::program::assignment;
+use super::terminal;
 use crate::data::{self, Tensor};
-use crate::{Error, Result};
+use crate::library::Party;
+use crate::{Error, Inputs, Result};
 
 /// INPUTS. `--input` goes before `--inputs`, and `--random` fills what is left.
 #[derive(clap::Args, Clone, Debug, Default)]
@@ -25,37 +26,35 @@ pub struct InputArgs {
 }
 
 impl InputArgs {
-    /// For each input, its checked elements if it is `wanted`, else `None`.
-    pub fn read(
-        &self,
-        interface: &Interface,
-        wanted: impl Fn(&Input) -> bool,
-    ) -> Result<Vec<Option<Elements>>> {
-        let t = interface.params.t;
-        let given = self.given(&interface.inputs)?;
-        let elements = |(index, (input, array)): (usize, (&Input, _))| match (array, self.random) {
-            _ if !wanted(input) => Ok(None),
-            (Some(array), _) => data::accept(input, t, array).map(Some),
-            (None, Some(seed)) => Ok(Some(data::random_input(input, index, t, seed))),
-            (None, None) => Err(missing(input)),
-        };
-        interface.inputs.iter().zip(given).enumerate().map(elements).collect()
-    }
-
-    fn given(&self, inputs: &[Input]) -> Result<Vec<Option<Tensor>>> {
-        let mut given = vec![None; inputs.len()];
+    /// Reads the files that these flags name.
+    pub fn read(&self, interface: &Interface) -> Result<Inputs> {
+        let mut inputs = Inputs { seed: self.random, ..Inputs::new() };
         for (name, text) in &self.input {
-            let index = data::find_input(inputs, name)?;
-            if given[index].replace(read_one(&inputs[index], text)?).is_some() {
+            let input = &interface.inputs[data::find_input(&interface.inputs, name)?];
+            let Tensor { shape, data } = read_one(input, text)?;
+            if inputs.given.insert(name.clone(), (Some(shape), data)).is_some() {
                 return Err(Error::usage(format!("`--input` gives `{name}` twice")));
             }
         }
         if let Some(path) = &self.inputs {
-            for (name, array) in data::read_object(path)? {
-                given[data::find_input(inputs, &name)?].get_or_insert(array);
+            for (name, Tensor { shape, data }) in data::read_object(path)? {
+                inputs.given.entry(name).or_insert((Some(shape), data));
             }
         }
-        Ok(given)
+        Ok(inputs)
+    }
+
+    /// [`Self::read`], with a warning of any `--input` that is not for `party` to give.
+    pub fn read_as(&self, party: Party, interface: &Interface) -> Result<Inputs> {
+        let is_named = |input: &&Input| self.input.iter().any(|(name, _)| *name == input.name);
+        let owner = if party == Party::Server { "encrypt" } else { "exec" };
+        let named = interface.inputs.iter().filter(is_named);
+        for Input { name, .. } in named.filter(|input| !party.gives(input)) {
+            terminal::message(format_args!(
+                "warning: input `{name}` is ignored; `f1c {owner}` reads it"
+            ));
+        }
+        self.read(interface)
     }
 }
 
@@ -75,9 +74,4 @@ fn read_one(input: &Input, text: &str) -> Result<Tensor> {
             Ok(array)
         }
     }
-}
-
-fn missing(Input { name, shape, .. }: &Input) -> Error {
-    Error::new(format!("input `{name}`, of shape {shape:?}, is not given"))
-        .help(format!("pass `--input {name}=FILE`, `--inputs ALL.json` or `--random SEED`"))
 }

@@ -8,8 +8,9 @@ use std::time::Duration;
 use f1c_dialects::Style;
 use f1c_passes::PassReport;
 
+use super::terminal;
 use crate::host::files;
-use crate::{Result, terminal};
+use crate::{Result, progress};
 
 /// The name of a file that stands for standard output.
 pub const STDOUT: &str = "-";
@@ -66,7 +67,7 @@ impl IrFlags {
 
 /// Writes a module's text. A spinner would be drawn into it where both go to a terminal.
 pub fn print(out: &mut dyn Write, ir: impl Display) -> io::Result<()> {
-    let _spinner = (!io::stdout().is_terminal()).then(|| terminal::spinner("printing the IR"));
+    let _step = (!io::stdout().is_terminal()).then(|| progress::step("printing the IR"));
     writeln!(out, "{ir}")?;
     out.flush()
 }

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
+use f1c_target::bundle::Needed;
+
 use super::party::{BundleArg, SeedFlag, warn_if_insecure};
-use crate::host::client;
-use crate::host::files::{self, Staged};
-use crate::{Error, Result, terminal};
+use crate::host::ledger;
+use crate::{Error, Result, progress};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,33 +26,18 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    args.check_paths()?;
-    let bundle = args.bundle.read()?;
-    let context = args.bundle.context(&bundle)?;
-    warn_if_insecure(&bundle.interface, "keys");
-    let (secret, public) = client::keygen(&context, &mut client::entropy(args.seed.get())?);
-    let _spinner = terminal::spinner("writing the keys");
-    // Neither file takes its name until both are whole.
-    let public =
-        Staged::public(&args.public, |out| out.write_all(&context.public_key_file(&public)))?;
-    Staged::secret(&args.secret, &context.secret_key_file(&secret), args.force)?.commit()?;
-    public.commit()
-}
-
-impl Args {
-    fn check_paths(&self) -> Result<()> {
-        files::refuse_overwrite(&self.secret, [&self.bundle.path])?;
-        files::refuse_overwrite(&self.public, [&self.bundle.path])?;
-        if files::resolve(&self.secret) == files::resolve(&self.public) {
-            return Err(Error::file(
-                &self.secret,
-                "the secret and the public key need a file each",
-            ));
-        }
-        if self.secret.is_file() && !self.force {
-            let help = "`--force` replaces it; what was encrypted under it is then lost";
-            return Err(Error::file(&self.secret, "this file exists").help(help));
-        }
-        Ok(())
+    ledger::reserve([&args.secret, &args.public])?;
+    let mut program = args.bundle.read(Needed::Interface)?;
+    if args.secret.is_file() && !args.force {
+        let help = "`--force` replaces it; what was encrypted under it is then lost";
+        return Err(Error::file(&args.secret, "this file exists").help(help));
     }
+    warn_if_insecure(program.interface(), "keys");
+    program.options.insecure_seed = args.seed.get();
+    let (secret, public) = program.keygen()?;
+    let _step = progress::step("writing the keys");
+    // Neither file takes its name until both are whole.
+    let public = public.stage(&args.public)?;
+    secret.stage(&args.secret, args.force)?.commit()?;
+    public.commit()
 }

@@ -19,6 +19,7 @@ mod program;
 mod run;
 mod sim;
 mod strip;
+pub mod terminal;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -27,7 +28,9 @@ use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 use f1c_dialects::nearest_name;
 
-use crate::{Error, Result, terminal};
+use crate::error::Cause;
+use crate::host::ledger;
+use crate::{Error, Result};
 
 /// An optimising compiler and cycle model for F1, the accelerator for fully homomorphic encryption
 #[derive(Parser)]
@@ -86,13 +89,26 @@ enum Command {
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     terminal::enable_progress();
-    match parse().and_then(dispatch) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            error.report();
-            ExitCode::from(error.exit_status())
+    ledger::start();
+    parse().and_then(dispatch).map_or_else(report, |()| ExitCode::SUCCESS)
+}
+
+/// Shows `error`, unless it is that the reader of the results left, and gives its exit status.
+fn report(mut error: Error) -> ExitCode {
+    let status = match &error.cause {
+        Cause::ClosedPipe => return ExitCode::SUCCESS,
+        Cause::Input => 1,
+        Cause::Usage => 2,
+        Cause::Missing(name) => {
+            let help =
+                format!("pass `--input {name}=FILE`, `--inputs ALL.json` or `--random SEED`");
+            error = error.help(help);
+            1
         }
-    }
+    };
+    let (diagnostics, sources) = error.diagnostics();
+    terminal::report(diagnostics, sources);
+    ExitCode::from(status)
 }
 
 /// Parses the command line. To clap, a misspelt or misplaced command is a source, which would give

@@ -3,13 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use f1c_client::Context;
-use f1c_passes::array::Elements;
-use f1c_target::bundle::{Bundle, Needed};
-use f1c_target::interface::{Input, InputKind, Interface};
+use f1c_target::bundle::Needed;
+use f1c_target::interface::Interface;
 
-use super::inputs::InputArgs;
+use super::terminal;
 use crate::host::{RunOptions, files};
-use crate::{Error, Result, terminal};
+use crate::{Error, Program, Result};
 
 /// The client's bundle. A source will not do, since both parties must hold the same compilation.
 #[derive(clap::Args)]
@@ -23,35 +22,32 @@ pub struct BundleArg {
 }
 
 impl BundleArg {
-    /// Reads the interface alone.
-    pub fn read(&self) -> Result<Bundle> {
-        read_bundle(&self.path, Needed::Interface)
-    }
-
-    /// Checks the interface of `bundle`, which was read from here, as a client must.
-    pub fn context<'a>(&self, bundle: &'a Bundle) -> Result<Context<'a>> {
-        let context = Context::new(&bundle.interface).map_err(|e| Error::file(&self.path, e))?;
+    /// Reads what is `needed` of the bundle, and refuses one that is not safe for a client.
+    pub fn read(&self, needed: Needed) -> Result<Program> {
+        let mut program = read_bundle(&self.path, needed)?;
+        let context = Context::new(program.interface()).map_err(|e| Error::file(&self.path, e))?;
         if self.insecure_unrounded {
             terminal::message("warning: with `--insecure-unrounded`, show the results to nobody");
-            return Ok(context.allow_unrounded());
-        }
-        context.check_rounding().map_err(|error| {
+        } else if let Err(error) = context.check_rounding() {
             let help = "if you wrote its IR yourself, `--insecure-unrounded` accepts it";
-            Error::file(&self.path, error).help(help)
-        })?;
-        Ok(context)
+            return Err(Error::file(&self.path, error).help(help));
+        }
+        program.allows_unrounded = self.insecure_unrounded;
+        Ok(program)
     }
 }
 
-/// Reads what is `needed` of a bundle that a party's command names.
-pub fn read_bundle(path: &Path, needed: Needed) -> Result<Bundle> {
-    let _spinner = terminal::spinner(format!("reading {}", path.display()));
-    files::read_bundle_part(path, needed).map_err(|error| {
+/// Reads what is `needed` of a bundle that a party's command names, and checks its interface.
+pub fn read_bundle(path: &Path, needed: Needed) -> Result<Program> {
+    let bundle = files::read_bundle_part(path, needed).map_err(|error| {
         if files::is_bundle(path) || !path.is_file() {
             return error;
         }
         error.help("compile a source first: `f1c SOURCE -o FILE.f1bin`")
-    })
+    })?;
+    let invalid = |why| Error::file(path, format_args!("the bundle is not valid: {why}"));
+    bundle.interface.validate().map_err(invalid)?;
+    Ok(bundle.into())
 }
 
 /// Warns that `what` may be broken, if `interface` promises no security.
@@ -98,31 +94,4 @@ impl SeedFlag {
             );
         })
     }
-}
-
-/// Who gives an input.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Party {
-    Client,
-    Server,
-}
-
-impl Party {
-    /// Reads this party's inputs, and warns of any `--input` that is the other's.
-    pub fn inputs(self, args: &InputArgs, interface: &Interface) -> Result<Vec<Option<Elements>>> {
-        let is_own = |input: &Input| (input.kind == InputKind::Plain) == (self == Self::Server);
-        let is_named = |input: &&Input| args.input.iter().any(|(name, _)| *name == input.name);
-        let owner = if self == Self::Server { "encrypt" } else { "exec" };
-        for Input { name, .. } in interface.inputs.iter().filter(is_named).filter(|i| !is_own(i)) {
-            terminal::message(format_args!(
-                "warning: input `{name}` is ignored; `f1c {owner}` reads it"
-            ));
-        }
-        args.read(interface, is_own)
-    }
-}
-
-/// The files that `args` may name.
-pub fn input_files(args: &InputArgs) -> impl Iterator<Item = &Path> {
-    args.input.iter().map(|(_, file)| Path::new(file)).chain(args.inputs.as_deref())
 }

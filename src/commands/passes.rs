@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use crate::{Result, terminal};
+use super::terminal;
+use crate::Result;
 
 #[derive(clap::Args)]
 pub struct Args {}

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use f1c_dialects::Ir;
-use f1c_passes::{KeySwitchChoice, Level, OffChipPolicy, Options, PassManager};
-use f1c_target::bundle::{Bundle, Needed};
+use f1c_passes::{KeySwitchChoice, Level, OffChipPolicy, Options};
+use f1c_target::bundle::Needed;
 
 use super::arch::read_arch;
+use super::terminal;
 use crate::compile::{self, CompileOptions};
 use crate::host::files;
-use crate::{Error, Result, terminal};
+use crate::{Compiler, Error, Program, Result, Source};
 
 /// A bundle, or a source with the compiler's flags.
 #[derive(clap::Args, Clone, Debug)]
@@ -22,9 +22,18 @@ pub struct ProgramArgs {
 }
 
 impl ProgramArgs {
-    /// Reads the bundle, or compiles the source and shows its warnings.
-    pub fn bundle(&self) -> Result<Bundle> {
-        self.flags.bundle(&self.program, Needed::Whole)
+    /// Reads what is `needed` of the bundle, or compiles the source and shows its warnings.
+    pub fn read(&self, needed: Needed) -> Result<Program> {
+        if !files::is_bundle(&self.program) {
+            let program = Compiler::from(self.flags.options()?).read(&self.program)?.compile()?;
+            terminal::report(&program.diagnostics, compile::sources(&program.bundle));
+            return Ok(program);
+        }
+        if self.flags != CompilerFlags::default() {
+            let error = Error::usage("the compiler's flags do not apply to a bundle");
+            return Err(error.help("name its source, which is then compiled with them"));
+        }
+        files::read_bundle_part(&self.program, needed).map(Program::from)
     }
 }
 
@@ -88,52 +97,17 @@ impl CompilerFlags {
         })
     }
 
-    /// Reads what is `needed` of the bundle at `path`, or compiles the source there and shows its warnings.
-    pub fn bundle(&self, path: &Path, needed: Needed) -> Result<Bundle> {
-        if files::is_bundle(path) {
-            if *self != Self::default() {
-                let error = Error::usage("the compiler's flags do not apply to a bundle");
-                return Err(error.help("name its source, which is then compiled with them"));
-            }
-            let _spinner = terminal::spinner(format!("reading {}", path.display()));
-            return files::read_bundle_part(path, needed);
-        }
-        let options = self.options()?;
-        run_pipeline(&mut PassManager::new(&options.passes), read_source(path, &options)?)
-    }
-
-    /// The files that these flags name.
-    pub fn files(&self) -> impl Iterator<Item = &Path> {
-        let samples = self.calibrate.iter().map(|(_, path)| path.as_path());
-        samples.chain(self.passes.arch.as_deref())
+    /// Reads a source and shows its warnings.
+    pub fn source(&self, path: &Path) -> Result<Source> {
+        read_source(path, &self.options()?)
     }
 }
 
 /// Reads a source and shows its warnings.
-pub fn read_source(path: &Path, options: &CompileOptions) -> Result<Ir> {
-    let mut warnings = Vec::new();
-    let spinner = terminal::spinner(format!("reading {}", path.display()));
-    let ir = compile::read_source(path, options, &mut warnings)?;
-    drop(spinner);
-    terminal::report(&warnings, &ir.header().sources);
-    Ok(ir)
-}
-
-/// Takes `ir` to a bundle, and shows the progress and the warnings.
-pub fn run_pipeline(manager: &mut PassManager, ir: Ir) -> Result<Bundle> {
-    let spinner = terminal::spinner("compiling");
-    let bundle = compile::run_pipeline(manager, ir, |step| spinner.set_message(step))?;
-    terminal::report(&std::mem::take(&mut manager.diagnostics), compile::sources(&bundle));
-    Ok(bundle)
-}
-
-/// Runs a pass, and shows its progress and its warnings.
-pub fn run_pass(manager: &mut PassManager, pass: &'static f1c_passes::Pass, ir: Ir) -> Result<Ir> {
-    let spinner = terminal::spinner(format!("compiling: {}, {} ops", pass.name, ir.op_count()));
-    let ir = compile::run_pass(manager, pass, ir)?;
-    drop(spinner);
-    terminal::report(&std::mem::take(&mut manager.diagnostics), &ir.header().sources);
-    Ok(ir)
+pub fn read_source(path: &Path, options: &CompileOptions) -> Result<Source> {
+    let mut source = Compiler::from(options.clone()).read(path)?;
+    terminal::report(&std::mem::take(&mut source.warnings), &source.ir.header().sources);
+    Ok(source)
 }
 
 fn level(text: &str) -> Result<Level, &'static str> {

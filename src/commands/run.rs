@@ -2,19 +2,18 @@
 
 use std::time::Instant;
 
-use f1c_dialects::Diagnostic;
-use f1c_passes::PassManager;
-use f1c_passes::array::Elements;
-use f1c_target::bundle::Bundle;
+use f1c_target::bundle::Needed;
+use f1c_target::source::Sources;
 use serde_json::json;
 
 use super::inputs::InputArgs;
 use super::party::{ModelFlags, SeedFlag};
 use super::program::ProgramArgs;
+use super::terminal;
 use crate::data::{outputs_json, outputs_text, tolerances_json};
-use crate::host::{self, HostSeconds, Run, RunOptions};
+use crate::host::{self, HostSeconds, RunOptions};
 use crate::trace_noise::{Trace, trace_ir};
-use crate::{Error, Result, compile, error, report, terminal};
+use crate::{Error, Inputs, Program, Result, compile, error, report};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -40,24 +39,24 @@ pub fn run(args: Args) -> Result<()> {
         return Err(error.help("name its source, which is then compiled with probes"));
     }
     let start = Instant::now();
-    let (bundle, mut warnings) = bundle_and_warnings(&args.program)?;
+    let mut program = args.program.read(Needed::Whole)?;
     let compile_seconds = start.elapsed().as_secs_f64();
-    let interface = &bundle.interface;
+    program.options = RunOptions { insecure_seed: args.seed.get(), ..args.model.options() };
+    let interface = program.interface();
     interface.validate().map_err(|invalid| Error::file(&args.program.program, invalid))?;
-    let inputs = args.inputs.read(interface, |_| true)?;
-    let options = RunOptions { insecure_seed: args.seed.get(), ..args.model.options() };
-    let Run { outputs, stats, mut seconds } = host::run(&bundle, &inputs, &options)?;
+    let inputs = args.inputs.read(interface)?;
+    let (outputs, stats, mut seconds) = program.timed_run(&inputs)?;
     seconds.compile += compile_seconds;
-    let trace = args.trace_noise.then(|| trace(&args.program, &inputs, &options)).transpose()?;
-    let mut of_outputs = report::output_warnings(interface, &outputs);
-    of_outputs.retain(|new| warnings.iter().all(|shown| shown.message != new.message));
-    terminal::report(&of_outputs, compile::sources(&bundle));
-    warnings.append(&mut of_outputs);
+    let trace = args.trace_noise.then(|| trace(&args.program, &program, &inputs)).transpose()?;
+    let (outputs, mut of_outputs) = (outputs.arrays, outputs.diagnostics);
+    of_outputs.retain(|new| program.diagnostics.iter().all(|shown| shown.message != new.message));
+    terminal::report(&of_outputs, &Sources::default());
+    let warnings = [&program.diagnostics[..], &of_outputs].concat();
     if args.json {
         let mut all = json!({
             "outputs": outputs_json(interface, &outputs),
             "tolerances": tolerances_json(interface),
-            "warnings": error::warning_texts(&warnings, compile::sources(&bundle)),
+            "warnings": error::warning_texts(&warnings, compile::sources(&program.bundle)),
             "stats": stats,
             "host_seconds": seconds,
         });
@@ -71,24 +70,11 @@ pub fn run(args: Args) -> Result<()> {
     terminal::print(format_args!("{outputs}\n\n{summary}\n{}{noise}", host_line(&seconds)))
 }
 
-/// Reads the bundle, or compiles the source. The compiler's warnings are shown, and returned too.
-fn bundle_and_warnings(args: &ProgramArgs) -> Result<(Bundle, Vec<Diagnostic>)> {
-    if host::files::is_bundle(&args.program) {
-        return Ok((args.bundle()?, Vec::new()));
-    }
+fn trace(args: &ProgramArgs, program: &Program, inputs: &Inputs) -> Result<Trace> {
     let options = args.flags.options()?;
-    let mut manager = PassManager::new(&options.passes);
-    let spinner = terminal::spinner(format!("reading {}", args.program.display()));
-    let ir = compile::read_source(&args.program, &options, &mut manager.diagnostics)?;
-    let bundle = compile::run_pipeline(&mut manager, ir, |step| spinner.set_message(step))?;
-    terminal::report(&manager.diagnostics, compile::sources(&bundle));
-    Ok((bundle, manager.diagnostics))
-}
-
-fn trace(program: &ProgramArgs, inputs: &[Option<Elements>], run: &RunOptions) -> Result<Trace> {
-    let options = program.flags.options()?;
-    let ir = compile::read_source(&program.program, &options, &mut Vec::new())?;
-    trace_ir(ir, &options.passes, inputs, run)
+    let ir = compile::read_source(&args.program, &options, &mut Vec::new())?;
+    let inputs = inputs.accepted(program.interface(), |_| true)?;
+    trace_ir(ir, &options.passes, &inputs, &program.options)
 }
 
 fn host_line(seconds: &HostSeconds) -> String {

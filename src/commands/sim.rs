@@ -1,14 +1,16 @@
 //! `f1c sim`: checks and times a schedule, without data.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use f1c_chip::{Checked, Profile, Stats};
+use f1c_target::bundle::Needed;
 use serde::Serialize;
 
 use super::program::ProgramArgs;
-use crate::host::files;
-use crate::{Error, Result, report, terminal};
+use super::terminal;
+use crate::host::{files, ledger};
+use crate::{Error, Result, progress, report};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("timeline").multiple(true))]
@@ -44,14 +46,13 @@ struct Json {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let inputs = args.program.flags.files().chain([args.program.program.as_path()]);
-    refuse_overwrites(&[&args.listing, &args.report, &args.trace], inputs)?;
-    let bundle = args.program.bundle()?;
-    let spinner = terminal::spinner("checking the schedule");
+    ledger::reserve([&args.listing, &args.report, &args.trace].into_iter().flatten())?;
+    let bundle = args.program.read(Needed::Timing)?.bundle;
+    let step = progress::step("checking the schedule");
     let checked = report::check(&bundle)?;
-    spinner.set_message("accounting for the cycles");
+    step.rename("accounting for the cycles".into());
     let profile = (args.account || !args.json || args.report.is_some()).then(|| checked.profile());
-    drop(spinner);
+    drop(step);
     args.write_timeline(&checked)?;
     let (stats, sources) = (checked.stats(), &checked.code().sources);
     if let Some((path, profile)) = args.report.as_ref().zip(profile.as_ref()) {
@@ -80,13 +81,13 @@ impl Args {
             )));
         }
         if let Some(path) = &self.listing {
-            let _spinner = terminal::spinner("writing the listing");
+            let _step = progress::step("writing the listing");
             files::write(path, |out| report::write_listing(out, checked, window.clone()))?;
         }
         let Some(path) = &self.trace else { return Ok(()) };
-        let (spinner, mut cut) = (terminal::spinner("writing the trace"), None);
+        let (step, mut cut) = (progress::step("writing the trace"), None);
         files::write(path, |out| report::write_trace(out, checked, window).map(|end| cut = end))?;
-        drop(spinner);
+        drop(step);
         if let Some(cycle) = cut {
             terminal::message(format_args!(
                 "warning: the trace is full at cycle {cycle}; `--window {cycle}..` shows what follows"
@@ -94,19 +95,6 @@ impl Args {
         }
         Ok(())
     }
-}
-
-/// Fails if an output is also an input, or another output.
-pub fn refuse_overwrites<'a>(
-    outputs: &[&'a Option<PathBuf>],
-    inputs: impl Iterator<Item = &'a Path>,
-) -> Result<()> {
-    let mut taken: Vec<_> = inputs.collect();
-    for output in outputs.iter().copied().flatten() {
-        files::refuse_overwrite(output, &taken)?;
-        taken.push(output);
-    }
-    Ok(())
 }
 
 fn window(text: &str) -> Result<Range<u64>, &'static str> {

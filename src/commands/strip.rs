@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use f1c_target::bundle::{Bundle, Needed};
+use f1c_target::bundle::Needed;
 
 use super::party::read_bundle;
-use crate::host::files;
-use crate::{Error, Result};
+use crate::Result;
+use crate::host::ledger;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,8 +19,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    files::refuse_overwrite(&args.output, [&args.bundle])?;
-    let Bundle { interface, .. } = read_bundle(&args.bundle, Needed::Interface)?;
-    interface.validate().map_err(|invalid| Error::file(&args.bundle, invalid))?;
-    files::write_bundle(&args.output, &Bundle { interface, code: None })
+    ledger::reserve([&args.output])?;
+    let mut program = read_bundle(&args.bundle, Needed::Interface)?;
+    program.bundle.code = None;
+    program.save(&args.output)
 }

@@ -15,9 +15,10 @@ pub use inputs::{
 };
 pub use json::{parse_inline, read_object};
 pub use npy::half_to_f64;
-pub use outputs::{outputs_json, outputs_text, printed_integers, tolerances_json};
+pub use outputs::{outputs_json, outputs_text, printed, printed_integers, tolerances_json};
 pub use text::read_text;
 
+use crate::host::ledger;
 use crate::{Error, Result};
 
 /// Every integer below this magnitude is an `f64`.
@@ -95,7 +96,7 @@ pub fn explain_shape(path: &Path, error: Error) -> Error {
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     use std::io::Read;
     let too_large = || Error::file(path, format!("larger than the limit of {} MiB", limit >> 20));
-    let file = std::fs::File::open(path).map_err(|error| Error::file(path, error))?;
+    let file = ledger::open(path).map_err(|error| Error::file(path, error))?;
     if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
         return Err(too_large());
     }

@@ -8,8 +8,8 @@ use serde_json::Value;
 pub fn outputs_json(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> Value {
     let entry = |(output, array): (&Output, &[f64])| {
         let number = |x: f64| match interface.params.t {
-            0 => Value::from(x + 0.0),
-            t => representative(x, output, t).into(),
+            0 => Value::from(printed(x, output, 0)),
+            t => Value::from(printed(x, output, t) as i64),
         };
         (output.name.clone(), nested(array, &output.shape, &number))
     };
@@ -51,10 +51,13 @@ fn least_printed(output: &Output, t: u32) -> i128 {
     lo as i128 - spare / 2
 }
 
-/// The integer that is printed for `x` modulo `t`.
-fn representative(x: f64, output: &Output, t: u32) -> i64 {
+/// The number that is printed for an element `x` of `output`: unless `t` is 0, its representative.
+pub fn printed(x: f64, output: &Output, t: u32) -> f64 {
+    if t == 0 {
+        return x + 0.0;
+    }
     let least = least_printed(output, t);
-    (least + (x as i128 - least).rem_euclid(t.into())) as i64
+    (least + (x as i128 - least).rem_euclid(t.into())) as f64
 }
 
 fn nested(data: &[f64], shape: &[usize], number: &impl Fn(f64) -> Value) -> Value {

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 pub use self::chips::Axes;
 pub use self::journal::Journal;
 pub use self::lift::lift;
-use crate::{Result, compile, report, terminal};
+use crate::{Result, compile, progress, report};
 
 /// Programs, and the chips to time them on.
 pub struct Sweep {
@@ -69,13 +69,12 @@ impl Sweep {
         let pairs =
             self.chips.iter().flat_map(|chip| (0..self.programs.len()).map(move |p| (chip, p)));
         let pairs: Vec<_> = pairs.collect();
-        let bar =
-            terminal::progress(format!("trying {} chips", self.chips.len()), pairs.len() as u64);
+        let step = progress::counted(format!("trying {} chips", self.chips.len()), pairs.len());
         let outcomes = pairs.into_par_iter().with_max_len(1).map(|(chip, program)| {
             let time = || self.time(program, chip);
             let outcome =
                 journal.map_or_else(|| Ok(time()), |j| j.read_or_write(program, chip, time));
-            bar.inc(1);
+            step.finish_part();
             outcome
         });
         Ok(self.results(&outcomes.collect::<Result<Vec<_>>>()?))

@@ -9,13 +9,13 @@ use f1c_passes::array::{Elements, Fits, Interval, ranges};
 use f1c_target::interface::Input;
 
 use crate::data::{self, Tensor};
-use crate::{Error, Result, terminal};
+use crate::{Error, Result, progress};
 
 /// Gives the sampled inputs that declare no range the measured one. Promises the measured range,
 /// widened by half, wherever a range is amplified or reported and none is written.
 pub fn calibrate(module: &mut Module<Array>, files: &[(String, PathBuf)]) -> Result<()> {
     if module.header.interface.params.t != 0 {
-        return Err(Error::usage("`--calibrate` measures ranges, which only CKKS programs need"));
+        return Err(Error::usage("calibration measures ranges, which only CKKS programs need"));
     }
     let inputs = &mut module.header.interface.inputs;
     let mut samples = vec![Vec::new(); inputs.len()];
@@ -82,8 +82,8 @@ fn measure(
     let (stages, mut measured) = (stages(&module.body), vec![Interval::EMPTY; module.body.len()]);
     let fits = Fits::new(&module.body, inferred, |value| stages[value.index()] <= stage);
     let count = samples.iter().map(Vec::len).max().unwrap_or(0);
-    let progress = terminal::progress("calibrating", count as u64);
-    for number in progress.wrap_iter(0..count) {
+    let step = progress::counted("calibrating", count);
+    for number in 0..count {
         let sample = |(index, input)| match &samples[index] as &Vec<Elements> {
             own if own.is_empty() => Some(data::random_input(input, index, 0, number as u64)),
             own => Some(own[number % own.len()].clone()),
@@ -96,9 +96,10 @@ fn measure(
             }
         };
         fits.trace(&module.body, &inputs, record).map_err(|broken| {
-            let broken = broken.note(format!("this is sample {number} of `--calibrate`"));
+            let broken = broken.note(format!("this is sample {number} of the calibration"));
             Error::located([broken], module.header.sources.clone())
         })?;
+        step.finish_part();
     }
     Ok(measured)
 }

@@ -2,6 +2,8 @@
 
 /// Bytes in a text source.
 pub const SOURCE_BYTES: u64 = 64 << 20;
+/// Bytes in one expression of a `Builder`, which is evaluated on its caller's stack.
+pub const EXPRESSION_BYTES: usize = 128;
 /// Brackets, blocks and prefix operators within one another.
 pub const NESTING: usize = 200;
 /// Calls within one another.

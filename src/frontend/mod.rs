@@ -12,8 +12,7 @@ use f1c_dialects::array::Array;
 use f1c_dialects::{Diagnostic, Module};
 
 use self::graph::Graph;
-pub(crate) use self::lang::set_scheme;
-use self::modular::WrittenConstants;
+pub(crate) use self::lang::{Stepwise, set_scheme};
 use crate::{CompileOptions, Error, Result, data};
 
 /// The degree of a fit for which none is written.
@@ -29,7 +28,9 @@ pub fn read(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Module<Array>> {
     if options.scheme.is_some() {
-        return Err(Error::usage("`--scheme` is for ONNX and MLIR; a program has a `scheme` line"));
+        return Err(Error::usage(
+            "only ONNX and MLIR take a scheme; a program has a `scheme` line",
+        ));
     }
     read_program(path, &data::read_text(path, limits::SOURCE_BYTES)?, options, warnings)
 }
@@ -41,49 +42,40 @@ pub fn read_program(
     options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Module<Array>> {
-    build_and_check(options, warnings, |graph| lang::build(graph, path, text, &options.defines))
+    build(options, warnings, |graph| lang::build(graph, path, text, &options.defines))
 }
 
-/// Runs an importer. Modulo `t`, its constants are taken for the integers nearest to zero.
+/// Runs a front end, on a stack that is deep enough.
 pub(crate) fn build(
     options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
     front_end: impl FnOnce(&mut Graph) -> Result<(), Vec<Diagnostic>> + Send,
 ) -> Result<Module<Array>> {
-    build_and_check(options, warnings, |graph| {
-        front_end(graph).map(|()| WrittenConstants::default())
-    })
-}
-
-/// Runs a front end, and settles the inputs' ranges. Modulo `t`, warns of what can wrap.
-fn build_and_check(
-    options: &CompileOptions,
-    warnings: &mut Vec<Diagnostic>,
-    front_end: impl FnOnce(&mut Graph) -> Result<WrittenConstants, Vec<Diagnostic>> + Send,
-) -> Result<Module<Array>> {
     let run = || {
         let mut graph = Graph::default();
         match front_end(&mut graph) {
-            Ok(written) => Ok((graph.finish(warnings), written)),
+            Ok(()) => Ok(graph.finish(warnings)),
             Err(errors) => Err(Error::located(errors, graph.places.sources.into())),
         }
     };
-    let (mut module, written) = std::thread::scope(|scope| {
+    let module = std::thread::scope(|scope| {
         let thread =
             std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, run)?;
         thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })?;
+    settle_ranges(module, options)
+}
+
+/// Gives each CKKS input that declares no range the measured one, or else [-1, 1].
+fn settle_ranges(mut module: Module<Array>, options: &CompileOptions) -> Result<Module<Array>> {
     if !options.calibrate.is_empty() {
         calibrate::calibrate(&mut module, &options.calibrate)?;
     }
     let interface = &mut module.header.interface;
     if interface.params.t == 0 {
-        interface
-            .inputs
-            .iter_mut()
-            .for_each(|input| input.range = input.range.or(Some((-1.0, 1.0))));
-    } else {
-        warnings.extend(modular::warnings(&module, &written));
+        for input in &mut interface.inputs {
+            input.range = input.range.or(Some((-1.0, 1.0)));
+        }
     }
     Ok(module)
 }

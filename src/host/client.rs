@@ -3,7 +3,7 @@
 use f1c_client::{Ciphertexts, Context, Entropy, PublicKey, SecretKey};
 use f1c_passes::array::Elements;
 
-use crate::{Result, terminal};
+use crate::{Result, progress};
 
 /// The operating system's randomness, unless a seed replaces it.
 pub fn entropy(insecure_seed: Option<u64>) -> Result<Entropy> {
@@ -11,9 +11,9 @@ pub fn entropy(insecure_seed: Option<u64>) -> Result<Entropy> {
 }
 
 /// Makes a key set.
-pub fn keygen(context: &Context, entropy: &mut Entropy) -> (SecretKey, PublicKey) {
-    let bar = terminal::progress("making keys", context.interface().hints.len() as u64);
-    context.keygen(entropy, || bar.inc(1))
+pub fn keygen(context: &Context, entropy: &mut Entropy) -> Result<(SecretKey, PublicKey)> {
+    let step = progress::counted("making keys", context.interface().hints.len());
+    Ok(context.keygen(entropy, || step.finish_part()))
 }
 
 /// Encrypts those of `inputs` that are not plain.
@@ -23,6 +23,12 @@ pub fn encrypt(
     inputs: &[Option<Elements>],
     entropy: &mut Entropy,
 ) -> Result<Ciphertexts> {
-    let bar = terminal::progress("encrypting", context.interface().input_cts.len() as u64);
-    Ok(context.encrypt(key, inputs, entropy, || bar.inc(1))?)
+    let step = progress::counted("encrypting", context.interface().input_cts.len());
+    Ok(context.encrypt(key, inputs, entropy, || step.finish_part())?)
+}
+
+/// The elements of each output: reals, or residues in `[0, t)`.
+pub fn decrypt(context: &Context, key: &SecretKey, outputs: &Ciphertexts) -> Result<Vec<Vec<f64>>> {
+    let _step = progress::step("decrypting");
+    Ok(context.decrypt(key, outputs)?)
 }

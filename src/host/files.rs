@@ -9,7 +9,10 @@ use f1c_target::container::{self, HEADER_BYTES, Kind};
 use tempfile::NamedTempFile;
 use zeroize::Zeroize;
 
-use crate::{Error, Result};
+use super::ledger::{self, resolve};
+use crate::{Error, Result, progress};
+
+const SOURCE_EXTENSIONS: [&str; 3] = ["fhe", "onnx", "mlir"];
 
 /// Whether `path` is named like a bundle, or starts like one of f1c's binary files.
 pub fn is_bundle(path: &Path) -> bool {
@@ -23,7 +26,8 @@ pub fn read_bundle(path: &Path) -> Result<Bundle> {
 
 /// Reads what is `needed` of a bundle.
 pub fn read_bundle_part(path: &Path, needed: Needed) -> Result<Bundle> {
-    let file = File::open(path).map_err(|error| Error::file(path, error))?;
+    let _step = progress::step(format!("reading {}", path.display()));
+    let file = ledger::open(path).map_err(|error| Error::file(path, error))?;
     Bundle::read(file, needed).map_err(|error| Error::file(path, error))
 }
 
@@ -33,7 +37,7 @@ pub(crate) fn parse<T>(
     parse: impl FnOnce(&[u8]) -> Result<T, f1c_client::Error>,
 ) -> Result<T> {
     let mut bytes = Vec::new();
-    let parsed = match File::open(path).and_then(|file| container::read(file, &mut bytes)) {
+    let parsed = match ledger::open(path).and_then(|file| container::read(file, &mut bytes)) {
         Ok(()) => parse(&bytes).map_err(|error| Error::file(path, error)),
         Err(error) => Err(Error::file(path, error)),
     };
@@ -46,7 +50,8 @@ pub(crate) fn parse<T>(
 
 /// Writes a bundle, atomically.
 pub fn write_bundle(path: &Path, bundle: &Bundle) -> Result<()> {
-    write(path, |out| bundle.write(out))
+    let _step = progress::step("writing the bundle");
+    Staged::binary(path, |out| bundle.write(out))?.commit()
 }
 
 /// Replaces the file at `path` by what `content` writes, wholly or not at all. A device or a pipe
@@ -55,14 +60,16 @@ pub fn write(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>
     Staged::public(path, content)?.commit()
 }
 
-/// Fails if `output` is one of `inputs`, under any name.
-pub fn refuse_overwrite<P: AsRef<Path>>(
-    output: &Path,
-    inputs: impl IntoIterator<Item = P>,
-) -> Result<()> {
-    let target = resolve(output);
-    if !is_special(&target) && inputs.into_iter().any(|input| resolve(input.as_ref()) == target) {
-        return Err(Error::file(output, "this output is also an input").help("name another file"));
+/// Fails if `path` is a source, which no bundle, key or ciphertext may replace.
+pub(crate) fn spare_source(path: &Path) -> Result<()> {
+    let is_source = |name: &Path| {
+        let extension = name.extension().unwrap_or_default();
+        SOURCE_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+    };
+    if path.is_file() && (is_source(path) || is_source(&resolve(path))) && kind_at(path).is_none() {
+        return Err(
+            Error::file(path, "this is a source, which would be lost").help("name another file")
+        );
     }
     Ok(())
 }
@@ -77,10 +84,7 @@ pub(crate) struct Staged {
 
 impl Staged {
     /// A file with the permissions of the one that it replaces, or else the usual ones.
-    pub(crate) fn public(
-        path: &Path,
-        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    ) -> Result<Self> {
+    fn public(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Self> {
         if kind_at(path) == Some(Kind::SecretKey) {
             let error = Error::file(path, "this holds a secret key, which would be lost");
             return Err(error.help("name another file"));
@@ -104,11 +108,21 @@ impl Staged {
         })
     }
 
+    /// [`Staged::public`], for one of f1c's own kinds of file.
+    pub(crate) fn binary(
+        path: &Path,
+        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<Self> {
+        spare_source(path)?;
+        Self::public(path, content)
+    }
+
     /// A file that only its owner can ever read. No buffer keeps a copy of `content`.
     pub(crate) fn secret(path: &Path, content: &[u8], replace: bool) -> Result<Self> {
         if is_special(path) {
             return Err(Error::file(path, "a secret key is written only to a regular file"));
         }
+        spare_source(path)?;
         Self::stage(path, 0o600, replace, |file| file.write_all(content))
     }
 
@@ -127,6 +141,7 @@ impl Staged {
         replace: bool,
         content: impl FnOnce(&mut File) -> io::Result<()>,
     ) -> Result<Self> {
+        ledger::check_output(path)?;
         let stage = || {
             let target = resolve(path);
             let directory = target.parent().unwrap_or(Path::new("."));
@@ -153,15 +168,6 @@ fn create(path: &Path, mode: u32) -> io::Result<File> {
 #[cfg(not(unix))]
 fn create(path: &Path, _mode: u32) -> io::Result<File> {
     File::create_new(path)
-}
-
-/// Where `path` leads, even if nothing is there yet.
-pub(crate) fn resolve(path: &Path) -> PathBuf {
-    let in_directory = || {
-        let absolute = std::path::absolute(path).ok()?;
-        Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?))
-    };
-    path.canonicalize().ok().or_else(in_directory).unwrap_or_else(|| path.into())
 }
 
 fn is_special(path: &Path) -> bool {
@@ -201,7 +207,6 @@ mod tests {
         let (path, link) = (directory.path().join("out"), directory.path().join("link"));
         fs::write(&path, "old").unwrap();
         std::os::unix::fs::symlink(&path, &link).unwrap();
-        assert!(refuse_overwrite(&link, [&path]).is_err());
         write(&link, |out| out.write_all(b"new")).unwrap();
         assert_eq!(fs::read(&path).unwrap(), b"new");
     }

@@ -2,6 +2,7 @@
 
 pub mod client;
 pub mod files;
+pub(crate) mod ledger;
 pub(crate) mod program;
 pub mod server;
 
@@ -62,13 +63,13 @@ pub fn run(bundle: &Bundle, inputs: &[Option<Elements>], options: &RunOptions) -
         let host_arrays = server.host_arrays(inputs)?;
         seconds.execute = lap();
         let mut entropy = client::entropy(options.insecure_seed)?;
-        let (secret, public) = client::keygen(&context, &mut entropy);
+        let (secret, public) = client::keygen(&context, &mut entropy)?;
         seconds.keygen = lap();
         let encrypted = client::encrypt(&context, &public, inputs, &mut entropy)?;
         seconds.encrypt = lap();
         let encrypted = server.execute(&context, &public, &encrypted, &host_arrays, options)?;
         seconds.execute += lap();
-        let outputs = context.decrypt(&secret, &encrypted)?;
+        let outputs = client::decrypt(&context, &secret, &encrypted)?;
         seconds.decrypt = lap();
         Ok(Run { outputs, stats, seconds })
     })

@@ -10,7 +10,7 @@ use f1c_target::interface::Interface;
 use f1c_target::source::Sources;
 use f1c_target::validate::validate_run_bytes;
 
-use crate::{Error, Result, terminal};
+use crate::{Error, Result, progress};
 
 /// A host program that has been verified.
 pub(crate) struct HostProgram<'a> {
@@ -35,7 +35,7 @@ impl<'a> HostProgram<'a> {
 
     /// Its outputs. What depends on an absent input is skipped.
     pub(crate) fn run(&self, inputs: &[Option<Elements>]) -> Result<Vec<Option<Elements>>> {
-        let _spinner = terminal::spinner("running the host program");
+        let _step = progress::step("running the host program");
         interpret(&self.body, self.t, inputs)
             .map_err(|broken| Error::located([broken], self.sources.clone().into()))
     }

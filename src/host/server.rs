@@ -10,7 +10,7 @@ use f1c_target::memory::VectorId;
 
 use super::RunOptions;
 use super::program::HostProgram;
-use crate::{Error, Result, report, terminal};
+use crate::{Error, Result, progress, report};
 
 /// A bundle that has passed every check.
 pub struct Server<'a> {
@@ -21,7 +21,7 @@ pub struct Server<'a> {
 impl<'a> Server<'a> {
     /// Checks the bundle's content and its schedule.
     pub fn new(bundle: &'a Bundle) -> Result<Self> {
-        let _spinner = terminal::spinner("checking the schedule");
+        let _step = progress::step("checking the schedule");
         let checked = report::check(bundle)?;
         Ok(Self { host: HostProgram::new(&bundle.interface, checked.code())?, checked })
     }
@@ -42,11 +42,8 @@ impl<'a> Server<'a> {
     ) -> Result<Ciphertexts> {
         let memory = &self.checked.code().memory;
         let memory = Supply(Vectors::new(context, memory, key, inputs, host_arrays)?);
-        let bar = terminal::progress("executing on the chip model", 1);
-        let progress = |done, all| {
-            bar.set_length(all);
-            bar.set_position(done);
-        };
+        let step = progress::counted("executing on the chip model", 1);
+        let progress = |done, all| step.set_parts(done, all);
         let RunOptions { threads, datapath, .. } = *options;
         let options = ExecOptions { threads, datapath, progress: Some(&progress) };
         let stored = self.checked.execute(&memory, &options).map_err(Error::new)?;

@@ -57,7 +57,9 @@ impl<'a> Settings<'a> {
     ) -> Built<Option<T>> {
         let Some(text) = self.text(name) else { return Ok(None) };
         match serde_json::from_str(text).ok().filter(is_valid) {
-            None => graph.fail(format_args!("`-D {name}` must be {wanted}, but it is `{text}`")),
+            None => graph.fail(format_args!(
+                "the definition of `{name}` must be {wanted}, but it is `{text}`"
+            )),
             value => Ok(value),
         }
     }
@@ -156,7 +158,8 @@ impl<'a> Settings<'a> {
             return Ok(());
         };
         graph.places.at = None;
-        let error = graph.error(format_args!("`-D {name}` means nothing for this file"));
+        let error =
+            graph.error(format_args!("the definition of `{name}` means nothing for this file"));
         Err(error.help(did_you_mean(name, self.known.iter().map(String::as_str))))
     }
 }

@@ -3,18 +3,20 @@
 use std::collections::BTreeMap;
 use std::ops::Index;
 
+use f1c_dialects::Diagnostic;
 use f1c_passes::array::Elements;
-use f1c_target::interface::{Input, Interface};
-use serde_json::Value;
+use f1c_target::interface::{Input, Interface, Output};
+use f1c_target::source::Sources;
 
 use crate::data::{self, Tensor};
-use crate::{Error, Result};
+use crate::{Error, Result, error};
 
 /// The inputs of one run. Each is checked against its declared size and range when it is used.
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
-    given: BTreeMap<String, Vec<f64>>,
-    seed: Option<u64>,
+    /// Each with its shape, if it came with one.
+    pub(crate) given: BTreeMap<String, (Option<Vec<usize>>, Vec<f64>)>,
+    pub(crate) seed: Option<u64>,
 }
 
 impl Inputs {
@@ -25,7 +27,7 @@ impl Inputs {
 
     /// Gives an input its elements, in row-major order.
     pub fn set(mut self, name: &str, elements: impl Into<Vec<f64>>) -> Self {
-        self.given.insert(name.into(), elements.into());
+        self.given.insert(name.into(), (None, elements.into()));
         self
     }
 
@@ -35,20 +37,27 @@ impl Inputs {
         self
     }
 
-    pub(super) fn accepted(&self, interface: &Interface) -> Result<Vec<Option<Elements>>> {
+    /// For each input, its checked elements if it is `wanted`, else `None`.
+    pub(crate) fn accepted(
+        &self,
+        interface: &Interface,
+        wanted: impl Fn(&Input) -> bool,
+    ) -> Result<Vec<Option<Elements>>> {
         for name in self.given.keys() {
             data::find_input(&interface.inputs, name)?;
         }
         let t = interface.params.t;
         let accept =
             |(index, input): (usize, &Input)| match (self.given.get(&input.name), self.seed) {
-                (Some(data), _) => {
+                _ if !wanted(input) => Ok(None),
+                (Some((shape, data)), _) => {
                     let fills = data.len() == input.shape.iter().product::<usize>();
-                    let shape = if fills { input.shape.clone() } else { vec![data.len()] };
+                    let implied = if fills { input.shape.clone() } else { vec![data.len()] };
+                    let shape = shape.clone().unwrap_or(implied);
                     data::accept(input, t, Tensor { shape, data: data.clone() }).map(Some)
                 }
                 (None, Some(seed)) => Ok(Some(data::random_input(input, index, t, seed))),
-                (None, None) => Err(Error::new(format!("input `{}` is not given", input.name))),
+                (None, None) => Err(Error::missing(input)),
             };
         interface.inputs.iter().enumerate().map(accept).collect()
     }
@@ -57,23 +66,36 @@ impl Inputs {
 /// The outputs of one run. Indexing by a name gives that output's elements, in row-major order.
 #[derive(Clone, Debug)]
 pub struct Outputs {
-    arrays: Vec<(String, Vec<f64>)>,
-    pub(super) warnings: Vec<String>,
+    names: Vec<String>,
+    pub(crate) arrays: Vec<Vec<f64>>,
+    pub(crate) diagnostics: Vec<Diagnostic>,
+    warnings: Vec<String>,
 }
 
 /// Compares the names and the elements.
 impl PartialEq for Outputs {
     fn eq(&self, other: &Self) -> bool {
-        self.arrays == other.arrays
+        self.iter().eq(other.iter())
     }
 }
 
 impl Outputs {
-    pub(super) fn new(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> Self {
-        let json = data::outputs_json(interface, arrays);
-        let names = interface.outputs.iter().map(|output| &output.name);
-        let arrays = names.map(|name| (name.clone(), flattened(&json[name]))).collect();
-        Self { arrays, warnings: Vec::new() }
+    pub(super) fn new(
+        interface: &Interface,
+        mut arrays: Vec<Vec<f64>>,
+        diagnostics: Vec<Diagnostic>,
+        sources: &Sources,
+    ) -> Self {
+        for (output, array) in interface.outputs.iter().zip(&mut arrays) {
+            array.iter_mut().for_each(|x| *x = data::printed(*x, output, interface.params.t));
+        }
+        let names = interface.outputs.iter().map(|Output { name, .. }| name.clone()).collect();
+        Self { names, arrays, warnings: error::warning_texts(&diagnostics, sources), diagnostics }
+    }
+
+    pub(super) fn decrypted(interface: &Interface, arrays: Vec<Vec<f64>>) -> Self {
+        let warnings = crate::report::output_warnings(interface, &arrays);
+        Self::new(interface, arrays, warnings, &Sources::default())
     }
 
     /// A warning for each decrypted output that is lost in its tolerance, or outside its range.
@@ -98,7 +120,7 @@ impl Outputs {
 
     /// Each output with its name, in the program's order.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &[f64])> {
-        self.arrays.iter().map(|(name, elements)| (name.as_str(), elements.as_slice()))
+        self.names.iter().map(String::as_str).zip(self.arrays.iter().map(Vec::as_slice))
     }
 }
 
@@ -108,13 +130,5 @@ impl Index<&str> for Outputs {
     /// Panics if there is no output called `name`.
     fn index(&self, name: &str) -> &[f64] {
         self.get(name).unwrap_or_else(|| panic!("no output is called `{name}`"))
-    }
-}
-
-/// JSON has no number for what is not finite.
-fn flattened(nested: &Value) -> Vec<f64> {
-    match nested {
-        Value::Array(items) => items.iter().flat_map(flattened).collect(),
-        number => vec![number.as_f64().unwrap_or(f64::NAN)],
     }
 }

@@ -1,6 +1,9 @@
-//! The library's facade: compile, simulate, run.
+//! The library's facade: build or read, compile, simulate, run.
 
 mod arrays;
+mod builder;
+mod keys;
+mod parties;
 
 use std::path::{Path, PathBuf};
 
@@ -12,10 +15,13 @@ use f1c_target::arch::Arch;
 use f1c_target::bundle::Bundle;
 
 pub use arrays::{Inputs, Outputs};
+pub use builder::{Array, Builder};
+pub use keys::{PublicKey, Query, Reply, SecretKey};
+pub(crate) use parties::Party;
 
 use crate::compile::{self, CompileOptions};
-use crate::host::{self, RunOptions, files};
-use crate::{Error, Result, error, frontend, report};
+use crate::host::{self, HostSeconds, RunOptions, files};
+use crate::{Error, Result, error, frontend, progress, report};
 
 /// The compiler, with its flags.
 ///
@@ -76,7 +82,9 @@ impl Compiler {
 
     /// Reads a `.fhe`, `.onnx` or `.mlir` file.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Source> {
-        self.source(|warnings| compile::read_source(path.as_ref(), &self.options, warnings))
+        let path = path.as_ref();
+        let _step = progress::step(format!("reading {}", path.display()));
+        self.source(|warnings| compile::read_source(path, &self.options, warnings))
     }
 
     /// Reads a program in the `.fhe` language. Its `load`s start from the working directory.
@@ -105,9 +113,9 @@ impl From<CompileOptions> for Compiler {
 /// A program that has been read, and not yet compiled.
 #[derive(Clone, Debug)]
 pub struct Source {
-    ir: Ir,
-    options: f1c_passes::Options,
-    warnings: Vec<Diagnostic>,
+    pub(crate) ir: Ir,
+    pub(crate) options: f1c_passes::Options,
+    pub(crate) warnings: Vec<Diagnostic>,
 }
 
 impl Source {
@@ -121,23 +129,30 @@ impl Source {
     /// # Ok::<(), f1c::Error>(())
     /// ```
     pub fn eval(&self, inputs: &Inputs) -> Result<Outputs> {
+        let _step = progress::step("evaluating");
         let manager = &mut PassManager::new(&self.options);
         let Ir::Array(module) = compile::run_pass(manager, &FIT_FUNCTIONS, self.ir.clone())? else {
             unreachable!("the pass keeps the dialect")
         };
-        let interface = &module.header.interface;
-        let outputs = interpret(&module.body, interface.params.t, &inputs.accepted(interface)?)
-            .map_err(|broken| Error::located([broken], module.header.sources.clone()))?;
-        Ok(Outputs::new(interface, &outputs.into_iter().flatten().collect::<Vec<_>>()))
+        let (interface, sources) = (&module.header.interface, &module.header.sources);
+        let inputs = inputs.accepted(interface, |_| true)?;
+        let notes = &mut manager.diagnostics;
+        let arrays = interpret(&module.body, interface.params.t, &inputs)
+            .map_err(|broken| Error::located(notes.drain(..).chain([broken]), sources.clone()))?;
+        let arrays = arrays.into_iter().flatten().map(|array| array.to_vec()).collect();
+        Ok(Outputs::new(interface, arrays, std::mem::take(notes), sources))
     }
 
     /// Compiles it down to the chip's instructions.
     pub fn compile(self) -> Result<Program> {
         let mut manager = PassManager::new(&self.options);
         manager.diagnostics = self.warnings;
-        let bundle = compile::run_pipeline(&mut manager, self.ir, |_| ())?;
-        let drawn = |warning| error::plain_text(&[warning], compile::sources(&bundle));
-        Ok(Program { warnings: manager.diagnostics.into_iter().map(drawn).collect(), bundle })
+        let step = progress::step("compiling");
+        let bundle = compile::run_pipeline(&mut manager, self.ir, |stage| step.rename(stage))?;
+        let diagnostics = manager.diagnostics;
+        let drawn = |warning| error::plain_text(warning, compile::sources(&bundle));
+        let warnings = diagnostics.chunks(1).map(drawn).collect();
+        Ok(Program { diagnostics, warnings, ..bundle.into() })
     }
 }
 
@@ -157,8 +172,12 @@ impl Source {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Program {
-    bundle: Bundle,
+    pub(crate) bundle: Bundle,
+    pub(crate) diagnostics: Vec<Diagnostic>,
     warnings: Vec<String>,
+    pub(crate) options: RunOptions,
+    /// Whether the client accepts results that show their noise.
+    pub(crate) allows_unrounded: bool,
 }
 
 impl Program {
@@ -190,19 +209,21 @@ impl Program {
 
     /// Makes fresh keys, encrypts, executes on the chip model and decrypts: `f1c run`.
     pub fn run(&self, inputs: &Inputs) -> Result<(Outputs, Stats)> {
+        self.timed_run(inputs).map(|(outputs, stats, _)| (outputs, stats))
+    }
+
+    pub(crate) fn timed_run(&self, inputs: &Inputs) -> Result<(Outputs, Stats, HostSeconds)> {
         let interface = &self.bundle.interface;
         interface.validate().map_err(Error::new)?;
-        let run = host::run(&self.bundle, &inputs.accepted(interface)?, &RunOptions::default())?;
-        let mut outputs = Outputs::new(interface, &run.outputs);
-        let warnings = report::output_warnings(interface, &run.outputs);
-        outputs.warnings = error::warning_texts(&warnings, compile::sources(&self.bundle));
-        Ok((outputs, run.stats))
+        let run = host::run(&self.bundle, &inputs.accepted(interface, |_| true)?, &self.options)?;
+        Ok((Outputs::decrypted(interface, run.outputs), run.stats, run.seconds))
     }
 }
 
 #[doc(hidden)]
 impl From<Bundle> for Program {
     fn from(bundle: Bundle) -> Self {
-        Self { bundle, warnings: Vec::new() }
+        let (diagnostics, warnings, options) = Default::default();
+        Self { bundle, diagnostics, warnings, options, allows_unrounded: false }
     }
 }

@@ -45,10 +45,9 @@ pub fn trace_ir(
     let mut manager = PassManager::new(options);
     let passes = f1c_passes::pipeline(options, ir.dialect());
     let erase = passes.iter().position(|pass| pass.name == ERASE);
-    let (before, after) =
-        passes.split_at(erase.ok_or_else(|| {
-            Error::usage("`--trace-noise` needs a program that is not yet lowered")
-        })?);
+    let (before, after) = passes.split_at(erase.ok_or_else(|| {
+        Error::usage("noise can be traced only in a program that is not yet lowered")
+    })?);
     let managed = compile::run_passes(&mut manager, before, ir, |_, _| ())?;
     let mut module = Fhe::unwrap(managed).expect("the next pass reads fhe code");
     let probes = probes::insert(&mut module, inputs)
@@ -59,7 +58,7 @@ pub fn trace_ir(
     host::with_threads(run.threads, || {
         let (server, context) = (Server::new(&bundle)?, Context::new(&bundle.interface)?);
         let mut entropy = client::entropy(run.insecure_seed)?;
-        let (secret, public) = client::keygen(&context, &mut entropy);
+        let (secret, public) = client::keygen(&context, &mut entropy)?;
         let encrypted = client::encrypt(&context, &public, inputs, &mut entropy)?;
         let results =
             server.execute(&context, &public, &encrypted, &server.host_arrays(inputs)?, run)?;

@@ -5,7 +5,7 @@ use std::io::IsTerminal;
 use std::sync::Mutex;
 
 use f1c::internal::compile::CompileOptions;
-use f1c::internal::terminal;
+use f1c::internal::{progress, terminal};
 use f1c::{Compiler, Inputs, Level, Outputs, Stats};
 use f1c_passes::Options;
 use f1c_target::params::Scheme;
@@ -133,7 +133,7 @@ pub fn announce(step: &str) -> impl Sized + use<> {
     if !std::io::stderr().is_terminal() {
         terminal::message(step);
     }
-    terminal::spinner(step.to_owned())
+    progress::step(step.to_owned())
 }
 
 fn measure(program: &Program, options: CompileOptions, decrypts: bool) -> Result<Measurement> {

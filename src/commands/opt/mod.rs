@@ -10,8 +10,9 @@ use f1c_passes::PassManager;
 
 use super::ir_output::{self, IrFlags, STDOUT};
 use super::program::CompilerFlags;
-use crate::host::files;
-use crate::{CompileOptions, Error, Result, compile, terminal};
+use super::terminal;
+use crate::host::ledger;
+use crate::{CompileOptions, Error, Result, compile, progress};
 
 /// The line between the parts of a file.
 pub const SPLIT_MARKER: &str = "// -----";
@@ -47,9 +48,7 @@ fn pass(name: &str) -> Result<String, String> {
 
 pub fn run(args: Args) -> Result<()> {
     let options = args.flags.options()?;
-    if let Some(output) = args.output.as_deref().filter(|&output| output != STDOUT) {
-        files::refuse_overwrite(output, args.flags.files().chain([args.file.as_path()]))?;
-    }
+    ledger::reserve(args.output.iter().filter(|&output| output != STDOUT))?;
     let parts = read_parts(&args)?;
     ir_output::write(args.output.as_deref(), |out| {
         let mut outcome = Ok(());
@@ -59,7 +58,9 @@ pub fn run(args: Args) -> Result<()> {
             }
             if let Err(error) = run_part(out, &args, &options, part) {
                 // The last failure is shown by the caller.
-                std::mem::replace(&mut outcome, Err(error)).unwrap_or_else(|last| last.report());
+                if let Err(earlier) = std::mem::replace(&mut outcome, Err(error)) {
+                    super::report(earlier);
+                }
             }
         }
         outcome
@@ -75,7 +76,12 @@ enum Part {
 
 fn read_parts(args: &Args) -> Result<Vec<Part>> {
     let text = if args.file == Path::new("-") {
-        Some(io::read_to_string(io::stdin()).map_err(|error| Error::file(&args.file, error))?)
+        let recorded = ledger::record_input(Path::new("/dev/stdin"));
+        Some(
+            recorded
+                .and_then(|()| io::read_to_string(io::stdin()))
+                .map_err(|error| Error::file(&args.file, error))?,
+        )
     } else {
         compile::read_ir_text(&args.file)?
     };
@@ -131,7 +137,7 @@ fn transform(
     manager: &mut PassManager,
     part: Part,
 ) -> Result<Ir> {
-    let _spinner = terminal::spinner(format!("transforming {}", args.file.display()));
+    let _step = progress::step(format!("transforming {}", args.file.display()));
     let ir = match part {
         Part::Ir(text) => compile::parse_ir(&args.file, text, options)?,
         Part::Source => compile::read_source(&args.file, options, &mut manager.diagnostics)?,

@@ -25,6 +25,7 @@ pub use places::{Frame, Places, Span};
 use rustc_hash::FxHashSet;
 
 use super::limits;
+use super::modular::WrittenConstants;
 
 /// The result of building, or the fault at the current place.
 pub type Built<T = Term> = Result<T, Diagnostic>;
@@ -79,6 +80,7 @@ pub struct Graph {
     pub has_machine_numbers: bool,
     builder: Builder,
     bounds: bounds::Bounds,
+    written: WrittenConstants,
     warnings: Vec<Diagnostic>,
     /// Elements computed so far, weighted by their cost.
     work: u64,
@@ -153,6 +155,26 @@ impl Graph {
         Ok(())
     }
 
+    /// If `term` is a constant that will be reduced modulo `t`, remembers its elements as written.
+    pub fn record_constant(&mut self, term: &Term) {
+        if let Term::Constant(constant) = term {
+            self.record_elements(constant);
+        }
+    }
+
+    fn record_elements(&mut self, constant: &Constant) {
+        if let t @ 1.. = self.t() {
+            constant.doubles().iter().for_each(|&x| self.written.record(x, t));
+        }
+    }
+
+    /// Remembers that a run-time value is divided by `divisor`.
+    pub fn record_divisor(&mut self, divisor: f64) {
+        if let t @ 1.. = self.t() {
+            self.written.record_divisor(divisor, t);
+        }
+    }
+
     /// Declares the next input.
     pub fn input(&mut self, input: Input) -> Built {
         if !self.input_names.insert(input.name.clone()) {
@@ -199,7 +221,8 @@ impl Graph {
         Ok(())
     }
 
-    /// The module, without dead ops. An input that no output depends on draws a warning.
+    /// The module, without dead ops. An input that no output depends on draws a warning, and so
+    /// does whatever can wrap modulo `t`.
     pub fn finish(self, warnings: &mut Vec<Diagnostic>) -> Module<Array> {
         warnings.extend(self.warnings);
         let inputs = |body: &f1c_dialects::Body<Array>| {
@@ -216,7 +239,12 @@ impl Graph {
                 warnings.push(warning.help(format!("if that is meant, call it `_{name}`")));
             }
         }
-        Module { header: Header { sources: self.places.sources.into(), ..self.header }, body }
+        let header = Header { sources: self.places.sources.into(), ..self.header };
+        let module = Module { header, body };
+        if module.header.interface.params.t != 0 {
+            warnings.extend(super::modular::warnings(&module, &self.written));
+        }
+        module
     }
 
     /// The result of `op`, with `operands` in place of its own. The caller has checked the shapes.
@@ -256,6 +284,7 @@ impl Graph {
         let value = self.builder.constant(data, shape, self.places.loc());
         if self.has_machine_numbers {
             self.bounds.record(value, constant);
+            self.record_elements(constant);
         }
         if self.builder.body().len() > before {
             self.stored += self.builder.elements(value).map_or(0, |data| data.len());

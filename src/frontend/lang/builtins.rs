@@ -90,7 +90,7 @@ impl<'a> Evaluator<'a> {
         if matches!(result, Term::Runtime(..)) && call.graph().t() != 0 {
             for index in (0..parameters.len()).filter(|&i| OPERANDS.contains(&parameters[i])) {
                 let operand = call.optional(index, |object, _, graph| object.array(graph))?;
-                operand.iter().for_each(|operand| call.evaluator.record_constant(operand));
+                operand.iter().for_each(|operand| call.evaluator.graph.record_constant(operand));
             }
         }
         Ok(result.into())
@@ -136,7 +136,7 @@ fn reduce(call: &mut Arguments, how: fn(&mut Graph, &Term, usize) -> Built) -> B
 fn mean(call: &mut Arguments) -> Built {
     let (x, mean) = (call.array(0)?, reduce(call, Graph::mean)?);
     if let Term::Runtime(..) = mean {
-        call.evaluator.record_divisor((x.size() / mean.size()) as f64);
+        call.evaluator.graph.record_divisor((x.size() / mean.size()) as f64);
     }
     Ok(mean)
 }
@@ -190,7 +190,7 @@ fn avg_pool2d(call: &mut Arguments) -> Built {
     let stride = call.counts(2)?.unwrap_or(kernel);
     let means = call.graph().avg_pool2d(&x, kernel, Window { stride, pad: [0; 4] })?;
     if let Term::Runtime(..) = means {
-        call.evaluator.record_divisor((kernel[0] * kernel[1]) as f64);
+        call.evaluator.graph.record_divisor((kernel[0] * kernel[1]) as f64);
     }
     Ok(means)
 }

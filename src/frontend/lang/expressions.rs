@@ -59,7 +59,7 @@ impl<'a> Evaluator<'a> {
         if self.graph.t() != 0 && items.iter().any(|item| item.runtime_part().is_some()) {
             for item in &items {
                 if let Object::Array(term) = item {
-                    self.record_constant(term);
+                    self.graph.record_constant(term);
                 }
             }
         }
@@ -122,9 +122,9 @@ impl<'a> Evaluator<'a> {
         match (&a, operator, &b) {
             (Term::Constant(_), _, Term::Constant(_)) | (_, Infix::Pow, _) => {}
             (_, Infix::Div, Term::Constant(divisors)) => {
-                divisors.doubles().iter().for_each(|&divisor| self.record_divisor(divisor));
+                divisors.doubles().iter().for_each(|&divisor| self.graph.record_divisor(divisor));
             }
-            _ => [&a, &b].into_iter().for_each(|operand| self.record_constant(operand)),
+            _ => [&a, &b].into_iter().for_each(|operand| self.graph.record_constant(operand)),
         }
         let graph = self.at(span.to(right.span));
         Ok(Object::Array(match operator {

@@ -12,6 +12,7 @@ mod scan;
 mod scheme;
 mod scopes;
 mod statements;
+mod stepwise;
 mod syntax_error;
 
 use std::path::Path;
@@ -21,9 +22,9 @@ use f1c_dialects::{Diagnostic, did_you_mean};
 use self::ast::{Expr, Keyword, Statement};
 use self::scan::SyntaxError;
 use self::scopes::Scopes;
-use super::graph::{Built, Graph, Span, Term};
+pub use self::stepwise::Stepwise;
+use super::graph::{Built, Graph, Span};
 use super::limits;
-use super::modular::WrittenConstants;
 
 /// The most errors that one run reports.
 const MAX_ERRORS: usize = 20;
@@ -49,7 +50,6 @@ struct Evaluator<'a> {
     calls: usize,
     depth: usize,
     unrolled: u64,
-    written: WrittenConstants,
 }
 
 /// Builds the program in `text`, which is the file at `path`.
@@ -58,7 +58,7 @@ pub fn build(
     path: &Path,
     text: &str,
     defines: &[(String, String)],
-) -> Result<WrittenConstants, Vec<Diagnostic>> {
+) -> Result<(), Vec<Diagnostic>> {
     let file = graph.places.add_file(path.display(), text).file;
     let program = parser::program(text, file).map_err(|errors| {
         let errors = errors.into_iter().take(MAX_ERRORS);
@@ -67,8 +67,7 @@ pub fn build(
     let defines: Vec<_> = defines.iter().map(|(name, text)| define(graph, name, text)).collect();
     check_outline(graph, file, &program, &defines).map_err(|error| vec![error])?;
     let directory = path.parent().unwrap_or(Path::new(""));
-    let mut evaluator = Evaluator::new(graph, directory, &defines);
-    let (errors, written) = (evaluator.program(&program), evaluator.written);
+    let errors = Evaluator::new(graph, directory, &defines).program(&program);
     if !errors.is_empty() {
         return Err(errors);
     }
@@ -76,7 +75,7 @@ pub fn build(
         graph.places.at = Some(Span { file, start: 0, end: 0 });
         return Err(vec![graph.error("the program has no output").help("add `output y = ...`")]);
     }
-    Ok(written)
+    Ok(())
 }
 
 /// Sets the scheme from the text of `--scheme`.
@@ -107,7 +106,7 @@ fn check_outline(
     let is_unknown = |define: &&Define| params.clone().all(|name| name != define.name);
     if let Some(Define { name, .. }) = defines.iter().find(is_unknown) {
         graph.places.at = None;
-        let error = graph.error(format_args!("`-D {name}`: the program has no `param {name}`"));
+        let error = graph.error(format_args!("the program has no `param {name}`"));
         return Err(error.help(did_you_mean(name, params)));
     }
     let scheme = program.iter().find_map(|statement| match statement {
@@ -132,19 +131,8 @@ fn located(graph: &mut Graph, file: u32, error: SyntaxError) -> Diagnostic {
 impl<'a> Evaluator<'a> {
     fn new(graph: &'a mut Graph, directory: &'a Path, defines: &'a [Define]) -> Self {
         let (scopes, has_scheme, met_poison) = (Scopes::default(), false, false);
-        let (calls, depth, unrolled, written) = (0, 0, 0, WrittenConstants::default());
-        Self {
-            graph,
-            scopes,
-            directory,
-            defines,
-            has_scheme,
-            met_poison,
-            calls,
-            depth,
-            unrolled,
-            written,
-        }
+        let (calls, depth, unrolled) = (0, 0, 0);
+        Self { graph, scopes, directory, defines, has_scheme, met_poison, calls, depth, unrolled }
     }
 
     /// Runs each statement, and goes on after one that fails.
@@ -168,20 +156,6 @@ impl<'a> Evaluator<'a> {
     fn at(&mut self, span: Span) -> &mut Graph {
         self.graph.places.at = Some(span);
         self.graph
-    }
-
-    /// If `term` is a constant that will be reduced modulo `t`, remembers its elements as written.
-    fn record_constant(&mut self, term: &Term) {
-        if let (Term::Constant(constant), t @ 1..) = (term, self.graph.t()) {
-            constant.doubles().iter().for_each(|&x| self.written.record(x, t));
-        }
-    }
-
-    /// Remembers that a run-time value is divided by `divisor`.
-    fn record_divisor(&mut self, divisor: f64) {
-        if let t @ 1.. = self.graph.t() {
-            self.written.record_divisor(divisor, t);
-        }
     }
 
     /// Counts iterations and calls against their limit.

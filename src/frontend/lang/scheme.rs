@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use f1c_dialects::did_you_mean;
+use f1c_passes::fhe::MAX_LIMBS;
 use f1c_target::params::Scheme;
 
 use super::Evaluator;
@@ -18,7 +19,6 @@ const DEFAULT_T: u32 = 65537;
 const DEFAULT_SECURITY_BITS: u32 = 128;
 const MIN_N: u32 = 1024;
 const MAX_N: u32 = 65536;
-const MAX_LIMBS: u32 = 120;
 /// Inputs, constants and outputs are `f64`, whose own rounding must stay well below the promise.
 const MAX_PRECISION: u32 = 45;
 
@@ -59,7 +59,7 @@ fn set_parameters(call: &mut Arguments, scheme: Scheme) -> Built<()> {
     let is_ring = |n: u32| n.is_power_of_two() && (MIN_N..=MAX_N).contains(&n);
     let n = setting(call, 0, &format!("a power of two from {MIN_N} to {MAX_N}"), is_ring)?;
     (params.scheme, params.n, options.n_written) = (scheme, n.unwrap_or(0) as usize, n.is_some());
-    options.limbs = bounded(call, 1, 1..=MAX_LIMBS)?.map(|limbs| limbs as u8);
+    options.limbs = bounded(call, 1, 1..=MAX_LIMBS as u32)?.map(|limbs| limbs as u8);
     params.security_bits = match &call.matched[2] {
         Some((Object::Nothing, _)) => 0,
         _ => setting(call, 2, "128, 192, 256 or `none`", |bits| matches!(bits, 128 | 192 | 256))?

@@ -193,7 +193,7 @@ impl<'a> Evaluator<'a> {
         self.check_interface(name, "an output")?;
         let span = name.span.to(range.map_or(name.span, |range| range.span));
         let (range, term) = (self.range(range)?, self.array(value)?);
-        self.record_constant(&term);
+        self.graph.record_constant(&term);
         self.at(span).output(&name.text, &term, range)
     }
 

@@ -129,7 +129,7 @@ fn entry<'a>(
             false => candidates.retain(|function| name(function) == chosen),
         }
         if candidates.is_empty() {
-            let error = graph.error(format_args!("`-D entry`: no function is called `{chosen}`"));
+            let error = graph.error(format_args!("no function is called `{chosen}`"));
             return Err(error.help(did_you_mean(&chosen, file.functions.iter().map(name))));
         }
     }

@@ -136,7 +136,7 @@ fn outputs<'a>(
     let results = results.flat_map(|(node, &span)| node.outputs.iter().map(move |o| (&**o, span)));
     let find = |wanted: &str| {
         results.clone().find(|(name, _)| *name == wanted.trim()).ok_or_else(|| {
-            let error = graph.error(format_args!("`-D output`: no node gives `{wanted}`"));
+            let error = graph.error(format_args!("no node gives the chosen output, `{wanted}`"));
             let nearest = nearest_name(wanted, results.clone().map(|(name, _)| name));
             nearest.iter().fold(error, |e, near| e.help(format!("did you mean `{}`?", shown(near))))
         })

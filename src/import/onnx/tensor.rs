@@ -125,7 +125,7 @@ fn external(stored: &proto::Tensor, model: &Path, length: u64) -> Result<Vec<u8>
     }
     let mut raw = vec![0; length as usize];
     let read = |mut file: File| file.seek(SeekFrom::Start(offset)).and(file.read_exact(&mut raw));
-    File::open(path).and_then(read).map_err(|error| at_fault(&error))?;
+    crate::host::ledger::open(&path).and_then(read).map_err(|error| at_fault(&error))?;
     Ok(raw)
 }
 

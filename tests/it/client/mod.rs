@@ -1,6 +1,7 @@
 //! The client's and the server's commands, and their files.
 
 mod damage;
+mod library;
 mod released;
 mod safety;
 mod writes;

@@ -43,5 +43,5 @@ fn bad_samples_are_refused() {
         |body, samples, message| calibrated("eval", body, samples, "[0, 0]").fails(1, message);
     refused(GAP, "[[1, 2, 3]]", "the samples of `x` need shape [N, 2], but have [1, 3]");
     refused(GAP, "[[1, 2], [NaN, 0]]", "this is sample 1 of samples.json");
-    refused("output y in [0, 1] = x", "[[0, 1], [2, 0]]", "this is sample 1 of `--calibrate`");
+    refused("output y in [0, 1] = x", "[[0, 1], [2, 0]]", "this is sample 1 of the calibration");
 }

@@ -11,14 +11,15 @@ use f1c_target::source::Sources;
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::Result;
+use crate::progress::{self, Listener};
 
-/// The steps that are under way, a line for each. It stays unset in a user of the library.
+/// The steps that are under way, a line for each.
 static BARS: OnceLock<MultiProgress> = OnceLock::new();
 
 /// Shows progress from now on, if standard error is a terminal.
 pub fn enable_progress() {
     if io::stderr().is_terminal() {
-        BARS.get_or_init(MultiProgress::new);
+        progress::observe(show);
     }
 }
 
@@ -54,22 +55,30 @@ pub fn report(diagnostics: &[Diagnostic], sources: &Sources) {
     });
 }
 
-/// Shows that `step` is under way, until the result is dropped.
-pub fn spinner(step: impl Into<String>) -> ProgressBar {
-    show("{spinner} {elapsed:>3} {wide_msg}", step.into(), 0)
-}
-
-/// A bar for a `step` of `length` parts, cleared when it is dropped.
-pub fn progress(step: impl Into<String>, length: u64) -> ProgressBar {
-    show("{spinner} {elapsed:>3} {msg} [{bar:30}] {percent}%", step.into(), length)
-}
-
-fn show(template: &str, step: String, length: u64) -> ProgressBar {
-    let Some(bars) = BARS.get() else { return ProgressBar::hidden() };
+fn show(step: String, parts: Option<u64>) -> Box<dyn Listener> {
+    let template = match parts {
+        Some(_) => "{spinner} {elapsed:>3} {msg} [{bar:30}] {percent}%",
+        None => "{spinner} {elapsed:>3} {wide_msg}",
+    };
     let style = ProgressStyle::with_template(template).expect("the templates are valid");
     let bar = ProgressBar::hidden().with_style(style.progress_chars("=> ")).with_message(step);
-    bar.set_length(length);
-    let bar = bars.add(bar.with_finish(ProgressFinish::AndClear));
+    bar.set_length(parts.unwrap_or(0));
+    let bar = BARS.get_or_init(MultiProgress::new).add(bar.with_finish(ProgressFinish::AndClear));
     bar.enable_steady_tick(Duration::from_millis(120));
-    bar
+    Box::new(bar)
+}
+
+impl Listener for ProgressBar {
+    fn rename(&self, name: String) {
+        self.set_message(name);
+    }
+
+    fn set_parts(&self, done: u64, all: u64) {
+        self.set_length(all);
+        self.set_position(done);
+    }
+
+    fn finish_part(&self) {
+        self.inc(1);
+    }
 }
