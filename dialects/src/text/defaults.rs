@@ -174,7 +174,7 @@ fn complete_rows(Header { interface, memory, .. }: &mut Header, named: &Named) {
     fill(&mut memory.plaintexts, named.plaintexts, |_| Plaintext { cleartext: first, scale: 1.0 });
     let cleartexts = named.cleartexts.max(memory.plaintexts.len().min(1));
     fill(&mut memory.cleartexts, cleartexts, |index| {
-        Cleartext::Constant(Arc::new([1.0, index as f64 + 2.0]))
+        Cleartext::Constant([1.0, index as f64 + 2.0].into())
     });
 }
 

@@ -137,9 +137,9 @@ fn check_memory(header: &Header, memory: &Memory) -> Verdict {
 fn check_cleartext(header: &Header, cleartext: &Cleartext) -> Verdict {
     let params = &header.interface.params;
     match cleartext {
-        Cleartext::Constant(values) => {
-            check_period(params, values.len())?;
-            super::array::check_numbers(params, values)
+        Cleartext::Constant(constant) => {
+            check_period(params, constant.period())?;
+            super::array::check_numbers(params, constant.literals())
         }
         Cleartext::Host { map, range, .. } => {
             check_range(range.0, range.1)?;

@@ -10,7 +10,6 @@ use f1c_ring::modular;
 use f1c_target::interface::HintId;
 
 use super::model::{Model, log_q};
-use super::structure::cleartext_period;
 
 /// A product of two complex Gaussians exceeds this many deviations with probability below 2^-47,
 /// so that all slots of one noise term stay within it but for 2^-32.
@@ -64,7 +63,7 @@ impl<'a> Bounds<'a> {
         let plaintext = |coefficients: usize| f64::from(t) / 2.0 * coefficients as f64;
         let encoded = |clear| {
             // Values that repeat every p slots have at most 2p nonzero coefficients.
-            let period = cleartext_period(&self.header.memory.cleartexts[clear]);
+            let period = self.header.memory.cleartexts[clear].period();
             plaintext((2 * period).min(self.header.interface.params.slots().count()))
         };
         match body[value] {

@@ -2,16 +2,17 @@
 //!
 //! It runs on managed and on unmanaged code; its caller says what noise enters at each op.
 
+use std::cell::OnceCell;
+
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Diagnostic, Module, Operation, Value};
 use f1c_target::interface::OutputCt;
-use f1c_target::memory::{Cleartext, CleartextId};
-use f1c_target::slots::SlotMap;
 
-use super::error::{Component, Error, Footprint, TAIL, either};
+use super::error::{Component, Error, Footprint, TAIL};
+use super::ranges::{Ranges, element_mask};
 use super::slot_set::SlotSet;
-use super::slotwise::{Ranges, Slotwise};
+use super::slotwise::Slotwise;
 use super::structure::{CLASSES, Structure};
 use crate::PassResult;
 
@@ -59,13 +60,7 @@ impl State {
 
     /// The root mean square of the random error over `slots`.
     pub fn typical(&self, slots: &SlotSet) -> f64 {
-        self.error
-            .random
-            .iter()
-            .flatten()
-            .map(|c| slots.mean([&c.variance], |[v]| v))
-            .sum::<f64>()
-            .sqrt()
+        self.error.random.iter().map(|c| slots.mean(&c.variance)).sum::<f64>().sqrt()
     }
 }
 
@@ -98,27 +93,26 @@ pub fn analyse(
     entering: impl Fn(Value) -> Entering,
     mut see: impl FnMut(Value, &State),
 ) -> PassResult<Verdict> {
-    let body = &module.body;
-    let here = SlotSet::from_fn(structure.period, |slot| slot == 0);
-    let everywhere = SlotSet::from_fn(structure.period, |_| true);
-    let mut sweep = Sweep { module, structure, mode, here, everywhere, states: Vec::new() };
+    let mut sweep = Sweep {
+        module,
+        structure,
+        mode,
+        first_slot: SlotSet::first_slot(structure.period),
+        uses_left: module.body.use_counts(),
+        live: Vec::with_capacity(module.body.len()),
+    };
     let reported = module.header.options.scale_bits.is_some();
     let mut verdict = Verdict { reported, ..Verdict::default() };
-    let mut uses = body.use_counts();
-    for (value, op) in body.iter() {
-        let mut state = sweep.transfer(value)?;
-        sweep.inject(value, &mut state.error, entering(value));
+    for (value, op) in module.body.iter() {
         if let Op::Output { x, ct } = *op {
             sweep.judge(x, ct, &mut verdict);
         }
+        let entering = entering(value);
+        let factor = sweep.noise_factor(op, entering);
+        let mut state = sweep.transfer(value)?;
+        sweep.inject(value, &mut state.error, entering, &factor);
         see(value, &state);
-        sweep.states.push(Some(Box::new(state)));
-        for operand in op.operands() {
-            uses[operand.index()] -= 1;
-            if uses[operand.index()] == 0 {
-                sweep.states[operand.index()] = None;
-            }
-        }
+        sweep.keep(value, state);
     }
     Ok(verdict)
 }
@@ -127,149 +121,197 @@ struct Sweep<'a> {
     module: &'a Module<Fhe>,
     structure: &'a Structure,
     mode: Mode,
-    here: SlotSet,
-    everywhere: SlotSet,
-    /// Of the values that still have a use.
-    states: Vec<Option<Box<State>>>,
+    /// The offsets of noise that has just entered.
+    first_slot: SlotSet,
+    uses_left: Vec<u32>,
+    /// The values that still have a use.
+    live: Vec<Option<Box<Live>>>,
+}
+
+/// A state, with what each of the many products that may read it needs.
+struct Live {
+    state: State,
+    greatest: OnceCell<f64>,
+    noisy_magnitude: OnceCell<Slotwise>,
 }
 
 impl Sweep<'_> {
-    fn state(&self, value: Value) -> &State {
-        self.states[value.index()].as_ref().expect("a value is kept until its last use")
+    fn keep(&mut self, value: Value, state: State) {
+        let live = Live { state, greatest: OnceCell::new(), noisy_magnitude: OnceCell::new() };
+        self.live.push((self.uses_left[value.index()] > 0).then(|| Box::new(live)));
     }
 
-    /// The state of `value` before its own noise enters.
-    fn transfer(&self, value: Value) -> PassResult<State> {
+    fn live(&self, value: Value) -> &Live {
+        self.live[value.index()].as_ref().expect("a value is kept until its last use")
+    }
+
+    /// Counts a use of `value`. The last use gets the state itself, and can write over it.
+    fn read(&mut self, value: Value) -> State {
+        self.uses_left[value.index()] -= 1;
+        match self.live[value.index()].take_if(|_| self.uses_left[value.index()] == 0) {
+            Some(live) => live.state,
+            None => self.live(value).state.clone(),
+        }
+    }
+
+    /// The state of `value` before its own noise enters. It reads each operand once.
+    fn transfer(&mut self, value: Value) -> PassResult<State> {
         let exact = |ranges| State { ranges, error: Error::default() };
         let scalar = |value: f64| Ranges::exactly(Slotwise::uniform(value));
-        let op = &self.module.body[value];
+        let Module { header, body } = self.module;
+        let (op, cleartexts) = (&body[value], &header.memory.cleartexts);
         Ok(match *op {
             Op::Input { ct } => {
-                let interface = &self.module.header.interface;
-                let packed = &interface.input_cts[ct];
-                let range = interface.inputs[packed.array as usize].range.unwrap_or((-1.0, 1.0));
-                exact(mapped(&packed.map, range, (0.0, 0.0)))
+                let packed = &header.interface.input_cts[ct];
+                let range = header.interface.inputs[packed.array as usize].range;
+                exact(Ranges::of_elements(&packed.map, range.unwrap_or((-1.0, 1.0))))
             }
             Op::Zero {} => exact(scalar(0.0)),
             Op::Add { a, b } | Op::Sub { a, b } => {
-                let (a, b) = (self.state(a), self.state(b));
+                let (State { ranges, mut error }, b) = (self.read(a), self.read(b));
                 let combine =
                     if matches!(op, Op::Add { .. }) { Ranges::plus } else { Ranges::minus };
-                State { ranges: combine(&a.ranges, &b.ranges), error: a.error.plus(&b.error) }
+                error.add(&b.error);
+                State { ranges: combine(ranges, &b.ranges), error }
             }
-            Op::Mul { a, b } => self.bounded(value, self.product(a, b))?,
+            Op::Mul { a, b } => self.product(value, a, b)?,
             Op::AddScalar { x, value } => self.with_ranges(x, |x| x.plus(&scalar(value))),
             Op::AddPlain { x, clear } => {
-                self.with_ranges(x, |x| x.plus(&cleartext(self.module, clear)))
+                self.with_ranges(x, |x| x.plus(&Ranges::of_cleartext(&cleartexts[clear])))
             }
-            Op::MulScalar { x, value: 1.0 } => self.state(x).clone(),
-            Op::MulScalar { x, value: by } => self.bounded(value, self.scaled(x, &scalar(by)))?,
+            Op::MulScalar { x, value: 1.0 } => self.read(x),
+            Op::MulScalar { x, value: by } => self.scaled(value, x, &scalar(by), by.abs())?,
             Op::MulPlain { x, clear } => {
-                self.bounded(value, self.scaled(x, &cleartext(self.module, clear)))?
+                let by = &cleartexts[clear];
+                self.scaled(value, x, &Ranges::of_cleartext(by), by.largest())?
             }
             Op::Rotate { x, steps, .. } => {
-                let x = self.state(x);
-                State { ranges: x.ranges.rotated(steps), error: x.error.rotated(steps) }
+                let State { ranges, mut error } = self.read(x);
+                error.rotate(steps);
+                State { ranges: ranges.rotated(steps), error }
             }
             Op::Assume { x, lo, hi, ref slots } => {
-                let limits = mapped(slots, (lo, hi), (f64::NEG_INFINITY, f64::INFINITY));
-                self.with_ranges(x, |x| x.clamped(&limits))
+                self.with_ranges(x, |x| x.clamped(slots, lo, hi))
             }
-            Op::Raise { .. } => exact(Ranges::within(Slotwise::uniform(1.0))),
+            Op::Raise { x } => {
+                self.read(x);
+                exact(Ranges::unit())
+            }
             Op::Refreshed { x, from, .. } => {
-                let from = self.state(from);
-                let error = self.state(x).error.plus(&from.error.averaged(&self.everywhere));
-                State { ranges: from.ranges.clone(), error }
+                let (mut error, mut from) = (self.read(x).error, self.read(from));
+                from.error.average(&SlotSet::full(self.structure.period));
+                error.add(&from.error);
+                State { ranges: from.ranges, error }
             }
-            _ => self.state(op.operands()[0]).clone(),
+            _ => self.read(op.operands()[0]),
         })
     }
 
-    fn with_ranges(&self, x: Value, f: impl Fn(&Ranges) -> Ranges) -> State {
-        let x = self.state(x);
-        State { ranges: f(&x.ranges), error: x.error.clone() }
+    fn with_ranges(&mut self, x: Value, f: impl Fn(Ranges) -> Ranges) -> State {
+        let State { ranges, error } = self.read(x);
+        State { ranges: f(ranges), error }
     }
 
-    fn scaled(&self, x: Value, by: &Ranges) -> State {
-        let x = self.state(x);
-        State { ranges: x.ranges.times(by), error: x.error.times(&by.magnitude()) }
+    /// The state of `value`, which is `x` times unencrypted values of at most `largest`.
+    fn scaled(&mut self, value: Value, x: Value, by: &Ranges, largest: f64) -> PassResult<State> {
+        let live = self.live(x);
+        let greatest = live.greatest.get_or_init(|| live.state.ranges.greatest());
+        let surely_fits = greatest * largest <= LARGEST_MAGNITUDE;
+        let State { ranges, mut error } = self.read(x);
+        let ranges = ranges.times(by);
+        if !surely_fits {
+            self.check_magnitude(value, &ranges)?;
+        }
+        error.multiply(&by.signed_magnitude());
+        Ok(State { ranges, error })
     }
 
-    fn product(&self, a: Value, b: Value) -> State {
-        let (x, y) = (self.state(a), self.state(b));
+    /// The state of `value`, which is `a` times `b`.
+    fn product(&mut self, value: Value, a: Value, b: Value) -> PassResult<State> {
+        let noisy_a = self.noisy_magnitude(a);
+        let (mut x, mut y) = (self.read(a), self.read(b));
         let ranges = if a == b { x.ranges.squared() } else { x.ranges.times(&y.ranges) };
-        let error = x.error.times(&y.ranges.magnitude()).plus(&y.error.times(&self.held(a)));
-        State { ranges, error }
+        self.check_magnitude(value, &ranges)?;
+        x.error.multiply(&y.ranges.magnitude());
+        y.error.multiply(&noisy_a);
+        x.error.add(&y.error);
+        Ok(State { ranges, error: x.error })
     }
 
-    fn bounded(&self, value: Value, state: State) -> PassResult<State> {
-        if [&state.ranges.lo, &state.ranges.hi].iter().all(|x| x.greatest() <= LARGEST_MAGNITUDE) {
-            return Ok(state);
+    fn check_magnitude(&self, product: Value, ranges: &Ranges) -> PassResult<()> {
+        if ranges.greatest() <= LARGEST_MAGNITUDE {
+            return Ok(());
         }
         let message = format!("the inferred range of this product exceeds {LARGEST_MAGNITUDE:e}");
-        Err(Diagnostic::error(self.module.body.loc(value), message)
+        Err(Diagnostic::error(self.module.body.loc(product), message)
             .note("no number of limbs holds such values above their noise")
             .help("narrow the range with `assume(x, lo, hi)`, or measure it with `--calibrate`"))
     }
 
-    /// The magnitude of what the slots of `x` really hold.
-    fn held(&self, x: Value) -> Slotwise {
-        let x = self.state(x);
-        match self.mode {
-            Mode::Exact => x.ranges.magnitude().zip(&x.bound(), |a, b| a + b),
-            Mode::Linear => x.ranges.magnitude(),
+    /// The magnitude of each slot of `x`, with its error unless the mode is linear.
+    fn noisy_magnitude(&self, x: Value) -> Slotwise {
+        let Live { state, noisy_magnitude, .. } = self.live(x);
+        let compute = || match self.mode {
+            Mode::Exact => state.ranges.magnitude().plus(&state.bound()),
+            Mode::Linear => state.ranges.magnitude(),
+        };
+        noisy_magnitude.get_or_init(compute).clone()
+    }
+
+    /// What multiplies the noise that enters at `op`. A constant's error scales with the operand.
+    fn noise_factor(&self, op: &Op, entering: Entering) -> Slotwise {
+        let enters = entering.deviation + entering.rounding + entering.fixed != 0.0;
+        match *op {
+            Op::MulPlain { x, .. } | Op::MulScalar { x, .. } if enters => self.noisy_magnitude(x),
+            _ => Slotwise::uniform(1.0),
         }
     }
 
-    fn inject(&self, value: Value, error: &mut Error, entering: Entering) {
+    fn inject(&self, value: Value, error: &mut Error, entering: Entering, factor: &Slotwise) {
         let Entering { deviation, shared, afterwards, rounding, fixed } = entering;
-        let factor = match self.module.body[value] {
-            _ if deviation + rounding + fixed == 0.0 => Slotwise::uniform(0.0),
-            Op::MulPlain { x, .. } | Op::MulScalar { x, .. } => self.held(x),
-            _ => Slotwise::uniform(1.0),
-        };
         let class = self.structure.class(value);
-        let noise = |variance, source: Value| {
-            let (first, offsets) = (source.as_u32(), self.here.clone());
-            Component { variance, footprint: Footprint { first, last: first, offsets } }
+        let footprint = |source: Value| {
+            let (first, offsets) = (source.as_u32(), self.first_slot.clone());
+            Footprint { first, last: first, offsets }
         };
         if deviation > 0.0 {
-            let variance = factor.map(|m| (m * deviation).powi(2));
             match shared {
-                Some(source) => error.add_shared(class, noise(variance, source)),
-                None => error.add_private(class, noise(variance, value)),
+                Some(source) => {
+                    let variance = factor.clone().map(|m| (m * deviation).powi(2));
+                    error.add_shared(&Component { class, variance, footprint: footprint(source) });
+                }
+                None => error.add_private(class, footprint(value), deviation, factor),
             }
         }
         if afterwards > 0.0 {
-            error.add_private(class, noise(Slotwise::uniform(afterwards.powi(2)), value));
+            error.add_private(class, footprint(value), afterwards, &Slotwise::uniform(1.0));
         }
         for (bias, amount) in [(&mut error.rounding, rounding), (&mut error.fixed, fixed)] {
             if amount > 0.0 {
-                *bias =
-                    either(bias, &Some(factor.map(|m| m * amount)), |a, b| a.zip(b, |a, b| a + b));
+                let before = bias.take().unwrap_or(Slotwise::uniform(0.0));
+                *bias = Some(before.with([factor], |b, [m]| b + m * amount));
             }
         }
     }
 
+    /// Enters in `verdict` the errors of `x`, which is the output ciphertext `ct`.
     fn judge(&self, x: Value, ct: OutputCt, verdict: &mut Verdict) {
         let Module { header, body } = self.module;
         let output = &header.interface.outputs[header.interface.output_cts[ct].array as usize];
         let allowed = NOISE_SHARE * super::promised_error(output, header.options.precision);
-        let elements = mapped(&header.interface.output_cts[ct].map, (1.0, 1.0), (0.0, 0.0)).hi;
-        let worst =
-            |x: &Slotwise| x.zip(&elements, |x, is| if is > 0.0 { x } else { 0.0 }).greatest();
+        let elements = element_mask(&header.interface.output_cts[ct].map);
+        let worst = |x: &Slotwise| {
+            x.clone().with([&elements], |x, [mask]| if mask > 0.0 { x } else { 0.0 }).greatest()
+        };
         // A NaN must not pass for a small error.
         let raise =
             |most: &mut f64, x: f64| *most = if x.is_nan() { f64::INFINITY } else { most.max(x) };
-        let error = &self.state(x).error;
+        let error = &self.live(x).state.error;
         let largest = worst(&error.bound());
         verdict.errors.push((ct, largest));
         raise(&mut verdict.total, largest / allowed);
-        for (most, component) in verdict.random.iter_mut().zip(&error.random) {
-            raise(
-                most,
-                component.as_ref().map_or(0.0, |c| TAIL * worst(&c.variance).sqrt()) / allowed,
-            );
+        for Component { class, variance, .. } in &error.random {
+            raise(&mut verdict.random[*class], TAIL * worst(variance).sqrt() / allowed);
         }
         raise(&mut verdict.rounding, error.rounding.as_ref().map_or(0.0, worst) / allowed);
         raise(&mut verdict.fixed, error.fixed.as_ref().map_or(0.0, worst) / allowed);
@@ -279,27 +321,8 @@ impl Sweep<'_> {
         let ty = body.ty(x);
         if ty.limbs > 0 {
             let room_bits = super::model::log_q(&header.interface.params.moduli[..ty.limbs.into()]);
-            let bits = (2.0 * self.held(x).mean()).log2() + ty.scale.log2();
+            let bits = (2.0 * self.noisy_magnitude(x).mean()).log2() + ty.scale.log2();
             raise(&mut verdict.overflow_bits, bits - room_bits);
         }
     }
-}
-
-/// The range of each slot of a cleartext.
-pub fn cleartext(module: &Module<Fhe>, clear: CleartextId) -> Ranges {
-    match &module.header.memory.cleartexts[clear] {
-        Cleartext::Constant(values) => Ranges::exactly(Slotwise::new(values.to_vec())),
-        Cleartext::Host { map, range, .. } => mapped(map, *range, (0.0, 0.0)),
-        Cleartext::Imaginary => Ranges::within(Slotwise::uniform(1.0)),
-    }
-}
-
-/// `inside` in the slots where `map` has an element, `outside` in the others.
-pub fn mapped(map: &SlotMap, inside: (f64, f64), outside: (f64, f64)) -> Ranges {
-    let pick = |inside: f64, outside: f64| {
-        Slotwise::new(
-            map.0.iter().map(|&e| if e == SlotMap::EMPTY { outside } else { inside }).collect(),
-        )
-    };
-    Ranges { lo: pick(inside.0, outside.0), hi: pick(inside.1, outside.1) }
 }

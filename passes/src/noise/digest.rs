@@ -10,8 +10,6 @@ use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation};
 use rustc_hash::FxHasher;
 
-use super::sources::signature;
-
 pub fn accept(module: &mut Module<Fhe>) {
     module.header.analysed = Some(digest(module));
 }
@@ -38,7 +36,7 @@ fn digest(Module { header, body }: &Module<Fhe>) -> u64 {
             }
             Op::AddScalar { value, .. } | Op::MulScalar { value, .. } => value.to_bits(),
             Op::AddPlain { clear, .. } | Op::MulPlain { clear, .. } => {
-                signature(&header.memory.cleartexts[clear])
+                header.memory.cleartexts[clear].signature()
             }
             Op::Assume { lo, hi, ref slots, .. } => hash((lo.to_bits(), hi.to_bits(), slots)),
             Op::MulRatio { numerator, denominator, .. } => hash((numerator.to_bits(), denominator)),

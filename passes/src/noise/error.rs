@@ -3,9 +3,10 @@
 //! Variances add only where errors are known to be uncorrelated; elsewhere deviations add, which
 //! holds for any correlation. A footprint tells the two cases apart.
 
+use smallvec::SmallVec;
+
 use super::slot_set::SlotSet;
 use super::slotwise::Slotwise;
-use super::structure::CLASSES;
 
 /// The real part of an error exceeds this many complex deviations with probability below 2^-32.
 /// Each noise term is a product of two Gaussians, so the tail is Laplace's.
@@ -34,146 +35,168 @@ impl Footprint {
     }
 }
 
-/// The part of an error that came in one class.
+/// The random part of an error that entered in one class.
 #[derive(Clone, Debug)]
 pub struct Component {
+    pub class: usize,
     pub variance: Slotwise,
     pub footprint: Footprint,
 }
 
 impl Component {
-    fn plus(&self, other: &Self) -> Self {
-        let variance = if self.footprint.meets(&other.footprint) {
-            self.variance.zip(&other.variance, |a, b| a + b + 2.0 * (a * b).sqrt())
+    fn add(&mut self, other: &Self) {
+        let own = take(&mut self.variance);
+        self.variance = if self.footprint.meets(&other.footprint) {
+            own.with([&other.variance], |a, [b]| a + b + 2.0 * (a * b).sqrt())
         } else {
-            self.variance.zip(&other.variance, |a, b| a + b)
+            own.plus(&other.variance)
         };
-        Self { variance, footprint: self.footprint.union(&other.footprint) }
+        self.footprint = self.footprint.union(&other.footprint);
     }
 }
 
 /// Errors of different classes come from different sources, and so are uncorrelated.
 #[derive(Clone, Debug, Default)]
 pub struct Error {
-    pub random: [Option<Component>; CLASSES],
-    /// From rounding scalars to integers.
+    /// At most one of each class, in the order of the classes.
+    pub random: SmallVec<[Component; 4]>,
+    /// The bias from rounding scalars to integers.
     pub rounding: Option<Slotwise>,
-    /// From what no scale lessens: floating point, and a bootstrap's approximations.
+    /// The bias that no scale lessens: from floating point, and a bootstrap's approximations.
     pub fixed: Option<Slotwise>,
 }
 
 impl Error {
-    /// The error of a sum or difference.
-    pub fn plus(&self, other: &Self) -> Self {
-        let sum = |a: &Slotwise, b: &Slotwise| a.zip(b, |a, b| a + b);
-        Self {
-            random: std::array::from_fn(|c| {
-                either(&self.random[c], &other.random[c], Component::plus)
-            }),
-            rounding: either(&self.rounding, &other.rounding, sum),
-            fixed: either(&self.fixed, &other.fixed, sum),
+    /// Makes this the error of a sum or difference.
+    pub fn add(&mut self, other: &Self) {
+        other.random.iter().for_each(|component| self.add_shared(component));
+        for (own, other) in [(&mut self.rounding, &other.rounding), (&mut self.fixed, &other.fixed)]
+        {
+            if let Some(other) = other {
+                *own = Some(own.take().map_or_else(|| other.clone(), |own| own.plus(other)));
+            }
         }
     }
 
-    /// The error after a multiplication by values of at most this magnitude.
-    pub fn times(&self, magnitude: &Slotwise) -> Self {
-        if magnitude[..] == [1.0] {
-            return self.clone();
+    /// Makes this the error of a product by values no larger than `factor`, whose sign is ignored.
+    pub fn multiply(&mut self, factor: &Slotwise) {
+        if factor.as_uniform().is_none_or(|factor| factor.abs() != 1.0) {
+            self.update(
+                |variance| variance.with([factor], |v, [m]| v * m * m),
+                |bias| bias.with([factor], |b, [m]| b * m.abs()),
+            );
         }
-        self.map(
-            |variance| variance.zip(magnitude, |v, m| v * m * m),
-            |bias| bias.zip(magnitude, |b, m| b * m),
-            SlotSet::clone,
-        )
     }
 
-    pub fn rotated(&self, steps: u32) -> Self {
-        self.map(|x| x.rotated(steps), |x| x.rotated(steps), |offsets| offsets.shifted(steps))
+    pub fn rotate(&mut self, steps: u32) {
+        self.update(|variance| variance.rotated(steps), |bias| bias.rotated(steps));
+        for Component { footprint, .. } in &mut self.random {
+            footprint.offsets = footprint.offsets.shifted(steps);
+        }
     }
 
-    /// The error after the mean of all slots has been put in each.
-    pub fn averaged(&self, everywhere: &SlotSet) -> Self {
-        let mean = |x: &Slotwise| Slotwise::uniform(x.mean());
-        self.map(mean, mean, |_| everywhere.clone())
+    /// Makes this the error after the mean of all slots has been put in each.
+    pub fn average(&mut self, all_slots: &SlotSet) {
+        let mean = |x: Slotwise| Slotwise::uniform(x.mean());
+        self.update(mean, mean);
+        for Component { footprint, .. } in &mut self.random {
+            footprint.offsets = all_slots.clone();
+        }
     }
 
     /// Adds noise from a source that may enter elsewhere too.
-    pub fn add_shared(&mut self, class: usize, noise: Component) {
-        self.random[class] = either(&self.random[class], &Some(noise), Component::plus);
+    pub fn add_shared(&mut self, noise: &Component) {
+        match self.position(noise.class) {
+            Ok(index) => self.random[index].add(noise),
+            Err(index) => self.random.insert(index, noise.clone()),
+        }
     }
 
-    /// Adds noise from a source that enters only here. It travels with the component that it
-    /// joins from now on, so that component's footprint can stand for it.
-    pub fn add_private(&mut self, class: usize, noise: Component) {
-        match &mut self.random[class] {
-            Some(host) => host.variance = host.variance.zip(&noise.variance, |a, b| a + b),
-            none => *none = Some(noise),
-        }
+    /// Adds noise of `deviation` times `factor`, from a source that enters only here. It goes
+    /// wherever the component that it joins goes, so that component's footprint can stand for it.
+    pub fn add_private(
+        &mut self,
+        class: usize,
+        footprint: Footprint,
+        deviation: f64,
+        factor: &Slotwise,
+    ) {
+        let index = self.position(class).unwrap_or_else(|index| {
+            let variance = Slotwise::uniform(0.0);
+            self.random.insert(index, Component { class, variance, footprint });
+            index
+        });
+        let variance = &mut self.random[index].variance;
+        *variance = take(variance).with([factor], |v, [m]| v + (m * deviation).powi(2));
     }
 
     /// The variance of all random components together.
     pub fn variance(&self) -> Slotwise {
-        let variances = self.random.iter().flatten().map(|c| c.variance.clone());
-        variances.reduce(|a, b| a.zip(&b, |a, b| a + b)).unwrap_or(Slotwise::uniform(0.0))
+        let Some((first, rest)) = self.random.split_first() else { return Slotwise::uniform(0.0) };
+        rest.iter().fold(first.variance.clone(), |sum, component| sum.plus(&component.variance))
     }
 
     /// What the error of each slot stays within.
     pub fn bound(&self) -> Slotwise {
         let random = self.variance().map(|v| TAIL * v.sqrt());
-        let biases = [&self.rounding, &self.fixed].into_iter().flatten();
-        biases.fold(random, |sum, bias| sum.zip(bias, |a, b| a + b))
+        [&self.rounding, &self.fixed].into_iter().flatten().fold(random, Slotwise::plus)
     }
 
-    fn map(
-        &self,
-        variance: impl Fn(&Slotwise) -> Slotwise,
-        bias: impl Fn(&Slotwise) -> Slotwise,
-        offsets: impl Fn(&SlotSet) -> SlotSet,
-    ) -> Self {
-        let component = |c: &Component| Component {
-            variance: variance(&c.variance),
-            footprint: Footprint { offsets: offsets(&c.footprint.offsets), ..c.footprint },
-        };
-        Self {
-            random: std::array::from_fn(|c| self.random[c].as_ref().map(component)),
-            rounding: self.rounding.as_ref().map(&bias),
-            fixed: self.fixed.as_ref().map(&bias),
+    fn position(&self, class: usize) -> Result<usize, usize> {
+        self.random.binary_search_by_key(&class, |component| component.class)
+    }
+
+    fn update(
+        &mut self,
+        variance: impl Fn(Slotwise) -> Slotwise,
+        bias: impl Fn(Slotwise) -> Slotwise,
+    ) {
+        for component in &mut self.random {
+            component.variance = variance(take(&mut component.variance));
         }
+        self.rounding = self.rounding.take().map(&bias);
+        self.fixed = self.fixed.take().map(&bias);
     }
 }
 
-/// `both` of the two, or the one that there is.
-pub fn either<T: Clone>(a: &Option<T>, b: &Option<T>, both: impl Fn(&T, &T) -> T) -> Option<T> {
-    match (a, b) {
-        (Some(a), Some(b)) => Some(both(a, b)),
-        _ => a.as_ref().or(b.as_ref()).cloned(),
-    }
+/// Moves `values` out, so that their storage can be written over.
+fn take(values: &mut Slotwise) -> Slotwise {
+    std::mem::replace(values, Slotwise::uniform(0.0))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    /// Noise of variance 1 that is independent from slot to slot.
     fn white(source: u32) -> Error {
-        let offsets = SlotSet::from_fn(128, |i| i == 0);
+        let offsets = SlotSet::first_slot(128);
         let footprint = Footprint { first: source, last: source, offsets };
         let mut error = Error::default();
-        error.add_private(0, Component { variance: Slotwise::uniform(1.0), footprint });
+        error.add_private(0, footprint, 1.0, &Slotwise::uniform(1.0));
         error
+    }
+
+    /// `a`, plus `b` after a rotation.
+    fn sum(a: &Error, b: &Error, steps: u32) -> Error {
+        let (mut a, mut b) = (a.clone(), b.clone());
+        b.rotate(steps);
+        a.add(&b);
+        a
     }
 
     #[test]
     fn variances_add_only_for_uncorrelated_errors() {
         let x = white(0);
-        assert_eq!(x.plus(&white(1)).variance()[0], 2.0);
-        assert_eq!(x.plus(&x.rotated(1)).variance()[0], 2.0);
-        assert_eq!(x.plus(&x).variance()[0], 4.0);
+        assert_eq!(sum(&x, &white(1), 0).variance().mean(), 2.0);
+        assert_eq!(sum(&x, &x, 1).variance().mean(), 2.0);
+        assert_eq!(sum(&x, &x, 0).variance().mean(), 4.0);
     }
 
     #[test]
     fn a_sum_that_fills_all_slots_is_correlated_with_its_rotations() {
-        let sum = (0..7).fold(white(0), |x, bit| x.plus(&x.rotated(1 << bit)));
-        assert_eq!(sum.variance()[0], 128.0);
-        assert_eq!(sum.plus(&sum.rotated(3)).variance()[0], 4.0 * 128.0);
+        let total = (0..7).fold(white(0), |x, bit| sum(&x, &x, 1 << bit));
+        assert_eq!(total.variance().mean(), 128.0);
+        assert_eq!(sum(&total, &total, 3).variance().mean(), 4.0 * 128.0);
     }
 }

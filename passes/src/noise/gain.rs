@@ -8,8 +8,9 @@ use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 use rustc_hash::FxHashMap;
 
-use super::ckks::{Entering, Mode, NOISE_SHARE, analyse, cleartext, mapped};
+use super::ckks::{Entering, Mode, NOISE_SHARE, analyse};
 use super::promised_error;
+use super::ranges::{Ranges, element_mask, larger, smaller};
 use super::slot_set::Liveness;
 use super::slotwise::Slotwise;
 use super::structure::Structure;
@@ -48,22 +49,20 @@ struct Gradient {
 }
 
 impl Gradient {
-    fn times(&self, magnitude: &Slotwise) -> Self {
+    /// The sign of `factor` is ignored.
+    fn times(self, factor: &Slotwise) -> Self {
         Self {
-            variance: self.variance.zip(magnitude, |v, m| (v * m * m).min(HUGE * HUGE)),
-            bias: self.bias.zip(magnitude, |b, m| (b * m).min(HUGE)),
+            variance: self.variance.with([factor], |v, [m]| smaller(v * m * m, HUGE * HUGE)),
+            bias: self.bias.with([factor], |b, [m]| smaller(b * m.abs(), HUGE)),
         }
     }
 
-    fn plus(&self, other: &Self) -> Self {
-        Self {
-            variance: self.variance.zip(&other.variance, |a, b| a + b),
-            bias: self.bias.zip(&other.bias, |a, b| a + b),
-        }
+    fn plus(self, other: &Self) -> Self {
+        Self { variance: self.variance.plus(&other.variance), bias: self.bias.plus(&other.bias) }
     }
 
-    fn map(&self, f: impl Fn(&Slotwise) -> Slotwise) -> Self {
-        Self { variance: f(&self.variance), bias: f(&self.bias) }
+    fn map(self, f: impl Fn(Slotwise) -> Slotwise) -> Self {
+        Self { variance: f(self.variance), bias: f(self.bias) }
     }
 }
 
@@ -81,23 +80,29 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
         // Where a value is nearly zero, its slots hold mostly its error.
         gain.magnitude = gain.magnitude.max(gain.random.recip().min(NEARLY_ZERO));
         let least_factor = gain.random.sqrt().recip().min(1.0);
-        let held = |x: Value| factors[&x].map(|m| m.max(least_factor));
-        let mut send = |x: Value, part: Gradient| {
+        let factor = |x: Value| factors[&x].clone().map(|m| m.max(least_factor));
+        let mut send = |x: Value, gradient: Gradient| {
             let sum = &mut gradients[x.index()];
-            *sum = Some(sum.as_ref().map_or_else(|| part.clone(), |sum| sum.plus(&part)));
+            *sum = Some(match sum.take() {
+                Some(sum) => sum.plus(&gradient),
+                None => gradient,
+            });
         };
         match *op {
             Op::Add { a, b } if a == b => send(a, own.times(&Slotwise::uniform(2.0))),
-            Op::Mul { a, b } if a == b => send(a, own.times(&held(a).map(|m| 2.0 * m))),
+            Op::Mul { a, b } if a == b => send(a, own.times(&factor(a).map(|m| 2.0 * m))),
             Op::Mul { a, b } => {
-                send(a, own.times(&held(b)));
-                send(b, own.times(&held(a)));
+                send(a, own.clone().times(&factor(b)));
+                send(b, own.times(&factor(a)));
             }
             Op::MulScalar { x, value } => send(x, own.times(&Slotwise::uniform(value.abs()))),
-            Op::MulPlain { x, clear } => send(x, own.times(&cleartext(module, clear).magnitude())),
+            Op::MulPlain { x, clear } => {
+                let by = Ranges::of_cleartext(&module.header.memory.cleartexts[clear]);
+                send(x, own.times(&by.signed_magnitude()));
+            }
             Op::Rotate { x, steps, .. } => send(x, own.map(|g| g.rotated(steps.wrapping_neg()))),
             Op::Refreshed { x, from, .. } => {
-                send(from, own.map(|g| Slotwise::uniform(g.mean())));
+                send(from, own.clone().map(|g| Slotwise::uniform(g.mean())));
                 send(x, own);
             }
             // What its operand's error does, the bootstrap's end passes on.
@@ -114,11 +119,11 @@ fn output_gradient(module: &Module<Fhe>, op: &Op, period: usize) -> Option<Gradi
     let (interface, precision) = (&module.header.interface, module.header.options.precision);
     let allowed = NOISE_SHARE
         * promised_error(&interface.outputs[interface.output_cts[ct].array as usize], precision);
-    let elements = mapped(&interface.output_cts[ct].map, (1.0, 1.0), (0.0, 0.0)).hi;
+    let elements = element_mask(&interface.output_cts[ct].map);
     let count = (elements.mean() * period as f64).max(1.0);
     Some(Gradient {
-        variance: elements.map(|is| is / (count * allowed * allowed)),
-        bias: elements.map(|is| is / (count * allowed)),
+        variance: elements.clone().map(|mask| mask / (count * allowed * allowed)),
+        bias: elements.map(|mask| mask / (count * allowed)),
     })
 }
 
@@ -137,14 +142,16 @@ fn magnitudes(
     analyse(module, structure, Mode::Linear, nothing, |value, state| {
         let magnitude = match body[value] {
             Op::Rotate { x, .. } if live[value].is_full() => gains[x.index()].magnitude,
-            _ => live[value]
-                .mean([&state.ranges.lo, &state.ranges.hi], |[lo, hi]| (lo * lo).max(hi * hi))
-                .sqrt(),
+            _ => {
+                let Ranges { lo, hi } = &state.ranges;
+                let squares = lo.clone().with([hi], |lo, [hi]| larger(lo * lo, hi * hi));
+                live[value].mean(&squares).sqrt()
+            }
         };
         if let Some(factor) = factors.get_mut(&value) {
             let fits = remembered < FACTOR_SLOTS;
             *factor = if fits { state.ranges.magnitude() } else { Slotwise::uniform(magnitude) };
-            remembered += factor.len();
+            remembered += factor.period();
         }
         let is_output = matches!(body[value], Op::Output { .. });
         let mean = if is_output { state.ranges.magnitude().mean() } else { 0.0 };

@@ -11,6 +11,7 @@ pub mod sources;
 pub mod structure;
 
 mod error;
+mod ranges;
 
 pub use error::TAIL;
 pub use slot_set::SlotSet;
@@ -37,7 +38,7 @@ pub enum Prediction {
 pub fn predict(module: &Module<Fhe>, mut see: impl FnMut(Value, Prediction)) -> PassResult<()> {
     if module.header.interface.params.scheme == Scheme::Ckks {
         analyse_managed(module, |value, state| {
-            see(value, Prediction::Ckks(state.bound().to_vec()))
+            see(value, Prediction::Ckks(state.bound().slots(1).into_owned()))
         })?;
     } else {
         for (value, bound) in module.body.values().zip(bgv::bounds(module)) {

@@ -8,7 +8,7 @@ use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 use f1c_target::memory::Cleartext;
 
-use super::slotwise::Slotwise;
+use super::slotwise::{LANES, Slotwise, vectorised};
 
 /// A set of slots that repeats with the program's period, or every 64 slots if that is shorter.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,8 +16,36 @@ pub struct SlotSet(Rc<[u64]>);
 
 impl SlotSet {
     pub fn from_fn(period: usize, has: impl Fn(usize) -> bool) -> Self {
-        let word = |w: usize| (0..64).map(|b| u64::from(has((w * 64 + b) % period)) << b).sum();
+        let bit = |slot: usize| u64::from(has(slot & (period - 1)));
+        let word = |w: usize| (0..64).fold(0, |word, b| word | bit(w * 64 + b) << b);
         Self((0..period.div_ceil(64)).map(word).collect())
+    }
+
+    pub fn empty(period: usize) -> Self {
+        Self(vec![0; period.div_ceil(64)].into())
+    }
+
+    pub fn full(period: usize) -> Self {
+        Self(vec![u64::MAX; period.div_ceil(64)].into())
+    }
+
+    /// Slot 0 of each period.
+    pub fn first_slot(period: usize) -> Self {
+        let mut words = vec![0; period.div_ceil(64)];
+        words[0] = fill_word(1, period);
+        Self(words.into())
+    }
+
+    /// The slots in which `cleartext` may be nonzero. If it has a longer period than `period`, those
+    /// in which any of the slots that are a multiple of `period` apart may be.
+    pub fn support(cleartext: &Cleartext, period: usize) -> Self {
+        let (own, own_period) = (cleartext.support(), cleartext.period());
+        let mut words = vec![0; period.div_ceil(64)];
+        let (mask, own_mask) = (words.len() - 1, own.len() - 1);
+        for index in 0..=mask.max(own_mask) {
+            words[index & mask] |= fill_word(own[index & own_mask], own_period.min(period));
+        }
+        Self(words.into())
     }
 
     pub fn is_full(&self) -> bool {
@@ -67,16 +95,40 @@ impl SlotSet {
         })
     }
 
-    /// The mean of `f` of the `values` over the members; over all slots if there are none.
-    pub fn mean<const N: usize>(&self, values: [&Slotwise; N], f: impl Fn([f64; N]) -> f64) -> f64 {
-        let count: u32 = self.0.iter().map(|word| word.count_ones()).sum();
-        let period = values.iter().map(|x| x.len()).max().unwrap_or(1);
-        let at = |slot: usize| f(values.map(|x| x.at(slot)));
-        if count == 0 || period == 1 || self.is_full() {
-            return (0..period).map(at).sum::<f64>() / period as f64;
+    /// The mean of `values` over the members; over all slots if there are none.
+    pub fn mean(&self, values: &Slotwise) -> f64 {
+        if values.period() == 1 || self.is_full() {
+            return values.mean();
         }
-        self.members().map(at).sum::<f64>() / f64::from(count)
+        let slots = values.slots(64);
+        let (blocks, _) = slots.as_chunks::<64>();
+        let (sums, count) = vectorised(
+            #[inline(always)]
+            || {
+                let (mut sums, mut count) = ([0.0; LANES], 0);
+                for (&word, block) in self.0.iter().zip(blocks.iter().cycle()) {
+                    count += word.count_ones();
+                    for (group, values) in block.as_chunks::<LANES>().0.iter().enumerate() {
+                        let bits = word >> (group * LANES);
+                        for lane in 0..LANES {
+                            sums[lane] += if bits & 1 << lane != 0 { values[lane] } else { 0.0 };
+                        }
+                    }
+                }
+                (sums, count)
+            },
+        );
+        if count == 0 { values.mean() } else { sums.iter().sum::<f64>() / f64::from(count) }
     }
+}
+
+/// `word`, with each bit again after every `period` bits, around the end too.
+fn fill_word(mut word: u64, mut period: usize) -> u64 {
+    while period < 64 {
+        word |= word.rotate_left(period as u32);
+        period *= 2;
+    }
+    word
 }
 
 /// For each value, the slots on which some element of an output depends.
@@ -93,7 +145,7 @@ impl Index<Value> for Liveness {
 impl Liveness {
     pub fn of(module: &Module<Fhe>, period: usize) -> Self {
         let Module { header, body } = module;
-        let none = SlotSet::from_fn(period, |_| false);
+        let none = SlotSet::empty(period);
         let mut live = vec![none.clone(); body.len()];
         for (value, op) in body.iter().rev() {
             let read = match *op {
@@ -104,7 +156,8 @@ impl Liveness {
                 }
                 Op::Rotate { steps, .. } => live[value.index()].shifted(steps),
                 Op::MulPlain { clear, .. } => {
-                    unmasked(&live[value.index()], &header.memory.cleartexts[clear])
+                    let support = SlotSet::support(&header.memory.cleartexts[clear], period);
+                    live[value.index()].intersection(&support)
                 }
                 _ => live[value.index()].clone(),
             };
@@ -117,22 +170,28 @@ impl Liveness {
     }
 }
 
-fn unmasked(live: &SlotSet, mask: &Cleartext) -> SlotSet {
-    let mut words = live.0.to_vec();
-    for slot in live.members() {
-        let masked = match mask {
-            Cleartext::Constant(values) => values[slot & (values.len() - 1)] == 0.0,
-            Cleartext::Host { map, .. } => map.element(slot).is_none(),
-            Cleartext::Imaginary => false,
-        };
-        words[slot / 64] ^= u64::from(masked) << (slot % 64);
-    }
-    SlotSet(words.into())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_support_repeats_or_wraps_to_the_period() {
+        for (own, period) in [(2, 8), (8, 256), (128, 256), (8, 4), (256, 128), (128, 32)] {
+            let values: Vec<_> = (0..own).map(|slot| f64::from(slot == own - 1)).collect();
+            let shortest = own.min(period);
+            assert_eq!(
+                SlotSet::support(&Cleartext::Constant(values.into()), period),
+                SlotSet::from_fn(period, |slot| slot % shortest == shortest - 1)
+            );
+        }
+    }
+
+    #[test]
+    fn a_mean_counts_only_the_members() {
+        let values = Slotwise::new((0..128).map(f64::from).collect()).rotated(1);
+        assert_eq!(SlotSet::from_fn(256, |slot| slot == 20 || slot == 227).mean(&values), 60.5);
+        assert_eq!(SlotSet::empty(256).mean(&values), 63.5);
+    }
 
     #[test]
     fn a_shift_wraps_at_the_period() {

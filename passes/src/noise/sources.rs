@@ -5,13 +5,12 @@ use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 use f1c_target::interface::{HintId, InputCt};
 use f1c_target::memory::{Cleartext, CleartextId};
-use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
 use super::ckks::Entering;
 use super::error::TAIL;
 use super::model::Model;
-use super::structure::{Structure, cleartext_period};
+use super::structure::Structure;
 
 /// The relative error of encoding and decoding in floating point.
 const FLOAT_ERROR: f64 = 1.0 / (1u64 << 48) as f64;
@@ -57,40 +56,20 @@ pub fn encodings(module: &Module<Fhe>, structure: &Structure) -> PrimaryMap<Clea
                 (first.or(Some(value)), count + 1, classes | 1 << structure.class(value));
         }
     }
-    let signature = |(id, clear)| if users[id].1 > 0 { signature(clear) } else { 0 };
+    let signature =
+        |(id, clear): (_, &Cleartext)| if users[id].1 > 0 { clear.signature() } else { 0 };
     let signatures: Vec<_> = cleartexts.iter().map(signature).collect();
     let encoding = |((id, clear), copies): ((CleartextId, &Cleartext), u32)| {
         let (first, count, classes) = users[id];
-        let own = cleartext_period(clear) as f64;
+        let own = clear.period() as f64;
         let random =
             (f64::from(copies * classes.count_ones()) * structure.period as f64 / 6.0).sqrt();
-        let (largest, known) = match clear {
-            Cleartext::Constant(values) => (values.iter().fold(0.0, |m, x| x.abs().max(m)), true),
-            Cleartext::Host { range, .. } => (range.0.abs().max(range.1.abs()), false),
-            Cleartext::Imaginary => (1.0, true),
-        };
+        let (largest, known) = (clear.largest(), !matches!(clear, Cleartext::Host { .. }));
         let random_from = if known { 32.0 * own / largest } else { f64::INFINITY };
         let worst = random.max(own / TAIL);
         Encoding { random, worst, random_from, largest, shared: first.filter(|_| count > 1) }
     };
     cleartexts.iter().zip(counts(&signatures)).map(encoding).collect()
-}
-
-/// Equal for cleartexts that are rotations or negations of one another.
-pub(super) fn signature(clear: &Cleartext) -> u64 {
-    fn neighbours<T: Copy>(all: &[T], word: impl Fn(T) -> u64) -> u64 {
-        let mix =
-            |(&a, &b)| (word(a) ^ word(b).rotate_left(23)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let pairs = all.iter().zip(all[1..].iter().chain(all));
-        pairs.map(mix).fold(all.len() as u64, |sum, x| sum.wrapping_add(x ^ x >> 29))
-    }
-    match clear {
-        Cleartext::Constant(values) => neighbours(values, |x| x.abs().to_bits()),
-        Cleartext::Host { array, map: SlotMap(map), .. } => {
-            neighbours(map, |element| u64::from(*array) << 32 | u64::from(element))
-        }
-        Cleartext::Imaginary => 0,
-    }
 }
 
 /// For each key, how many are equal to it.

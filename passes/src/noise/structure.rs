@@ -109,11 +109,7 @@ pub fn multiplies(module: &Module<Fhe>, op: &Op) -> bool {
 
 /// The number of values in one period of a cleartext.
 pub fn cleartext_period(clear: &Cleartext) -> usize {
-    match clear {
-        Cleartext::Constant(values) => values.len(),
-        Cleartext::Host { map, .. } => map.0.len(),
-        Cleartext::Imaginary => 1,
-    }
+    clear.period()
 }
 
 /// The longest period of any layout or cleartext.
@@ -124,6 +120,6 @@ pub fn period(module: &Module<Fhe>) -> usize {
         Op::Assume { slots, .. } => Some(slots.0.len()),
         _ => None,
     });
-    let cleartexts = header.memory.cleartexts.values().map(cleartext_period);
+    let cleartexts = header.memory.cleartexts.values().map(Cleartext::period);
     cts.map(|ct| ct.map.0.len()).chain(assumed).chain(cleartexts).max().unwrap_or(1)
 }

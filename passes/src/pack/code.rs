@@ -1,6 +1,6 @@
 //! Builds unmanaged `fhe` code, without writing any op or cleartext twice.
 
-use std::hash::Hasher;
+use std::hash::{Hash, Hasher};
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use f1c_dialects::fhe::{Fhe, Form, Op, Type};
@@ -269,7 +269,11 @@ impl Code {
             }
         };
         let mut hasher = FxHasher::default();
-        values.iter().for_each(|value| hasher.write_u64(value.to_bits().rotate_left(16)));
+        match &cleartext {
+            Cleartext::Constant(constant) => constant.hash(&mut hasher),
+            Cleartext::Host { map, .. } => map.hash(&mut hasher),
+            Cleartext::Imaginary => {}
+        }
         let (all, alike) =
             (&mut self.header.memory.cleartexts, self.known_cleartexts.entry(hasher.finish()));
         let alike = alike.or_default();

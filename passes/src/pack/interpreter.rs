@@ -92,7 +92,7 @@ impl Machine<'_> {
 
     fn cleartext(&self, cleartext: &Cleartext) -> Option<Vec<f64>> {
         match cleartext {
-            Cleartext::Constant(values) => Some(values.to_vec()),
+            Cleartext::Constant(constant) => Some(constant.to_vec()),
             Cleartext::Host { array, map, .. } => {
                 Some(placed(self.host.get(*array as usize)?.as_ref()?, map))
             }

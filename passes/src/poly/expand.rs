@@ -10,7 +10,6 @@ use f1c_target::arch::Arch;
 use f1c_target::isa::Domain;
 use f1c_target::memory::{Cleartext, PlaintextId, Polynomial};
 use f1c_target::params::Scheme;
-use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
 use super::needed_limbs;
@@ -96,15 +95,13 @@ fn fits_a_word(header: &Header, id: PlaintextId) -> bool {
         return true;
     }
     let plaintext = header.memory.plaintexts[id];
-    let mean = match &header.memory.cleartexts[plaintext.cleartext] {
-        Cleartext::Constant(values) => {
-            values.iter().map(|value| value.abs()).sum::<f64>() / values.len() as f64
-        }
-        Cleartext::Host { map, range: (lo, hi), .. } => {
-            let filled = map.0.iter().filter(|&&element| element != SlotMap::EMPTY).count();
-            lo.abs().max(hi.abs()) * filled as f64 / map.0.len() as f64
-        }
-        Cleartext::Imaginary => 1.0,
-    };
-    mean * plaintext.scale.abs() < COEFFICIENT_LIMIT
+    let fits = |magnitude: f64| magnitude * plaintext.scale.abs() < COEFFICIENT_LIMIT;
+    let cleartext = &header.memory.cleartexts[plaintext.cleartext];
+    let period = cleartext.period() as f64;
+    let nonzero: u32 = cleartext.support().iter().map(|word| word.count_ones()).sum();
+    if fits(cleartext.largest() * f64::from(nonzero) / period) {
+        return true;
+    }
+    let Cleartext::Constant(constant) = cleartext else { return false };
+    fits(constant.to_vec().iter().map(|value| value.abs()).sum::<f64>() / period)
 }

@@ -1,7 +1,5 @@
 //! The client against the definitions in `f1c_target`, with the chip's work done by hand.
 
-use std::sync::Arc;
-
 use cranelift_entity::EntityRef;
 use f1c_ring::{Automorphism, Ntt, Operand, modular, ntt, primes};
 use f1c_target::container::{self, Kind};
@@ -240,7 +238,7 @@ fn a_plaintext_too_large_for_its_words_is_an_error() {
     let context = Context::new(&interface).unwrap();
     let (_, public, inputs) = encrypted(&context, &[0.0]);
     let mut memory = Memory::default();
-    let cleartext = memory.cleartexts.push(Cleartext::Constant(Arc::new([1.0])));
+    let cleartext = memory.cleartexts.push(Cleartext::Constant([1.0].into()));
     let plaintext = memory.plaintexts.push(Plaintext { cleartext, scale: 2f64.powi(31) });
     let vector = memory.vectors.push(Content::Coefficients { plaintext, part: 0 });
     let vectors = Vectors::new(&context, &memory, &public, &inputs, &[]).unwrap();

@@ -141,7 +141,7 @@ impl<'a> Vectors<'a> {
     fn encode(&self, id: PlaintextId) -> Option<Integers> {
         let (plaintext, encoder) = (self.memory.plaintexts[id], &self.context.encoder);
         match &self.memory.cleartexts[plaintext.cleartext] {
-            Cleartext::Constant(values) => encoder.encode(values, plaintext.scale),
+            Cleartext::Constant(constant) => encoder.encode(&constant.to_vec(), plaintext.scale),
             Cleartext::Host { array, map, .. } => {
                 let values = gather(map, self.host_arrays.get(*array as usize)?.as_ref()?)?;
                 encoder.encode(&values, plaintext.scale)

@@ -5,7 +5,8 @@
 //! `j` of the chip's own NTT be the value at its root to the odd power `e_j < 2M`; then word `j` of
 //! part `k` is the value at `ψ^(e_j + 2Mk)`, where `ψ` is the root for the whole ring.
 
-use std::sync::Arc;
+mod cleartext;
+mod constant;
 
 use cranelift_entity::{PrimaryMap, entity_impl};
 use serde::{Deserialize, Serialize};
@@ -13,7 +14,8 @@ use serde::{Deserialize, Serialize};
 use crate::dataflow::Digest;
 use crate::interface::{HintId, InputCt, OutputCt};
 use crate::params::ModulusId;
-use crate::slots::SlotMap;
+pub use cleartext::Cleartext;
+pub use constant::Constant;
 
 /// An off-chip RVec.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -47,18 +49,6 @@ impl Memory {
     pub fn output_vectors(&self) -> impl Iterator<Item = VectorId> {
         self.vectors.iter().filter(|(_, content)| content.is_output()).map(|(id, _)| id)
     }
-}
-
-/// Slot values that the server may see. In BGV they are residues in `[0, t)`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Cleartext {
-    /// A power-of-two number of values, which repeat to fill the slots.
-    Constant(Arc<[f64]>),
-    /// Elements of the `array`-th output of the host program. In CKKS they lie within `range`.
-    Host { array: u32, map: SlotMap, range: (f64, f64) },
-    /// The square root of -1 in every CKKS slot: the monomial X^(n/2).
-    Imaginary,
 }
 
 /// The polynomial whose slots are a cleartext's times `scale`: in CKKS with its coefficients

@@ -2,11 +2,13 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::Value;
 use f1c_dialects::fhe::Op;
 use f1c_target::memory::CleartextId;
+use rustc_hash::FxHashMap;
 
 use super::diagonalize::Region;
 use super::rebuild::Rebuild;
@@ -20,6 +22,10 @@ use crate::pack::place::{JUNK, Place, bits_of};
 
 /// How many live slots are tried as the origin of the result's layout.
 const ORIGINS_TRIED: usize = 8;
+
+/// Expanding so many slots of a cleartext takes about as long as handling one entry of a row. A
+/// row that is long enough expands its cleartexts anew, which saves keeping them.
+const EXPANDED_PER_ENTRY: usize = 8;
 
 /// When a region is worth rewriting.
 #[derive(Clone, Copy)]
@@ -46,6 +52,8 @@ pub struct Matrix<'a> {
     scratch: RefCell<Vec<f64>>,
     /// The constant term of each row that has been found.
     offsets: RefCell<Vec<f64>>,
+    /// The values of the cleartexts that short rows read.
+    expanded: RefCell<FxHashMap<CleartextId, Rc<Vec<f64>>>>,
 }
 
 impl<'a> Matrix<'a> {
@@ -59,7 +67,8 @@ impl<'a> Matrix<'a> {
         let numbers = Arithmetic { t: shapes.module.header.interface.params.t };
         let terms = shapes.terms(root, |value| region.sources.binary_search(&value).is_ok());
         let scratch = RefCell::new(vec![0.0; shapes.shifts.count]);
-        Self { shapes, facts, region, terms, periods, numbers, offsets: scratch.clone(), scratch }
+        let (offsets, expanded) = (scratch.clone(), RefCell::default());
+        Self { shapes, facts, region, terms, periods, numbers, scratch, offsets, expanded }
     }
 
     /// Calls `visit` with each source slot on which `slot` of the root depends, and its weight.
@@ -101,11 +110,14 @@ impl<'a> Matrix<'a> {
                     pass(x, row);
                 }
                 Op::AddPlain { x, clear } => {
-                    offset = self.plus_products(offset, &row, self.constant(clear));
+                    offset = self.plus_products(offset, &row, &self.constant(clear, &row));
                     pass(x, row);
                 }
                 Op::MulScalar { x, value } => pass(x, self.scaled(row, &[value])),
-                Op::MulPlain { x, clear } => pass(x, self.scaled(row, self.constant(clear))),
+                Op::MulPlain { x, clear } => {
+                    let factors = self.constant(clear, &row);
+                    pass(x, self.scaled(row, &factors));
+                }
                 _ => {
                     let (x, shift) =
                         self.shapes.rotation(value).expect("regions have only linear ops");
@@ -119,8 +131,15 @@ impl<'a> Matrix<'a> {
         work
     }
 
-    fn constant(&self, clear: CleartextId) -> &[f64] {
-        self.shapes.constant(clear).expect("a region's cleartexts are constant")
+    /// The values of a cleartext that `row` is about to read.
+    fn constant(&self, clear: CleartextId, row: &Row) -> Rc<Vec<f64>> {
+        let constant = self.shapes.constant(clear).expect("a region's cleartexts are constant");
+        let expand = || Rc::new(constant.to_vec());
+        let mut expanded = self.expanded.borrow_mut();
+        if row.len() * EXPANDED_PER_ENTRY >= constant.period() && !expanded.contains_key(&clear) {
+            return expand();
+        }
+        expanded.entry(clear).or_insert_with(expand).clone()
     }
 
     fn plus_products(&self, sum: f64, row: &Row, factors: &[f64]) -> f64 {

@@ -3,7 +3,7 @@
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
-use f1c_target::memory::{Cleartext, CleartextId};
+use f1c_target::memory::{Cleartext, CleartextId, Constant};
 use f1c_target::slots::Shift;
 
 use crate::noise::SlotSet;
@@ -117,10 +117,10 @@ impl<'a> Shapes<'a> {
         (0..count).step_by(width).flat_map(row)
     }
 
-    /// One period of a cleartext, if the compiler knows it.
-    pub fn constant(&self, clear: CleartextId) -> Option<&'a [f64]> {
+    /// The values of a cleartext, if the compiler knows them.
+    pub fn constant(&self, clear: CleartextId) -> Option<&'a Constant> {
         match &self.module.header.memory.cleartexts[clear] {
-            Cleartext::Constant(values) => Some(values),
+            Cleartext::Constant(constant) => Some(constant),
             _ => None,
         }
     }
@@ -134,11 +134,7 @@ impl<'a> Shapes<'a> {
             periods.push(match *op {
                 Op::Input { ct } => header.interface.input_cts[ct].map.0.len(),
                 Op::AddPlain { clear, .. } | Op::MulPlain { clear, .. } => {
-                    longest.max(match &header.memory.cleartexts[clear] {
-                        Cleartext::Constant(values) => values.len(),
-                        Cleartext::Host { map, .. } => map.0.len(),
-                        Cleartext::Imaginary => 1,
-                    })
+                    longest.max(header.memory.cleartexts[clear].period())
                 }
                 _ if self.ends_chain(value) => {
                     let (start, shifts) = self.chain(value);

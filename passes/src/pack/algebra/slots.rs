@@ -7,7 +7,7 @@ use std::rc::Rc;
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::Op;
 use f1c_dialects::{Operation, Value};
-use f1c_target::memory::{Cleartext, CleartextId};
+use f1c_target::memory::CleartextId;
 use f1c_target::slots::SlotMap;
 
 use super::shape::Shapes;
@@ -20,14 +20,11 @@ pub struct SlotFacts {
     supports: Vec<SlotSet>,
 }
 
-/// The columns in which `has` holds for a slot, given that it repeats after `period`.
-pub fn columns_where(shapes: &Shapes, period: usize, has: impl Fn(usize) -> bool) -> SlotSet {
-    let (columns, mask) = (shapes.shifts.columns, period - 1);
-    SlotSet::from_fn(columns, |c| has(c & mask) || (period > columns && has(c + columns)))
-}
-
+/// The columns in which `map` has an element, in either row.
 fn named(shapes: &Shapes, map: &SlotMap) -> SlotSet {
-    columns_where(shapes, map.0.len(), |slot| map.0[slot] != SlotMap::EMPTY)
+    let (columns, period) = (shapes.shifts.columns, map.0.len());
+    let has = |slot: usize| map.0[slot & (period - 1)] != SlotMap::EMPTY;
+    SlotSet::from_fn(columns, |column| has(column) || (period > columns && has(column + columns)))
 }
 
 /// `map`, with each element only in its first slot of all.
@@ -40,14 +37,9 @@ pub fn first_copies(map: &SlotMap, slots: usize) -> SlotMap {
 impl SlotFacts {
     pub fn new(shapes: &Shapes) -> Self {
         let header = &shapes.module.header;
-        let (all, none) = (columns_where(shapes, 1, |_| true), columns_where(shapes, 1, |_| false));
-        let support = |cleartext: &Cleartext| match cleartext {
-            Cleartext::Constant(values) => {
-                columns_where(shapes, values.len(), |s| values[s] != 0.0)
-            }
-            Cleartext::Host { map, .. } => named(shapes, map),
-            Cleartext::Imaginary => all.clone(),
-        };
+        let columns = shapes.shifts.columns;
+        let (all, none) = (SlotSet::full(columns), SlotSet::empty(columns));
+        let support = |cleartext| SlotSet::support(cleartext, columns);
         let supports: Vec<_> = header.memory.cleartexts.values().map(support).collect();
         let mut nonzero = Vec::<SlotSet>::with_capacity(shapes.module.body.len());
         for (_, op) in shapes.module.body.iter() {
@@ -76,7 +68,7 @@ impl SlotFacts {
     /// The live columns of each value. An output needs one copy of each element.
     pub fn live(&self, shapes: &Shapes) -> Rc<[SlotSet]> {
         let (header, body) = (&shapes.module.header, &shapes.module.body);
-        let mut live = vec![columns_where(shapes, 1, |_| false); body.len()];
+        let mut live = vec![SlotSet::empty(shapes.shifts.columns); body.len()];
         for (value, op) in body.iter().rev() {
             let own = live[value.index()].clone();
             let read = match *op {
@@ -89,7 +81,7 @@ impl SlotFacts {
                 Op::Add { .. } | Op::Sub { .. } | Op::Mul { .. } | Op::External { .. } => own,
                 Op::AddScalar { .. } | Op::MulScalar { .. } | Op::AddPlain { .. } => own,
                 Op::Assume { .. } => own,
-                _ => columns_where(shapes, 1, |_| true),
+                _ => SlotSet::full(shapes.shifts.columns),
             };
             op.operands().into_iter().for_each(|x| live[x.index()] = read.union(&live[x.index()]));
         }

@@ -37,7 +37,8 @@ pub struct LinearMap<'a> {
 struct Diagonal {
     part: usize,
     shift: usize,
-    /// By the slot in which each term lands.
+    /// The slot in which each term lands, and its weight. Most slots have none.
+    slots: Vec<u16>,
     weights: Vec<f64>,
 }
 
@@ -75,15 +76,17 @@ impl LinearMap<'_> {
             let period = self.period(target, &diagonals);
             let (mut sums, mut dirty) = (Vec::<(usize, Value)>::new(), self.folds != 0);
             diagonals.sort_by_key(|diagonal| (steps.giant(diagonal.shift), diagonal.shift));
-            for mut diagonal in diagonals {
-                diagonal.weights.resize(period, 0.0);
+            for diagonal in diagonals {
                 let x = babies[&(diagonal.part, steps.baby(diagonal.shift))];
                 let giant = steps.giant(diagonal.shift);
-                let scalar = self.scalar(code.shifts, target, &diagonal);
+                let clear = self.cleartext(code.shifts, &diagonal, giant, period);
+                let weight_at = |slot| clear.values[code.shifts.add(slot, giant) & (period - 1)];
+                let scalar =
+                    self.scalar(code.shifts, target, &diagonal, (0..period).map(weight_at));
                 dirty |= scalar.is_some_and(|(_, leaks)| leaks);
                 let term = match scalar {
                     Some((weight, _)) => code.mul_scalar(x, weight),
-                    None => code.mul_clear(x, &self.cleartext(code.shifts, &diagonal, giant)),
+                    None => code.mul_clear(x, &clear),
                 };
                 match sums.last_mut() {
                     Some((last, sum)) if *last == giant => *sum = code.add(*sum, term),
@@ -113,11 +116,21 @@ impl LinearMap<'_> {
         (self.folds | !(target.period() - 1)) & (period - 1)
     }
 
-    /// The one weight that can stand for all of a diagonal, and whether it lets junk through.
-    fn scalar(&self, shifts: Shifts, target: &Place, diagonal: &Diagonal) -> Option<(f64, bool)> {
-        let &weight = diagonal.weights.iter().find(|&&w| w != 0.0 && self.host.is_none())?;
+    /// The one weight that can stand for all of a diagonal's `weights`, which are by slot, and
+    /// whether it lets junk through.
+    fn scalar(
+        &self,
+        shifts: Shifts,
+        target: &Place,
+        diagonal: &Diagonal,
+        weights: impl Iterator<Item = f64> + Clone,
+    ) -> Option<(f64, bool)> {
+        if self.host.is_some() {
+            return None;
+        }
+        let weight = weights.clone().find(|&weight| weight != 0.0)?;
         let (source, mut leaks) = (&self.sources[diagonal.part], false);
-        for (slot, &own) in diagonal.weights.iter().enumerate() {
+        for (slot, own) in weights.enumerate() {
             if own != weight && source.at(shifts.add(slot, diagonal.shift)) != ZERO {
                 if target.at(slot & !self.folds) != JUNK {
                     return None;
@@ -129,10 +142,12 @@ impl LinearMap<'_> {
     }
 
     /// The weights where they lie before the step `giant`.
-    fn cleartext(&self, shifts: Shifts, diagonal: &Diagonal, giant: usize) -> Clear {
-        let period = diagonal.weights.len();
-        let weight = |slot| diagonal.weights[shifts.sub(slot, giant) & (period - 1)];
-        Clear { values: (0..period).map(weight).collect(), host: self.host }
+    fn cleartext(&self, shifts: Shifts, diagonal: &Diagonal, giant: usize, period: usize) -> Clear {
+        let mut values = vec![0.0; period];
+        for (&slot, &weight) in diagonal.slots.iter().zip(&diagonal.weights) {
+            values[shifts.add(slot.into(), giant) & (period - 1)] = weight;
+        }
+        Clear { values, host: self.host }
     }
 }
 
@@ -203,13 +218,18 @@ impl<'a> Collector<'a> {
                 let Some((part, distance)) = self.nearest(source, slot, folds) else { return };
                 let (source, shift) = (&self.sources[part], distance & !folds);
                 let index = *self.open[source.first + shift].get_or_insert_with(|| {
-                    let len =
-                        if sample.is_some() { 0 } else { target.period().max(source.mask + 1) };
-                    diagonals.push(Diagonal { part, shift, weights: vec![0.0; len] });
+                    diagonals.push(Diagonal {
+                        part,
+                        shift,
+                        slots: Vec::new(),
+                        weights: Vec::new(),
+                    });
                     diagonals.len() as u32 - 1
                 });
                 if sample.is_none() {
-                    diagonals[index as usize].weights[slot | (distance & folds)] = weight;
+                    let diagonal = &mut diagonals[index as usize];
+                    diagonal.slots.push((slot | (distance & folds)) as u16);
+                    diagonal.weights.push(weight);
                 }
             });
         }

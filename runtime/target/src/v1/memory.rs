@@ -65,7 +65,7 @@ impl From<Memory> for live::Memory {
 impl From<Cleartext> for live::Cleartext {
     fn from(cleartext: Cleartext) -> Self {
         match cleartext {
-            Cleartext::Constant(values) => Self::Constant(values),
+            Cleartext::Constant(values) => Self::Constant(values.into()),
             Cleartext::Host { array, map, range } => Self::Host { array, map: SlotMap(map), range },
             Cleartext::Imaginary => Self::Imaginary,
         }

@@ -68,11 +68,14 @@ impl Interface {
 
 fn validate_cleartext(cleartext: &Cleartext, params: &Params, slots: usize) -> Result<(), Invalid> {
     match cleartext {
-        Cleartext::Constant(values) => {
+        Cleartext::Constant(constant) => {
             let residue = |x: f64| f64::from(x as u32) == x && (x as u32) < params.t;
             let fits = |&x: &f64| if params.is_ckks() { x.is_finite() } else { residue(x) };
-            ensure!(values.iter().all(fits), "a value is not one that a slot can hold");
-            validate_period(values.len(), slots)
+            ensure!(
+                constant.literals().iter().all(fits),
+                "a value is not one that a slot can hold"
+            );
+            validate_period(constant.period(), slots)
         }
         Cleartext::Host { map, .. } => validate_period(map.0.len(), slots),
         Cleartext::Imaginary => {

@@ -1,0 +1,129 @@
+//! Interval arithmetic on all slots at once.
+
+use f1c_target::memory::Cleartext;
+use f1c_target::slots::SlotMap;
+
+use super::slotwise::Slotwise;
+
+/// An interval for each slot.
+#[derive(Clone, Debug)]
+pub struct Ranges {
+    pub lo: Slotwise,
+    pub hi: Slotwise,
+}
+
+impl Ranges {
+    pub fn exactly(values: Slotwise) -> Self {
+        Self { lo: values.clone(), hi: values }
+    }
+
+    /// From -1 to 1 in every slot.
+    pub fn unit() -> Self {
+        Self { lo: Slotwise::uniform(-1.0), hi: Slotwise::uniform(1.0) }
+    }
+
+    /// From `lo` to `hi` in the slots where `map` has an element, and zero in the others.
+    pub fn of_elements(map: &SlotMap, (lo, hi): (f64, f64)) -> Self {
+        let elements = element_mask(map);
+        let bound = |end: f64| elements.clone().map(|mask| if mask > 0.0 { end } else { 0.0 });
+        Self { lo: bound(lo), hi: bound(hi) }
+    }
+
+    pub fn of_cleartext(cleartext: &Cleartext) -> Self {
+        match cleartext {
+            Cleartext::Constant(constant) => Self::exactly(Slotwise::new(constant.to_vec())),
+            Cleartext::Host { map, range, .. } => Self::of_elements(map, *range),
+            Cleartext::Imaginary => Self::unit(),
+        }
+    }
+
+    pub fn magnitude(&self) -> Slotwise {
+        self.lo.clone().with([&self.hi], |lo, [hi]| larger(-lo, hi))
+    }
+
+    /// The magnitude of each slot, with either sign. It costs nothing if the values are exact.
+    pub fn signed_magnitude(&self) -> Slotwise {
+        if self.lo.is_same(&self.hi) { self.lo.clone() } else { self.magnitude() }
+    }
+
+    /// The greatest magnitude in any slot, or a NaN if there is one.
+    pub fn greatest(&self) -> f64 {
+        std::cmp::max_by(self.lo.greatest(), self.hi.greatest(), f64::total_cmp)
+    }
+
+    pub fn rotated(self, steps: u32) -> Self {
+        Self { lo: self.lo.rotated(steps), hi: self.hi.rotated(steps) }
+    }
+
+    pub fn plus(self, other: &Self) -> Self {
+        Self { lo: self.lo.plus(&other.lo), hi: self.hi.plus(&other.hi) }
+    }
+
+    pub fn minus(self, other: &Self) -> Self {
+        let minus = |a: Slotwise, b| a.with([b], |a, [b]| a - b);
+        Self { lo: minus(self.lo, &other.hi), hi: minus(self.hi, &other.lo) }
+    }
+
+    pub fn times(self, other: &Self) -> Self {
+        let Self { lo, hi } = self;
+        if other.lo.is_same(&other.hi) {
+            return Self {
+                lo: lo.clone().with([&hi, &other.lo], |lo, [hi, c]| smaller(lo * c, hi * c)),
+                hi: hi.with([&lo, &other.lo], |hi, [lo, c]| larger(lo * c, hi * c)),
+            };
+        }
+        let others = [&hi, &other.lo, &other.hi];
+        let least = |a, [b, c, d]: [f64; 3]| smaller(smaller(a * c, b * c), smaller(a * d, b * d));
+        let most = |a, [b, c, d]: [f64; 3]| larger(larger(a * c, b * c), larger(a * d, b * d));
+        Self { lo: lo.clone().with(others, least), hi: lo.with(others, most) }
+    }
+
+    pub fn squared(&self) -> Self {
+        let lo = self.lo.clone().with([&self.hi], |lo, [hi]| lo.max(-hi).max(0.0).powi(2));
+        Self { lo, hi: self.magnitude().map(|x| x * x) }
+    }
+
+    /// The same, but within `lo` and `hi` in the slots where `map` has an element.
+    pub fn clamped(self, map: &SlotMap, lo: f64, hi: f64) -> Self {
+        let elements = element_mask(map);
+        let clamp = |x, [mask]: [f64; 1]| if mask > 0.0 { smaller(larger(x, lo), hi) } else { x };
+        Self { lo: self.lo.with([&elements], clamp), hi: self.hi.with([&elements], clamp) }
+    }
+}
+
+/// 1 in the slots where `map` has an element, and 0 in the others.
+pub fn element_mask(map: &SlotMap) -> Slotwise {
+    Slotwise::new(map.0.iter().map(|&entry| f64::from(entry != SlotMap::EMPTY)).collect())
+}
+
+// Unlike `f64::max` and `f64::min`, these compile to one vector instruction.
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+pub fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn ends(ranges: Ranges) -> [Vec<f64>; 2] {
+        [ranges.lo, ranges.hi].map(|end| end.slots(2).to_vec())
+    }
+
+    #[test]
+    fn a_square_is_tighter_than_a_product() {
+        let x = Ranges { lo: Slotwise::uniform(-2.0), hi: Slotwise::uniform(3.0) };
+        assert_eq!(ends(x.squared()), [[0.0; 2], [9.0; 2]]);
+        assert_eq!(ends(x.clone().times(&x)), [[-6.0; 2], [9.0; 2]]);
+    }
+
+    #[test]
+    fn a_negative_factor_swaps_the_ends() {
+        let x = Ranges { lo: Slotwise::uniform(-2.0), hi: Slotwise::uniform(3.0) };
+        let factors = Ranges::exactly(Slotwise::new(vec![2.0, -1.0]));
+        assert_eq!(ends(x.times(&factors)), [[-4.0, -3.0], [6.0, 2.0]]);
+    }
+}
