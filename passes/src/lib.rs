@@ -3,8 +3,9 @@
 //! The modules stand in layers, in the order below. None imports a later one.
 
 // Analyses, and what a pass is.
-mod pass;
 mod settings;
+
+mod pass;
 
 pub mod noise;
 

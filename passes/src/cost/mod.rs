@@ -8,14 +8,17 @@ mod program;
 mod rates;
 mod traffic;
 
-use std::iter::Sum;
 use std::ops::{Add, AddAssign, Mul};
 
 pub use program::{Baseline, estimate};
 pub use rates::{KeySwitch, Rates};
 pub use traffic::Scratchpad;
 
-/// Cycles of the three things that can limit a run.
+/// Ops are priced one at a time, but their neighbours use the units that they leave idle. This is
+/// the share that remains, fitted to schedules for rings of 4096 to 65536.
+const OVERLAP_OF_OPS: f64 = 0.78;
+
+/// Cycles of the things that can limit a run.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {
     /// Of the off-chip channels.
@@ -24,14 +27,18 @@ pub struct Cost {
     pub chip: f64,
     /// Of waiting on dependences.
     pub path: f64,
+    /// In which nothing else can happen.
+    pub idle: f64,
     /// The RVec instructions that compute.
     pub instructions: f64,
 }
 
 impl Cost {
-    /// The run's cycles. The three overlap well, but not perfectly.
+    /// The run's cycles. On chip the longer of `chip` and `path` counts, and a little of the other.
+    /// Loads overlap with that less well, since only a scratchpad full of them can run ahead.
     pub fn cycles(self) -> f64 {
-        (self.memory.powi(3) + self.chip.powi(3) + self.path.powi(3)).cbrt()
+        let on_chip = (self.chip.powi(6) + self.path.powi(6)).powf(1.0 / 6.0);
+        self.idle + self.memory.hypot(OVERLAP_OF_OPS * on_chip)
     }
 
     /// What this adds to a program that is large enough to hide its latency, if it is not known
@@ -49,6 +56,7 @@ impl Add for Cost {
             memory: self.memory + other.memory,
             chip: self.chip + other.chip,
             path: self.path + other.path,
+            idle: self.idle + other.idle,
             instructions: self.instructions + other.instructions,
         }
     }
@@ -60,12 +68,6 @@ impl AddAssign for Cost {
     }
 }
 
-impl Sum for Cost {
-    fn sum<I: Iterator<Item = Self>>(costs: I) -> Self {
-        costs.fold(Self::default(), Add::add)
-    }
-}
-
 impl Mul<f64> for Cost {
     type Output = Self;
 
@@ -74,6 +76,7 @@ impl Mul<f64> for Cost {
             memory: self.memory * times,
             chip: self.chip * times,
             path: self.path * times,
+            idle: self.idle * times,
             instructions: self.instructions * times,
         }
     }

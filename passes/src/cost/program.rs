@@ -13,7 +13,7 @@ use crate::noise::structure::multiplies;
 /// has both is charged for overflowing the scratchpad.
 pub fn estimate(module: &Module<Fhe>, options: &Options) -> Cost {
     let (body, interface) = (&module.body, &module.header.interface);
-    let rates = Rates::new(&options.arch, &interface.params);
+    let rates = Rates::of(options, &interface.params);
     let limbs = limbs(module);
     let baseline = Baseline::with_limbs(module, rates, &limbs);
     let mut total = baseline.cost;
@@ -68,7 +68,7 @@ impl<'a> Baseline<'a> {
     }
 
     fn with_limbs(module: &Module<Fhe>, rates: Rates<'a>, limbs: &[f64]) -> Self {
-        let (mut total, mut loaded) = (Cost::default(), FxHashSet::default());
+        let (mut total, mut loaded) = (rates.start_and_end(), FxHashSet::default());
         let mut paths: Vec<Path> = Vec::with_capacity(module.body.len());
         let mut key_switches = 0;
         for (value, op) in module.body.iter() {

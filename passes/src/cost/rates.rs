@@ -6,6 +6,12 @@ use f1c_target::isa::UnitKind;
 use f1c_target::params::Params;
 
 use super::Cost;
+use crate::Options;
+
+/// How many times the fills of [`Work`] a schedule takes, without and with clusters that pass operands
+/// to each other. Both are fitted, and include the cycles that the crossbar waits for a bank.
+const FILLS: f64 = 1.4;
+const FILLS_WHEN_FORWARDING: f64 = 0.6;
 
 /// The share of the scratchpad that ops may fill, beside their temporaries and the early loads.
 const USABLE_SHARE: f64 = 0.7;
@@ -75,12 +81,26 @@ pub struct Rates<'a> {
     parts: f64,
     /// The cycles for which one limb holds a port.
     limb_cycles: f64,
+    fill_share: f64,
 }
 
 impl<'a> Rates<'a> {
     pub fn new(arch: &'a Arch, params: &Params) -> Self {
         let (words, parts) = (params.rvec_words(), params.parts() as f64);
-        Self { arch, words, parts, limb_cycles: parts * f64::from(arch.stream_cycles(words)) }
+        let limb_cycles = parts * f64::from(arch.stream_cycles(words));
+        Self { arch, words, parts, limb_cycles, fill_share: 1.0 }
+    }
+
+    pub fn of(options: &'a Options, params: &Params) -> Self {
+        let fill_share =
+            if options.enabled("forward-operands") { FILLS_WHEN_FORWARDING } else { FILLS };
+        Self { fill_share, ..Self::new(&options.arch, params) }
+    }
+
+    /// The wait for the first load and for the last store, during which nothing else happens.
+    pub fn start_and_end(self) -> Cost {
+        let latency = f64::from(self.arch.latency.memory + self.arch.latency.crossbar);
+        Cost { idle: 2.0 * latency + self.limb_cycles, ..Cost::default() }
     }
 
     /// The limbs that the scratchpad holds.
@@ -119,17 +139,17 @@ impl<'a> Rates<'a> {
             work.aut / f64::from(clusters.aut_units),
             mul / f64::from(clusters.multipliers),
             add / f64::from(clusters.adders),
-            work.fill + butterflies,
+            (work.fill + butterflies) * self.fill_share,
         ];
         // A little more than the busiest resource, since the others sometimes make it wait.
         let serial =
             self.limb_cycles * shares.iter().map(|share| share.powi(4)).sum::<f64>().powf(0.25);
         let count = f64::from(clusters.count);
         Cost {
-            memory: 0.0,
             chip: serial / count,
             path: wait + serial / count.min(width * self.parts),
             instructions: self.parts * (work.ntt + work.aut + mul + add),
+            ..Cost::default()
         }
     }
 

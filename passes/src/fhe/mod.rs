@@ -25,7 +25,8 @@ pub(crate) const PASSES: &[Pass] = &[
     .with_switches(&[
         ("lazy-relinearize", "Sums products before relinearising them."),
         ("search-rescales", "Prices several placements of the rescales, and keeps the cheapest."),
-    ]),
+    ])
+    .with_alternatives("the next cheapest placements"),
     pass!(
         "assign-hints", Fhe => Fhe, O0, hints::assign,
         "Gives each key switch the simplest hint that is quiet enough."
@@ -49,5 +50,5 @@ pub(crate) const PASSES: &[Pass] = &[
         "Runs independent key switches that use one hint together, so that it is loaded once."
     )
     .with_switches(&[("fit-clusters", "Clusters stop growing before their intermediates spill.")])
-    .with_alternatives("other numbers of blocks"),
+    .with_alternatives("other numbers of blocks, and of key switches abreast"),
 ];

@@ -116,6 +116,19 @@ impl Budget {
         self.spent
     }
 
+    /// How many of some trials to run side by side. They take half of what is left, so that the
+    /// changes which help can still be combined, and are an even number for the sake of two cores.
+    pub fn batch(&self, works: impl Iterator<Item = Work>) -> usize {
+        let left = self.limit.saturating_sub(self.spent);
+        let mut total = 0;
+        let is_in = |&(index, work): &(usize, Work)| {
+            let has_room = index < 2 || index % 2 == 1 || total + 2 * work <= left / 2;
+            total += work;
+            has_room && total <= left
+        };
+        works.enumerate().take_while(is_in).count()
+    }
+
     /// How many trials of this much work are left.
     pub fn affords(&self, work: Work) -> usize {
         (self.limit.saturating_sub(self.spent) / work.max(1)) as usize

@@ -25,6 +25,9 @@ const TUNER: &str = "tuner";
 const PACKING_SEARCH: &str = "packing-search";
 const MEASURE: &str = "measure";
 
+/// A stage's decisions are swept again only if the budget has room for this many sweeps.
+const SPARE_SWEEPS: usize = 4;
+
 /// What can be turned off in the tuner itself.
 pub const SWITCHES: &[(&str, &str)] = &[
     (
@@ -93,37 +96,54 @@ impl<'a> Tuner<'a> {
 
     /// Changes the decisions of `passes` while that helps and the budget lasts. Judging one change
     /// takes the passes up to `horizon`.
-    ///
-    /// A batch of changes is tried against the best trial so far, one change in each. The fastest
-    /// replaces it, and the others that were faster are tried again on top of that.
     fn improve(&mut self, mut best: Trial<'a>, passes: Range<usize>, horizon: usize) -> Trial<'a> {
-        let affordable =
-            |tuner: &Self, best: &Trial| tuner.budget.affords(best.work(passes.start..horizon));
-        if affordable(self, &best) == 0 {
+        if self.budget.affords(best.work(passes.end - 1..horizon)) == 0 {
             return best;
         }
         best.advance(passes.end);
-        let mut queue = self.alternatives(&best, passes.clone());
-        while !queue.is_empty() && affordable(self, &best) > 0 {
-            // Half of what is left is kept for combining the changes that help.
-            let affordable = affordable(self, &best);
-            let count = (affordable / 4 * 2).max(2).min(affordable).min(queue.len());
-            let (changes, rivals) = self.rivals(&best, queue.drain(..count).collect());
+        loop {
+            let changes = self.alternatives(&best, passes.clone());
+            let work: Work = changes.iter().map(|change| best.work(change.pass..horizon)).sum();
+            let is_one_decision = changes.iter().all(|change| change.name == changes[0].name);
+            let gained;
+            (best, gained) = self.try_changes(best, changes, passes.end, horizon);
+            // A change that lost may win after another, but the later stages come first.
+            if !gained || is_one_decision || self.budget.affords(work) < SPARE_SWEEPS {
+                return best;
+            }
+        }
+    }
+
+    /// Tries a batch of `queue` against the best trial so far, one change in each rival. The fastest
+    /// replaces it, and the other changes that helped are tried again on top of that. Also returns
+    /// whether any helped.
+    fn try_changes(
+        &mut self,
+        mut best: Trial<'a>,
+        mut queue: Vec<Alternative>,
+        count: usize,
+        horizon: usize,
+    ) -> (Trial<'a>, bool) {
+        let mut gained = false;
+        loop {
+            let size =
+                self.budget.batch(queue.iter().map(|change| best.work(change.pass..horizon)));
+            if size == 0 {
+                return (best, gained);
+            }
+            let (changes, rivals) = self.rivals(&best, queue.drain(..size).collect());
             if rivals.is_empty() {
                 continue;
             }
             let mut trials = [vec![best], rivals].concat();
-            let ranking = self.rank(&mut trials, passes.end);
+            let ranking = self.rank(&mut trials, count);
             let winners: Vec<usize> = ranking.into_iter().take_while(|&index| index != 0).collect();
             let fastest = winners.first().copied().unwrap_or(0);
-            let is_other = |change: &&Alternative| change.name != changes[fastest - 1].name;
-            queue.splice(
-                ..0,
-                winners.iter().map(|index| &changes[index - 1]).filter(is_other).cloned(),
-            );
+            let helped = winners.iter().map(|index| changes[index - 1].clone());
+            queue.splice(..0, helped.filter(|change| change.name != changes[fastest - 1].name));
+            gained |= fastest != 0;
             best = trials.swap_remove(fastest);
         }
-        best
     }
 
     fn alternatives(&self, trial: &Trial, passes: Range<usize>) -> Vec<Alternative> {

@@ -11,9 +11,7 @@ use cranelift_entity::SecondaryMap;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Value};
 use f1c_target::memory::{Cleartext, CleartextId};
-use f1c_target::slots::SlotMap;
-
-use f1c_target::slots::Shift;
+use f1c_target::slots::{Shift, SlotMap};
 
 use super::{Emitter, overflow};
 use crate::PassResult;
@@ -22,6 +20,9 @@ use crate::noise::structure::Structure;
 
 /// The part of the noise's tolerance that the approximations of all bootstraps may take.
 const APPROXIMATION_SHARE: f64 = 0.4;
+
+/// The least relative error that floating point allows, and the most for which a sine is nearly linear.
+const RELATIVE_ERRORS: (f64, f64) = (1e-12, 1e-2);
 
 /// What the bootstraps of one program share.
 pub struct Plan {
@@ -50,7 +51,8 @@ impl Plan {
         )?;
         let entering = |value| Entering { fixed: magnitudes[value], ..Entering::default() };
         let gain = analyse(module, &structure, Mode::Linear, entering, |_, _| ())?.fixed;
-        let relative_error = (APPROXIMATION_SHARE / gain).clamp(1e-12, 1e-2);
+        let relative_error =
+            (APPROXIMATION_SHARE / gain).clamp(RELATIVE_ERRORS.0, RELATIVE_ERRORS.1);
         let imaginary = module.header.memory.cleartexts.push(Cleartext::Imaginary);
         Ok(Self { magnitudes, relative_error, imaginary })
     }

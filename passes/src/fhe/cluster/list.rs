@@ -1,8 +1,8 @@
 //! List scheduling of clusters.
 //!
 //! A key switch is *ready* when all those that it depends on have run. Each step runs every ready
-//! switch of one hint. Any other op runs at once if that frees as much room as it takes, and
-//! otherwise just before the switch that needs it.
+//! key switch of one hint. Any other op runs at once if that frees as much room as it takes, and
+//! otherwise just before the key switch that needs it.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -20,12 +20,14 @@ pub(super) struct Schedule {
     pub clusters: usize,
 }
 
-/// Schedules the ops between each two of `cuts` in turn.
-pub(super) fn schedule(graph: &Graph, cuts: &[usize]) -> Schedule {
+/// Schedules the ops between each two of `cuts` in turn. Within a cluster, `width` key switches
+/// run before the ops that read them.
+pub(super) fn schedule(graph: &Graph, cuts: &[usize], width: usize) -> Schedule {
     let state =
         |value| OpState { unread: graph.readers(value).count() as u32, ..OpState::default() };
     let mut scheduler = Scheduler {
         graph,
+        width,
         block: 0..0,
         ops: graph.body.values().map(state).collect(),
         unscheduled: SecondaryMap::new(),
@@ -56,6 +58,7 @@ struct Cluster {
 
 struct Scheduler<'a> {
     graph: &'a Graph<'a>,
+    width: usize,
     block: Range<usize>,
     ops: Vec<OpState>,
     /// For each hint, the block's key switches that have not run.
@@ -131,10 +134,10 @@ impl Scheduler<'_> {
     fn run_cluster(&mut self, mut members: Vec<Value>) {
         self.schedule.clusters += 1;
         members.sort_unstable();
-        for &switch in &members {
-            self.run_operands(switch);
-            self.run(switch);
-            self.run_freeing_readers(switch);
+        for abreast in members.chunks(self.width) {
+            abreast.iter().for_each(|&switch| self.run_operands(switch));
+            abreast.iter().for_each(|&switch| self.run(switch));
+            abreast.iter().for_each(|&switch| self.run_freeing_readers(switch));
         }
         let mut free = Vec::new();
         members.into_iter().for_each(|switch| self.release_readers(switch, &mut free));

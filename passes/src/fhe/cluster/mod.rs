@@ -25,35 +25,44 @@ const PATIENCE: usize = 3;
 /// numbers of them too.
 const OTHER_BLOCKS: [usize; 3] = [usize::MAX, 4, 1];
 
+/// How many key switches of a cluster run before the ops that read them. More keep more results
+/// live, and give the scheduler more to overlap.
+const WIDTHS: [usize; 3] = [2, 1, 8];
+
 pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
     module.body = module.body.reordered(Graph::new(&module.body).depth_first_order());
     let graph = Graph::new(&module.body);
-    let whole = || list::schedule(&graph, &[0, graph.len()]);
-    let schedule = if context.enabled("fit-clusters") && graph.key_switches() > 0 {
+    let key_switches = graph.key_switches();
+    let schedule = if context.enabled("fit-clusters") && key_switches > 0 {
+        let blocks = context.decisions.choose("blocks", OTHER_BLOCKS.len() + 1).checked_sub(1);
+        let width = WIDTHS[context.decisions.choose("cluster-width", WIDTHS.len())];
+        let in_blocks = |blocks: usize| list::schedule(&graph, &graph.cuts(blocks), width);
         let rates = Rates::new(&context.options.arch, &module.header.interface.params);
-        match context.decisions.choose("blocks", OTHER_BLOCKS.len() + 1) {
-            0 => fit(&graph, &Scratchpad::new(&module, rates), whole()),
-            other => {
-                let blocks = OTHER_BLOCKS[other - 1].min(graph.key_switches());
-                list::schedule(&graph, &graph.cuts(blocks))
-            }
+        match blocks {
+            None => least_traffic(&Scratchpad::new(&module, rates), key_switches, in_blocks),
+            Some(other) => in_blocks(OTHER_BLOCKS[other].min(key_switches)),
         }
     } else {
-        whole()
+        list::schedule(&graph, &graph.cuts(1), WIDTHS[0])
     };
     context.count("clusters", schedule.clusters);
     module.body = module.body.reordered(schedule.order);
     Ok(module)
 }
 
-/// The schedule with the least traffic, among `whole` and those of ever more blocks.
-fn fit(graph: &Graph, scratchpad: &Scratchpad, whole: list::Schedule) -> list::Schedule {
+/// The schedule with the least traffic, among those of ever more blocks, up to `most_blocks`.
+fn least_traffic(
+    scratchpad: &Scratchpad,
+    most_blocks: usize,
+    in_blocks: impl Fn(usize) -> list::Schedule,
+) -> list::Schedule {
+    let whole = in_blocks(1);
     let traffic = scratchpad.traffic(&whole.order);
     let (mut best, mut least) = (whole, traffic.total as f64);
     let (mut blocks, mut failures) = (2, 0);
     let may_improve = |least| (traffic.compulsory as f64) < least * (1.0 - LEAST_SAVING);
-    while may_improve(least) && failures < PATIENCE && blocks <= graph.key_switches() {
-        let schedule = list::schedule(graph, &graph.cuts(blocks));
+    while may_improve(least) && failures < PATIENCE && blocks <= most_blocks {
+        let schedule = in_blocks(blocks);
         let total = scratchpad.traffic(&schedule.order).total as f64;
         failures = if total > least * (1.0 + LEAST_SAVING) { failures + 1 } else { 0 };
         if total < least * (1.0 - LEAST_SAVING) {

@@ -11,51 +11,51 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The key switches of a family at one number of limbs.
 #[derive(Clone)]
-pub struct Level {
+pub struct AtLevel {
     pub limbs: u8,
-    pub switches: Vec<(Value, HintKey)>,
+    pub key_switches: Vec<(Value, HintKey)>,
     pub keys: BTreeSet<HintKey>,
-    /// Switches with distinct operands, or all of them if nothing is hoisted.
+    /// Key switches with distinct operands, or all of them if nothing is hoisted.
     pub decompositions: usize,
     /// The least noise allowed to any.
-    pub allowance: f64,
+    pub max_noise: f64,
     /// The largest plaintext modulus; 1 in CKKS.
     pub t: u32,
 }
 
 /// Keys that must have the same digits and special primes, by level from the top down.
-pub type Family = Vec<Level>;
+pub type Family = Vec<AtLevel>;
 
 /// One family for each key or, if `hoisted`, for keys that rotate the same ciphertext.
-pub fn families(module: &Module<Fhe>, allowances: &[f64], hoisted: bool) -> Vec<Family> {
+pub fn families(module: &Module<Fhe>, max_noises: &[f64], hoisted: bool) -> Vec<Family> {
     let body = &module.body;
     let n = module.header.interface.params.n;
-    let switches: Vec<_> =
+    let key_switches: Vec<_> =
         body.iter().filter_map(|(v, op)| op.key_switch(n).map(|(x, key)| (v, key, x))).collect();
-    let keys: BTreeSet<HintKey> = switches.iter().map(|switch| switch.1).collect();
+    let keys: BTreeSet<HintKey> = key_switches.iter().map(|switch| switch.1).collect();
     let numbers: FxHashMap<HintKey, usize> = keys.into_iter().zip(0..).collect();
     let mut related = UnionFind::new(numbers.len());
     let mut first_key = FxHashMap::default();
-    for &(_, key, x) in switches.iter().filter(|_| hoisted) {
+    for &(_, key, x) in key_switches.iter().filter(|_| hoisted) {
         related.union(numbers[&key], *first_key.entry(x).or_insert(numbers[&key]));
     }
     let mut decomposed = FxHashSet::default();
-    let mut families: BTreeMap<usize, BTreeMap<u8, Level>> = BTreeMap::new();
-    for (value, key, x) in switches {
+    let mut families: BTreeMap<usize, BTreeMap<u8, AtLevel>> = BTreeMap::new();
+    for (value, key, x) in key_switches {
         let ty = body.ty(value);
         let family = families.entry(related.find(numbers[&key])).or_default();
-        let level = family.entry(ty.limbs).or_insert_with(|| Level {
+        let level = family.entry(ty.limbs).or_insert_with(|| AtLevel {
             limbs: ty.limbs,
-            switches: Vec::new(),
+            key_switches: Vec::new(),
             keys: BTreeSet::new(),
             decompositions: 0,
-            allowance: f64::INFINITY,
+            max_noise: f64::INFINITY,
             t: module.header.interface.params.t.max(1),
         });
-        level.switches.push((value, key));
+        level.key_switches.push((value, key));
         level.keys.insert(key);
         level.decompositions += usize::from(!hoisted || decomposed.insert(x));
-        level.allowance = level.allowance.min(allowances[value.index()]);
+        level.max_noise = level.max_noise.min(max_noises[value.index()]);
         level.t = level.t.max(ty.t);
     }
     families.into_values().map(|levels| levels.into_values().rev().collect()).collect()

@@ -49,7 +49,7 @@ pub fn simplest(module: &Module<Fhe>, options: &Options) -> Plan {
 }
 
 /// The `max_noise` of each op, by index.
-pub fn max_noises(module: &Module<Fhe>) -> Vec<f64> {
+fn max_noises(module: &Module<Fhe>) -> Vec<f64> {
     let max_noise = |(_, op): (_, &Op)| match *op {
         Op::Rotate { max_noise, .. } | Op::Relinearize { max_noise, .. } => max_noise,
         _ => None,
@@ -83,8 +83,8 @@ fn quiet_plan(module: &Module<Fhe>, context: &mut Context) -> Option<Plan> {
     let holds = |plan: &Plan| noise::holds(&plan.applied(module));
     let mut refused = None;
     for factor in NOISE_FACTORS.into_iter().filter(|&factor| factor <= largest_factor(module)) {
-        let allowances: Vec<f64> = ambient.iter().map(|noise| noise.max(1.0) * factor).collect();
-        let mut plans = plan::plans(module, &allowances, Goal::Fastest, context.options);
+        let max_noises: Vec<f64> = ambient.iter().map(|noise| noise.max(1.0) * factor).collect();
+        let mut plans = plan::plans(module, &max_noises, Goal::Fastest, context.options);
         if refused.as_ref() == Some(&plans[0].hints) || !holds(&plans[0]) {
             refused = Some(plans.swap_remove(0).hints);
             continue;

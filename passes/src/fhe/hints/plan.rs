@@ -13,14 +13,18 @@ use f1c_dialects::{Module, Value};
 use f1c_target::interface::{Hint, HintId, HintKey};
 use f1c_target::params::{ModulusId, Params, max_log_qp};
 
-use super::family::{Family, Level, families};
+use super::family::{AtLevel, Family, families};
 use crate::cost::{Baseline, Cost, KeySwitch, Rates};
 use crate::fhe::primes::Pool;
 use crate::noise::model::{Model, log_q};
-use crate::{Level as Optimisation, Options};
+use crate::{Level, Options};
 
 /// The weights of an off-chip cycle, against an on-chip one, to try.
 const MEMORY_WEIGHTS: [f64; 6] = [0.02, 0.15, 0.35, 0.6, 0.85, 0.98];
+
+/// A hint whose noise is at most this many times its `max_noise` still counts as quiet, since the
+/// analysis usually finds that much to spare.
+const TOLERATED_EXCESS: f64 = 1.25;
 
 /// What to prefer among the key switches that are quiet enough.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,8 +39,8 @@ pub struct Plan {
     moduli: Vec<u32>,
     pub hints: PrimaryMap<HintId, Hint>,
     uses: Vec<(Value, HintId)>,
-    /// Whether every hint is within its allowance.
-    pub fits: bool,
+    /// Whether every hint is within its `max_noise`.
+    pub is_quiet: bool,
     pub cycles: f64,
 }
 
@@ -69,12 +73,12 @@ struct Band {
     /// Among the forms for the top level.
     form: usize,
     cost: Cost,
-    /// The noise over the allowance, or 1 if it is within.
+    /// The noise over `max_noise`, or 1 if it is within.
     excess: f64,
 }
 
 /// A hint without its key, and its noise when used once and when used twice.
-struct Form {
+struct HintShape {
     hint: Hint,
     variances: [f64; 2],
 }
@@ -88,18 +92,18 @@ struct Search<'a> {
     moduli: Vec<u32>,
     baseline: Baseline<'a>,
     /// By limbs.
-    forms: BTreeMap<u8, Vec<Form>>,
+    forms: BTreeMap<u8, Vec<HintShape>>,
 }
 
-/// Chooses hints whose noise is within the `allowances` of their key switches.
-pub fn plan(module: &Module<Fhe>, allowances: &[f64], goal: Goal, options: &Options) -> Plan {
-    ranked_plans(module, allowances, goal, options, 1).swap_remove(0)
+/// Chooses hints whose noise is within the `max_noises` of their key switches.
+pub fn plan(module: &Module<Fhe>, max_noises: &[f64], goal: Goal, options: &Options) -> Plan {
+    ranked_plans(module, max_noises, goal, options, 1).swap_remove(0)
 }
 
 /// The distinct such choices for all weights of memory, the fastest by estimate first.
-pub fn plans(module: &Module<Fhe>, allowances: &[f64], goal: Goal, options: &Options) -> Vec<Plan> {
+pub fn plans(module: &Module<Fhe>, max_noises: &[f64], goal: Goal, options: &Options) -> Vec<Plan> {
     let mut distinct: Vec<Plan> = Vec::new();
-    for plan in ranked_plans(module, allowances, goal, options, usize::MAX) {
+    for plan in ranked_plans(module, max_noises, goal, options, usize::MAX) {
         if distinct.iter().all(|known| known.hints != plan.hints) {
             distinct.push(plan);
         }
@@ -109,23 +113,23 @@ pub fn plans(module: &Module<Fhe>, allowances: &[f64], goal: Goal, options: &Opt
 
 fn ranked_plans(
     module: &Module<Fhe>,
-    allowances: &[f64],
+    max_noises: &[f64],
     goal: Goal,
     options: &Options,
     count: usize,
 ) -> Vec<Plan> {
     let params = &module.header.interface.params;
-    let rates = Rates::new(&options.arch, params);
+    let rates = Rates::of(options, params);
     let baseline = Baseline::new(module, rates);
     let base = baseline.cost;
-    let goal = if options.level == Optimisation::O0 { Goal::Simplest } else { goal };
+    let goal = if options.level == Level::O0 { Goal::Simplest } else { goal };
     let moduli = with_special_primes(params);
     let mut search =
         Search { options, goal, params, rates, moduli, baseline, forms: BTreeMap::new() };
-    let families = families(module, allowances, options.enabled("hoist"));
+    let families = families(module, max_noises, options.enabled("hoist"));
     for level in families.iter().flatten() {
         if !search.forms.contains_key(&level.limbs) {
-            search.forms.insert(level.limbs, search.forms_for(level.limbs));
+            search.forms.insert(level.limbs, search.shapes_for(level.limbs));
         }
     }
     let bands: Vec<Vec<Band>> = families.iter().map(|family| search.bands(family)).collect();
@@ -166,8 +170,9 @@ fn with_special_primes(params: &Params) -> Vec<u32> {
 
 impl Search<'_> {
     /// Every form of hint for `limbs` limbs, the simplest first.
-    fn forms_for(&self, limbs: u8) -> Vec<Form> {
-        // The largest primes that the ciphertext does not use; of equals, those that Q already has.
+    fn shapes_for(&self, limbs: u8) -> Vec<HintShape> {
+        // The largest primes that the ciphertext does not use. Of those that are equal to a quarter of
+        // a bit, the ones that Q already has come first.
         let mut spare: Vec<u8> = (limbs..self.moduli.len() as u8).collect();
         spare.sort_by_key(|&id| {
             std::cmp::Reverse((4.0 * f64::from(self.moduli[usize::from(id)]).log2()) as u32)
@@ -196,7 +201,7 @@ impl Search<'_> {
                 centred,
                 factors: Vec::new(),
             };
-            Form {
+            HintShape {
                 variances: [1, 2]
                     .map(|uses| model.switch(&self.moduli, &hint, limbs, uses).powi(2)),
                 hint,
@@ -211,20 +216,20 @@ impl Search<'_> {
         let mut bands = Vec::new();
         for top in 0..if splits { family.len() } else { 1 } {
             for (index, form) in self.forms[&family[top].limbs].iter().enumerate() {
-                let (mut cost, mut allowance, mut uses) = (Cost::default(), f64::INFINITY, 0);
+                let (mut cost, mut max_noise, mut uses) = (Cost::default(), f64::INFINITY, 0);
                 for (bottom, level) in family.iter().enumerate().skip(top) {
                     let is_new = |key: &&HintKey| {
                         !family[top..bottom].iter().any(|above| above.keys.contains(key))
                     };
                     cost += self.cost(level, &form.hint, level.keys.iter().filter(is_new).count());
-                    allowance = allowance.min(level.allowance);
-                    uses += level.switches.len().div_ceil(level.keys.len());
+                    max_noise = max_noise.min(level.max_noise);
+                    uses += level.key_switches.len().div_ceil(level.keys.len());
                     let [once, twice] = form.variances;
                     let repeats = if self.params.t == 0 { uses - 1 } else { 0 };
                     let noise = (once + (twice - once).max(0.0) * repeats as f64).sqrt();
                     if splits || bottom + 1 == family.len() {
                         let excess =
-                            if noise <= allowance { 1.0 } else { (noise / allowance).min(1e200) };
+                            if noise <= max_noise { 1.0 } else { (noise / max_noise).min(1e200) };
                         bands.push(Band { top, bottom, form: index, cost, excess });
                     }
                 }
@@ -234,8 +239,8 @@ impl Search<'_> {
     }
 
     /// The cost of one level's key switches, of whose hints `loaded` are not yet on chip.
-    fn cost(&self, level: &Level, hint: &Hint, loaded: usize) -> Cost {
-        let (switch, count) = (KeySwitch::new(hint, level.limbs), level.switches.len());
+    fn cost(&self, level: &AtLevel, hint: &Hint, loaded: usize) -> Cost {
+        let (switch, count) = (KeySwitch::new(hint, level.limbs), level.key_switches.len());
         // What does not fit beside the ciphertexts is loaded at each use.
         let again = (switch.hint_limbs() - self.rates.usable_limbs()).max(0.0) * count as f64;
         self.baseline.key_switches(switch, count, level.decompositions)
@@ -275,7 +280,7 @@ impl Search<'_> {
                 let error_multiple = levels.iter().map(|level| level.t).max().unwrap_or(1);
                 let mut ids = BTreeMap::new();
                 for (level, &(value, key)) in
-                    levels.iter().flat_map(|l| l.switches.iter().map(move |s| (l, s)))
+                    levels.iter().flat_map(|l| l.key_switches.iter().map(move |s| (l, s)))
                 {
                     let digit_limbs = form.digit_limbs.min(level.limbs);
                     let hint = || Hint {
@@ -292,7 +297,7 @@ impl Search<'_> {
         let special =
             hints.values().flat_map(|hint: &Hint| &hint.special).map(|id| usize::from(id.0) + 1);
         let moduli = self.moduli[..special.fold(self.params.limbs.into(), usize::max)].to_vec();
-        let fits = chosen.iter().flatten().all(|band| band.excess <= 1.25);
-        Plan { moduli, hints, uses, fits, cycles }
+        let is_quiet = chosen.iter().flatten().all(|band| band.excess <= TOLERATED_EXCESS);
+        Plan { moduli, hints, uses, is_quiet, cycles }
     }
 }

@@ -1,15 +1,22 @@
-//! Places BGV modulus switches, and keeps the factors of addends equal.
+//! Places BGV's rescales, which are its modulus switches, and keeps the factors of addends equal.
 //!
-//! Switching is lazy: it happens before a multiplication or rotation, by as many limbs as the
-//! value's noise bound is above the noise of a switch.
+//! Rescaling is lazy: it happens before a multiplication or rotation, by as many limbs as the
+//! value's noise bound is above the noise of a rescale.
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Module, Operation, Value};
 use f1c_ring::modular;
 
-use super::builder::{Builder, Chain, Placed, Strategy};
+use super::builder::{Builder, Chain, MOST_ALIGNING_LIMBS, Placed};
+use super::strategy::Strategy;
 use crate::noise::bgv::{Bounds, headroom_bits};
+
+/// A limb that would be forgotten is rescaled away if the noise is this many times a rescale's own.
+const RESCALE_GAIN: f64 = 8.0;
+
+/// A bootstrap's operand must stay below a 64th of its modulus.
+const BOOTSTRAP_ROOM_BITS: f64 = 6.0;
 
 struct Manager<'a> {
     builder: Builder<'a>,
@@ -30,10 +37,10 @@ pub fn place(module: &Module<Fhe>, chain: Chain, strategy: Strategy, headroom_bi
             break;
         }
     }
-    let allowances =
+    let max_noises =
         manager.bounds.iter().map(|&bound| manager.rules.deviation(bound) / 4.0).collect();
     let Builder { new, needs, .. } = manager.builder;
-    Placed { body: new, needs, wanted_bits: Vec::new(), allowances, taken: 0.0 }
+    Placed { body: new, needs, wanted_bits: Vec::new(), max_noises, tolerance_used: 0.0 }
 }
 
 impl Manager<'_> {
@@ -111,15 +118,15 @@ impl Manager<'_> {
     }
 
     /// `old` at one limb, with little enough noise for a bootstrap. Limbs that it does not need
-    /// are forgotten before the rest are switched away.
+    /// are forgotten before the rest are rescaled away.
     fn lowered(&mut self, old: Value) -> Value {
         let x = self.builder.relinearized(self.value(old));
-        let bits = self.bound(x).log2() + 6.0;
+        let bits = self.bound(x).log2() + BOOTSTRAP_ROOM_BITS;
         self.builder.need(x, bits, true);
         let enough = |&limbs: &u8| self.builder.divisor(limbs, limbs).log2() >= bits;
         let limbs = (1..self.builder.limbs(x)).find(enough).unwrap_or(self.builder.limbs(x));
         let x = self.builder.dropped(x, limbs);
-        self.switched(x, limbs - 1)
+        self.rescaled(x, limbs - 1)
     }
 
     fn product(&mut self, a: Value, b: Value) -> Value {
@@ -127,8 +134,8 @@ impl Manager<'_> {
         let limbs = self.builder.limbs(new[0]).min(self.builder.limbs(new[1]));
         for (x, old) in new.iter_mut().zip([a, b]) {
             // A limb that would only be forgotten can still take the noise down.
-            if self.builder.limbs(*x) > limbs && self.bound(*x) > 8.0 * self.floor(*x) {
-                *x = self.switched(*x, 1);
+            if self.builder.limbs(*x) > limbs && self.bound(*x) > RESCALE_GAIN * self.floor(*x) {
+                *x = self.rescaled(*x, 1);
                 self.builder.reduced[old.index()] = Some(*x);
             }
         }
@@ -159,14 +166,16 @@ impl Manager<'_> {
         let (t, floor) = (self.t(new[0]), self.floor(new[0]));
         let (bound, other) = (self.bound(new[high]), self.bound(new[low]));
         let mut best = (0, [1, 1], f64::INFINITY);
-        for count in 0..=(limbs[high] - limbs[low]).min(6) {
+        for count in 0..=(limbs[high] - limbs[low]).min(MOST_ALIGNING_LIMBS) {
             let factor = self.factor_after(new[high], count);
             let divisor = self.builder.divisor(limbs[high], count);
             let added = if count > 0 { floor } else { 0.0 };
             for pair in matching_multipliers(factor, self.factor(new[low]), t) {
                 let [x, y] = pair.map(|c| modular::centred(c, t).abs() as f64);
                 let sum = bound * x / divisor + added + other * y;
-                if sum * if count > best.0 { 2.0 } else { 1.0 } < best.2 {
+                // Another limb's rescale must at least halve the noise.
+                let needed_gain = if count > best.0 { 2.0 } else { 1.0 };
+                if sum * needed_gain < best.2 {
                     best = (count, pair, sum);
                 }
             }
@@ -174,8 +183,8 @@ impl Manager<'_> {
         let (count, [x, y], _) = best;
         let mut result = new;
         let multiplied = self.multiplied(new[high], x);
-        let switched = self.switched(multiplied, count);
-        result[high] = self.builder.dropped(switched, limbs[low]);
+        let rescaled = self.rescaled(multiplied, count);
+        result[high] = self.builder.dropped(rescaled, limbs[low]);
         result[low] = self.multiplied(new[low], y);
         result
     }
@@ -195,12 +204,12 @@ impl Manager<'_> {
         }
         let x = self.builder.relinearized(self.value(old));
         let excess = self.bound(x) / self.floor(x);
-        let new = self.switched(x, self.builder.limbs_to_drop(self.builder.limbs(x), excess));
+        let new = self.rescaled(x, self.builder.limbs_to_drop(self.builder.limbs(x), excess));
         self.builder.reduced[old.index()] = Some(new);
         new
     }
 
-    fn switched(&mut self, x: Value, count: u8) -> Value {
+    fn rescaled(&mut self, x: Value, count: u8) -> Value {
         if count == 0 {
             return x;
         }

@@ -6,10 +6,11 @@
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use f1c_dialects::fhe::{Fhe, Op};
-use f1c_dialects::{Diagnostic, Module, Operation, Value};
+use f1c_dialects::{Module, Operation, Value};
 use f1c_target::memory::CleartextId;
 
-use super::builder::Strategy;
+use super::refusal;
+use super::strategy::Strategy;
 use crate::PassResult;
 use crate::noise::TAIL;
 use crate::noise::ckks::{Entering, Mode, Verdict, analyse};
@@ -24,6 +25,34 @@ const ROUNDING_SHARE: f64 = 0.125;
 /// Factors of one depth get one relative precision, and so one scale, unless one matters this
 /// many times less than the most important.
 const PEERS: f64 = 16.0;
+
+/// The part that the shares add up to; the rest is for what the linear analysis leaves out.
+const SHARED_PART: f64 = 0.97;
+
+/// Errors that no scale changes may take at most this part of the tolerance.
+const MOST_FIXED_PART: f64 = 0.75;
+
+/// A class that reaches no output may add this many times the noise of one that does.
+const UNSEEN_FACTOR: f64 = 4.0;
+
+/// A class that took more than its share is cut to this part of the share.
+const CUT_MARGIN: f64 = 0.7;
+
+/// From the third round on, all noise is also cut by a growing power of this.
+const SAFETY_STEP: f64 = 8.0;
+
+/// The error of a value that is still to be multiplied stays this many times below the value, or
+/// the product of two errors would matter.
+const FACTOR_OVER_ERROR: f64 = 256.0;
+
+/// An added constant or a key switch takes this part of what its value may, which others share.
+const MINOR_PART: f64 = 0.25;
+
+/// The quietest key switch adds about the noise of dividing by this many limbs.
+const QUIET_HINT_LIMBS: usize = 6;
+
+/// The guess at L stops here, since a key switch's noise grows only with its root.
+const MOST_GUESSED_LIMBS: u32 = 40;
 
 /// The noise that each op of unmanaged code may add.
 pub struct Budget {
@@ -44,7 +73,7 @@ pub struct Budget {
     /// What each class of random noise may take of the tolerance.
     class_share: f64,
     /// Multiplies all that any op may add. It falls when cuts by class have not helped.
-    caution: f64,
+    safety_factor: f64,
     /// Kept free in each output's modulus, for noise.
     pub headroom_bits: f64,
 }
@@ -70,31 +99,31 @@ impl Budget {
             importance,
             encodings: encodings(module, &structure),
             model: Model::new(&module.header.interface.params),
-            limbs: structure.deepest.min(40) as usize + 1,
+            limbs: structure.deepest.min(MOST_GUESSED_LIMBS) as usize + 1,
             written: options.scale_bits.map(|bits| f64::from(bits).exp2()),
             random: [1.0; CLASSES],
             rounding: 1.0,
             corrections: Usage::default(),
             class_share: 1.0,
-            caution: 1.0,
+            safety_factor: 1.0,
             headroom_bits: 0.25,
             structure,
         };
         if budget.written.is_none() {
-            budget.calibrate(module)?;
+            budget.find_factors(module)?;
         }
         Ok(budget)
     }
 
-    fn calibrate(&mut self, module: &Module<Fhe>) -> PassResult<()> {
+    fn find_factors(&mut self, module: &Module<Fhe>) -> PassResult<()> {
         let mut rescaled = vec![false; module.body.len()];
         for (_, op) in module.body.iter().filter(|(_, op)| multiplies(module, op)) {
             op.operands().into_iter().for_each(|x| rescaled[x.index()] = true);
         }
         let entering = |value: Value| self.expected(module, value, rescaled[value.index()]);
         let verdict = analyse(module, &self.structure, Mode::Linear, entering, |_, _| ())?;
-        if verdict.fixed > 0.75 || !verdict.total.is_finite() {
-            return Err(beyond_reach(module, &verdict));
+        if verdict.fixed > MOST_FIXED_PART || !verdict.total.is_finite() {
+            return Err(refusal::beyond_floating_point(module, &verdict));
         }
         let mut usage = Usage::default();
         for (value, op) in module.body.iter() {
@@ -112,9 +141,10 @@ impl Budget {
         };
         let classes = verdict.random.iter().filter(|&&part| part > 0.0).count().max(1);
         let left = 1.0 - verdict.fixed;
-        self.class_share = left * (0.97 - ROUNDING_SHARE) / (classes as f64).sqrt();
-        let factor =
-            |share: f64, part: f64| share / if part > 0.0 { part.max(1.0 / PEERS) } else { 4.0 };
+        self.class_share = left * (SHARED_PART - ROUNDING_SHARE) / (classes as f64).sqrt();
+        let factor = |share: f64, part: f64| {
+            share / if part > 0.0 { part.max(1.0 / PEERS) } else { UNSEEN_FACTOR }
+        };
         self.random = verdict.random.map(|part| factor(self.class_share, part));
         self.rounding = factor(left * ROUNDING_SHARE, verdict.rounding);
         Ok(())
@@ -138,13 +168,15 @@ impl Budget {
                 let deviation = allowed / self.magnitude(x);
                 Entering { deviation, shared: self.encodings[clear].shared, ..base }
             }
-            Op::AddPlain { clear, .. } => {
-                Entering { deviation: allowed / 4.0, shared: self.encodings[clear].shared, ..base }
-            }
+            Op::AddPlain { clear, .. } => Entering {
+                deviation: allowed * MINOR_PART,
+                shared: self.encodings[clear].shared,
+                ..base
+            },
             Op::MulScalar { x, .. } if multiplies(module, op) => {
                 Entering { rounding: bias / self.magnitude(x), ..base }
             }
-            Op::AddScalar { .. } => Entering { rounding: bias / 4.0, ..base },
+            Op::AddScalar { .. } => Entering { rounding: bias * MINOR_PART, ..base },
             // Their scales are likely to differ.
             Op::Add { a, b } | Op::Sub { a, b }
                 if depth(a) != depth(b) || is_product(a) || is_product(b) =>
@@ -172,7 +204,7 @@ impl Budget {
     }
 
     /// Roughly the part of the tolerance that the analysis would find taken.
-    pub fn taken(&self, usage: &Usage) -> f64 {
+    pub fn tolerance_used(&self, usage: &Usage) -> f64 {
         let variances = usage.random.iter().zip(self.corrections.random).map(|(v, by)| v * by);
         variances.sum::<f64>().sqrt() + usage.rounding * self.corrections.rounding
     }
@@ -182,8 +214,8 @@ impl Budget {
         self.headroom_bits +=
             if verdict.overflow_bits > 0.0 { verdict.overflow_bits.min(64.0) + 1.0 } else { 0.0 };
         if verdict.total > 1.0 {
-            self.caution /= 8f64.powi((round - 1).max(0));
-            let cut = |share: f64, part: f64| 0.7 * (share / part).clamp(1e-6, 1.0);
+            self.safety_factor /= SAFETY_STEP.powi((round - 1).max(0));
+            let cut = |share: f64, part: f64| CUT_MARGIN * (share / part).clamp(1e-6, 1.0);
             for (class, part) in verdict.random.into_iter().enumerate() {
                 let cut = cut(self.class_share, part);
                 self.random[class] *= cut;
@@ -196,23 +228,23 @@ impl Budget {
     }
 
     /// The scales that `value` needs under a strategy.
-    pub fn of(&self, value: Value, strategy: Strategy) -> Wants<'_> {
+    pub fn of(&self, value: Value, strategy: Strategy) -> LeastScales<'_> {
         let (deviation, bias) = self.allowed(value);
         let (deviation, ceiling) =
             (deviation * self.random[self.structure.class(value)], self.ceiling(value));
-        Wants {
+        LeastScales {
             budget: self,
-            deviation: (deviation * strategy.boldness).min(ceiling) * self.caution,
-            modest: deviation.min(ceiling) * self.caution,
-            bias: (bias * self.rounding * strategy.boldness).min(ceiling) * self.caution,
-            quiet: strategy.quiet,
+            deviation: (deviation * strategy.share_factor).min(ceiling) * self.safety_factor,
+            own_share: deviation.min(ceiling) * self.safety_factor,
+            bias: (bias * self.rounding * strategy.share_factor).min(ceiling) * self.safety_factor,
+            needs_quiet_hints: strategy.needs_quiet_hints,
         }
     }
 
-    /// No error may swamp its value, even one that reaches no output. It must stay well below a
-    /// value that is still to be multiplied, or the product of two errors would matter.
+    /// No error may swamp its value, even one that reaches no output.
     fn ceiling(&self, value: Value) -> f64 {
-        let below = if self.structure.meets_product[value.index()] { 256.0 } else { 1.0 };
+        let below =
+            if self.structure.meets_product[value.index()] { FACTOR_OVER_ERROR } else { 1.0 };
         self.magnitude(value).max(1e-12) / below
     }
 
@@ -229,44 +261,48 @@ impl Budget {
 
 /// The least scales at which each kind of noise is harmless to one value.
 #[derive(Clone, Copy)]
-pub struct Wants<'a> {
+pub struct LeastScales<'a> {
     budget: &'a Budget,
     deviation: f64,
-    /// The same without boldness.
-    modest: f64,
+    /// The same at a share factor of 1.
+    own_share: f64,
     bias: f64,
-    quiet: bool,
+    needs_quiet_hints: bool,
 }
 
-impl Wants<'_> {
+impl LeastScales<'_> {
     fn or_written(self, chosen: f64) -> f64 {
         self.budget.written.unwrap_or(chosen)
     }
 
     pub fn encrypted(self) -> f64 {
-        self.or_written(self.budget.model.fresh() / self.deviation).max(self.switched())
+        self.or_written(self.budget.model.fresh() / self.deviation).max(self.key_switched())
     }
 
     pub fn rescaled(self) -> f64 {
         self.or_written(self.budget.model.rounding(1) / self.deviation)
     }
 
-    pub fn switched(self) -> f64 {
-        self.or_written(self.switch_noise() / self.deviation)
+    pub fn key_switched(self) -> f64 {
+        self.or_written(self.key_switch_noise() / self.deviation)
     }
 
     /// The noise that a key switch may add to the phase at `scale`.
-    pub fn allowance(self, scale: f64) -> f64 {
-        let noise = self.switch_noise();
+    pub fn max_noise(self, scale: f64) -> f64 {
+        let noise = self.key_switch_noise();
         match self.budget.written {
             Some(written) => noise * scale / written,
-            None => (self.modest * scale / 4.0).max(noise.min(self.deviation * scale)),
+            None => (self.own_share * scale * MINOR_PART).max(noise.min(self.deviation * scale)),
         }
     }
 
-    fn switch_noise(self) -> f64 {
+    fn key_switch_noise(self) -> f64 {
         let Budget { model, limbs, .. } = *self.budget;
-        if self.quiet { model.rounding(6) } else { model.nominal_switch(limbs) }
+        if self.needs_quiet_hints {
+            model.rounding(QUIET_HINT_LIMBS)
+        } else {
+            model.nominal_switch(limbs)
+        }
     }
 
     /// Of a cleartext that multiplies `x`.
@@ -277,7 +313,7 @@ impl Wants<'_> {
     }
 
     pub fn added_plain(self, clear: CleartextId) -> f64 {
-        self.or_written(self.budget.encodings[clear].scale_for(self.deviation / 4.0))
+        self.or_written(self.budget.encodings[clear].scale_for(self.deviation * MINOR_PART))
     }
 
     pub fn added_scalar(self) -> f64 {
@@ -287,21 +323,5 @@ impl Wants<'_> {
     /// Of a scalar that multiplies `x`.
     pub fn scalar(self, x: Value) -> f64 {
         self.or_written(self.budget.magnitude(x) / (2.0 * self.bias))
-    }
-}
-
-fn beyond_reach(module: &Module<Fhe>, verdict: &Verdict) -> Diagnostic {
-    let precision = module.header.options.precision;
-    let error = Diagnostic::error(
-        module.header.options.loc,
-        format!("no scale gives `precision = {precision}`: this program amplifies errors too much"),
-    )
-    .note("values are encoded from 64-bit floating-point numbers, whose own error is already too large");
-    match f64::from(precision) - (2.0 * verdict.fixed).log2().ceil() {
-        bits if bits >= 1.0 && verdict.total.is_finite() => {
-            error.help(format!("`precision = {bits}` would fit"))
-        }
-        _ => error
-            .help("narrow the ranges with `assume(x, lo, hi)`, or measure them with `--calibrate`"),
     }
 }

@@ -6,35 +6,14 @@ use f1c_dialects::{Body, Module, Operation, Value};
 use f1c_target::source::Loc;
 use rustc_hash::FxHashMap;
 
+use super::strategy::Strategy;
 use crate::noise::structure::multiplies;
 
-/// How eagerly a manager spends limbs.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Strategy {
-    /// A limb is dropped once a value has this many bits to spare; the rest of the limb is wasted.
-    pub spare_bits: f64,
-    /// The limbs, counted from the top, for which that choice is reversed.
-    pub flipped: u128,
-    /// Whether to rescale before every rotation, and not only before multiplications.
-    pub early: bool,
-    /// Whether a product is relinearised only when something needs two polynomials.
-    pub lazy: bool,
-    /// CKKS: whether to leave room only for the quietest key switches.
-    pub quiet: bool,
-    /// CKKS: how many times its share of the tolerance each op may take, in the hope that others
-    /// take less.
-    pub boldness: f64,
-    /// The most bits in a prime.
-    pub prime_bits: f64,
-}
+/// A value that needs more bits than this outgrows any chain, so the placement stops there.
+const HOPELESS_BITS: f64 = 800.0;
 
-impl Strategy {
-    /// CKKS: the bits by which a value that no product reads may fall short of a whole prime, and
-    /// still drop it.
-    pub fn shortfall_bits(self) -> f64 {
-        if self.spare_bits < 16.0 { 8.0 } else { 0.0 }
-    }
-}
+/// The most limbs that are divided out of one operand of a sum to bring it near the other.
+pub const MOST_ALIGNING_LIMBS: u8 = 6;
 
 /// The ciphertext primes.
 #[derive(Clone, Copy)]
@@ -52,7 +31,7 @@ pub struct Need {
     pub limbs: u8,
     pub bits: f64,
     /// Only a value that is read as an integer must really fit; the others locate errors.
-    pub binding: bool,
+    pub must_fit: bool,
 }
 
 /// Managed code for one chain of primes.
@@ -63,9 +42,9 @@ pub struct Placed {
     /// For each limb, the most bits that a rescale could have put to use.
     pub wanted_bits: Vec<f64>,
     /// For each key switch, the noise that it may add, as the deviation of a slot of the phase.
-    pub allowances: Vec<f64>,
+    pub max_noises: Vec<f64>,
     /// CKKS: roughly the part of the tolerance that the noise takes.
-    pub taken: f64,
+    pub tolerance_used: f64,
 }
 
 /// Copies unmanaged code into managed code.
@@ -88,8 +67,8 @@ pub struct Builder<'a> {
     in_product: Vec<bool>,
     /// Whether the old value goes into a sum with no multiplication in between.
     added: Vec<bool>,
-    /// A value at a number of limbs; at 0, relinearised.
-    derived: FxHashMap<(Value, u8), Value>,
+    /// What has been made of a value: it with so many limbs, or for `None`, it relinearised.
+    derived: FxHashMap<(Value, Option<u8>), Value>,
 }
 
 impl<'a> Builder<'a> {
@@ -169,7 +148,7 @@ impl<'a> Builder<'a> {
         match self.ty(x) {
             ty @ Type { form: Form::Product, .. } => {
                 let op = Op::Relinearize { x, hint: None, max_noise: None };
-                self.derive(x, 0, op, Type { form: Form::Ct, ..ty })
+                self.derive(x, None, op, Type { form: Form::Ct, ..ty })
             }
             _ => x,
         }
@@ -178,12 +157,14 @@ impl<'a> Builder<'a> {
     /// `x` with at most `limbs` limbs.
     pub fn dropped(&mut self, x: Value, limbs: u8) -> Value {
         match self.ty(x) {
-            ty if ty.limbs > limbs => self.derive(x, limbs, Op::Drop { x }, Type { limbs, ..ty }),
+            ty if ty.limbs > limbs => {
+                self.derive(x, Some(limbs), Op::Drop { x }, Type { limbs, ..ty })
+            }
             _ => x,
         }
     }
 
-    fn derive(&mut self, x: Value, key: u8, op: Op, ty: Type) -> Value {
+    fn derive(&mut self, x: Value, key: Option<u8>, op: Op, ty: Type) -> Value {
         let Self { new, derived, loc, .. } = self;
         *derived.entry((x, key)).or_insert_with(|| new.push(op, ty, *loc))
     }
@@ -191,7 +172,7 @@ impl<'a> Builder<'a> {
     /// Whether the result of `old` may stay a product for now. One with several uses does not,
     /// since each might relinearise it again.
     pub fn may_stay_product(&self, old: Value) -> bool {
-        self.strategy.lazy && self.uses[old.index()] == 1
+        self.strategy.relinearizes_late && self.uses[old.index()] == 1
     }
 
     pub fn is_added(&self, old: Value) -> bool {
@@ -200,13 +181,15 @@ impl<'a> Builder<'a> {
 
     /// Whether the operand `x` of `rotation` should first drop what limbs it can.
     pub fn reduces_before(&self, rotation: Value, x: Value) -> bool {
-        self.strategy.early || self.multiplied[rotation.index()] || self.multiplied[x.index()]
+        self.strategy.rescales_early
+            || self.multiplied[rotation.index()]
+            || self.multiplied[x.index()]
     }
 
     /// Whether the operand `x` of a multiplication by a cleartext should. If it has no other use,
     /// one rescale can serve the whole sum that follows.
     pub fn reduces_before_plain(&self, x: Value) -> bool {
-        self.strategy.early || self.uses[x.index()] > 1
+        self.strategy.rescales_early || self.uses[x.index()] > 1
     }
 
     /// The new values to add for the old `a` and `b`: a reduced one where the other has no more
@@ -244,19 +227,24 @@ impl<'a> Builder<'a> {
         let worth = |&count: &u8| {
             let next = f64::from(self.primes[usize::from(limbs - count - 1)]);
             let left = excess / self.divisor(limbs, count);
-            let is_flipped = self.strategy.flipped >> (self.top() - limbs + count) & 1 == 1;
-            left > next / 2.0 || (left > 2.0 && (left > spare) != is_flipped)
+            // With all but a bit of the prime to spare, nothing is wasted; with under a bit, all is.
+            let (wastes_nothing, gains_something) = (left > next / 2.0, left > 2.0);
+            let from_top = self.top() - limbs + count;
+            let is_reversed = self.strategy.reversed_limbs >> from_top & 1 == 1;
+            let has_enough_to_spare = (left > spare) != is_reversed;
+            wastes_nothing || (gains_something && has_enough_to_spare)
         };
         (0..limbs.saturating_sub(self.kept)).take_while(worth).count() as u8
     }
 
-    pub fn need(&mut self, new: Value, bits: f64, binding: bool) {
-        self.needs.push(Need { loc: self.loc, limbs: self.limbs(new), bits, binding });
+    pub fn need(&mut self, new: Value, bits: f64, must_fit: bool) {
+        self.needs.push(Need { loc: self.loc, limbs: self.limbs(new), bits, must_fit });
     }
 
-    /// Whether the last need is beyond all hope, in which case it is made binding.
+    /// Whether the last need is beyond all hope, in which case it is the one that must fit.
     pub fn is_hopeless(&mut self) -> bool {
-        let last = self.needs.last_mut().filter(|need| need.bits.is_nan() || need.bits > 800.0);
-        last.map(|need| *need = Need { bits: f64::INFINITY, binding: true, ..*need }).is_some()
+        let last =
+            self.needs.last_mut().filter(|need| need.bits.is_nan() || need.bits > HOPELESS_BITS);
+        last.map(|need| *need = Need { bits: f64::INFINITY, must_fit: true, ..*need }).is_some()
     }
 }

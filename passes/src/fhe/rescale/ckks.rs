@@ -1,7 +1,7 @@
 //! Places CKKS rescales, and gives every value its scale.
 //!
 //! Rescaling is lazy: it happens before a multiplication or rotation, by as many limbs as keep
-//! the value above the scale that its [`Budget`] wants. A product by a constant has an *open*
+//! the value above the scale that its [`Budget`] least. A product by a constant has an *open*
 //! scale, shared with all that it is added to, until something needs a number.
 
 use cranelift_entity::EntityRef;
@@ -9,16 +9,23 @@ use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Module, Operation, Value};
 use petgraph::unionfind::UnionFind;
 
-use super::budget::{Budget, Usage, Wants};
-use super::builder::{Builder, Chain, Placed, Strategy};
-use super::scales::{Choice, EXACT};
+use super::budget::{Budget, LeastScales, Usage};
+use super::builder::{Builder, Chain, MOST_ALIGNING_LIMBS, Placed};
+use super::scales::{EXACT, ScaleSet};
+use super::strategy::Strategy;
 use crate::noise::sources::rounding_error;
 use crate::noise::structure::multiplies;
+
+/// An operand of a sum is rescaled only if the common scale is then this many times smaller.
+const RESCALE_GAIN: f64 = 8.0;
+
+/// An output that is nearly zero still needs room for its noise.
+const LEAST_OUTPUT_MAGNITUDE: f64 = 1e-3;
 
 /// The scale of a set of values.
 #[derive(Clone, Copy)]
 enum Scale {
-    Open(Choice),
+    Open(ScaleSet),
     Fixed(f64),
 }
 
@@ -29,7 +36,7 @@ struct Manager<'a> {
     sets: UnionFind<u32>,
     scales: Vec<Scale>,
     /// For each old value, the scale that a rescale must leave it.
-    waterlines: Vec<f64>,
+    rescaled_scales: Vec<f64>,
     /// For each new value, the old one on whose behalf it was made.
     origins: Vec<Value>,
     current: Value,
@@ -41,14 +48,14 @@ struct Manager<'a> {
 /// Manages `module` on `chain`.
 pub fn place(module: &Module<Fhe>, budget: &Budget, chain: Chain, strategy: Strategy) -> Placed {
     let builder = Builder::new(module, chain, strategy);
-    let mut waterlines: Vec<f64> =
+    let mut rescaled_scales: Vec<f64> =
         module.body.values().map(|v| budget.of(v, strategy).rescaled()).collect();
     for (value, op) in module.body.iter() {
         if let Op::Rotate { x, .. } = *op
             && builder.reduces_before(value, x)
         {
-            waterlines[x.index()] =
-                waterlines[x.index()].max(budget.of(value, strategy).switched());
+            rescaled_scales[x.index()] =
+                rescaled_scales[x.index()].max(budget.of(value, strategy).key_switched());
         }
     }
     let mut manager = Manager {
@@ -56,7 +63,7 @@ pub fn place(module: &Module<Fhe>, budget: &Budget, chain: Chain, strategy: Stra
         budget,
         sets: UnionFind::new_empty(),
         scales: Vec::new(),
-        waterlines,
+        rescaled_scales,
         origins: Vec::new(),
         current: Value::new(0),
         wanted_bits: vec![0.0; chain.primes.len()],
@@ -79,46 +86,46 @@ impl<'a> Manager<'a> {
             new = self.relinearized(new);
         }
         self.builder.values.push(new);
-        let bits = (2.0 * self.budget.magnitude(old) * self.choice(new, 1.0).least()).log2();
+        let bits = (2.0 * self.budget.magnitude(old) * self.scale_set(new, 1.0).least()).log2();
         self.builder.need(new, bits, false);
     }
 
     fn translate(&mut self, old: Value) -> Value {
-        let (module, wants) = (self.builder.module, self.wants(old));
+        let (module, least) = (self.builder.module, self.least(old));
         let top = Type { limbs: self.builder.top(), ..Type::default() };
         let op = &module.body[old];
         match *op {
             Op::Input { .. } => {
                 let input =
-                    self.push(op.clone(), top, Scale::Open(Choice::from(wants.encrypted())));
+                    self.push(op.clone(), top, Scale::Open(ScaleSet::from(least.encrypted())));
                 if self.builder.uses[old.index()] > 1 {
-                    self.settle(input);
+                    self.fix_scale(input);
                 }
                 input
             }
-            Op::Zero {} => self.push(op.clone(), top, Scale::Open(Choice::from(1.0))),
+            Op::Zero {} => self.push(op.clone(), top, Scale::Open(ScaleSet::from(1.0))),
             Op::Add { a, b } | Op::Sub { a, b } => {
                 let [a, b] = self.aligned(a, b);
                 let sum = self.builder.sum(old, a, b);
-                self.like(a, sum)
+                self.with_scale_of(a, sum)
             }
             Op::Mul { a, b } => self.product(a, b),
-            Op::AddScalar { x, .. } => self.keeping_scale(self.value(x), wants.added_scalar()),
+            Op::AddScalar { x, .. } => self.keeping_scale(self.value(x), least.added_scalar()),
             Op::AddPlain { x, clear } => {
-                self.keeping_scale(self.value(x), wants.added_plain(clear))
+                self.keeping_scale(self.value(x), least.added_plain(clear))
             }
             Op::MulScalar { x, value } => self.scaled(x, value),
             Op::MulPlain { x, clear } if multiplies(module, op) => {
                 let new = if self.builder.reduces_before_plain(x) {
                     self.reduced(x)
                 } else {
-                    self.best(x)
+                    self.shortest(x)
                 };
-                let least = self.settle(new) * wants.factor(clear, x);
+                let least = self.fix_scale(new) * least.factor(clear, x);
                 self.push(
                     Op::MulPlain { x: new, clear },
                     self.builder.ty(new),
-                    Scale::Open(Choice::from(least)),
+                    Scale::Open(ScaleSet::from(least)),
                 )
             }
             Op::Rotate { x, .. } => {
@@ -128,12 +135,14 @@ impl<'a> Manager<'a> {
                     self.value(x)
                 };
                 let new = self.relinearized(new);
-                self.keeping_scale(new, wants.switched())
+                self.keeping_scale(new, least.key_switched())
             }
             Op::Output { x, .. } => {
-                let new = self.relinearized(self.best(x));
-                let bits =
-                    (2.0 * self.budget.mean_magnitude(old).max(1e-3) * self.settle(new)).log2();
+                let new = self.relinearized(self.shortest(x));
+                let bits = (2.0
+                    * self.budget.mean_magnitude(old).max(LEAST_OUTPUT_MAGNITUDE)
+                    * self.fix_scale(new))
+                .log2();
                 self.builder.need(new, bits + self.budget.headroom_bits, true);
                 self.keeping_scale(new, 0.0)
             }
@@ -146,7 +155,7 @@ impl<'a> Manager<'a> {
                     .map_or(self.value(from), |pair| pair.1);
                 let x = self.value(x);
                 let new = self.builder.push(Op::Refreshed { x, from, error }, self.builder.ty(x));
-                self.like(x, new)
+                self.with_scale_of(x, new)
             }
             _ => self.keeping_scale(self.value(op.operands()[0]), 0.0),
         }
@@ -155,7 +164,7 @@ impl<'a> Manager<'a> {
     fn product(&mut self, a: Value, b: Value) -> Value {
         let (a, b) = (self.reduced(a), self.reduced(b));
         let limbs = self.builder.limbs(a).min(self.builder.limbs(b));
-        let scale = self.settle(a) * self.settle(b);
+        let scale = self.fix_scale(a) * self.fix_scale(b);
         let (a, b) = (self.dropped(a, limbs), self.dropped(b, limbs));
         self.push(
             Op::Mul { a, b },
@@ -166,12 +175,12 @@ impl<'a> Manager<'a> {
 
     /// A scalar costs nothing while it can stay in the scale.
     fn scaled(&mut self, old: Value, value: f64) -> Value {
-        let x = self.best(old);
+        let x = self.shortest(old);
         if value.fract() == 0.0 && (value.abs() <= 1.0 || matches!(self.scale(x), Scale::Open(_))) {
             return self.keeping_scale(x, 0.0);
         }
-        let ratio = self.wants(self.current).scalar(old) * value.abs();
-        let choice = Choice::multiples(self.settle(x) / value.abs(), ratio);
+        let ratio = self.least(self.current).scalar(old) * value.abs();
+        let choice = ScaleSet::multiples(self.fix_scale(x) / value.abs(), ratio);
         self.push(Op::MulScalar { x, value }, self.builder.ty(x), Scale::Open(choice))
     }
 
@@ -179,13 +188,13 @@ impl<'a> Manager<'a> {
     /// raising adds is an integer.
     fn raised(&mut self, old: Value) -> Value {
         let x = self.relinearized(self.value(old));
-        let choice = self.choice(x, self.wants(old).scalar(old));
+        let choice = self.scale_set(x, self.least(old).scalar(old));
         let scale = |limbs: u8| self.builder.divisor(limbs, limbs);
         let limbs = (1..self.builder.top()).find(|&limbs| choice.admits(scale(limbs))).unwrap_or(1);
         let (scale, bottom) = (scale(limbs), scale(1));
         self.builder.need(x, scale.log2() - 0.5, true);
         let x = self.dropped(x, limbs);
-        let x = self.realised(x, scale);
+        let x = self.at_scale(x, scale);
         let x = self.rescaled(x, self.builder.limbs(x) - 1, bottom);
         self.lowered.push((old, x));
         let n = self.builder.module.header.interface.params.n as f64;
@@ -199,16 +208,17 @@ impl<'a> Manager<'a> {
     /// The old `a` and `b` at one level and scale. Limbs that the higher one has to spare are
     /// used if that makes the common scale much smaller.
     fn aligned(&mut self, a: Value, b: Value) -> [Value; 2] {
-        let wants = self.wants(self.current);
+        let least = self.least(self.current);
         let mut new = self.builder.addends(a, b);
         let limbs = new.map(|x| self.builder.limbs(x));
-        let choices = [self.choice(new[0], wants.scalar(a)), self.choice(new[1], wants.scalar(b))];
+        let choices =
+            [self.scale_set(new[0], least.scalar(a)), self.scale_set(new[1], least.scalar(b))];
         let (high, low) = if limbs[0] >= limbs[1] { (0, 1) } else { (1, 0) };
         let mut best = (0, choices[high].least_with(choices[low]));
-        for count in 1..=(limbs[high] - limbs[low]).min(6) {
+        for count in 1..=(limbs[high] - limbs[low]).min(MOST_ALIGNING_LIMBS) {
             let divided = choices[high].divided(self.builder.divisor(limbs[high], count));
-            let scale = divided.at_least(wants.rescaled()).least_with(choices[low]);
-            if scale * 8.0 < best.1 {
+            let scale = divided.at_least(least.rescaled()).least_with(choices[low]);
+            if scale * RESCALE_GAIN < best.1 {
                 best = (count, scale);
             }
         }
@@ -219,7 +229,7 @@ impl<'a> Manager<'a> {
             }
             ((count, scale), _) => {
                 new[high] = self.brought_to(new[high], count, scale);
-                new[low] = self.realised(new[low], scale);
+                new[low] = self.at_scale(new[low], scale);
             }
         }
         new.map(|x| self.dropped(x, limbs[low]))
@@ -231,8 +241,9 @@ impl<'a> Manager<'a> {
             return done;
         }
         let x = self.value(old);
-        let (choice, waterline) = (self.choice(x, f64::INFINITY), self.waterlines[old.index()]);
-        let (limbs, excess) = (self.builder.limbs(x), choice.least() / waterline);
+        let (choice, least_scale) =
+            (self.scale_set(x, f64::INFINITY), self.rescaled_scales[old.index()]);
+        let (limbs, excess) = (self.builder.limbs(x), choice.least() / least_scale);
         let count = if self.builder.is_in_product(old) {
             self.builder.limbs_to_drop(limbs, excess)
         } else {
@@ -244,7 +255,9 @@ impl<'a> Manager<'a> {
         let divisor = self.builder.divisor(limbs, count);
         let new = match count {
             0 => self.relinearized(x),
-            _ => self.brought_to(x, count, choice.at_least(waterline * divisor).least() / divisor),
+            _ => {
+                self.brought_to(x, count, choice.at_least(least_scale * divisor).least() / divisor)
+            }
         };
         self.builder.reduced[old.index()] = Some(new);
         new
@@ -253,7 +266,7 @@ impl<'a> Manager<'a> {
     /// `x` at `scale`, after a rescale by `count` limbs.
     fn brought_to(&mut self, x: Value, count: u8, scale: f64) -> Value {
         // Multiplying first lets the rescale fuse with the key switch.
-        let x = self.realised(x, scale * self.builder.divisor(self.builder.limbs(x), count));
+        let x = self.at_scale(x, scale * self.builder.divisor(self.builder.limbs(x), count));
         self.rescaled(x, count, scale)
     }
 
@@ -266,8 +279,8 @@ impl<'a> Manager<'a> {
         self.push(Op::Rescale { x }, ty, Scale::Fixed(scale))
     }
 
-    /// `x` at `scale`, which is one of its choices.
-    fn realised(&mut self, x: Value, scale: f64) -> Value {
+    /// `x` at `scale`, which is one that it can take.
+    fn at_scale(&mut self, x: Value, scale: f64) -> Value {
         match self.scale(x) {
             Scale::Open(_) => self.set_scale(x, Scale::Fixed(scale)),
             Scale::Fixed(own) if (own / scale - 1.0).abs() <= EXACT => {}
@@ -284,27 +297,27 @@ impl<'a> Manager<'a> {
 
     /// The current op on `x`, at a scale of `floor` or more.
     fn keeping_scale(&mut self, x: Value, floor: f64) -> Value {
-        let choice = self.choice(x, f64::INFINITY).at_least(floor);
+        let choice = self.scale_set(x, f64::INFINITY).at_least(floor);
         let x = match self.scale(x) {
             Scale::Open(_) => {
                 self.set_scale(x, Scale::Open(choice));
                 x
             }
             Scale::Fixed(scale) if scale >= floor => x,
-            Scale::Fixed(_) => self.realised(x, choice.least()),
+            Scale::Fixed(_) => self.at_scale(x, choice.least()),
         };
         let new = self.builder.unary(self.current, x, self.builder.ty(x));
-        self.like(x, new)
+        self.with_scale_of(x, new)
     }
 
     fn relinearized(&mut self, x: Value) -> Value {
         let new = self.builder.relinearized(x);
-        self.like(x, new)
+        self.with_scale_of(x, new)
     }
 
     fn dropped(&mut self, x: Value, limbs: u8) -> Value {
         let new = self.builder.dropped(x, limbs);
-        self.like(x, new)
+        self.with_scale_of(x, new)
     }
 
     fn push(&mut self, op: Op, ty: Type, scale: Scale) -> Value {
@@ -313,7 +326,7 @@ impl<'a> Manager<'a> {
     }
 
     /// Gives `new`, if the builder has just made it, the scale of `x`.
-    fn like(&mut self, x: Value, new: Value) -> Value {
+    fn with_scale_of(&mut self, x: Value, new: Value) -> Value {
         if new.index() == self.scales.len() {
             let scale = self.scale(x);
             self.register(scale);
@@ -337,16 +350,16 @@ impl<'a> Manager<'a> {
     }
 
     /// The scales that `x` can take, if a multiplier may be rounded from `ratio` up.
-    fn choice(&self, x: Value, ratio: f64) -> Choice {
+    fn scale_set(&self, x: Value, ratio: f64) -> ScaleSet {
         match self.scale(x) {
             Scale::Open(choice) => choice,
-            Scale::Fixed(scale) => Choice::multiples(scale, ratio).at_least(scale),
+            Scale::Fixed(scale) => ScaleSet::multiples(scale, ratio).at_least(scale),
         }
     }
 
     /// Fixes the scale of `x`.
-    fn settle(&mut self, x: Value) -> f64 {
-        let scale = self.choice(x, f64::INFINITY).least();
+    fn fix_scale(&mut self, x: Value) -> f64 {
+        let scale = self.scale_set(x, f64::INFINITY).least();
         self.set_scale(x, Scale::Fixed(scale));
         scale
     }
@@ -356,18 +369,18 @@ impl<'a> Manager<'a> {
     }
 
     /// The form of `old` with the fewest limbs so far.
-    fn best(&self, old: Value) -> Value {
+    fn shortest(&self, old: Value) -> Value {
         self.builder.reduced[old.index()].unwrap_or(self.value(old))
     }
 
-    fn wants(&self, old: Value) -> Wants<'a> {
+    fn least(&self, old: Value) -> LeastScales<'a> {
         self.budget.of(old, self.builder.strategy)
     }
 
     fn finish(mut self) -> Placed {
-        let (mut allowances, mut usage) = (Vec::with_capacity(self.scales.len()), Usage::default());
+        let (mut max_noises, mut usage) = (Vec::with_capacity(self.scales.len()), Usage::default());
         for new in self.builder.new.values() {
-            let scale = self.settle(new);
+            let scale = self.fix_scale(new);
             self.builder.new.ty_mut(new).scale = scale;
             if let Op::Relinearize { x, .. }
             | Op::Rescale { x }
@@ -377,17 +390,18 @@ impl<'a> Manager<'a> {
                 self.origins[new.index()] = self.origins[x.index()];
             }
             let origin = self.origins[new.index()];
-            let allowance = self.wants(origin).allowance(scale);
-            let (deviation, bias) = self.errors(new, allowance);
+            let max_noise = self.least(origin).max_noise(scale);
+            let (deviation, bias) = self.errors(new, max_noise);
             self.budget.charge(&mut usage, origin, deviation, bias);
-            allowances.push(allowance);
+            max_noises.push(max_noise);
         }
-        let (Builder { new, needs, .. }, taken) = (self.builder, self.budget.taken(&usage));
-        Placed { body: new, needs, wanted_bits: self.wanted_bits, allowances, taken }
+        let (Builder { new, needs, .. }, tolerance_used) =
+            (self.builder, self.budget.tolerance_used(&usage));
+        Placed { body: new, needs, wanted_bits: self.wanted_bits, max_noises, tolerance_used }
     }
 
-    /// The deviation and the bias that the op of `new` adds, once its scales are settled.
-    fn errors(&self, new: Value, allowance: f64) -> (f64, f64) {
+    /// The deviation and the bias that the op of `new` adds, once its scales are fixed.
+    fn errors(&self, new: Value, max_noise: f64) -> (f64, f64) {
         let (ty, Budget { model, encodings, .. }) = (self.builder.ty(new), self.budget);
         let ratio = |x: Value| ty.scale / self.builder.ty(x).scale;
         let magnitude = |x: Value| self.budget.magnitude(self.origins[x.index()]);
@@ -397,7 +411,7 @@ impl<'a> Manager<'a> {
             Op::Rescale { x } => {
                 (model.rounding((self.builder.limbs(x) - ty.limbs).into()) / ty.scale, 0.0)
             }
-            Op::Rotate { .. } | Op::Relinearize { .. } => (allowance / ty.scale, 0.0),
+            Op::Rotate { .. } | Op::Relinearize { .. } => (max_noise / ty.scale, 0.0),
             Op::AddPlain { clear, .. } => (encodings[clear].deviation_at(ty.scale), 0.0),
             Op::MulPlain { x, clear } if multiplies(self.builder.module, op) => {
                 (encodings[clear].deviation_at(ratio(x)) * magnitude(x), 0.0)

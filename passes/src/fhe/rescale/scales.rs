@@ -1,14 +1,14 @@
 //! The scales that a CKKS value can take without a rescale, and a common one for two values.
 //!
 //! A value can be multiplied by an integer at no cost in limbs, and a product by a constant has a
-//! scale that nothing has fixed yet. Both are a [`Choice`].
+//! scale that nothing has fixed yet. Both are a [`ScaleSet`].
 
 /// The relative error within which two scales count as the same.
 pub const EXACT: f64 = 8.0 * f64::EPSILON;
 
 /// A set of scales: from `floor` up, those from `free` up and the near multiples of `unit`.
 #[derive(Clone, Copy, Debug)]
-pub struct Choice {
+pub struct ScaleSet {
     pub floor: f64,
     pub free: f64,
     pub unit: Option<f64>,
@@ -16,7 +16,7 @@ pub struct Choice {
     pub tolerance: f64,
 }
 
-impl Choice {
+impl ScaleSet {
     /// Any scale from `free` up.
     pub fn from(free: f64) -> Self {
         Self { floor: 0.0, free, unit: None, tolerance: EXACT }
@@ -108,14 +108,15 @@ mod tests {
 
     #[test]
     fn simple_ratios_meet_exactly() {
-        let (a, b) = (Choice::multiples(6e9, 1e9), Choice::multiples(4e9, 1e9));
+        let (a, b) = (ScaleSet::multiples(6e9, 1e9), ScaleSet::multiples(4e9, 1e9));
         assert_eq!(a.least_with(b), 12e9);
     }
 
     #[test]
     fn unrelated_scales_meet_at_half_the_bits_of_rounding() {
         let ratio = 20f64.exp2();
-        let (a, b) = (Choice::multiples(1e9, ratio), Choice::multiples(1e9 * 2f64.sqrt(), ratio));
+        let (a, b) =
+            (ScaleSet::multiples(1e9, ratio), ScaleSet::multiples(1e9 * 2f64.sqrt(), ratio));
         let scale = a.least_with(b);
         assert!(a.admits(scale) && b.admits(scale));
         assert!(scale < 1e9 * 12f64.exp2());
@@ -123,6 +124,6 @@ mod tests {
 
     #[test]
     fn a_free_scale_follows_a_fixed_one() {
-        assert_eq!(Choice::from(1e6).least_with(Choice::multiples(3e9, 1e6)), 3e9);
+        assert_eq!(ScaleSet::from(1e6).least_with(ScaleSet::multiples(3e9, 1e6)), 3e9);
     }
 }

@@ -1,185 +1,168 @@
-//! Manages a program under several strategies, until the noise analysis accepts one.
+//! Places the rescales under several strategies, until the noise analysis accepts a placement.
 
 use cranelift_entity::EntityRef;
+use f1c_dialects::Module;
 use f1c_dialects::fhe::{Fhe, Op};
-use f1c_dialects::{Diagnostic, Module};
 use f1c_target::params::Scheme;
 use rustc_hash::FxHashSet;
 
 use super::budget::Budget;
-use super::builder::Strategy;
 use super::fit::{self, Fitted, Misfit};
+use super::strategy::{Strategy, chooses_scales};
 use super::{bgv, ckks, refusal};
 use crate::fhe::hints::{self, Goal};
 use crate::noise::{self, ckks::Verdict};
-use crate::{Context, PassResult};
+use crate::{Options, PassResult};
 
-/// Ops that are managed, over all strategies, before the best so far is analysed.
-const SEARCH_OPS: usize = 60_000;
+/// Ops that are placed, over all strategies of a batch, before the best so far is analysed.
+const BATCH_OPS: usize = 60_000;
 
-/// The values of [`Strategy::boldness`], tried until the estimate of the noise is too large.
-const BOLDNESSES: [f64; 6] = [1.0, 1.5, 2.2, 3.3, 5.0, 8.0];
+/// The values of [`Strategy::share_factor`], tried until the estimate of the noise is too large.
+const SHARE_FACTORS: [f64; 6] = [1.0, 1.5, 2.2, 3.3, 5.0, 8.0];
+const SHARE_STEP: f64 = 1.5;
 
-/// The limbs, from the top, that [`Search::refine`] varies.
-const REFINED_LIMBS: u32 = 16;
+/// After a placement that exceeds its shares fails, the next must use less of the tolerance by the
+/// factor by which it failed, within these limits.
+const BACK_OFF: (f64, f64) = (1.15, 2.0);
 
-/// Times that the search may start again with more caution.
+/// The limbs, from the top, that [`Search::vary_limbs`] varies.
+const VARIED_LIMBS: u32 = 16;
+
+/// Times that the search may start, each with less noise allowed than the last.
 const ROUNDS: i32 = 8;
+
+/// BGV: the bits that the first round keeps free in each output's modulus.
+const FIRST_HEADROOM_BITS: f64 = 0.25;
 
 /// Managed code that has not yet been analysed.
 struct Candidate {
     module: Module<Fhe>,
-    is_bold: bool,
-    taken: f64,
-    /// Whether its hints can stay within their allowances. If not, it may still pass.
-    fits: bool,
+    exceeds_shares: bool,
+    tolerance_used: f64,
+    /// Whether its hints can stay within their `max_noise`. If not, it may still pass.
+    has_quiet_hints: bool,
     cycles: f64,
 }
 
-/// How one round ends.
+/// What the analysis says of a candidate, and how a round ends.
 enum Outcome {
-    Found(Box<Module<Fhe>>),
-    /// Even code that was not bold has too much noise.
+    Accepted(Box<Module<Fhe>>),
+    /// It has too much noise though no op exceeds its share, so the shares must shrink.
     TooNoisy(Option<Box<Verdict>>),
-    NothingFits,
+    Refused,
 }
 
 struct Search<'a> {
     module: &'a Module<Fhe>,
-    context: &'a Context<'a>,
+    options: &'a Options,
     budget: Option<Budget>,
     /// BGV: kept free in each output's modulus, for hints that are noisier than expected.
     headroom_bits: f64,
+    /// How many accepted placements to pass over.
+    skips: usize,
     /// Code that failed because no hint was quiet enough.
-    cramped: Option<Module<Fhe>>,
-    /// Of the strategies without primes, that which needs the fewest.
+    lacks_quiet_hint: Option<Module<Fhe>>,
+    /// Of this round's strategies without primes, that which needs the fewest.
     nearest: Option<Misfit>,
-    /// Of all strategies, that which needs the fewest limbs, and how many.
-    leanest: Option<(f64, Strategy)>,
+    /// Of all this round's strategies, that which needs the fewest limbs, and how many.
+    shortest: Option<(f64, Strategy)>,
+    /// A candidate that exceeds its shares must use less of the tolerance than this.
+    most_tolerance: f64,
 }
 
-pub fn search(module: &Module<Fhe>, context: &Context) -> PassResult<Module<Fhe>> {
+/// The cheapest placement that decrypts, or the `skips`-th after it if there are so many.
+pub fn search(module: &Module<Fhe>, options: &Options, skips: usize) -> PassResult<Module<Fhe>> {
     let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
-    let budget = if is_ckks { Some(Budget::new(module)?) } else { None };
     let mut search = Search {
         module,
-        context,
-        budget,
-        headroom_bits: 0.25,
-        cramped: None,
+        options,
+        budget: if is_ckks { Some(Budget::new(module)?) } else { None },
+        headroom_bits: FIRST_HEADROOM_BITS,
+        skips,
+        lacks_quiet_hint: None,
         nearest: None,
-        leanest: None,
+        shortest: None,
+        most_tolerance: f64::INFINITY,
     };
     for round in 0..ROUNDS {
         match (search.round()?, &mut search.budget) {
-            (Outcome::Found(found), _) => return Ok(*found),
+            (Outcome::Accepted(managed), _) => return Ok(*managed),
             (Outcome::TooNoisy(Some(verdict)), Some(budget)) => budget.tighten(&verdict, round),
             (Outcome::TooNoisy(_), _) => search.headroom_bits = 2f64.powi(round + 1),
-            (Outcome::NothingFits, _) => break,
+            (Outcome::Refused, _) => break,
         }
     }
-    Err(search.error())
+    Err(match (search.lacks_quiet_hint, search.nearest) {
+        (Some(managed), _) => refusal::noisy_key_switch(module, &managed, options),
+        (None, Some(misfit)) => misfit.error,
+        (None, None) => refusal::too_noisy(module),
+    })
 }
 
 impl Search<'_> {
     fn round(&mut self) -> PassResult<Outcome> {
-        let searches = self.context.enabled("search-rescales");
-        // Written limbs are the user's, so whatever needs fewest of them comes first.
-        let thrifty = self.module.header.options.limbs.is_some();
-        let wanted =
-            if searches || thrifty { SEARCH_OPS / self.module.body.len().max(1) } else { 0 };
-        let mut strategies = self.strategies().into_iter().peekable();
-        let (mut seen, mut too_bold) = (FxHashSet::default(), f64::INFINITY);
-        (self.nearest, self.leanest) = (None, None);
+        let compares = self.options.enabled("search-rescales");
+        let has_written_limbs = self.module.header.options.limbs.is_some();
+        let searches = compares || has_written_limbs;
+        let batch_size = if searches { BATCH_OPS / self.module.body.len().max(1) } else { 0 };
+        // Written limbs are the user's to spend, so there whatever needs fewest comes first.
+        let by_cycles_alone = compares && !has_written_limbs;
+        let rank = |fitted: &Fitted| if by_cycles_alone { 0 } else { fitted.limbs.ceil() as usize };
+        let strategies = Strategy::all(self.module, self.options.enabled("lazy-relinearize"));
+        let (mut strategies, mut seen) = (strategies.into_iter().peekable(), FxHashSet::default());
+        (self.nearest, self.shortest, self.most_tolerance) = (None, None, f64::INFINITY);
         while strategies.peek().is_some() {
-            let (mut batch, mut tried) = (Vec::new(), 0);
-            while let Some(strategy) = strategies.next_if(|_| tried <= wanted) {
-                tried += self.fit_each_boldness(strategy, &mut batch);
+            let (mut batch, mut placed) = (Vec::new(), 0);
+            while let Some(strategy) = strategies.next_if(|_| placed <= batch_size) {
+                placed += self.fit_each_share_factor(strategy, &mut batch);
             }
-            self.refine(wanted, &mut batch);
+            self.vary_limbs(batch_size, &mut batch);
             batch.retain(|fitted| seen.insert(fitted.shape()));
-            let rank = |fitted: &Fitted| {
-                if thrifty || !searches { fitted.least_limbs.ceil() as usize } else { 0 }
-            };
             batch.sort_by_key(rank);
             let mut batch = batch.into_iter().peekable();
             while let Some(first) = batch.next() {
-                let peers = rank(&first);
-                let mut group = vec![self.candidate(first)];
-                while let Some(next) = batch.next_if(|next| searches && rank(next) == peers) {
-                    group.push(self.candidate(next));
+                let first_rank = rank(&first);
+                let mut equals = vec![self.candidate(first)];
+                while let Some(next) = batch.next_if(|next| compares && rank(next) == first_rank) {
+                    equals.push(self.candidate(next));
                 }
-                group.sort_by(|a, b| b.fits.cmp(&a.fits).then(a.cycles.total_cmp(&b.cycles)));
-                for candidate in group {
-                    if let Some(outcome) = self.judge(candidate, &mut too_bold)? {
-                        return Ok(outcome);
-                    }
+                match self.cheapest(equals)? {
+                    Outcome::Refused => {}
+                    outcome => return Ok(outcome),
                 }
             }
         }
-        Ok(Outcome::NothingFits)
+        Ok(Outcome::Refused)
     }
 
-    fn chooses_scales(&self) -> bool {
-        self.budget.is_some() && self.module.header.options.scale_bits.is_none()
+    /// Adds the code of a strategy at each share factor that is likely to hold. Returns how many it
+    /// placed.
+    fn fit_each_share_factor(&mut self, strategy: Strategy, batch: &mut Vec<Fitted>) -> usize {
+        let factors = if chooses_scales(self.module) { &SHARE_FACTORS[..] } else { &[1.0] };
+        let fails = |&share_factor: &f64| !self.fit(Strategy { share_factor, ..strategy }, batch);
+        factors.iter().position(fails).map_or(factors.len(), |index| index + 1)
     }
 
-    /// All strategies but for their boldness, the usual one first.
-    fn strategies(&self) -> Vec<Strategy> {
-        let has = |wanted: fn(&Op) -> bool| self.module.body.iter().any(|(_, op)| wanted(op));
-        let rotates = has(|op| matches!(op, Op::Rotate { .. }));
-        let quiets: &[bool] =
-            if self.chooses_scales() && rotates { &[false, true] } else { &[false] };
-        let bootstraps = has(|op| matches!(op, Op::Raise { .. }));
-        let spares = &[16.0, 26.0, 8.0, 21.0, 12.0][..if bootstraps { 5 } else { 3 }];
-        let lazy = self.context.enabled("lazy-relinearize");
-        let mut all = Vec::new();
-        for prime_bits in fit::prime_sizes(self.module) {
-            for &quiet in quiets {
-                for &spare_bits in spares {
-                    let usual = Strategy {
-                        spare_bits,
-                        flipped: 0,
-                        early: true,
-                        lazy,
-                        quiet,
-                        boldness: 1.0,
-                        prime_bits,
-                    };
-                    all.extend([usual, Strategy { early: false, ..usual }]);
-                }
-            }
-        }
-        all
-    }
-
-    /// Adds the code of a strategy at each boldness that is likely to hold. Returns how many it tried.
-    fn fit_each_boldness(&mut self, strategy: Strategy, batch: &mut Vec<Fitted>) -> usize {
-        let boldnesses = if self.chooses_scales() { &BOLDNESSES[..] } else { &[1.0] };
-        let fails = |&boldness: &f64| !self.fit(Strategy { boldness, ..strategy }, batch);
-        boldnesses.iter().position(fails).map_or(boldnesses.len(), |index| index + 1)
-    }
-
-    /// Adds the code of a strategy, if it has primes. Returns false if it is too bold.
+    /// Adds the code of a strategy, if it has primes. Returns false if its share factor is too large.
     fn fit(&mut self, strategy: Strategy, batch: &mut Vec<Fitted>) -> bool {
         let module = self.module;
         let fitted = fit::fit(module, strategy, |chain| match &self.budget {
             Some(budget) => ckks::place(module, budget, chain, strategy),
             None => bgv::place(module, chain, strategy, self.headroom_bits),
         });
-        let (limbs, taken) = match &fitted {
-            Ok(fitted) => (fitted.least_limbs, fitted.placed.taken),
-            Err(misfit) => (misfit.limbs, misfit.taken),
+        let (limbs, tolerance_used) = match &fitted {
+            Ok(fitted) => (fitted.limbs, fitted.placed.tolerance_used),
+            Err(misfit) => (misfit.limbs, misfit.tolerance_used),
         };
-        if strategy.boldness > 1.0 && taken > 1.0 {
+        if strategy.exceeds_shares() && tolerance_used > 1.0 {
             return false;
         }
-        if self.leanest.is_none_or(|(least, _)| limbs < least) {
-            self.leanest = Some((limbs, strategy));
+        if self.shortest.is_none_or(|(fewest, _)| limbs < fewest) {
+            self.shortest = Some((limbs, strategy));
         }
         match fitted {
             Ok(fitted) => batch.push(fitted),
-            Err(misfit) if self.nearest.as_ref().is_none_or(|n| misfit.limbs < n.limbs) => {
+            Err(misfit) if self.nearest.as_ref().is_none_or(|nearest| limbs < nearest.limbs) => {
                 self.nearest = Some(misfit);
             }
             Err(_) => {}
@@ -187,83 +170,94 @@ impl Search<'_> {
         true
     }
 
-    /// Varies the leanest strategy one limb at a time, in at most `tries` ways, and adds what needs
-    /// fewer limbs. No one rule for partly wasted limbs suits every level.
-    fn refine(&mut self, tries: usize, batch: &mut Vec<Fitted>) {
-        let Some((start, _)) = self.leanest.filter(|&(limbs, _)| limbs <= tries as f64) else {
+    /// Varies the shortest strategy one limb at a time, if that takes at most `tries` placements,
+    /// and adds what needs fewer limbs. No one rule for partly wasted limbs suits every level.
+    fn vary_limbs(&mut self, tries: usize, batch: &mut Vec<Fitted>) {
+        let Some((limbs, _)) = self.shortest.filter(|&(limbs, _)| limbs <= tries as f64) else {
             return;
         };
         let mut variants = Vec::new();
-        for limb in 0..(start as u32).min(REFINED_LIMBS) {
-            let Some((_, best)) = self.leanest else { break };
-            let strategy = Strategy { flipped: best.flipped ^ 1 << limb, ..best };
+        for limb in 0..(limbs as u32).min(VARIED_LIMBS) {
+            let Some((_, best)) = self.shortest else { break };
+            let strategy = Strategy { reversed_limbs: best.reversed_limbs ^ 1 << limb, ..best };
             if !self.fit(strategy, &mut variants) {
-                self.fit(
-                    Strategy { boldness: (best.boldness / 1.5).max(1.0), ..strategy },
-                    &mut variants,
-                );
+                let share_factor = (best.share_factor / SHARE_STEP).max(1.0);
+                self.fit(Strategy { share_factor, ..strategy }, &mut variants);
             }
         }
-        batch
-            .extend(variants.into_iter().filter(|fitted| fitted.least_limbs.ceil() < start.ceil()));
+        batch.extend(variants.into_iter().filter(|fitted| fitted.limbs.ceil() < limbs.ceil()));
     }
 
+    /// The module of a placement, and its price with the fastest hints.
     fn candidate(&self, fitted: Fitted) -> Candidate {
-        let Fitted { placed, primes, is_bold, .. } = fitted;
-        let mut module = Module { header: self.module.header.clone(), body: placed.body };
-        let interface = &mut module.header.interface;
+        let Fitted { placed, primes, exceeds_shares, .. } = fitted;
+        let (mut header, mut body) = (self.module.header.clone(), placed.body);
+        let interface = &mut header.interface;
         interface.params.limbs = primes.len() as u8;
         interface.params.moduli = primes;
-        for packed in interface.input_cts.values_mut() {
-            (packed.limbs, packed.scale) = (1, 1.0);
+        for unread in interface.input_cts.values_mut() {
+            (unread.limbs, unread.scale) = (1, 1.0);
         }
-        for value in module.body.values() {
-            let (packed, ty) = match module.body[value] {
-                Op::Input { ct } => (&mut interface.input_cts[ct], *module.body.ty(value)),
+        for value in body.values() {
+            if let Op::Rotate { max_noise, .. } | Op::Relinearize { max_noise, .. } =
+                body.op_mut(value)
+            {
+                *max_noise = Some(placed.max_noises[value.index()]);
+            }
+            let (packed, ty) = match body[value] {
+                Op::Input { ct } => (&mut interface.input_cts[ct], *body.ty(value)),
                 Op::Output { ct, .. } => {
-                    (&mut interface.output_cts[ct], std::mem::take(module.body.ty_mut(value)))
-                }
-                Op::Rotate { .. } | Op::Relinearize { .. } => {
-                    if let Op::Rotate { max_noise, .. } | Op::Relinearize { max_noise, .. } =
-                        module.body.op_mut(value)
-                    {
-                        *max_noise = Some(placed.allowances[value.index()]);
-                    }
-                    continue;
+                    (&mut interface.output_cts[ct], std::mem::take(body.ty_mut(value)))
                 }
                 _ => continue,
             };
             (packed.limbs, packed.scale) = (ty.limbs, ty.scale);
         }
-        let plan = hints::plan(&module, &placed.allowances, Goal::Fastest, self.context.options);
-        Candidate { module, is_bold, taken: placed.taken, fits: plan.fits, cycles: plan.cycles }
+        let module = Module { header, body };
+        let plan = hints::plan(&module, &placed.max_noises, Goal::Fastest, self.options);
+        let (tolerance_used, cycles) = (placed.tolerance_used, plan.cycles);
+        Candidate { module, exceeds_shares, tolerance_used, has_quiet_hints: plan.is_quiet, cycles }
     }
 
-    /// Analyses one candidate, unless it is as bold as one that failed.
-    fn judge(&mut self, candidate: Candidate, too_bold: &mut f64) -> PassResult<Option<Outcome>> {
-        let Candidate { module, is_bold, taken, .. } = candidate;
-        if is_bold && taken >= *too_bold {
-            return Ok(None);
+    /// Analyses `candidates` from the cheapest up, until one is accepted.
+    fn cheapest(&mut self, mut candidates: Vec<Candidate>) -> PassResult<Outcome> {
+        candidates.sort_by(|a, b| {
+            b.has_quiet_hints.cmp(&a.has_quiet_hints).then(a.cycles.total_cmp(&b.cycles))
+        });
+        let mut skipped = None;
+        for candidate in candidates {
+            match self.analyse(candidate)? {
+                Outcome::Refused => {}
+                accepted @ Outcome::Accepted(_) if self.skips > 0 => {
+                    (skipped, self.skips) = (Some(accepted), self.skips - 1);
+                }
+                accepted @ Outcome::Accepted(_) => return Ok(accepted),
+                too_noisy => return Ok(skipped.unwrap_or(too_noisy)),
+            }
         }
-        let plan = hints::simplest(&module, self.context.options);
+        Ok(skipped.unwrap_or(Outcome::Refused))
+    }
+
+    /// Analyses a candidate with the simplest hints.
+    fn analyse(&mut self, candidate: Candidate) -> PassResult<Outcome> {
+        let Candidate { module, exceeds_shares, tolerance_used, .. } = candidate;
+        if exceeds_shares && tolerance_used >= self.most_tolerance {
+            return Ok(Outcome::Refused);
+        }
+        let plan = hints::simplest(&module, self.options);
         let hinted = plan.applied(&module);
         let analyse = |_| noise::analyse_managed(&hinted, |_, _| ());
         let verdict = self.budget.as_ref().map(analyse).transpose()?;
         if verdict.as_ref().map_or_else(|| noise::holds(&hinted), Verdict::holds) {
-            return Ok(Some(Outcome::Found(Box::new(module))));
+            return Ok(Outcome::Accepted(Box::new(module)));
         }
         match verdict {
-            _ if !plan.fits => self.cramped = Some(module),
-            Some(verdict) if is_bold => *too_bold = taken / verdict.total.clamp(1.15, 2.0),
-            _ => return Ok(Some(Outcome::TooNoisy(verdict.map(Box::new)))),
+            _ if !plan.is_quiet => self.lacks_quiet_hint = Some(module),
+            Some(verdict) if exceeds_shares => {
+                self.most_tolerance = tolerance_used / verdict.total.clamp(BACK_OFF.0, BACK_OFF.1);
+            }
+            _ => return Ok(Outcome::TooNoisy(verdict.map(Box::new))),
         }
-        Ok(None)
-    }
-
-    fn error(self) -> Diagnostic {
-        match self.nearest {
-            Some(misfit) if self.cramped.is_none() => misfit.error,
-            _ => refusal(self.module, self.cramped.as_ref(), self.context),
-        }
+        Ok(Outcome::Refused)
     }
 }
