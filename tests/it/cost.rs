@@ -47,11 +47,14 @@ fn estimates_are_near_the_schedulers_cycles_on_every_ring() {
         cases.flat_map(|case| [Level::O1, Level::O2].map(|level| (case, level))).collect();
     let errors = cases.par_iter().map(|&((kernel, (n, limbs)), level)| {
         let ratio = ratio(kernel, n, limbs, level);
-        println!("{ratio:.2} at n = {n}, L = {limbs}, {level:?}: {}", kernel.lines().next().unwrap());
+        println!(
+            "{ratio:.2} at n = {n}, L = {limbs}, {level:?}: {}",
+            kernel.lines().next().unwrap()
+        );
         ratio.ln().abs()
     });
     let errors: Vec<f64> = errors.collect();
     let worst = errors.iter().copied().fold(0.0, f64::max).exp();
     let mean = (errors.iter().sum::<f64>() / errors.len() as f64).exp();
-    assert!(worst < 1.7 && mean < 1.25, "off by {mean:.2}x on average, and {worst:.2}x at worst");
+    assert!(worst < 1.6 && mean < 1.25, "off by {mean:.2}x on average, and {worst:.2}x at worst");
 }

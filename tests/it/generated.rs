@@ -73,16 +73,32 @@ fn the_pass_reference() {
         let passes = f1c_passes::all_passes().filter(|pass| pass.dialect == dialect);
         let rows = passes.flat_map(|pass| {
             let switches = pass.switches.iter().map(|&(name, summary)| {
-                vec![String::new(), format!("`{name}`"), "-O2".into(), summary.into()]
+                vec![
+                    String::new(),
+                    format!("`{name}`"),
+                    "-O2".into(),
+                    summary.into(),
+                    String::new(),
+                ]
             });
             let (name, level) = (format!("`{}`", pass.name), format!("-{:?}", pass.level));
-            [vec![name, String::new(), level, pass.summary.into()]].into_iter().chain(switches)
+            [vec![name, String::new(), level, pass.summary.into(), pass.alternatives.into()]]
+                .into_iter()
+                .chain(switches)
         });
         let rows: Vec<_> = rows.collect();
-        let headings = ["pass", "switch", "from", "what it does"];
+        let headings = ["pass", "switch", "from", "what it does", "the tuner tries"];
         (!rows.is_empty()).then(|| format!("## On `{dialect}`\n\n{}", table(&headings, rows)))
     });
     pin("docs/passes.md", "passes", &sections.collect::<Vec<_>>().join("\n"));
+    let switches = f1c_passes::TUNER_SWITCHES
+        .iter()
+        .map(|&(name, summary)| vec![format!("`{name}`"), summary.into()]);
+    pin("docs/passes.md", "tuner", &table(&["switch", "what it does"], switches));
+    let groups = f1c_passes::GROUPS
+        .iter()
+        .map(|(name, members)| vec![format!("`{name}`"), format!("`{}`", members.join("`, `"))]);
+    pin("docs/passes.md", "groups", &table(&["name", "passes"], groups));
 }
 
 #[test]

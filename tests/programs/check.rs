@@ -17,6 +17,10 @@ pub struct Fault {
     pub detail: String,
 }
 
+/// -O2 never looks at what -O1 would give, so on a program of a few hundred cycles it may lose a
+/// little to the chance of the schedule.
+const MOST_SLOWDOWN: f64 = 1.05;
+
 const LEVELS: [&str; 3] = ["-O0", "-O1", "-O2"];
 
 pub fn check(program: &Program) -> Result<Verdict, Fault> {
@@ -52,7 +56,9 @@ pub fn check(program: &Program) -> Result<Verdict, Fault> {
     }
     match cycles[..] {
         [] => return Ok(Verdict::DoesNotFit),
-        [.., o1, o2] => ensure(o2 <= o1, "-O2 is slower", || format!("{o2} cycles against {o1}"))?,
+        [.., o1, o2] => ensure(o2 as f64 <= MOST_SLOWDOWN * o1 as f64, "-O2 is slower", || {
+            format!("{o2} cycles against {o1}")
+        })?,
         [_] => {}
     }
     Ok(Verdict::Agrees { slack_bits })

@@ -15,10 +15,10 @@ pub const HOPELESS_RATIO: f64 = 2.0;
 const CLOSE_RATIO: f64 = 1.3;
 
 /// Without a schedule, a rival must be estimated at less than this share of the cycles.
-const CLEAR_RATIO: f64 = 0.985;
+const CLEAR_RATIO: f64 = 0.97;
 
-/// Packings are many, so only those of at most this many instructions are scheduled.
-const SCHEDULED_PACKING_INSTRUCTIONS: usize = 20_000;
+/// A packing's schedule is not yet tuned, and so partly chance. Its estimate has this weight beside it.
+const ESTIMATE_WEIGHT: f64 = 0.25;
 
 impl<'a> Tuner<'a> {
     /// The indices of the trials that fit and have hope, the fastest first. The first trial is the
@@ -45,12 +45,22 @@ impl<'a> Tuner<'a> {
             |index: usize| Some(trials[index].cycles_after(fhe_passes)? * handicap(index));
         let close = sort(&mut fitting, estimate, CLOSE_RATIO);
         let close = &mut fitting[..close];
-        let is_small =
-            |&index: &usize| trials[index].size().instructions <= SCHEDULED_PACKING_INSTRUCTIONS;
-        if close.len() > 1 && self.is_on(MEASURE) && (!is_packing || close.iter().all(is_small)) {
+        let schedules = close
+            .iter()
+            .filter(|&&index| trials[index].after(all).is_none())
+            .map(|&index| trials[index].work(fhe_passes..all))
+            .sum();
+        // Beyond the packing, the caller has counted the schedules in.
+        let is_affordable = !is_packing || self.budget.affords(schedules) > 0;
+        if close.len() > 1 && self.is_on(MEASURE) && is_affordable {
             self.advance(trials, close, all);
+            let weight = if is_packing { ESTIMATE_WEIGHT } else { 0.0 };
+            let cycles = |index: usize| {
+                let estimate = trials[index].cycles_after(fhe_passes).unwrap_or(1.0);
+                Some(trials[index].cycles_after(all)?.powf(1.0 - weight) * estimate.powf(weight))
+            };
             close.sort_unstable();
-            sort(close, |index| trials[index].cycles_after(all), 1.0);
+            sort(close, cycles, 1.0);
         }
         fitting
     }

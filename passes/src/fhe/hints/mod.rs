@@ -77,24 +77,21 @@ pub fn choose(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Modu
     Ok(module)
 }
 
-/// The plan for the largest of [`NOISE_FACTORS`] that the program bears.
+/// The cheapest plan, or the one that the tuner names, at the largest of [`NOISE_FACTORS`] at which
+/// the program bears it.
 fn quiet_plan(module: &Module<Fhe>, context: &mut Context) -> Option<Plan> {
     let ambient = noise::ambient(module).ok()?;
-    let holds = |plan: &Plan| noise::holds(&plan.applied(module));
-    let mut refused = None;
+    let (mut chosen, mut refused) = (None, None);
     for factor in NOISE_FACTORS.into_iter().filter(|&factor| factor <= largest_factor(module)) {
         let max_noises: Vec<f64> = ambient.iter().map(|noise| noise.max(1.0) * factor).collect();
-        let mut plans = plan::plans(module, &max_noises, Goal::Fastest, context.options);
-        if refused.as_ref() == Some(&plans[0].hints) || !holds(&plans[0]) {
-            refused = Some(plans.swap_remove(0).hints);
-            continue;
+        let mut plans = plan::plans(module, &max_noises, context.options);
+        let chosen =
+            *chosen.get_or_insert_with(|| context.decisions.choose("hint-plan", plans.len()));
+        let plan = plans.swap_remove(chosen.min(plans.len() - 1));
+        if refused.as_ref() != Some(&plan.hints) && noise::holds(&plan.applied(module)) {
+            return Some(plan);
         }
-        let chosen = context.decisions.choose("hint-plan", plans.len());
-        return Some(plans.swap_remove(if chosen > 0 && holds(&plans[chosen]) {
-            chosen
-        } else {
-            0
-        }));
+        refused = Some(plan.hints);
     }
     None
 }

@@ -19,8 +19,34 @@ use crate::fhe::primes::Pool;
 use crate::noise::model::{Model, log_q};
 use crate::{Level, Options};
 
-/// The weights of an off-chip cycle, against an on-chip one, to try.
-const MEMORY_WEIGHTS: [f64; 6] = [0.02, 0.15, 0.35, 0.6, 0.85, 0.98];
+/// How to price a band.
+#[derive(Clone, Copy)]
+struct Pricing {
+    /// The weight of an off-chip cycle. An on-chip one has the rest.
+    memory_weight: f64,
+    /// Hints with fewer digits than this, where the limbs allow so many, are a last resort.
+    fewest_digits: u8,
+}
+
+/// The pricings to try. Those with more digits give the tuner plans that the weights alone miss.
+const PRICINGS: [Pricing; 8] = {
+    const fn pricing(memory_weight: f64, fewest_digits: u8) -> Pricing {
+        Pricing { memory_weight, fewest_digits }
+    }
+    [
+        pricing(0.02, 1),
+        pricing(0.15, 1),
+        pricing(0.35, 1),
+        pricing(0.6, 1),
+        pricing(0.85, 1),
+        pricing(0.98, 1),
+        pricing(0.5, 2),
+        pricing(0.5, 3),
+    ]
+};
+
+/// How many times its price a last resort counts.
+const LAST_RESORT: f64 = 1000.0;
 
 /// A hint whose noise is at most this many times its `max_noise` still counts as quiet, since the
 /// analysis usually finds that much to spare.
@@ -70,8 +96,8 @@ impl Plan {
 struct Band {
     top: usize,
     bottom: usize,
-    /// Among the forms for the top level.
-    form: usize,
+    /// Among the shapes for the top level.
+    shape: usize,
     cost: Cost,
     /// The noise over `max_noise`, or 1 if it is within.
     excess: f64,
@@ -92,7 +118,7 @@ struct Search<'a> {
     moduli: Vec<u32>,
     baseline: Baseline<'a>,
     /// By limbs.
-    forms: BTreeMap<u8, Vec<HintShape>>,
+    shapes: BTreeMap<u8, Vec<HintShape>>,
 }
 
 /// Chooses hints whose noise is within the `max_noises` of their key switches.
@@ -100,10 +126,10 @@ pub fn plan(module: &Module<Fhe>, max_noises: &[f64], goal: Goal, options: &Opti
     ranked_plans(module, max_noises, goal, options, 1).swap_remove(0)
 }
 
-/// The distinct such choices for all weights of memory, the fastest by estimate first.
-pub fn plans(module: &Module<Fhe>, max_noises: &[f64], goal: Goal, options: &Options) -> Vec<Plan> {
+/// The distinct fast choices for all pricings, the fastest by estimate first.
+pub fn plans(module: &Module<Fhe>, max_noises: &[f64], options: &Options) -> Vec<Plan> {
     let mut distinct: Vec<Plan> = Vec::new();
-    for plan in ranked_plans(module, max_noises, goal, options, usize::MAX) {
+    for plan in ranked_plans(module, max_noises, Goal::Fastest, options, usize::MAX) {
         if distinct.iter().all(|known| known.hints != plan.hints) {
             distinct.push(plan);
         }
@@ -125,23 +151,23 @@ fn ranked_plans(
     let goal = if options.level == Level::O0 { Goal::Simplest } else { goal };
     let moduli = with_special_primes(params);
     let mut search =
-        Search { options, goal, params, rates, moduli, baseline, forms: BTreeMap::new() };
+        Search { options, goal, params, rates, moduli, baseline, shapes: BTreeMap::new() };
     let families = families(module, max_noises, options.enabled("hoist"));
     for level in families.iter().flatten() {
-        if !search.forms.contains_key(&level.limbs) {
-            search.forms.insert(level.limbs, search.shapes_for(level.limbs));
+        if !search.shapes.contains_key(&level.limbs) {
+            search.shapes.insert(level.limbs, search.shapes_for(level.limbs));
         }
     }
     let bands: Vec<Vec<Band>> = families.iter().map(|family| search.bands(family)).collect();
     let cuts = |(family, bands): (&Family, &Vec<Band>)| {
-        MEMORY_WEIGHTS.map(|weight| search.cut(family.len(), bands, weight))
+        PRICINGS.map(|pricing| search.cut(family, bands, pricing))
     };
     let cuts: Vec<_> = families.iter().zip(&bands).map(cuts).collect();
     let cycles =
         |base, bands: &[Band]| bands.iter().fold(base, |sum: Cost, b| sum + b.cost).cycles();
     let rated = |chosen: Vec<Vec<Band>>| (cycles(base, &chosen.concat()), chosen);
-    let at_weight = |index: usize| rated(cuts.iter().map(|cuts| cuts[index].clone()).collect());
-    let mut ranked: Vec<_> = (0..MEMORY_WEIGHTS.len()).map(at_weight).collect();
+    let at_pricing = |index: usize| rated(cuts.iter().map(|cuts| cuts[index].clone()).collect());
+    let mut ranked: Vec<_> = (0..PRICINGS.len()).map(at_pricing).collect();
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
     // Where families run one after another, each is best balanced by itself.
     let alone = |bands: &Vec<Band>| cycles(Cost::default(), bands);
@@ -169,7 +195,7 @@ fn with_special_primes(params: &Params) -> Vec<u32> {
 }
 
 impl Search<'_> {
-    /// Every form of hint for `limbs` limbs, the simplest first.
+    /// Every shape of hint for `limbs` limbs, the simplest first.
     fn shapes_for(&self, limbs: u8) -> Vec<HintShape> {
         // The largest primes that the ciphertext does not use. Of those that are equal to a quarter of
         // a bit, the ones that Q already has come first.
@@ -215,7 +241,7 @@ impl Search<'_> {
         let splits = self.goal == Goal::Fastest && self.options.enabled("hints-by-level");
         let mut bands = Vec::new();
         for top in 0..if splits { family.len() } else { 1 } {
-            for (index, form) in self.forms[&family[top].limbs].iter().enumerate() {
+            for (index, form) in self.shapes[&family[top].limbs].iter().enumerate() {
                 let (mut cost, mut max_noise, mut uses) = (Cost::default(), f64::INFINITY, 0);
                 for (bottom, level) in family.iter().enumerate().skip(top) {
                     let is_new = |key: &&HintKey| {
@@ -230,7 +256,7 @@ impl Search<'_> {
                     if splits || bottom + 1 == family.len() {
                         let excess =
                             if noise <= max_noise { 1.0 } else { (noise / max_noise).min(1e200) };
-                        bands.push(Band { top, bottom, form: index, cost, excess });
+                        bands.push(Band { top, bottom, shape: index, cost, excess });
                     }
                 }
             }
@@ -247,13 +273,17 @@ impl Search<'_> {
             + self.rates.off_chip(switch.hint_limbs() * loaded as f64 + again)
     }
 
-    /// The best bands that together serve all `levels` levels.
-    fn cut(&self, levels: usize, bands: &[Band], memory_weight: f64) -> Vec<Band> {
+    /// The best bands that together serve all levels of `family`.
+    fn cut(&self, family: &Family, bands: &[Band], pricing: Pricing) -> Vec<Band> {
+        let (levels, Pricing { memory_weight, fewest_digits }) = (family.len(), pricing);
         let price = |band: &Band| match self.goal {
-            Goal::Simplest => band.form as f64,
+            Goal::Simplest => band.shape as f64,
             Goal::Fastest => {
                 let Cost { memory, chip, path, .. } = band.cost;
-                memory_weight * memory + (1.0 - memory_weight) * chip.hypot(path)
+                let price = memory_weight * memory + (1.0 - memory_weight) * chip.hypot(path);
+                let hint = &self.shapes[&family[band.top].limbs][band.shape].hint;
+                let has_too_few = hint.digits() < fewest_digits.min(hint.limbs);
+                if has_too_few { LAST_RESORT * price } else { price }
             }
         };
         // For the first `i` levels: the excess bits, the price, and the last band.
@@ -275,7 +305,7 @@ impl Search<'_> {
         let (mut hints, mut uses) = (PrimaryMap::new(), Vec::new());
         for (family, bands) in families.iter().zip(chosen) {
             for band in bands.iter().rev() {
-                let form = &self.forms[&family[band.top].limbs][band.form].hint;
+                let form = &self.shapes[&family[band.top].limbs][band.shape].hint;
                 let levels = &family[band.top..=band.bottom];
                 let error_multiple = levels.iter().map(|level| level.t).max().unwrap_or(1);
                 let mut ids = BTreeMap::new();
