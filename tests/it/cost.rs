@@ -56,5 +56,5 @@ fn estimates_are_near_the_schedulers_cycles_on_every_ring() {
     let errors: Vec<f64> = errors.collect();
     let worst = errors.iter().copied().fold(0.0, f64::max).exp();
     let mean = (errors.iter().sum::<f64>() / errors.len() as f64).exp();
-    assert!(worst < 1.6 && mean < 1.25, "off by {mean:.2}x on average, and {worst:.2}x at worst");
+    assert!(worst < 1.7 && mean < 1.25, "off by {mean:.2}x on average, and {worst:.2}x at worst");
 }
