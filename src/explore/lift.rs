@@ -8,11 +8,8 @@ use std::sync::Arc;
 use f1c_chip::{Graph, Node, Source};
 use f1c_dialects::rvec::{Op, Rvec};
 use f1c_dialects::{Body, Header, Ir, Module, Value};
-use f1c_ring::modular;
 use f1c_target::bundle::Bundle;
 use f1c_target::codec;
-use f1c_target::isa::{self, Arith};
-use f1c_target::params::Params;
 use f1c_target::source::Loc;
 
 use crate::{Error, Result, report};
@@ -25,7 +22,6 @@ pub fn lift(bundle: &Bundle) -> Result<Ir> {
     let checked = report::check(bundle)?;
     let (code, graph) = (checked.code(), checked.graph());
     let mut builder = Builder {
-        params: &bundle.interface.params,
         nodes: &graph.nodes,
         body: Body::default(),
         values: vec![None; graph.nodes.len()],
@@ -50,7 +46,7 @@ pub fn lift(bundle: &Bundle) -> Result<Ir> {
 }
 
 fn operand_nodes(node: &Node) -> impl Iterator<Item = usize> {
-    std::iter::once(node.a).chain(node.b).filter_map(node_index)
+    node.sources().filter_map(node_index)
 }
 
 fn node_index(source: Source) -> Option<usize> {
@@ -80,7 +76,6 @@ fn moved_down(graph: &Graph) -> Vec<bool> {
 }
 
 struct Builder<'a> {
-    params: &'a Params,
     nodes: &'a [Node],
     body: Body<Rvec>,
     values: Vec<Option<Value>>,
@@ -113,25 +108,8 @@ impl Builder<'_> {
     }
 
     fn op(&mut self, node: Node) -> Op {
-        let x = self.value(node.a, node.loc);
-        let (a, b) = (x, node.b.map_or(x, |b| self.value(b, node.loc)));
-        match node.op {
-            isa::Op::Ntt { modulus, .. } => Op::Ntt { x, modulus },
-            isa::Op::Intt { modulus, .. } => Op::Intt { x, modulus },
-            isa::Op::Aut { modulus, domain, galois, .. } => Op::Aut { x, modulus, domain, galois },
-            isa::Op::Arith { op: Arith::Add, modulus, .. } => Op::Add { a, b, modulus },
-            isa::Op::Arith { op: Arith::Sub, modulus, .. } => Op::Sub { a, b, modulus },
-            isa::Op::Arith { op: Arith::Mul, modulus, .. } => Op::Mul { a, b, modulus },
-            isa::Op::ArithImm { op: Arith::Mul, modulus, imm, .. } => {
-                Op::MulImm { x, modulus, imm }
-            }
-            isa::Op::ArithImm { op: Arith::Add, modulus, imm, .. } => {
-                Op::AddImm { x, modulus, imm }
-            }
-            isa::Op::ArithImm { op: Arith::Sub, modulus, imm, .. } => {
-                Op::AddImm { x, modulus, imm: modular::neg(imm, self.params.modulus(modulus)) }
-            }
-            _ => unreachable!("the graph has no transfers"),
-        }
+        let mut sources = node.sources();
+        let value = |_| self.value(sources.next().expect("each operand has a source"), node.loc);
+        Op::Compute(node.compute.map(value))
     }
 }

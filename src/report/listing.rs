@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use f1c_chip::{Checked, Issue, Resource, component_name};
-use f1c_target::isa::{Domain, Op};
+use f1c_target::isa::Domain;
 
 /// Writes the instructions that issue within `window`, in order of their cycles.
 pub fn write_listing(out: &mut dyn Write, checked: &Checked, window: Range<u64>) -> io::Result<()> {
@@ -21,13 +21,14 @@ fn row(out: &mut dyn Write, checked: &Checked, issue: &Issue) -> io::Result<()> 
         _ => write!(out, "{},{}", issue.cycle, component_name(issue.component))?,
     }
     write!(out, ",{},{},", issue.mnemonic(), issue.operands(","))?;
-    if let Some(modulus) = issue.modulus() {
-        write!(out, "{}", checked.interface().params.modulus(modulus))?;
+    if let Some(compute) = issue.compute() {
+        write!(out, "{}", checked.interface().params.modulus(compute.modulus))?;
     }
-    out.write_all(match issue.op {
-        Op::Aut { domain: Domain::Coeff, .. } => b",coeff,",
-        Op::Aut { domain: Domain::Ntt, .. } => b",ntt,",
-        _ => b",,",
+    let domain = issue.compute().filter(|compute| compute.info().has_domain).map(|it| it.domain);
+    out.write_all(match domain {
+        Some(Domain::Coeff) => b",coeff,",
+        Some(Domain::Ntt) => b",ntt,",
+        None => b",,",
     })?;
     match checked.code().sources.span(issue.loc) {
         Some(span) => writeln!(out, "{}", span.line),

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use f1c_chip::{Line, LineCost, Profile, Stats};
+use f1c_chip::{Line, LineCost, Profile, Resource, Stats};
 use f1c_target::source::{SourceFile, Sources};
 
 use super::account::{STRETCH_HEADINGS, stretch_cells};
@@ -109,7 +109,7 @@ fn traffic(stats: &Stats) -> Svg {
 }
 
 fn power(stats: &Stats) -> Svg {
-    let colours = [BLUE, BLUE, BLUE, BLUE, GREEN, GREEN, ORANGE, RED, RED];
+    let colours = Resource::UNITS.map(|_| BLUE).into_iter().chain([GREEN, GREEN, ORANGE, RED, RED]);
     let bars = stats.power_by_part_w.labelled().into_iter().zip(colours).map(
         |((label, watts), colour)| {
             share_bar(label, watts, stats.power_w, format!("{} W", significant(watts)), colour)

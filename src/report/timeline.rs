@@ -18,7 +18,7 @@ pub(super) fn colour(resource: Resource) -> &'static str {
     match resource {
         Resource::Memory => RED,
         Resource::Fill | Resource::Spill | Resource::Move => ORANGE,
-        Resource::Ntt | Resource::Aut | Resource::Mul | Resource::Add => BLUE,
+        Resource::Unit(_) => BLUE,
         Resource::RegisterPorts | Resource::BankPorts => GREEN,
     }
 }

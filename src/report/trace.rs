@@ -10,6 +10,9 @@ use f1c_target::isa::Component;
 /// The most instructions in a trace: about 130 MB, which a browser can still open.
 const MAX_EVENTS: usize = 1_000_000;
 
+/// More than the units of one kind that a cluster can have.
+const THREADS_PER_KIND: u32 = 10_000;
+
 /// Writes the instructions that hold their component at some time within `window`. If there are
 /// too many, returns the cycle at which the trace stops.
 pub fn write_trace(
@@ -68,5 +71,6 @@ fn track(component: Component) -> (u32, u32) {
         Component::Unit { cluster, index, .. } => (cluster + 2, index),
     };
     let process = u32::from(process);
-    (process, process * 100_000 + Resource::of(component) as u32 * 10_000 + u32::from(index))
+    let kind = process * Resource::ALL.len() as u32 + Resource::of(component).index() as u32;
+    (process, kind * THREADS_PER_KIND + u32::from(index))
 }

@@ -2,11 +2,11 @@
 //!
 //! Ops have no operands or results: data flows through the places that they name.
 
-use f1c_target::isa::{Domain, Reg, Slot};
+use f1c_target::isa::{Reg, Slot};
 use f1c_target::memory::VectorId;
-use f1c_target::params::ModulusId;
 
 use crate::Dialect;
+pub use crate::ir::operation::compute::Scheduled;
 
 /// The `f1` dialect.
 #[derive(Clone, Debug, Default)]
@@ -19,7 +19,7 @@ impl Dialect for F1 {
 }
 
 define_ops! {
-    /// An instruction. `unit` counts among the channels, or the cluster's units of that kind.
+    /// An instruction. The `unit` of a load or a store is its channel.
     #[derive(Copy)]
     pub enum Op {
         /// From off-chip memory to the scratchpad.
@@ -32,23 +32,7 @@ define_ops! {
         Spill = "spill" () {cycle: u64, dst: Slot, src: Reg};
         /// From one cluster to another.
         Move = "move" () {cycle: u64, dst: Reg, src: Reg};
-        /// The element-wise sum.
-        Add = "add" () {cycle: u64, unit: u16, modulus: ModulusId, dst: Reg, a: Reg, b: Reg};
-        /// The element-wise difference.
-        Sub = "sub" () {cycle: u64, unit: u16, modulus: ModulusId, dst: Reg, a: Reg, b: Reg};
-        /// The element-wise product.
-        Mul = "mul" () {cycle: u64, unit: u16, modulus: ModulusId, dst: Reg, a: Reg, b: Reg};
-        /// Adds an immediate to every word.
-        AddImm = "add_imm" () {cycle: u64, unit: u16, modulus: ModulusId, dst: Reg, a: Reg, imm: u32};
-        /// Multiplies every word by an immediate.
-        MulImm = "mul_imm" () {cycle: u64, unit: u16, modulus: ModulusId, dst: Reg, a: Reg, imm: u32};
-        /// The negacyclic NTT.
-        Ntt = "ntt" () {cycle: u64, unit: u16, modulus: ModulusId, dst: Reg, a: Reg};
-        /// Its inverse.
-        Intt = "intt" () {cycle: u64, unit: u16, modulus: ModulusId, dst: Reg, a: Reg};
-        /// Substitutes X^galois for X.
-        Aut = "aut" () {
-            cycle: u64, unit: u16, modulus: ModulusId, domain: Domain, dst: Reg, a: Reg, galois: u32
-        };
+        ..Compute(Scheduled)
     }
 }
+const _: () = assert!(size_of::<Op>() == 32);

@@ -2,11 +2,10 @@
 //!
 //! The order of the ops is their priority.
 
-use f1c_target::isa::Domain;
+use f1c_target::isa::{Compute, MAX_ARGUMENTS};
 use f1c_target::memory::VectorId;
-use f1c_target::params::ModulusId;
 
-use crate::Dialect;
+use crate::{Dialect, Value};
 
 /// The `rvec` dialect.
 #[derive(Clone, Debug, Default)]
@@ -26,22 +25,7 @@ define_ops! {
         Input = "input" () {vector: VectorId} -> result;
         /// Makes `x` the final content of an off-chip vector.
         Output = "output" (x) {vector: VectorId};
-        /// The element-wise sum.
-        Add = "add" (a, b) {modulus: ModulusId} -> result;
-        /// The element-wise difference.
-        Sub = "sub" (a, b) {modulus: ModulusId} -> result;
-        /// The element-wise product.
-        Mul = "mul" (a, b) {modulus: ModulusId} -> result;
-        /// Adds an immediate to every word.
-        AddImm = "add_imm" (x) {modulus: ModulusId, imm: u32} -> result;
-        /// Multiplies every word by an immediate.
-        MulImm = "mul_imm" (x) {modulus: ModulusId, imm: u32} -> result;
-        /// The negacyclic NTT.
-        Ntt = "ntt" (x) {modulus: ModulusId} -> result;
-        /// Its inverse.
-        Intt = "intt" (x) {modulus: ModulusId} -> result;
-        /// Substitutes X^galois for X.
-        Aut = "aut" (x) {modulus: ModulusId, domain: Domain, galois: u32} -> result;
+        ..Compute(Compute<Value>)
     }
 }
-const _: () = assert!(size_of::<Op>() == 12);
+const _: () = assert!(size_of::<Op>() == 4 + 4 * MAX_ARGUMENTS);

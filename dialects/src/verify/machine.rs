@@ -1,5 +1,6 @@
 //! The rules of the dialects whose ops are the chip's instructions: `rvec`, `mem` and `f1`.
 
+use f1c_target::isa::{Compute, Opcode, Operand};
 use f1c_target::memory::{Content, Polynomial, VectorId};
 use f1c_target::params::ModulusId;
 
@@ -15,18 +16,14 @@ enum Access {
     Nothing,
 }
 
-/// Implements [`Rules`], given the ops of the dialect that do not compute.
+/// Implements [`Rules`], given what each op of the dialect touches.
 macro_rules! rules {
-    ($dialect:ident::$marker:ident { $($transfer:pat => $access:expr),* }) => {
+    ($dialect:ident::$marker:ident { $($op:pat => $access:expr),* }) => {
         impl From<&$dialect::Op> for Access {
             fn from(op: &$dialect::Op) -> Self {
                 use $dialect::Op::*;
                 match *op {
-                    $($transfer => $access,)*
-                    Aut { modulus, galois, .. } => Self::Galois(modulus, galois),
-                    Add { modulus, .. } | Sub { modulus, .. } | Mul { modulus, .. }
-                    | AddImm { modulus, .. } | MulImm { modulus, .. }
-                    | Ntt { modulus, .. } | Intt { modulus, .. } => Self::Modulus(modulus),
+                    $($op => $access,)*
                 }
             }
         }
@@ -45,21 +42,31 @@ macro_rules! rules {
 
 rules!(rvec::Rvec {
     Input { vector } => Self::Read(vector),
-    Output { vector, .. } => Self::Write(vector)
+    Output { vector, .. } => Self::Write(vector),
+    Compute(compute) => Self::of(compute)
 });
 
 rules!(mem::Mem {
     Load { vector } => Self::Read(vector),
-    Store { vector, .. } => Self::Write(vector)
+    Store { vector, .. } => Self::Write(vector),
+    Compute(compute) => Self::of(compute)
 });
 
 rules!(f1::F1 {
     Load { src, .. } => Self::Read(src),
     Store { dst, .. } => Self::Write(dst),
-    Fill { .. } | Spill { .. } | Move { .. } => Self::Nothing
+    Fill { .. } | Spill { .. } | Move { .. } => Self::Nothing,
+    Compute(scheduled) => Self::of(scheduled.compute)
 });
 
 impl Access {
+    fn of(compute: Compute<impl Operand>) -> Self {
+        match (compute.opcode(), compute.immediate()) {
+            (Opcode::Aut, Some(galois)) => Self::Galois(compute.modulus, galois),
+            _ => Self::Modulus(compute.modulus),
+        }
+    }
+
     fn reference(self) -> Option<Reference> {
         match self {
             Self::Read(vector) => Some(Reference::Read(vector)),

@@ -3,7 +3,7 @@
 use cranelift_entity::PrimaryMap;
 use f1c_dialects::rvec::{Op, Rvec};
 use f1c_dialects::{Body, Value};
-use f1c_target::isa::Domain;
+use f1c_target::isa::{Compute, Domain, Opcode};
 use f1c_target::memory::{Content, VectorId};
 use f1c_target::params::ModulusId;
 use f1c_target::source::Loc;
@@ -36,8 +36,12 @@ impl Emitter {
         }
     }
 
-    fn push(&mut self, op: Op) -> Vector {
-        Some(self.body.push(op, (), self.loc))
+    fn op(&self, opcode: Opcode, operands: &[Value]) -> Compute<Value> {
+        Compute::new(opcode, self.modulus, operands)
+    }
+
+    fn push(&mut self, compute: Compute<Value>) -> Vector {
+        Some(self.body.push(Op::Compute(compute), (), self.loc))
     }
 
     pub fn input(&mut self, content: Content) -> Value {
@@ -46,57 +50,58 @@ impl Emitter {
         })
     }
 
-    fn stored(&mut self, x: Vector) -> Value {
+    /// `x` as a value, which is loaded if it is zero.
+    fn materialise(&mut self, x: Vector) -> Value {
         x.unwrap_or_else(|| self.input(Content::Zero))
     }
 
     pub fn output(&mut self, x: Vector, content: Content) {
-        let op = Op::Output { x: self.stored(x), vector: self.vectors.push(content) };
-        self.push(op);
+        let op = Op::Output { x: self.materialise(x), vector: self.vectors.push(content) };
+        self.body.push(op, (), self.loc);
     }
 
     pub fn add(&mut self, a: Vector, b: Vector) -> Vector {
         let (Some(a), Some(b)) = (a, b) else { return a.or(b) };
-        self.push(Op::Add { a, b, modulus: self.modulus })
+        self.push(self.op(Opcode::Add, &[a, b]))
     }
 
     pub fn sub(&mut self, a: Vector, b: Vector) -> Vector {
         match (a, b) {
-            (Some(a), Some(b)) => self.push(Op::Sub { a, b, modulus: self.modulus }),
+            (Some(a), Some(b)) => self.push(self.op(Opcode::Sub, &[a, b])),
             (_, None) => a,
             (None, _) => self.mul_imm(b, self.q - 1),
         }
     }
 
     pub fn mul(&mut self, a: Vector, b: Vector) -> Vector {
-        self.push(Op::Mul { a: a?, b: b?, modulus: self.modulus })
+        self.push(self.op(Opcode::Mul, &[a?, b?]))
     }
 
     pub fn add_imm(&mut self, x: Vector, imm: u32) -> Vector {
         if imm == 0 {
             return x;
         }
-        let x = self.stored(x);
-        self.push(Op::AddImm { x, modulus: self.modulus, imm })
+        let x = self.materialise(x);
+        self.push(self.op(Opcode::AddImm, &[x]).with_immediate(imm))
     }
 
     pub fn mul_imm(&mut self, x: Vector, imm: u32) -> Vector {
         match imm {
             0 => None,
             1 => x,
-            _ => self.push(Op::MulImm { x: x?, modulus: self.modulus, imm }),
+            _ => self.push(self.op(Opcode::MulImm, &[x?]).with_immediate(imm)),
         }
     }
 
     pub fn ntt(&mut self, x: Vector) -> Vector {
-        self.push(Op::Ntt { x: x?, modulus: self.modulus })
+        self.push(self.op(Opcode::Ntt, &[x?]))
     }
 
     pub fn intt(&mut self, x: Vector) -> Vector {
-        self.push(Op::Intt { x: x?, modulus: self.modulus })
+        self.push(self.op(Opcode::Intt, &[x?]))
     }
 
     pub fn aut(&mut self, x: Vector, galois: u32) -> Vector {
-        self.push(Op::Aut { x: x?, modulus: self.modulus, domain: Domain::Ntt, galois })
+        self.push(self.op(Opcode::Aut, &[x?]).with_immediate(galois).with_domain(Domain::Ntt))
     }
 }

@@ -14,7 +14,7 @@ use f1c_target::params::{ModulusId, Params};
 use rustc_hash::FxHashMap;
 
 use super::emitter::{Emitter, Vector};
-use super::order::{self, Style};
+use super::order::{self, Tuning};
 use super::parts::{Limb, Split};
 use crate::cost::Rates;
 use crate::poly::needed_limbs;
@@ -37,22 +37,24 @@ pub(super) const SWITCHES: &[(&str, &str)] = &[
 
 pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Module<Rvec>> {
     let (arch, params) = (&context.options.arch, &module.header.interface.params);
-    let mut style = Style::plain(arch, params);
+    let mut tuning = Tuning::basic(arch, params);
     if context.enabled("critical-first") {
-        style.critical_first = context.decisions.choose("critical-first", 2) == 1;
+        tuning.critical_first = context.decisions.choose("critical-first", 2) == 1;
     }
     if context.enabled("block-conversions") {
-        style.block_limbs = Rates::new(arch, params).accumulators();
-        let usual = style.parallel_blocks;
+        tuning.block_limbs = Rates::new(arch, params).accumulators();
+        let usual = tuning.parallel_blocks;
+        // Narrower blocks use more clusters, and wider ones fetch less.
         let counts = [usual, 2 * usual, usual.div_ceil(2)];
-        style.parallel_blocks = counts[context.decisions.choose("conversion-blocks", counts.len())];
+        tuning.parallel_blocks =
+            counts[context.decisions.choose("conversion-blocks", counts.len())];
     }
-    Ok(lower(&module, &needed_limbs(&module.body), style))
+    Ok(lower(&module, &needed_limbs(&module.body), tuning))
 }
 
-fn lower(module: &Module<Poly>, needed: &[Basis], style: Style) -> Module<Rvec> {
+fn lower(module: &Module<Poly>, needed: &[Basis], tuning: Tuning) -> Module<Rvec> {
     let mut lowering = Lowering::new(&module.body, &module.header.interface.params, needed);
-    order::visit(&module.body, needed, style, |value, limbs| lowering.lower(value, limbs));
+    order::visit(&module.body, needed, tuning, |value, limbs| lowering.lower(value, limbs));
     let Emitter { body, vectors, .. } = lowering.out;
     let mut header = module.header.clone();
     header.memory.vectors = vectors;
@@ -74,12 +76,11 @@ struct Lowering<'a> {
 impl<'a> Lowering<'a> {
     fn new(poly: &'a Body<Poly>, params: &'a Params, needed: &'a [Basis]) -> Self {
         let split = Split::new(params);
-        let mut count = 0;
-        let start = |basis: &Basis| {
-            let end = count + basis.len() * split.parts;
-            std::mem::replace(&mut count, end)
-        };
-        let starts = needed.iter().map(start).collect();
+        let (mut starts, mut count) = (Vec::with_capacity(needed.len()), 0);
+        for basis in needed {
+            starts.push(count);
+            count += basis.len() * split.parts;
+        }
         Self {
             poly,
             rns: Rns(&params.moduli),
@@ -98,13 +99,13 @@ impl<'a> Lowering<'a> {
             return self.convert(value, x, constants, alternating, limbs);
         }
         for modulus in limbs.iter() {
-            self.enter(modulus);
+            self.set_modulus(modulus);
             let limb = self.compute(value, modulus);
             self.define(value, modulus, limb);
         }
     }
 
-    fn enter(&mut self, modulus: ModulusId) {
+    fn set_modulus(&mut self, modulus: ModulusId) {
         (self.out.modulus, self.out.q) = (modulus, self.rns.prime(modulus));
     }
 
@@ -126,7 +127,7 @@ impl<'a> Lowering<'a> {
 
     fn compute(&mut self, value: Value, modulus: ModulusId) -> Limb {
         let poly = self.poly;
-        let own = |constants: &[u32]| constants[poly.ty(value).basis.rank(modulus)];
+        let own_constant = |constants: &[u32]| constants[poly.ty(value).basis.rank(modulus)];
         match poly[value] {
             Op::Input { of } => self
                 .split
@@ -147,10 +148,10 @@ impl<'a> Lowering<'a> {
             Op::Sub { a, b } => self.binary(a, b, Emitter::sub),
             Op::Mul { a, b } => self.binary(a, b, Emitter::mul),
             Op::AddConst { x, ref constants } => {
-                self.immediate(x, own(constants), Emitter::add_imm)
+                self.immediate(x, own_constant(constants), Emitter::add_imm)
             }
             Op::MulConst { x, ref constants } => {
-                self.immediate(x, own(constants), Emitter::mul_imm)
+                self.immediate(x, own_constant(constants), Emitter::mul_imm)
             }
             Op::Ntt { x } => self.transform(x, Split::ntt),
             Op::Intt { x } => self.transform(x, Split::intt),
@@ -186,15 +187,22 @@ impl<'a> Lowering<'a> {
 
     /// Each source limb in turn adds its term to all of `limbs`. A lone term of weight 1 takes no
     /// instruction: its reader reduces it on entry.
-    fn convert(&mut self, value: Value, x: Value, constants: &[u32], signs: bool, limbs: Basis) {
+    fn convert(
+        &mut self,
+        value: Value,
+        x: Value,
+        constants: &[u32],
+        alternating: bool,
+        limbs: Basis,
+    ) {
         let (sources, targets) = (self.poly.ty(x).basis, self.poly.ty(value).basis);
-        let new = || Rc::new(self.rns.cofactor_table(sources, signs));
-        let cofactors = self.cofactors.entry((sources, signs)).or_insert_with(new).clone();
+        let new = || Rc::new(self.rns.cofactor_table(sources, alternating));
+        let cofactors = self.cofactors.entry((sources, alternating)).or_insert_with(new).clone();
         for part in 0..self.split.parts {
             for (index, source) in sources.iter().enumerate() {
                 let term = self.limb(x, source)[part];
                 for modulus in limbs.iter() {
-                    self.enter(modulus);
+                    self.set_modulus(modulus);
                     let cofactor = cofactors[usize::from(modulus.0)][index];
                     let weight =
                         modular::mul(cofactor, constants[targets.rank(modulus)], self.out.q);

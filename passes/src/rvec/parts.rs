@@ -10,7 +10,7 @@ use f1c_target::params::Params;
 use super::emitter::{Emitter, Vector};
 use crate::poly::rns::divide;
 
-/// The parts of one limb. Those beyond the ring's are zero.
+/// The RVecs, or *parts*, of one limb. Those beyond the ring's are zero.
 pub(super) type Limb = [Vector; 4];
 
 /// How a ring splits into RVecs.
@@ -46,10 +46,11 @@ impl Split {
 
     pub fn intt(&self, out: &mut Emitter, x: Limb) -> Limb {
         let sums = self.butterflies(out, x);
-        let share = if self.parts == 1 { 1 } else { divide(1, self.parts as u32, out.q) };
+        let inverse_of_parts =
+            if self.parts == 1 { 1 } else { divide(1, self.parts as u32, out.q) };
         self.limb(|r| {
             let untwisted = twist(out, sums[(self.parts - r) % self.parts], -(r as i8));
-            let scaled = out.mul_imm(untwisted, share);
+            let scaled = out.mul_imm(untwisted, inverse_of_parts);
             out.intt(scaled)
         })
     }
@@ -62,9 +63,10 @@ impl Split {
             _ => {
                 let even = [out.add(x[0], x[2]), out.sub(x[0], x[2])];
                 let (odd, difference) = (out.add(x[1], x[3]), out.sub(x[1], x[3]));
-                let turned = out.mul_imm(difference, self.fourth_roots[usize::from(out.modulus.0)]);
+                let odd_difference =
+                    out.mul_imm(difference, self.fourth_roots[usize::from(out.modulus.0)]);
                 let (first, third) = (out.add(even[0], odd), out.sub(even[0], odd));
-                [first, out.add(even[1], turned), third, out.sub(even[1], turned)]
+                [first, out.add(even[1], odd_difference), third, out.sub(even[1], odd_difference)]
             }
         }
     }
@@ -72,19 +74,21 @@ impl Split {
     /// Word `j` of part `k` comes from the permuted part `galois k + floor(e_j galois / 2M)`. The
     /// second term is applied a bit at a time, as in a barrel shifter.
     pub fn aut(&self, out: &mut Emitter, x: Limb, galois: u32) -> Limb {
-        let mut moved = self.limb(|k| out.aut(x[k], galois % (2 * self.words as u32)));
+        let mut permuted = self.limb(|k| out.aut(x[k], galois % (2 * self.words as u32)));
         for bit in 0..self.parts.ilog2() as u8 {
             let mask = Some(out.input(Content::Exchange { galois, bit }));
-            moved = self.shift_where(out, moved, mask, 1 << bit);
+            permuted = self.shift_where(out, permuted, mask, 1 << bit);
         }
-        self.limb(|k| moved[galois as usize * k % self.parts])
+        self.limb(|k| permuted[galois as usize * k % self.parts])
     }
 
     /// Part `k` of the result is part `k + distance` of `x` where `mask` is 1, and else part `k`.
     fn shift_where(&self, out: &mut Emitter, x: Limb, mask: Vector, distance: usize) -> Limb {
         let is_swap = 2 * distance == self.parts;
         let mut shifted = x;
-        for k in 0..if is_swap { distance } else { self.parts } {
+        // A swap changes two parts with one product.
+        let products = if is_swap { distance } else { self.parts };
+        for k in 0..products {
             let from = (k + distance) % self.parts;
             let difference = out.sub(x[from], x[k]);
             let change = out.mul(difference, mask);

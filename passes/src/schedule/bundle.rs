@@ -2,35 +2,24 @@
 
 use std::sync::Arc;
 
-use f1c_dialects::Module;
-use f1c_dialects::f1::{F1, Op};
+use f1c_dialects::f1::{F1, Op, Scheduled};
+use f1c_dialects::{Body, Module, Value};
 use f1c_target::arch::Arch;
 use f1c_target::bundle::{Bundle, Code};
 use f1c_target::codec;
-use f1c_target::isa::{self, Arith, Component, Instruction, Reg, Stream, UnitKind};
+use f1c_target::isa::{self, Component, Instruction, Stream};
 use rustc_hash::FxHashMap;
 
 /// The bundle that runs `module` on `arch`. The ops may be in any order.
 pub fn to_bundle(module: Module<F1>, arch: &Arch) -> Bundle {
     let Module { header, body } = module;
-    let mut issues: FxHashMap<Component, Vec<(u64, u32)>> = FxHashMap::default();
+    let mut issues: FxHashMap<Component, Vec<(u64, Value)>> = FxHashMap::default();
     for (value, op) in body.iter() {
         let (component, cycle, _) = encode(op);
-        issues.entry(component).or_default().push((cycle, value.as_u32()));
+        issues.entry(component).or_default().push((cycle, value));
     }
-    let mut streams: Vec<Stream> = issues
-        .into_iter()
-        .map(|(component, mut issues)| {
-            issues.sort();
-            let instructions = (0..issues.len()).map(|i| {
-                let value = f1c_dialects::Value::from_u32(issues[i].1);
-                let wait = issues.get(i + 1).map_or(0, |next| next.0 - issues[i].0);
-                let wait_cycles = u32::try_from(wait).unwrap_or(u32::MAX);
-                Instruction { op: encode(&body[value]).2, wait_cycles, loc: body.loc(value) }
-            });
-            Stream { component, start_cycle: issues[0].0, instructions: instructions.collect() }
-        })
-        .collect();
+    let mut streams: Vec<_> =
+        issues.into_iter().map(|(on, issues)| stream(&body, on, issues)).collect();
     streams.sort_by_key(|stream| stream.component);
     let code = Code {
         arch: arch.clone(),
@@ -43,9 +32,19 @@ pub fn to_bundle(module: Module<F1>, arch: &Arch) -> Bundle {
     Bundle { interface: header.interface, code: Some(code) }
 }
 
+/// The stream of a component, given the cycle of each of its ops.
+fn stream(body: &Body<F1>, component: Component, mut issues: Vec<(u64, Value)>) -> Stream {
+    issues.sort();
+    let instructions = issues.iter().enumerate().map(|(index, &(cycle, value))| {
+        let wait = issues.get(index + 1).map_or(0, |&(next_cycle, _)| next_cycle - cycle);
+        let (_, _, op) = encode(&body[value]);
+        Instruction { op, wait_cycles: wait.try_into().unwrap_or(u32::MAX), loc: body.loc(value) }
+    });
+    Stream { component, start_cycle: issues[0].0, instructions: instructions.collect() }
+}
+
 /// Who issues `op`, when, and as which operation.
 fn encode(op: &Op) -> (Component, u64, isa::Op) {
-    let on = |kind, index, dst: Reg| Component::Unit { cluster: dst.cluster, kind, index };
     match *op {
         Op::Load { cycle, unit, dst, src } => {
             (Component::Channel { index: unit }, cycle, isa::Op::Load { dst, src })
@@ -62,34 +61,13 @@ fn encode(op: &Op) -> (Component, u64, isa::Op) {
         Op::Move { cycle, dst, src } => {
             (Component::Move { cluster: src.cluster }, cycle, isa::Op::Move { dst, src })
         }
-        Op::Add { cycle, unit, modulus, dst, a, b } => {
-            let op = isa::Op::Arith { op: Arith::Add, modulus, dst, a, b };
-            (on(UnitKind::Add, unit, dst), cycle, op)
-        }
-        Op::Sub { cycle, unit, modulus, dst, a, b } => {
-            let op = isa::Op::Arith { op: Arith::Sub, modulus, dst, a, b };
-            (on(UnitKind::Add, unit, dst), cycle, op)
-        }
-        Op::Mul { cycle, unit, modulus, dst, a, b } => {
-            let op = isa::Op::Arith { op: Arith::Mul, modulus, dst, a, b };
-            (on(UnitKind::Mul, unit, dst), cycle, op)
-        }
-        Op::AddImm { cycle, unit, modulus, dst, a, imm } => {
-            let op = isa::Op::ArithImm { op: Arith::Add, modulus, dst, a, imm };
-            (on(UnitKind::Add, unit, dst), cycle, op)
-        }
-        Op::MulImm { cycle, unit, modulus, dst, a, imm } => {
-            let op = isa::Op::ArithImm { op: Arith::Mul, modulus, dst, a, imm };
-            (on(UnitKind::Mul, unit, dst), cycle, op)
-        }
-        Op::Ntt { cycle, unit, modulus, dst, a } => {
-            (on(UnitKind::Ntt, unit, dst), cycle, isa::Op::Ntt { modulus, dst, a })
-        }
-        Op::Intt { cycle, unit, modulus, dst, a } => {
-            (on(UnitKind::Ntt, unit, dst), cycle, isa::Op::Intt { modulus, dst, a })
-        }
-        Op::Aut { cycle, unit, modulus, domain, dst, a, galois } => {
-            (on(UnitKind::Aut, unit, dst), cycle, isa::Op::Aut { modulus, domain, dst, a, galois })
+        Op::Compute(Scheduled { cycle, unit, dst, compute }) => {
+            let (cluster, kind) = (dst.cluster, compute.info().unit);
+            (
+                Component::Unit { cluster, kind, index: unit },
+                cycle,
+                isa::Op::Compute { dst, compute },
+            )
         }
     }
 }

@@ -1,25 +1,22 @@
 //! The chip as the schedulers see it, for one length of RVec.
 
-use f1c_dialects::mem::Op;
 use f1c_dialects::{Diagnostic, Header};
 use f1c_target::arch::Arch;
-use f1c_target::isa::UnitKind;
+use f1c_target::isa::{Opcode, UnitKind};
 use f1c_target::source::Loc;
 
-use super::groups::{Instruction, Role};
 use crate::PassResult;
 
 /// A time, counted from the start of the program, or a duration.
 pub type Cycle = u64;
 
-/// The kinds of unit, in the order of their discriminants.
-pub const KINDS: [UnitKind; 4] = [UnitKind::Ntt, UnitKind::Aut, UnitKind::Mul, UnitKind::Add];
-
-/// Two operands and a result.
-pub const MIN_SLOTS: usize = 3;
-
 /// More registers than this would only slow the counting of those in use.
 const MAX_REGISTERS: u32 = 32;
+
+/// A cluster's reservations are remembered for this many streams and this many of its longest
+/// latency. That is more than any strategy looks back, so only the search for a gap is cut short.
+const HISTORY_STREAMS: Cycle = 64;
+const HISTORY_LATENCIES: Cycle = 8;
 
 /// The units of one kind in a cluster.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +25,8 @@ pub struct Units {
     pub latency: Cycle,
     /// For how long an instruction holds its unit.
     pub hold: Cycle,
+    /// Whether its write starts a multiple of the register banks after its reads, while they last.
+    writes_in_read_bank: bool,
 }
 
 /// Counts in RVecs, and times in cycles.
@@ -45,7 +44,9 @@ pub struct Machine {
     pub channels: usize,
     pub crossbar_latency: Cycle,
     pub memory_latency: Cycle,
-    units: [Units; 4],
+    /// The most vectors that an instruction of this chip reads.
+    pub max_operands: usize,
+    units: [Units; UnitKind::COUNT],
 }
 
 impl Machine {
@@ -57,6 +58,8 @@ impl Machine {
             return Err(Diagnostic::error(header.options.loc, message));
         }
         let stream = Cycle::from(arch.stream_cycles(words));
+        let infos = Opcode::ALL.iter().map(|opcode| opcode.info());
+        let runnable = infos.filter(|info| arch.units_per_cluster(info.unit) > 0);
         let machine = Self {
             stream,
             clusters: arch.clusters.count as usize,
@@ -69,10 +72,16 @@ impl Machine {
             channels: arch.memory.channels as usize,
             crossbar_latency: arch.latency.crossbar.into(),
             memory_latency: arch.latency.memory.into(),
-            units: KINDS.map(|kind| Units {
-                count: arch.units_per_cluster(kind) as usize,
-                latency: arch.unit_latency(kind, words).into(),
-                hold: stream * Cycle::from(arch.slowdown(kind)),
+            max_operands: runnable.map(|info| info.operands.len()).fold(1, usize::max),
+            units: UnitKind::ALL.map(|kind| {
+                let latency = Cycle::from(arch.unit_latency(kind, words));
+                Units {
+                    count: arch.units_per_cluster(kind) as usize,
+                    latency,
+                    hold: stream * Cycle::from(arch.slowdown(kind)),
+                    writes_in_read_bank: latency < stream
+                        && latency.is_multiple_of(arch.registers.banks.into()),
+                }
             }),
         };
         machine.check_room(words / 256, header.options.loc)?;
@@ -88,18 +97,33 @@ impl Machine {
             let help = format!("raise `{key}` in the chip file, or use a smaller ring");
             Err(Diagnostic::error(loc, message).help(help))
         };
-        if self.registers < 2 {
-            return too_small("register file", self.registers, 2, "registers.size_kib");
+        if self.registers < self.max_operands {
+            return too_small(
+                "register file",
+                self.registers,
+                self.max_operands,
+                "registers.size_kib",
+            );
         }
-        if self.slots() < MIN_SLOTS {
-            return too_small("scratchpad", self.slots(), MIN_SLOTS, "scratchpad.bank_kib");
+        if self.slots() < self.instruction_slots() {
+            return too_small(
+                "scratchpad",
+                self.slots(),
+                self.instruction_slots(),
+                "scratchpad.bank_kib",
+            );
         }
         Ok(())
     }
 
-    /// Checks that an instruction with `reads` operands could issue on an idle cluster.
-    pub fn check_instruction(&self, kind: UnitKind, reads: usize, loc: Loc) -> PassResult<()> {
-        let needed = self.streams_in_read_bank(kind, reads);
+    /// Checks that an instruction could issue on an idle cluster.
+    pub fn check_instruction(&self, opcode: Opcode, loc: Loc) -> PassResult<()> {
+        let (name, kind) = (opcode.info().name, opcode.info().unit);
+        if self.units(kind).count == 0 {
+            let message = format!("`{name}` runs on {}, and this chip has none", kind.label());
+            return Err(Diagnostic::error(loc, message));
+        }
+        let needed = self.streams_in_read_bank(opcode);
         if needed <= self.register_streams {
             return Ok(());
         }
@@ -112,30 +136,37 @@ impl Machine {
             .help("raise `registers.streams_per_bank` or `registers.banks` in the chip file"))
     }
 
-    /// The streams that an instruction puts in the register bank of its reads. Its write joins
-    /// them if it starts a multiple of the banks later, while they are live.
-    pub fn streams_in_read_bank(&self, kind: UnitKind, reads: usize) -> usize {
-        let latency = self.units(kind).latency;
-        reads + usize::from(latency < self.stream && latency.is_multiple_of(self.register_banks))
+    /// The streams that an instruction puts in the register bank of its reads.
+    #[inline]
+    pub fn streams_in_read_bank(&self, opcode: Opcode) -> usize {
+        let writes_there = self.units(opcode.info().unit).writes_in_read_bank;
+        opcode.info().operands.len() + usize::from(writes_there)
     }
 
+    #[inline]
+    pub fn latency(&self, opcode: Opcode) -> Cycle {
+        self.units(opcode.info().unit).latency
+    }
+
+    #[inline]
     pub fn units(&self, kind: UnitKind) -> Units {
         self.units[kind as usize]
     }
 
     /// For how long the reservations in a cluster are remembered.
     pub fn cluster_history(&self) -> Cycle {
-        64 * self.stream + 8 * self.units.iter().map(|units| units.latency).fold(0, Cycle::max)
+        let present = self.units.iter().filter(|units| units.count > 0);
+        let longest = present.map(|units| units.latency).fold(0, Cycle::max);
+        HISTORY_STREAMS * self.stream + HISTORY_LATENCIES * longest
     }
 
     /// The RVecs that fit in the scratchpad.
     pub fn slots(&self) -> usize {
         self.banks * self.bank_slots
     }
-}
 
-/// The kind of unit that runs `op`; none for a load or a store.
-#[inline]
-pub fn unit_kind(op: &Op) -> Option<UnitKind> {
-    if let Role::Compute(kind, _) = op.role() { Some(kind) } else { None }
+    /// The slots that one instruction can need: its operands' and its result's.
+    pub fn instruction_slots(&self) -> usize {
+        self.max_operands + 1
+    }
 }

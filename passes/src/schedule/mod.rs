@@ -5,6 +5,7 @@ mod cycle;
 mod groups;
 mod machine;
 mod off_chip;
+mod ops;
 mod order;
 mod uses;
 

@@ -2,18 +2,16 @@
 //!
 //! A part is taken to draw its peak power while all its ports stream, and nothing while idle.
 
-use f1c_target::arch::{Arch, Costs};
+use f1c_target::arch::{Arch, ByUnit, Costs, UnitKind, UnitSpec};
 use serde::Serialize;
 
-use crate::resource::{ByResource, Resource};
+use crate::resource::{ByResource, Resource, flatten_units};
 
 /// A quantity for each part of the machine, summed over all copies of that part.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Parts {
-    pub ntt: f64,
-    pub aut: f64,
-    pub mul: f64,
-    pub add: f64,
+    #[serde(flatten)]
+    units: ByUnit<f64>,
     pub registers: f64,
     pub scratchpad: f64,
     pub crossbars: f64,
@@ -21,26 +19,25 @@ pub struct Parts {
     /// The memory itself, which adds to energy and average power but not to the chip's area or TDP.
     pub off_chip: f64,
 }
+flatten_units!(Parts, f64);
 
 impl Parts {
     /// Each part, under its name for people.
-    pub fn labelled(&self) -> [(&'static str, f64); 9] {
-        [
-            (Resource::Ntt.label(), self.ntt),
-            (Resource::Aut.label(), self.aut),
-            (Resource::Mul.label(), self.mul),
-            (Resource::Add.label(), self.add),
+    pub fn labelled(&self) -> [(&'static str, f64); UnitKind::COUNT + 5] {
+        let units = UnitKind::ALL.map(|kind| (kind.label(), self.units[kind]));
+        let others = [
             ("register files", self.registers),
             ("scratchpad", self.scratchpad),
             ("crossbars", self.crossbars),
             ("memory PHYs", self.memory_phys),
             (Resource::Memory.label(), self.off_chip),
-        ]
+        ];
+        std::array::from_fn(|i| if i < units.len() { units[i] } else { others[i - units.len()] })
     }
 
     /// The sum over the functional units.
     pub fn compute(&self) -> f64 {
-        self.ntt + self.aut + self.mul + self.add
+        UnitKind::ALL.iter().map(|&kind| self.units[kind]).sum()
     }
 
     /// The sum over all parts.
@@ -51,24 +48,21 @@ impl Parts {
 
 /// The area of a chip.
 pub fn area_mm2(arch: &Arch) -> Parts {
-    scale(arch, &arch.area_mm2, 1.0)
+    scale(arch, &arch.area_mm2, |unit| unit.area_mm2, 1.0)
 }
 
 /// The peak power of a chip.
 pub fn tdp_w(arch: &Arch) -> Parts {
-    scale(arch, &arch.power_w, arch.clock_ghz)
+    scale(arch, &arch.power_w, |unit| unit.power_w, arch.clock_ghz)
 }
 
-fn scale(arch: &Arch, f1: &Costs, factor: f64) -> Parts {
+fn scale(arch: &Arch, f1: &Costs, of_unit: fn(UnitSpec) -> f64, factor: f64) -> Parts {
     let (clusters, banks) = (f64::from(arch.clusters.count), f64::from(arch.scratchpad.banks));
     let width = factor * f64::from(arch.lanes) / 128.0;
-    let units = |each: u32| width * clusters * f64::from(each);
+    let units = |spec: UnitSpec| of_unit(spec) * (width * clusters * f64::from(spec.count));
     let crosspoints = (2.0 * banks + clusters) * clusters;
     Parts {
-        ntt: f1.ntt_unit * units(arch.clusters.ntt_units),
-        aut: f1.aut_unit * units(arch.clusters.aut_units),
-        mul: f1.multiplier * units(arch.clusters.multipliers),
-        add: f1.adder * units(arch.clusters.adders),
+        units: ByUnit::from_fn(|kind| units(arch.units(kind))),
         registers: f1.register_file * factor * clusters * f64::from(arch.registers.size_kib)
             / 512.0,
         scratchpad: f1.scratchpad * factor * banks * f64::from(arch.scratchpad.bank_kib) / 65536.0,
@@ -86,10 +80,7 @@ pub(crate) fn average_power_w(arch: &Arch, busy: &ByResource<f64>) -> Parts {
     let ports: u64 = crossbars.iter().map(|r| r.capacity(arch)).sum();
     let gigabits_per_second = f64::from(arch.memory.channels * arch.lanes * 32) * arch.clock_ghz;
     Parts {
-        ntt: peak.ntt * busy[Resource::Ntt],
-        aut: peak.aut * busy[Resource::Aut],
-        mul: peak.mul * busy[Resource::Mul],
-        add: peak.add * busy[Resource::Add],
+        units: ByUnit::from_fn(|kind| peak.units[kind] * busy[Resource::Unit(kind)]),
         registers: peak.registers * busy[Resource::RegisterPorts],
         scratchpad: peak.scratchpad * busy[Resource::BankPorts],
         crossbars: peak.crossbars * streams / ports as f64,

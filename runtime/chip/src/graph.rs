@@ -3,12 +3,12 @@
 use std::convert::Infallible;
 
 use f1c_target::bundle::Code;
-use f1c_target::isa::{Component, Op};
+use f1c_target::isa::{Compute, MAX_OPERANDS, Op, Reg};
 use f1c_target::memory::VectorId;
 use f1c_target::source::Loc;
 
 use crate::Checked;
-use crate::instruction::{Issue, Operands, Place};
+use crate::instruction::{Issue, Place};
 use crate::timeline::{Observer, Places, replay};
 
 /// Compute instructions in order of issue, and what each output vector ends up holding.
@@ -20,11 +20,17 @@ pub struct Graph {
 /// A compute instruction, and where its operands were made.
 #[derive(Clone, Copy)]
 pub struct Node {
-    pub op: Op,
-    pub a: Source,
-    pub b: Option<Source>,
+    pub compute: Compute<Reg>,
+    sources: [Option<Source>; MAX_OPERANDS],
     pub cluster: u16,
     pub loc: Loc,
+}
+
+impl Node {
+    /// Where each operand was made.
+    pub fn sources(&self) -> impl Iterator<Item = Source> + use<> {
+        self.sources.into_iter().flatten()
+    }
 }
 
 /// Where a value was made.
@@ -66,10 +72,13 @@ impl Observer for Tracer<'_> {
     type Value = Source;
     type Error = Infallible;
 
-    fn issue(&mut self, &Issue { op, loc, component, .. }: &Issue) -> Result<Source, Infallible> {
-        let Operands { a, b, .. } = Operands::of(op);
-        let Component::Unit { cluster, .. } = component else { return Ok(self.read(a)) };
-        self.nodes.push(Node { op, a: self.read(a), b: b.map(|b| self.read(b)), cluster, loc });
+    fn issue(&mut self, issue: &Issue) -> Result<Source, Infallible> {
+        let mut reads = issue.reads();
+        let sources = [(); MAX_OPERANDS].map(|()| reads.next().map(|place| self.read(place)));
+        let Op::Compute { dst, compute } = issue.op else {
+            return Ok(sources[0].expect("a transfer reads one place"));
+        };
+        self.nodes.push(Node { compute, sources, cluster: dst.cluster, loc: issue.loc });
         Ok(Source::Node(self.nodes.len() as u32 - 1))
     }
 

@@ -2,9 +2,8 @@
 
 use std::fmt;
 
-use f1c_target::isa::{Arith, Component, Op, Reg, Slot, UnitKind};
+use f1c_target::isa::{Component, Compute, Op, Reg, Slot};
 use f1c_target::memory::VectorId;
-use f1c_target::params::ModulusId;
 use f1c_target::source::Loc;
 
 /// Where an RVec can be.
@@ -34,57 +33,51 @@ pub struct Issue {
     pub loc: Loc,
 }
 
-/// The places of an operation.
-#[derive(Clone, Copy)]
-pub(crate) struct Operands {
-    pub dst: Place,
-    pub a: Place,
-    pub b: Option<Place>,
-}
-
-impl Operands {
-    #[inline]
-    pub fn of(op: Op) -> Self {
-        use Place::{Register, Slot, Vector};
-        let (dst, a, b) = match op {
-            Op::Load { dst, src } => (Slot(dst), Vector(src), None),
-            Op::Store { dst, src } => (Vector(dst), Slot(src), None),
-            Op::Fill { dst, src } => (Register(dst), Slot(src), None),
-            Op::Spill { dst, src } => (Slot(dst), Register(src), None),
-            Op::Move { dst, src: a }
-            | Op::Ntt { dst, a, .. }
-            | Op::Intt { dst, a, .. }
-            | Op::Aut { dst, a, .. }
-            | Op::ArithImm { dst, a, .. } => (Register(dst), Register(a), None),
-            Op::Arith { dst, a, b, .. } => (Register(dst), Register(a), Some(Register(b))),
-        };
-        Self { dst, a, b }
-    }
-
-    pub fn reads(self) -> impl Iterator<Item = Place> {
-        std::iter::once(self.a).chain(self.b)
-    }
-}
-
-/// The kind of unit and the modulus of a compute operation.
-#[inline]
-pub(crate) fn computation(op: Op) -> Option<(UnitKind, ModulusId)> {
-    match op {
-        Op::Ntt { modulus, .. } | Op::Intt { modulus, .. } => Some((UnitKind::Ntt, modulus)),
-        Op::Aut { modulus, .. } => Some((UnitKind::Aut, modulus)),
-        Op::Arith { op, modulus, .. } | Op::ArithImm { op, modulus, .. } => {
-            Some((if op == Arith::Mul { UnitKind::Mul } else { UnitKind::Add }, modulus))
-        }
-        Op::Load { .. }
-        | Op::Store { .. }
-        | Op::Fill { .. }
-        | Op::Spill { .. }
-        | Op::Move { .. } => None,
-    }
+/// Where the result of an instruction comes from.
+pub(crate) enum Work<'a> {
+    Copy(Place),
+    Compute(&'a Compute<Reg>),
 }
 
 impl Issue {
-    /// The name of the operation.
+    /// The place that it writes.
+    #[inline]
+    pub(crate) fn dst(&self) -> Place {
+        match self.op {
+            Op::Load { dst, .. } | Op::Spill { dst, .. } => Place::Slot(dst),
+            Op::Store { dst, .. } => Place::Vector(dst),
+            Op::Fill { dst, .. } | Op::Move { dst, .. } | Op::Compute { dst, .. } => {
+                Place::Register(dst)
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn work(&self) -> Work<'_> {
+        match self.op {
+            Op::Load { src, .. } => Work::Copy(Place::Vector(src)),
+            Op::Store { src, .. } | Op::Fill { src, .. } => Work::Copy(Place::Slot(src)),
+            Op::Spill { src, .. } | Op::Move { src, .. } => Work::Copy(Place::Register(src)),
+            Op::Compute { ref compute, .. } => Work::Compute(compute),
+        }
+    }
+
+    /// The places that it reads.
+    #[inline]
+    pub(crate) fn reads(&self) -> impl Iterator<Item = Place> {
+        let (copied, operands) = match self.work() {
+            Work::Copy(place) => (Some(place), &[][..]),
+            Work::Compute(compute) => (None, compute.operands()),
+        };
+        copied.into_iter().chain(operands.iter().copied().map(Place::Register))
+    }
+
+    /// What it computes, unless it is a transfer.
+    pub fn compute(&self) -> Option<&Compute<Reg>> {
+        if let Op::Compute { compute, .. } = &self.op { Some(compute) } else { None }
+    }
+
+    /// The name of the operation. Its operands show whether it takes an immediate.
     pub fn mnemonic(&self) -> &'static str {
         match self.op {
             Op::Load { .. } => "load",
@@ -92,34 +85,25 @@ impl Issue {
             Op::Fill { .. } => "fill",
             Op::Spill { .. } => "spill",
             Op::Move { .. } => "move",
-            Op::Ntt { .. } => "ntt",
-            Op::Intt { .. } => "intt",
-            Op::Aut { .. } => "aut",
-            Op::Arith { op, .. } | Op::ArithImm { op, .. } => match op {
-                Arith::Add => "add",
-                Arith::Sub => "sub",
-                Arith::Mul => "mul",
-            },
+            Op::Compute { compute, .. } => compute.info().name.trim_end_matches("_imm"),
         }
     }
 
-    /// The modulus, if it computes.
-    pub fn modulus(&self) -> Option<ModulusId> {
-        computation(self.op).map(|(_, modulus)| modulus)
-    }
-
-    /// The destination and the operands, with `separator` between them. A missing second operand
-    /// is empty, and an immediate starts with `#`.
-    pub fn operands(&self, separator: &'static str) -> impl fmt::Display + use<> {
-        let op = self.op;
+    /// Three fields with `separator` between them: the destination, the first operand, and any
+    /// others. An immediate comes last, and starts with `#`.
+    pub fn operands(&self, separator: &'static str) -> impl fmt::Display {
         fmt::from_fn(move |f| {
-            let Operands { dst, a, b } = Operands::of(op);
-            write!(f, "{dst}{separator}{a}{separator}")?;
-            match (op, b) {
-                (Op::ArithImm { imm, .. } | Op::Aut { galois: imm, .. }, _) => write!(f, "#{imm}"),
-                (_, Some(b)) => write!(f, "{b}"),
-                (_, None) => Ok(()),
+            let mut reads = self.reads();
+            write!(f, "{}{separator}", self.dst())?;
+            reads.next().map_or(Ok(()), |first| write!(f, "{first}"))?;
+            f.write_str(separator)?;
+            let mut space = "";
+            for place in reads {
+                write!(f, "{space}{place}")?;
+                space = " ";
             }
+            let immediate = self.compute().and_then(Compute::immediate);
+            immediate.map_or(Ok(()), |immediate| write!(f, "{space}#{immediate}"))
         })
     }
 }
@@ -139,8 +123,8 @@ pub fn component_name(component: Component) -> impl fmt::Display {
         Component::Fill { cluster } => write!(f, "c{cluster}.fill"),
         Component::Spill { cluster } => write!(f, "c{cluster}.spill"),
         Component::Move { cluster } => write!(f, "c{cluster}.move"),
-        Component::Unit { cluster, index, .. } => {
-            write!(f, "c{cluster}.{}{index}", crate::Resource::of(component).key())
+        Component::Unit { cluster, kind, index } => {
+            write!(f, "c{cluster}.{}{index}", kind.key())
         }
     })
 }

@@ -13,31 +13,48 @@ pub enum Resource {
     Fill,
     Spill,
     Move,
-    Ntt,
-    Aut,
-    Mul,
-    Add,
+    Unit(UnitKind),
     RegisterPorts,
     BankPorts,
 }
 
 impl Resource {
-    /// Each of them.
-    pub const ALL: [Self; 10] = [
-        Self::Memory,
-        Self::Fill,
-        Self::Spill,
-        Self::Move,
-        Self::Ntt,
-        Self::Aut,
-        Self::Mul,
-        Self::Add,
-        Self::RegisterPorts,
-        Self::BankPorts,
-    ];
+    /// Those that run instructions, and so are not just ports, come first in [`Self::ALL`].
+    pub(crate) const COMPONENTS: usize = Self::FIRST_UNIT + UnitKind::COUNT;
+    const FIRST_UNIT: usize = 4;
 
-    /// The four kinds of functional unit.
-    pub const UNITS: [Self; 4] = [Self::Ntt, Self::Aut, Self::Mul, Self::Add];
+    /// The kinds of functional unit.
+    pub const UNITS: [Self; UnitKind::COUNT] = {
+        let (mut units, mut index) = ([Self::Memory; UnitKind::COUNT], 0);
+        while index < units.len() {
+            units[index] = Self::Unit(UnitKind::ALL[index]);
+            index += 1;
+        }
+        units
+    };
+
+    /// Each of them.
+    pub const ALL: [Self; Self::COMPONENTS + 2] = {
+        let mut all = [Self::Memory; Self::COMPONENTS + 2];
+        let [_, fill, spill, r#move, units @ .., registers, banks] = &mut all;
+        (*fill, *spill, *r#move) = (Self::Fill, Self::Spill, Self::Move);
+        (*units, *registers, *banks) = (Self::UNITS, Self::RegisterPorts, Self::BankPorts);
+        all
+    };
+
+    /// Its position in [`Self::ALL`].
+    #[inline]
+    pub fn index(self) -> usize {
+        match self {
+            Self::Memory => 0,
+            Self::Fill => 1,
+            Self::Spill => 2,
+            Self::Move => 3,
+            Self::Unit(kind) => Self::FIRST_UNIT + kind as usize,
+            Self::RegisterPorts => Self::COMPONENTS,
+            Self::BankPorts => Self::COMPONENTS + 1,
+        }
+    }
 
     /// What a component is one of.
     #[inline]
@@ -47,7 +64,7 @@ impl Resource {
             Component::Fill { .. } => Self::Fill,
             Component::Spill { .. } => Self::Spill,
             Component::Move { .. } => Self::Move,
-            Component::Unit { kind, .. } => Self::UNITS[kind as usize],
+            Component::Unit { kind, .. } => Self::Unit(kind),
         }
     }
 
@@ -67,26 +84,14 @@ impl Resource {
             Self::Fill => ("fill", "fill crossbar"),
             Self::Spill => ("spill", "spill crossbar"),
             Self::Move => ("move", "move crossbar"),
-            Self::Ntt => ("ntt", "NTT units"),
-            Self::Aut => ("aut", "automorphism units"),
-            Self::Mul => ("mul", "multipliers"),
-            Self::Add => ("add", "adders"),
+            Self::Unit(kind) => (kind.key(), kind.label()),
             Self::RegisterPorts => ("register_ports", "register ports"),
             Self::BankPorts => ("bank_ports", "scratchpad ports"),
         }
     }
 
-    fn unit_kind(self) -> Option<UnitKind> {
-        match self {
-            Self::Ntt => Some(UnitKind::Ntt),
-            Self::Aut => Some(UnitKind::Aut),
-            Self::Mul => Some(UnitKind::Mul),
-            Self::Add => Some(UnitKind::Add),
-            _ => None,
-        }
-    }
-
-    /// The streams that the whole chip can carry at once.
+    /// The streams that the whole chip can carry at once. A kind of unit that it lacks counts as
+    /// one, which is always idle.
     pub(crate) fn capacity(self, arch: &Arch) -> u64 {
         let (clusters, banks) = (arch.clusters.count, arch.scratchpad.banks);
         u64::from(match self {
@@ -96,23 +101,23 @@ impl Resource {
                 clusters * arch.registers.banks * arch.registers.streams_per_bank
             }
             Self::BankPorts => banks * arch.scratchpad.streams_per_bank,
-            _ => clusters * self.unit_kind().map_or(1, |kind| arch.units_per_cluster(kind)),
+            Self::Move => clusters,
+            Self::Unit(kind) => (clusters * arch.units_per_cluster(kind)).max(1),
         })
     }
 
     /// The cycles for which one stream holds it.
     pub fn hold_cycles(self, arch: &Arch, words: usize) -> u64 {
-        u64::from(
-            arch.stream_cycles(words) * self.unit_kind().map_or(1, |kind| arch.slowdown(kind)),
-        )
+        let slowdown = if let Self::Unit(kind) = self { arch.slowdown(kind) } else { 1 };
+        u64::from(arch.stream_cycles(words) * slowdown)
     }
 
     /// The cycles from issue to landing of an instruction that runs on it.
     pub(crate) fn latency_cycles(self, arch: &Arch, words: usize) -> u64 {
-        u64::from(match self.unit_kind() {
-            Some(kind) => arch.unit_latency(kind, words),
-            None if self == Self::Memory => arch.latency.memory,
-            None => arch.latency.crossbar,
+        u64::from(match self {
+            Self::Unit(kind) => arch.unit_latency(kind, words),
+            Self::Memory => arch.latency.memory,
+            _ => arch.latency.crossbar,
         })
     }
 }
@@ -139,19 +144,51 @@ impl ByResource<f64> {
 impl<T> Index<Resource> for ByResource<T> {
     type Output = T;
 
+    #[inline]
     fn index(&self, resource: Resource) -> &T {
-        &self.0[resource as usize]
+        &self.0[resource.index()]
     }
 }
 
 impl<T> IndexMut<Resource> for ByResource<T> {
+    #[inline]
     fn index_mut(&mut self, resource: Resource) -> &mut T {
-        &mut self.0[resource as usize]
+        &mut self.0[resource.index()]
     }
 }
 
 impl<T: Serialize> Serialize for ByResource<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(Resource::ALL.map(|resource| (resource.key(), &self[resource])))
+    }
+}
+
+/// Makes the fields of a struct's `units` read as its own, as they do in JSON: `instructions.ntt`.
+macro_rules! flatten_units {
+    ($outer:ty, $value:ty) => {
+        impl std::ops::Deref for $outer {
+            type Target = ByUnit<$value>;
+
+            fn deref(&self) -> &Self::Target {
+                &self.units
+            }
+        }
+
+        impl std::ops::DerefMut for $outer {
+            fn deref_mut(&mut self) -> &mut Self::Target {
+                &mut self.units
+            }
+        }
+    };
+}
+pub(crate) use flatten_units;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_resource_knows_its_position() {
+        assert!(Resource::ALL.map(Resource::index).into_iter().eq(0..Resource::ALL.len()));
     }
 }

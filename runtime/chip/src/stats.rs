@@ -1,5 +1,6 @@
 //! The figures of a run, which need no data. Their field names are the keys of the JSON.
 
+use f1c_target::arch::{ByUnit, UnitKind};
 use f1c_target::bundle::OpCounts;
 use f1c_target::interface::Interface;
 use f1c_target::memory::Content;
@@ -8,7 +9,7 @@ use serde::Serialize;
 
 use crate::Checked;
 use crate::cost::{self, Parts};
-use crate::resource::{ByResource, Resource};
+use crate::resource::{ByResource, Resource, flatten_units};
 
 /// An operation, its places and its wait take one such word; an immediate or address, half more.
 const INSTRUCTION_BYTES: u64 = 8;
@@ -77,21 +78,20 @@ pub struct OpStats {
 /// Instructions: `ntt` counts both directions, and `add` includes `sub`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct InstructionCounts {
-    pub ntt: u64,
-    pub aut: u64,
-    pub mul: u64,
-    pub add: u64,
+    #[serde(flatten)]
+    units: ByUnit<u64>,
     pub load: u64,
     pub store: u64,
     pub fill: u64,
     pub spill: u64,
     pub r#move: u64,
 }
+flatten_units!(InstructionCounts, u64);
 
 impl InstructionCounts {
     /// Those that run on functional units.
     pub fn compute(&self) -> u64 {
-        self.ntt + self.aut + self.mul + self.add
+        UnitKind::ALL.iter().map(|&kind| self.units[kind]).sum()
     }
 
     /// All of them.
@@ -177,10 +177,7 @@ impl Checked<'_> {
     fn instruction_counts(&self) -> InstructionCounts {
         let streams = &self.counts.streams;
         InstructionCounts {
-            ntt: streams[Resource::Ntt],
-            aut: streams[Resource::Aut],
-            mul: streams[Resource::Mul],
-            add: streams[Resource::Add],
+            units: ByUnit::from_fn(|kind| streams[Resource::Unit(kind)]),
             load: self.counts.loads.iter().sum(),
             store: self.counts.stores.iter().sum(),
             fill: streams[Resource::Fill],

@@ -3,7 +3,9 @@
 use f1c_target::arch::Arch;
 use f1c_target::bundle::Code;
 use f1c_target::interface::{HintId, InputCt, Interface, OutputCt};
-use f1c_target::isa::{Arith, Component, Domain, Instruction, Op, Reg, Slot, Stream, UnitKind};
+use f1c_target::isa::{
+    Component, Compute, Domain, Instruction, Op, Opcode, Reg, Slot, Stream, UnitKind,
+};
 use f1c_target::memory::{Content, Polynomial, VectorId};
 use f1c_target::params::{ModulusId, Params};
 use f1c_target::source::{Loc, Span};
@@ -98,12 +100,21 @@ fn parse(row: &str, loc: Loc) -> Row {
     let pair = |i: usize| words[i].split_once('.').map(|(a, b)| (number(a), number(b))).unwrap();
     let reg = |i| Reg { cluster: pair(i).0, index: pair(i).1 };
     let slot = |i| Slot { bank: pair(i).0, index: pair(i).1 };
-    let (vector, imm) =
-        (|i: usize| VectorId::from_u32(number(words[i]).into()), || number(words[5]).into());
-    let modulus = ModulusId(0);
-    let arith = |op| match words[5].starts_with('#') {
-        true => Op::ArithImm { op, modulus, dst: reg(3), a: reg(4), imm: imm() },
-        false => Op::Arith { op, modulus, dst: reg(3), a: reg(4), b: reg(5) },
+    let vector = |i: usize| VectorId::from_u32(number(words[i]).into());
+    let compute = |name: &str| {
+        let immediate = words.last().and_then(|word| word.strip_prefix('#'));
+        let fits = |opcode: &&Opcode| {
+            let info = opcode.info();
+            info.name.trim_end_matches("_imm") == name
+                && info.immediate.is_some() == immediate.is_some()
+        };
+        let opcode = *Opcode::ALL.iter().find(fits).unwrap();
+        let operands: Vec<_> = (4..).take(opcode.info().operands.len()).map(reg).collect();
+        let mut compute = Compute::new(opcode, ModulusId(0), &operands);
+        if opcode.info().has_domain {
+            compute.domain = Domain::Ntt;
+        }
+        immediate.map_or(compute, |digits| compute.with_immediate(number(digits).into()))
     };
     let op = match words[2] {
         "load" => Op::Load { dst: slot(3), src: vector(4) },
@@ -111,12 +122,7 @@ fn parse(row: &str, loc: Loc) -> Row {
         "fill" => Op::Fill { dst: reg(3), src: slot(4) },
         "spill" => Op::Spill { dst: slot(3), src: reg(4) },
         "move" => Op::Move { dst: reg(3), src: reg(4) },
-        "ntt" => Op::Ntt { modulus, dst: reg(3), a: reg(4) },
-        "intt" => Op::Intt { modulus, dst: reg(3), a: reg(4) },
-        "aut" => Op::Aut { modulus, domain: Domain::Ntt, dst: reg(3), a: reg(4), galois: imm() },
-        "mul" => arith(Arith::Mul),
-        "add" => arith(Arith::Add),
-        _ => arith(Arith::Sub),
+        name => Op::Compute { dst: reg(3), compute: compute(name) },
     };
     (component(words[1], op), words[0].parse().unwrap(), op, loc)
 }
@@ -124,12 +130,7 @@ fn parse(row: &str, loc: Loc) -> Row {
 fn component(name: &str, op: Op) -> Component {
     match (name.split_once('.'), op) {
         (Some((cluster, unit)), _) => {
-            let kind = match &unit[..3] {
-                "ntt" => UnitKind::Ntt,
-                "aut" => UnitKind::Aut,
-                "mul" => UnitKind::Mul,
-                _ => UnitKind::Add,
-            };
+            let kind = UnitKind::ALL.into_iter().find(|kind| unit.starts_with(kind.key())).unwrap();
             Component::Unit { cluster: number(cluster), kind, index: number(unit) }
         }
         (_, Op::Fill { dst, .. }) => Component::Fill { cluster: dst.cluster },

@@ -9,7 +9,7 @@ use f1c_target::bundle::Code;
 use f1c_target::isa::{Component, Instruction, Reg, Slot, Stream};
 use f1c_target::memory::VectorId;
 
-use crate::instruction::{Issue, Operands, Place};
+use crate::instruction::{Issue, Place};
 use crate::resource::{ByResource, Resource};
 
 /// A cycle and the number of a stream share a word, so that the merge compares words.
@@ -75,46 +75,48 @@ pub(crate) fn replay<O: Observer>(
         in_flight.land_until(issue.cycle, observer)?;
         let value = observer.issue(&issue)?;
         let resource = Resource::of(issue.component);
-        in_flight.push(
-            resource,
-            issue.cycle + latency[resource],
-            Operands::of(issue.op).dst,
-            value,
-        );
+        in_flight.push(resource, issue.cycle + latency[resource], issue.dst(), value);
     }
     in_flight.land_until(NEVER - 1, observer)
 }
 
-const NEVER: u64 = u64::MAX >> 3;
+/// There is a queue of writes for each kind of component.
+const QUEUES: usize = Resource::COMPONENTS;
+
+/// A cycle and the number of a queue share a word too.
+const QUEUE_BITS: u32 = QUEUES.next_power_of_two().ilog2();
+
+const NEVER: u64 = u64::MAX >> QUEUE_BITS;
 
 /// Writes that have issued and not landed. Those of one resource land in the order of issue.
 struct InFlight<O: Observer> {
-    queues: [VecDeque<(u64, Place, O::Value)>; 8],
-    /// For each queue, its next landing times eight plus its own number.
-    heads: [u64; 8],
+    queues: [VecDeque<(u64, Place, O::Value)>; QUEUES],
+    /// For each queue, its next landing with its own number.
+    heads: [u64; QUEUES],
     first: u64,
 }
 
 impl<O: Observer> InFlight<O> {
     fn new() -> Self {
-        Self { queues: Default::default(), heads: [u64::MAX; 8], first: u64::MAX }
+        Self { queues: Default::default(), heads: [u64::MAX; QUEUES], first: u64::MAX }
     }
 
     #[inline]
     fn push(&mut self, resource: Resource, cycle: u64, dst: Place, value: O::Value) {
-        let queue = resource as usize;
+        let queue = resource.index();
         self.queues[queue].push_back((cycle, dst, value));
-        self.heads[queue] = self.heads[queue].min(cycle << 3 | queue as u64);
+        self.heads[queue] = self.heads[queue].min(cycle << QUEUE_BITS | queue as u64);
         self.first = self.first.min(self.heads[queue]);
     }
 
     #[inline]
     fn land_until(&mut self, now: u64, observer: &mut O) -> Result<(), O::Error> {
-        while self.first >> 3 <= now {
-            let number = self.first % 8;
+        while self.first >> QUEUE_BITS <= now {
+            let number = self.first % (1 << QUEUE_BITS);
             let queue = &mut self.queues[number as usize];
             let (cycle, dst, value) = queue.pop_front().expect("an empty queue is never due");
-            self.heads[number as usize] = queue.front().map_or(NEVER, |next| next.0) << 3 | number;
+            self.heads[number as usize] =
+                queue.front().map_or(NEVER, |next| next.0) << QUEUE_BITS | number;
             self.first = self.heads.into_iter().fold(u64::MAX, u64::min);
             observer.land(cycle, dst, value)?;
         }

@@ -6,9 +6,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::isa::{Arith, Domain};
+use crate::isa::{Compute, Opcode, Operand};
 use crate::memory::VectorId;
 use crate::params::ModulusId;
+
+/// The code of the step that makes a value an output.
+const OUTPUT: u64 = 10;
 
 /// The hash of a value, or of a set of outputs. The default is that of no outputs.
 ///
@@ -23,39 +26,32 @@ impl Digest {
         Self(1).absorb(vector.as_u32().into())
     }
 
-    /// An element-wise operation. The operands of a sum or product may come in either order.
-    pub fn arith(self, op: Arith, modulus: ModulusId, b: Self) -> Self {
-        let (a, b) = if op != Arith::Sub && b.0 < self.0 { (b, self) } else { (self, b) };
-        a.step(op as u8, modulus, 0).absorb(b.0)
-    }
-
-    /// An element-wise operation with an immediate.
-    pub fn arith_imm(self, op: Arith, modulus: ModulusId, imm: u32) -> Self {
-        self.step(3 + op as u8, modulus, imm)
-    }
-
-    /// The NTT.
-    pub fn ntt(self, modulus: ModulusId) -> Self {
-        self.step(6, modulus, 0)
-    }
-
-    /// Its inverse.
-    pub fn intt(self, modulus: ModulusId) -> Self {
-        self.step(7, modulus, 0)
-    }
-
-    /// An automorphism.
-    pub fn aut(self, modulus: ModulusId, domain: Domain, galois: u32) -> Self {
-        self.step(8 + domain as u8, modulus, galois)
+    /// The result of `compute`, given the digest of each operand. Those of a sum or a product may
+    /// come in either order.
+    #[inline]
+    pub fn of<T: Operand>(compute: &Compute<T>, operands: &[Self]) -> Self {
+        let (opcode, domain) = (compute.opcode(), compute.domain as u64);
+        // Bundles hold hashes in which F1's opcodes have the codes below `OUTPUT`.
+        let code = match opcode <= Opcode::Aut {
+            true => opcode as u64 + domain,
+            false => OUTPUT + 2 * opcode as u64 + domain,
+        };
+        let start =
+            |first: Self| first.step(code, compute.modulus, compute.immediate().unwrap_or(0));
+        match (opcode, operands) {
+            (Opcode::Add | Opcode::Mul, &[a, b]) if b.0 < a.0 => start(b).absorb(a.0),
+            (_, [first, rest @ ..]) => rest.iter().fold(start(*first), |hash, x| hash.absorb(x.0)),
+            (_, []) => start(Self::default()),
+        }
     }
 
     /// Adds to a set of outputs, in any order, that `vector` ends up holding `value`.
     pub fn with_output(self, vector: VectorId, value: Self) -> Self {
-        Self(self.0.wrapping_add(value.step(10, ModulusId(0), vector.as_u32()).0))
+        Self(self.0.wrapping_add(value.step(OUTPUT, ModulusId(0), vector.as_u32()).0))
     }
 
-    fn step(self, opcode: u8, modulus: ModulusId, imm: u32) -> Self {
-        self.absorb(u64::from(opcode) << 40 | u64::from(modulus.0) << 32 | u64::from(imm))
+    fn step(self, code: u64, modulus: ModulusId, imm: u32) -> Self {
+        self.absorb(code << 40 | u64::from(modulus.0) << 32 | u64::from(imm))
     }
 
     /// A bijection in each argument, so that one difference can never be lost.

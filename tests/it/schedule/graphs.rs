@@ -6,7 +6,7 @@ use f1c_passes::{Options, PassManager, PassResult, schedule};
 use f1c_target::arch::Arch;
 use f1c_target::bundle::Bundle;
 use f1c_target::interface::{InputCt, OutputCt};
-use f1c_target::isa::Domain;
+use f1c_target::isa::{Compute, Domain, Opcode};
 use f1c_target::memory::{Content, Polynomial};
 use f1c_target::params::ModulusId;
 use f1c_target::source::Loc;
@@ -26,7 +26,11 @@ impl Graph {
         Self(module)
     }
 
-    pub fn push(&mut self, op: Op) -> Value {
+    pub fn compute(&mut self, compute: Compute<Value>) -> Value {
+        self.push(Op::Compute(compute))
+    }
+
+    fn push(&mut self, op: Op) -> Value {
         self.0.body.push(op, (), Loc::UNKNOWN)
     }
 
@@ -75,7 +79,8 @@ pub fn random_graph(rng: &mut ChaCha8Rng, n: usize, ops: usize) -> Graph {
         if rng.random_bool(0.2) {
             modulus = ModulusId(rng.random_range(0..3));
         }
-        let op = match rng.random_range(0..14) {
+        let new = |opcode, operands: &[Value]| Compute::new(opcode, modulus, operands);
+        let compute = match rng.random_range(0..14) {
             0..2 => {
                 values.push(graph.input());
                 continue;
@@ -84,16 +89,16 @@ pub fn random_graph(rng: &mut ChaCha8Rng, n: usize, ops: usize) -> Graph {
                 graph.output(b);
                 continue;
             }
-            3..6 => Op::Add { a, b, modulus },
-            6 => Op::Sub { a, b, modulus },
-            7..9 => Op::Mul { a, b, modulus },
-            9 => Op::AddImm { x: a, modulus, imm: 7 },
-            10 => Op::MulImm { x: b, modulus, imm: 9 },
-            11 => Op::Ntt { x: a, modulus },
-            12 => Op::Intt { x: b, modulus },
-            _ => Op::Aut { x: a, modulus, domain: Domain::Ntt, galois: 5 },
+            3..6 => new(Opcode::Add, &[a, b]),
+            6 => new(Opcode::Sub, &[a, b]),
+            7..9 => new(Opcode::Mul, &[a, b]),
+            9 => new(Opcode::AddImm, &[a]).with_immediate(7),
+            10 => new(Opcode::MulImm, &[b]).with_immediate(9),
+            11 => new(Opcode::Ntt, &[a]),
+            12 => new(Opcode::Intt, &[b]),
+            _ => new(Opcode::Aut, &[a]).with_immediate(5).with_domain(Domain::Ntt),
         };
-        values.push(graph.push(op));
+        values.push(graph.compute(compute));
     }
     values.iter().rev().take(8).for_each(|&value| graph.output(value));
     graph

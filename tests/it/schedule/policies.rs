@@ -1,8 +1,8 @@
 //! What the chip files, the off-chip policies and the switches do to a schedule.
 
 use f1c_chip::Stats;
-use f1c_dialects::rvec::Op;
 use f1c_passes::{Level, OffChipPolicy, Options};
+use f1c_target::isa::{Compute, Opcode};
 use f1c_target::params::ModulusId;
 
 use super::{Graph, checked_stats};
@@ -15,9 +15,12 @@ fn matrix_product(rows: u32, terms: usize) -> Graph {
     for imm in 2..2 + rows {
         let mut sums = [None; 2];
         for pair in &inputs {
-            let products = pair.map(|x| graph.push(Op::MulImm { x, modulus, imm }));
+            let products = pair.map(|x| {
+                graph.compute(Compute::new(Opcode::MulImm, modulus, &[x]).with_immediate(imm))
+            });
             for (sum, b) in sums.iter_mut().zip(products) {
-                *sum = Some(sum.map_or(b, |a| graph.push(Op::Add { a, b, modulus })));
+                let add = |a| graph.compute(Compute::new(Opcode::Add, modulus, &[a, b]));
+                *sum = Some(sum.map_or(b, add));
             }
         }
         sums.into_iter().flatten().for_each(|sum| graph.output(sum));
@@ -51,6 +54,14 @@ fn a_matrix_product_that_overflows_the_scratchpad_is_tiled() {
     assert!(3 * tiled.cycles < run(&["hoist-readers"]).cycles);
 }
 
+#[test]
+fn an_instruction_whose_unit_the_chip_lacks_is_an_error() {
+    let mut options = Options::default();
+    options.arch.clusters.adders = 0;
+    let error = matrix_product(1, 2).schedule(&options).unwrap_err();
+    assert_eq!(error.message, "`add` runs on adders, and this chip has none");
+}
+
 fn cycles(flags: &[&str]) -> u64 {
     let program = ["sim", "examples/paper/db_lookup.fhe", "-Drows=1", "--json"];
     let stats = f1c(&[&program, &["--disable=search-schedules"][..], flags].concat()).json();
@@ -68,7 +79,7 @@ fn each_chip_and_policy_moves_the_cycles_its_way() {
 }
 
 #[test]
-fn moves_and_teams_shorten_a_chain_of_key_switches() {
+fn moves_and_spread_tasks_shorten_a_chain_of_key_switches() {
     let best = cycles(&[]);
     for switch in ["forward-operands", "spread-tasks"] {
         assert!(cycles(&["--disable", switch]) > best * 21 / 20, "{switch}");

@@ -17,31 +17,32 @@ use f1c_target::params::{ModulusId, Params};
 use rustc_hash::FxHashSet;
 
 /// A conversion from fewer limbs than this costs less where its result is used.
-const LEAST_BLOCKED_SOURCES: usize = 3;
+const MIN_BLOCKED_SOURCES: usize = 3;
 
-/// A queue may keep one part in this many of the scratchpad live.
-const PINNED_SHARE: u32 = 8;
+/// A queue may keep one slot in this many live. Several queues wait at once, and the rest of the
+/// scratchpad is for hints and ciphertexts.
+const PINNED_SLOTS_DIVISOR: u32 = 8;
 
 /// The choices that shape an order.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Style {
+pub(super) struct Tuning {
     /// The most limbs that one pass over a conversion's sources accumulates.
     pub block_limbs: usize,
-    /// Blocks are as wide as leaves this many of them to run side by side.
+    /// Blocks are made narrow enough for this many of them to run side by side.
     pub parallel_blocks: usize,
     /// Limbs that the conversions and expansions in one queue may read.
     pub pinned_limbs: usize,
     pub critical_first: bool,
 }
 
-impl Style {
+impl Tuning {
     /// The order of -O0 and -O1.
-    pub fn plain(arch: &Arch, params: &Params) -> Self {
+    pub fn basic(arch: &Arch, params: &Params) -> Self {
         let slots = arch.scratchpad.banks * arch.slots_per_bank(params.rvec_words());
         Self {
             block_limbs: 1,
             parallel_blocks: arch.clusters.count as usize,
-            pinned_limbs: (slots / PINNED_SHARE) as usize / params.parts(),
+            pinned_limbs: (slots / PINNED_SLOTS_DIVISOR) as usize / params.parts(),
             critical_first: false,
         }
     }
@@ -51,24 +52,24 @@ impl Style {
 pub(super) fn visit(
     body: &Body<Poly>,
     needed: &[Basis],
-    style: Style,
+    tuning: Tuning,
     compute: impl FnMut(Value, Basis),
 ) {
     let mut order = Order {
         body,
-        style,
+        tuning,
         waiting: needed.to_vec(),
         queues: vec![Queue::default(); Basis::CAPACITY],
         parallel_limbs: paths::parallel_limbs(body, needed),
-        critical: style.critical_first.then(|| paths::critical(body)),
+        critical: tuning.critical_first.then(|| paths::critical(body)),
         batch: Vec::new(),
         compute,
     };
     let mut all = Basis::EMPTY;
     for (value, op) in body.iter().filter(|(value, _)| !needed[value.index()].is_empty()) {
         match *op {
-            Op::Convert { x, .. } => order.provide(x, all),
-            Op::Expand { .. } => order.relieve(all),
+            Op::Convert { x, .. } => order.complete(x, all),
+            Op::Expand { .. } => order.run_all_if_over_limit(all),
             _ => {}
         }
         let pinned_limbs = order.pinned_limbs(value);
@@ -89,7 +90,7 @@ struct Queue {
 
 struct Order<'a, F> {
     body: &'a Body<Poly>,
-    style: Style,
+    tuning: Tuning,
     /// The needed limbs of each value that are not yet computed.
     waiting: Vec<Basis>,
     queues: Vec<Queue>,
@@ -113,32 +114,32 @@ impl<F: FnMut(Value, Basis)> Order<'_, F> {
         }
     }
 
-    fn is_overdue(&self, modulus: ModulusId) -> bool {
-        self.queues[usize::from(modulus.0)].pinned_limbs > self.style.pinned_limbs
+    fn is_over_limit(&self, modulus: ModulusId) -> bool {
+        self.queues[usize::from(modulus.0)].pinned_limbs > self.tuning.pinned_limbs
     }
 
-    /// Runs all queues of `moduli` if one has waited too long.
-    fn relieve(&mut self, moduli: Basis) {
-        if moduli.iter().any(|modulus| self.is_overdue(modulus)) {
+    /// Runs all queues of `moduli` if one keeps too many limbs live.
+    fn run_all_if_over_limit(&mut self, moduli: Basis) {
+        if moduli.iter().any(|modulus| self.is_over_limit(modulus)) {
             moduli.iter().rev().for_each(|modulus| self.run(modulus, None));
         }
     }
 
-    /// Computes all limbs of `x`, and runs any of the queues of `moduli` that has waited too long.
-    fn provide(&mut self, x: Value, moduli: Basis) {
+    /// Computes all limbs of `x`, and runs any queue of `moduli` that keeps too many limbs live.
+    fn complete(&mut self, x: Value, moduli: Basis) {
         let missing = self.waiting[x.index()];
         if missing.is_empty() {
             return;
         }
         missing.iter().rev().for_each(|modulus| self.run_critical(modulus, x));
         for modulus in moduli.iter().rev() {
-            if missing.contains(modulus) || self.is_overdue(modulus) {
+            if missing.contains(modulus) || self.is_over_limit(modulus) {
                 self.run(modulus, Some(x));
             }
         }
     }
 
-    /// The ops of a queue before its first conversion after `through`.
+    /// How many ops of a queue are *due*: those before its first conversion after `through`.
     fn due(&self, modulus: ModulusId, through: Option<Value>) -> usize {
         let ops = &self.queues[usize::from(modulus.0)].ops;
         let stops = |&value: &Value| {
@@ -171,7 +172,7 @@ impl<F: FnMut(Value, Basis)> Order<'_, F> {
             self.queue(modulus).pinned_limbs -= limbs;
             read += limbs;
             batch.push(value);
-            if left == 0 || read > self.style.pinned_limbs {
+            if left == 0 || read > self.tuning.pinned_limbs {
                 self.run_batch(&mut batch, modulus);
                 read = 0;
             }
@@ -182,7 +183,7 @@ impl<F: FnMut(Value, Basis)> Order<'_, F> {
     /// Runs and removes all of `batch`. Its blocked conversions go first, so as not to break its run.
     fn run_batch(&mut self, batch: &mut Vec<Value>, modulus: ModulusId) {
         batch.iter().for_each(|&value| self.convert_block(value, modulus));
-        batch.drain(..).for_each(|value| self.step(value, Basis::only(modulus)));
+        batch.drain(..).for_each(|value| self.compute_waiting(value, Basis::only(modulus)));
     }
 
     /// If `conversion` is worth blocking, converts to `modulus` and to the limbs whose turn comes
@@ -191,18 +192,21 @@ impl<F: FnMut(Value, Basis)> Order<'_, F> {
         let Op::Convert { x, .. } = self.body[conversion] else { return };
         let waiting = self.waiting[conversion.index()];
         let parallel = self.parallel_limbs[conversion.index()] as usize;
-        let most = parallel.div_ceil(self.style.parallel_blocks).min(self.style.block_limbs);
+        let most = parallel.div_ceil(self.tuning.parallel_blocks).min(self.tuning.block_limbs);
         if most < 2
-            || self.body.ty(x).basis.len() < LEAST_BLOCKED_SOURCES
+            || self.body.ty(x).basis.len() < MIN_BLOCKED_SOURCES
             || !waiting.contains(modulus)
         {
             return;
         }
-        let width = waiting.len().div_ceil(waiting.len().div_ceil(most));
+        let blocks = waiting.len().div_ceil(most);
+        let width = waiting.len().div_ceil(blocks);
+        // Queues run from the highest modulus down.
         let below = (waiting & Basis::first(modulus.0 + 1)).iter().rev();
         let above = (waiting - Basis::first(modulus.0 + 1)).iter();
         let block: Basis = below.chain(above).take(width).collect();
-        self.step(conversion, block);
+        self.compute_waiting(conversion, block);
+        // The ops right after the conversion that finish each of its limbs.
         let continues = |&index: &usize| match self.body[Value::new(index)] {
             Op::AddConst { x, .. } | Op::Ntt { x } => x.index() + 1 == index,
             _ => false,
@@ -210,11 +214,13 @@ impl<F: FnMut(Value, Basis)> Order<'_, F> {
         let first = conversion.index() + 1;
         let chain = first..first + (first..self.body.len()).take_while(continues).count();
         for limb in block.iter().rev() {
-            chain.clone().for_each(|index| self.step(Value::new(index), Basis::only(limb)));
+            chain
+                .clone()
+                .for_each(|index| self.compute_waiting(Value::new(index), Basis::only(limb)));
         }
     }
 
-    fn step(&mut self, value: Value, limbs: Basis) {
+    fn compute_waiting(&mut self, value: Value, limbs: Basis) {
         let waiting = &mut self.waiting[value.index()];
         let limbs = limbs & *waiting;
         if !limbs.is_empty() {

@@ -4,12 +4,13 @@ use std::ops::{Index, IndexMut};
 
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{EntityRef, entity_impl};
-use f1c_dialects::f1::{self, F1};
+use f1c_dialects::f1::{self, F1, Scheduled};
 use f1c_dialects::mem::{Mem, Op};
 use f1c_dialects::{Body, Value};
-use f1c_target::isa::{Reg, Slot};
+use f1c_target::isa::{MAX_OPERANDS, Opcode, Reg, Slot};
 
-use crate::schedule::machine::{Cycle, Machine, unit_kind};
+use super::scratchpad::Access;
+use crate::schedule::machine::{Cycle, Machine};
 
 /// A step, and the copy of a value that it writes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,8 +24,12 @@ pub enum Action {
     Fill,
     Spill,
     Move,
-    Compute,
+    Compute(Opcode),
 }
+
+/// For each operand of a step, the step that wrote it. The rest are unused.
+pub type Sources = [StepId; MAX_OPERANDS];
+pub const NO_SOURCES: Sources = [StepId(0); MAX_OPERANDS];
 
 /// An instruction. Its operands are the steps that wrote them, so a place is named only once.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +37,7 @@ pub struct Step {
     pub action: Action,
     /// The op that it carries out, or for which it carries a value.
     pub op: Value,
-    pub sources: [StepId; 2],
+    pub sources: Sources,
     pub unit: u16,
     /// The cluster or the bank that it writes to.
     pub place: u16,
@@ -46,12 +51,12 @@ pub struct Step {
     /// The last step before it that put the same value in a register.
     pub previous: PackedOption<StepId>,
 }
-const _: () = assert!(size_of::<Step>() == 40);
+const _: () = assert!(size_of::<Step>() == 32 + size_of::<Sources>().next_multiple_of(8));
 
 impl Step {
     /// A step that reads nothing on chip.
     pub fn new(action: Action, op: Value, place: u16, landing: Cycle) -> Self {
-        let (sources, previous) = ([StepId(0); 2], None.into());
+        let (sources, previous) = (NO_SOURCES, None.into());
         let (unit, index, reads) = (0, 0, 0);
         Self {
             action,
@@ -67,6 +72,26 @@ impl Step {
         }
     }
 
+    /// The same step, as a copy of what `source` wrote.
+    pub fn of(mut self, source: StepId) -> Self {
+        self.sources[0] = source;
+        self
+    }
+
+    pub fn issue_cycle(&self, machine: &Machine) -> Cycle {
+        let latency = match self.action {
+            Action::Load | Action::Store => machine.memory_latency,
+            Action::Fill | Action::Spill | Action::Move => machine.crossbar_latency,
+            Action::Compute(opcode) => machine.latency(opcode),
+        };
+        self.landing - latency
+    }
+
+    /// How a load or a spill enters its bank.
+    pub fn access(&self) -> Access {
+        if self.action == Action::Load { Access::Memory } else { Access::Spill }
+    }
+
     pub fn slot(&self) -> Slot {
         Slot { bank: self.place, index: self.index }
     }
@@ -76,7 +101,7 @@ impl Step {
     }
 
     fn writes_register(&self) -> bool {
-        matches!(self.action, Action::Fill | Action::Move | Action::Compute)
+        matches!(self.action, Action::Fill | Action::Move | Action::Compute(_))
     }
 }
 
@@ -140,35 +165,21 @@ impl Draft {
     }
 
     fn instruction(&self, step: &Step, op: Op, machine: &Machine) -> f1::Op {
-        let cycle = step.landing
-            - match step.action {
-                Action::Load | Action::Store => machine.memory_latency,
-                Action::Fill | Action::Spill | Action::Move => machine.crossbar_latency,
-                Action::Compute => unit_kind(&op).map_or(0, |kind| machine.units(kind).latency),
-            };
-        let (unit, dst, source) = (step.unit, step.reg(), &self[step.sources[0]]);
-        let (a, b) = (source.reg(), self[step.sources[1]].reg());
+        let (cycle, unit, dst) = (step.issue_cycle(machine), step.unit, step.reg());
+        let source = &self[step.sources[0]];
         match (step.action, op) {
             (Action::Fill, _) => f1::Op::Fill { cycle, dst, src: source.slot() },
-            (Action::Spill, _) => f1::Op::Spill { cycle, dst: step.slot(), src: a },
-            (Action::Move, _) => f1::Op::Move { cycle, dst, src: a },
+            (Action::Spill, _) => f1::Op::Spill { cycle, dst: step.slot(), src: source.reg() },
+            (Action::Move, _) => f1::Op::Move { cycle, dst, src: source.reg() },
             (_, Op::Load { vector }) => f1::Op::Load { cycle, unit, dst: step.slot(), src: vector },
             (_, Op::Store { vector, .. }) => {
                 f1::Op::Store { cycle, unit, dst: vector, src: source.slot() }
             }
-            (_, Op::Add { modulus, .. }) => f1::Op::Add { cycle, unit, modulus, dst, a, b },
-            (_, Op::Sub { modulus, .. }) => f1::Op::Sub { cycle, unit, modulus, dst, a, b },
-            (_, Op::Mul { modulus, .. }) => f1::Op::Mul { cycle, unit, modulus, dst, a, b },
-            (_, Op::AddImm { modulus, imm, .. }) => {
-                f1::Op::AddImm { cycle, unit, modulus, dst, a, imm }
-            }
-            (_, Op::MulImm { modulus, imm, .. }) => {
-                f1::Op::MulImm { cycle, unit, modulus, dst, a, imm }
-            }
-            (_, Op::Ntt { modulus, .. }) => f1::Op::Ntt { cycle, unit, modulus, dst, a },
-            (_, Op::Intt { modulus, .. }) => f1::Op::Intt { cycle, unit, modulus, dst, a },
-            (_, Op::Aut { modulus, domain, galois, .. }) => {
-                f1::Op::Aut { cycle, unit, modulus, domain, dst, a, galois }
+            (_, Op::Compute(compute)) => {
+                let mut sources = step.sources.into_iter();
+                let compute =
+                    compute.map(|_| self[sources.next().expect("it is an operand")].reg());
+                f1::Op::Compute(Scheduled { cycle, unit, dst, compute })
             }
         }
     }

@@ -6,7 +6,7 @@
 use f1c_dialects::Value;
 
 use super::draft::StepId;
-use super::timeline::{Timeline, count_down, count_up};
+use super::timeline::{Span, Timeline, count_down, count_up};
 use crate::schedule::machine::{Cycle, Machine};
 
 /// A replica whose last read is not yet placed.
@@ -20,8 +20,8 @@ pub struct Open {
     pub op: Value,
     /// Greater for a replica that was opened later.
     pub serial: u64,
-    /// Whether it is a bet on a short life: there was room for it only for a while.
-    pub is_bet: bool,
+    /// Whether there was room for it only for a while, since it should die soon.
+    pub is_speculative: bool,
 }
 
 /// The use of one register file.
@@ -76,15 +76,24 @@ impl Registers {
         }
     }
 
-    /// The last cycle in `from..to` that lacks room for `needed` replicas, beside the closed ones
-    /// and those open ones for which `counts` holds.
+    /// The last cycle in `span` that lacks room for `needed` more replicas.
     #[inline]
-    pub fn last_full(
+    pub fn last_full(&self, span: Span, needed: usize) -> Option<Cycle> {
+        self.last_full_among(span, needed, |_| true)
+    }
+
+    /// The same, beside the closed replicas and only those open ones for which `counts` holds.
+    #[inline]
+    pub fn last_full_among(
         &self,
-        (from, mut to): (Cycle, Cycle),
+        (from, mut to): Span,
         needed: usize,
         counts: impl Fn(&Open) -> bool,
     ) -> Option<Cycle> {
+        if from >= to {
+            return None;
+        }
+        // Going back in time, one register fewer is taken at the start of each open replica.
         let mut taken = needed + self.open.iter().filter(|open| counts(open)).count();
         let starts = self.open.iter().rev().filter(|open| counts(open)).map(|open| open.from);
         for start in starts.chain([0]).map(|start| start.max(from)) {

@@ -3,20 +3,20 @@
 use f1c_dialects::Value;
 
 use super::cluster::Port;
-use super::draft::{Action, Step, StepId};
-use super::placer::Placer;
+use super::draft::StepId;
+use super::schedule::Schedule;
 use super::scratchpad::Access;
-use super::timeline::{Comb, first_clear_before};
+use super::strategy::Strategy;
+use super::timeline::{Periodic, Span, first_clear_before};
 use crate::schedule::machine::Cycle;
 
-/// The latest replicas of a value that are tried as its source.
-const RECENT_REPLICAS: usize = 16;
-
 /// While this many registers are free, an operand comes early and leaves the port to later ones.
-const PLENTY: usize = 5;
+/// With fewer, of F1's 8, it would take one that the instructions before its reader need.
+const FREE_REGISTERS_FOR_PREFETCH: usize = 5;
 
-/// The cycles `.0` up to, but not including, `.1`.
-pub type Span = (Cycle, Cycle);
+/// A search forward doubles its span after this many without a route, so that a long wait takes
+/// few steps and a short one still finds the earliest kind of route.
+const MISSES_PER_DOUBLING: u32 = 4;
 
 /// A fill's issue cycle, and the bank in which the value must lie.
 #[derive(Clone, Copy)]
@@ -52,62 +52,82 @@ impl Route {
     }
 }
 
-impl Placer<'_> {
-    /// The replicas of `value`, latest first: a few if the scratchpad has it, and else all.
+/// Searches a schedule for routes.
+pub struct Router<'a> {
+    pub schedule: &'a Schedule<'a>,
+    pub strategy: &'a Strategy,
+    /// If set, fills start only at multiples of this period.
+    pub fill_alignment: Option<Periodic>,
+}
+
+impl Router<'_> {
+    /// A closed replica of `value` in `cluster` that is recent enough to be read again at `cycle`.
     #[inline]
-    pub fn replicas(&self, value: Value) -> impl Iterator<Item = (StepId, &Step)> {
-        let live = &self.values[value];
-        let ids =
-            std::iter::successors(live.replica.expand(), |&id| self.draft[id].previous.expand());
-        let count = if live.banked.is_some() { RECENT_REPLICAS } else { usize::MAX };
-        ids.take(count).map(|id| (id, &self.draft[id]))
+    pub fn reusable(&self, value: Value, cluster: usize, cycle: Cycle) -> Option<StepId> {
+        let (id, _) = self.schedule.replicas_of(value).find(|(_, replica)| {
+            usize::from(replica.place) == cluster
+                && replica.last_read + self.strategy.reuse_cycles >= cycle
+        })?;
+        Some(id)
     }
 
     /// A route on which `value` lands in `cluster` in time for `wanted`, or else as soon as may be.
-    /// It takes a register from then on, so it comes late unless there are plenty. It needs room
-    /// for `lifetime`.
+    /// It needs a register from its landing to `lifetime` after its use.
     pub fn route(&self, value: Value, cluster: usize, wanted: Cycle, lifetime: Cycle) -> Route {
-        let (latency, stream) = (self.machine.crossbar_latency, self.machine.stream);
-        let full = |from, until: Cycle| {
-            self.registers[cluster].last_full((from, until.saturating_add(lifetime)), 1, |_| true)
-        };
-        let ready = self.values[value].ready.expect("its op is placed");
-        let soonest = wanted.saturating_sub(self.strategy.lead).max(ready + latency);
-        let soonest = full(soonest, wanted).map_or(soonest, |cycle| cycle + 1);
-        let crowded = self.registers[cluster].last_full((soonest, wanted + 1), PLENTY, |_| true);
-        let early = (crowded.map_or(soonest, |cycle| cycle + 1), wanted + 1);
-        if early.0 < early.1
-            && let Some(route) = self.direct(value, cluster, (early.0 - latency, early.1 - latency))
-        {
-            return route;
-        }
-        let span = |back: Cycle| {
-            let end = (wanted + 1).checked_sub(back * stream).filter(|&end| end > soonest)?;
-            Some((end.saturating_sub(stream).max(soonest) - latency, end - latency))
-        };
-        for back in 0..Cycle::MAX {
-            // A relay takes three ports, so a direct route may come a stream's length earlier.
-            let Some(relay_span) = span(back.saturating_sub(1)) else { break };
-            let direct = span(back).and_then(|span| self.direct(value, cluster, span));
-            let relay = || self.relay(value, cluster, relay_span);
-            if let Some(route) = direct.or_else(|| (back > 0).then(relay)?) {
-                return route;
+        let (latency, registers) =
+            (self.schedule.machine.crossbar_latency, &self.schedule.replicas[cluster]);
+        let first_landing = self.schedule.values[value].ready.expect("its op is placed") + latency;
+        let soonest = wanted.saturating_sub(self.strategy.prefetch_cycles).max(first_landing);
+        let full = registers.last_full((soonest, wanted.saturating_add(lifetime)), 1);
+        let in_time = (full.map_or(soonest, |cycle| cycle + 1), wanted + 1);
+        self.prefetch(value, cluster, in_time)
+            .or_else(|| self.just_in_time(value, cluster, in_time))
+            .unwrap_or_else(|| self.late(value, cluster, first_landing.max(wanted + 1), lifetime))
+    }
+
+    /// The first direct route that lands within a span, and after which many registers stay free.
+    fn prefetch(&self, value: Value, cluster: usize, (from, to): Span) -> Option<Route> {
+        let (latency, registers) =
+            (self.schedule.machine.crossbar_latency, &self.schedule.replicas[cluster]);
+        let scarce = registers.last_full((from, to), FREE_REGISTERS_FOR_PREFETCH);
+        let from = scarce.map_or(from, |cycle| cycle + 1);
+        if from < to { self.direct(value, cluster, (from - latency, to - latency)) } else { None }
+    }
+
+    /// A route that lands late within a span. The search goes back a stream's length at a time.
+    fn just_in_time(&self, value: Value, cluster: usize, (from, mut to): Span) -> Option<Route> {
+        let (latency, stream) =
+            (self.schedule.machine.crossbar_latency, self.schedule.machine.stream);
+        // A relay takes three ports, so a direct route may come a stream's length earlier.
+        let mut later = None;
+        while to > from {
+            let start = to.saturating_sub(stream).max(from);
+            let issues = (start - latency, to - latency);
+            let relay = || self.relay(value, cluster, later?);
+            if let Some(route) = self.direct(value, cluster, issues).or_else(relay) {
+                return Some(route);
             }
+            (later, to) = (Some(issues), start);
         }
-        let mut from = (wanted + 1).max(ready + latency) - latency;
-        let mut misses = 0;
+        self.relay(value, cluster, later?)
+    }
+
+    /// The first route that lands from `landing` on, and then has a register for `lifetime`.
+    fn late(&self, value: Value, cluster: usize, landing: Cycle, lifetime: Cycle) -> Route {
+        let (latency, stream) =
+            (self.schedule.machine.crossbar_latency, self.schedule.machine.stream);
+        let (mut from, mut misses) = (landing - latency, 0);
         loop {
-            // The spans grow, so that a long wait takes few steps.
-            let span = (from, from + (stream << (misses / 4)));
-            let route =
-                self.direct(value, cluster, span).or_else(|| self.relay(value, cluster, span));
-            let Some(route) = route else {
+            let span = (from, from + (stream << (misses / MISSES_PER_DOUBLING)));
+            let relay = || self.relay(value, cluster, span);
+            let Some(route) = self.direct(value, cluster, span).or_else(relay) else {
                 (from, misses) = (span.1, misses + 1);
                 continue;
             };
             let landing = route.cycle() + latency;
-            match full(landing, landing) {
-                Some(cycle) => from = cycle + 1 - latency,
+            let life = (landing, landing.saturating_add(lifetime));
+            match self.schedule.replicas[cluster].last_full(life, 1) {
+                Some(full) => from = full + 1 - latency,
                 None => return route,
             }
         }
@@ -116,56 +136,58 @@ impl Placer<'_> {
     /// A move or a fill that issues within `span`. A move is worth some delay, since it leaves the
     /// fill port and a bank to others.
     fn direct(&self, value: Value, cluster: usize, span: Span) -> Option<Route> {
-        let (target, latency) = (&self.clusters[cluster], self.machine.crossbar_latency);
-        let span = (span.0.max(target.floor()), span.1);
-        let fill = || {
-            let taken = |cycle| target.port_taken(Port::Fill, latency, cycle);
-            self.find_fill(value, span, taken).map(Route::Fill)
-        };
+        let (target, latency) =
+            (&self.schedule.clusters[cluster], self.schedule.machine.crossbar_latency);
+        let span = (span.0.max(target.earliest()), span.1);
+        let blocked = |cycle| target.port_blocked(Port::Fill, latency, cycle);
+        let fill = || self.find_fill(value, span, blocked).map(Route::Fill);
         self.find_move(value, cluster, span).or_else(fill)
     }
 
-    /// The first fill within `span` at a cycle that is not `taken`.
+    /// The first fill within `span` at a cycle that is not `blocked`.
     #[inline]
-    fn find_fill(&self, value: Value, span: Span, taken: impl Fn(Cycle) -> u64) -> Option<Fill> {
-        let banked = &self.draft[self.values[value].banked.expand()?];
-        let taken = |cycle| self.off_beat(cycle) | taken(cycle);
-        let from = span.0.max(banked.landing).max(self.scratchpad.floor(banked.place));
-        let from = first_clear_before(from, span.1, taken)?;
-        let here = |cycle| taken(cycle) | self.scratchpad.taken(banked.place, Access::Fill, cycle);
-        let own = first_clear_before(from, span.1, here);
-        let elsewhere = self.strategy.rebank_gain.filter(|_| banked.reads == 0).and_then(|gain| {
-            let limit = own.map_or(span.1, |cycle| cycle.saturating_sub(gain));
-            self.scratchpad.find_better_bank(access(banked), banked.landing, (from, limit), taken)
+    fn find_fill(&self, value: Value, span: Span, blocked: impl Fn(Cycle) -> u64) -> Option<Fill> {
+        let Schedule { draft, values, scratchpad, .. } = self.schedule;
+        let write = &draft[values[value].in_scratchpad.expand()?];
+        let unaligned = |cycle| self.fill_alignment.map_or(0, |starts| !starts.window(0, cycle));
+        let blocked = |cycle| unaligned(cycle) | blocked(cycle);
+        let from = span.0.max(write.landing).max(scratchpad.earliest(write.place));
+        let from = first_clear_before(from, span.1, blocked)?;
+        let in_own_bank = first_clear_before(from, span.1, |cycle| {
+            blocked(cycle) | scratchpad.blocked(write.place, Access::Fill, cycle)
         });
-        let (cycle, bank) = elsewhere.or(own.map(|cycle| (cycle, banked.place)))?;
-        Some(Fill { cycle, bank })
+        // Until its first read, a value can still be written to another bank.
+        if let Some(gain) = self.strategy.bank_change_gain.filter(|_| write.reads == 0) {
+            let sooner = (from, in_own_bank.map_or(span.1, |cycle| cycle.saturating_sub(gain)));
+            let better =
+                scratchpad.find_better_bank(write.access(), write.landing, sooner, blocked);
+            if let Some((cycle, bank)) = better {
+                return Some(Fill { cycle, bank });
+            }
+        }
+        in_own_bank.map(|cycle| Fill { cycle, bank: write.place })
     }
 
     /// The first move within `span` out of a register that holds `value`, or could keep it so long.
     fn find_move(&self, value: Value, to: usize, (from, mut limit): Span) -> Option<Route> {
-        let hold = self.strategy.hold?;
-        let (target, latency) = (&self.clusters[to], self.machine.crossbar_latency);
+        let Schedule { machine, clusters, replicas, .. } = self.schedule;
+        let keep_cycles = self.strategy.move_cycles?;
         let mut best = None;
-        for (id, replica) in self.replicas(value) {
+        for (id, replica) in self.schedule.replicas_of(value) {
             let cluster = usize::from(replica.place);
-            let (source, registers) = (&self.clusters[cluster], &self.registers[cluster]);
+            if cluster == to || replica.landing >= limit {
+                continue;
+            }
+            let (source, registers) = (&clusters[cluster], &replicas[cluster]);
             let is_open = registers.find(value).is_some_and(|open| open.step == id);
-            let until = if is_open { limit } else { limit.min(replica.last_read + hold) };
-            let start = from.max(replica.landing).max(source.floor());
-            let taken = |cycle| {
-                source.port_taken(Port::MoveOut, 0, cycle)
-                    | target.port_taken(Port::MoveIn, latency, cycle)
+            let until = if is_open { limit } else { limit.min(replica.last_read + keep_cycles) };
+            let start = from.max(replica.landing).max(source.earliest());
+            let blocked = |cycle| {
+                source.port_blocked(Port::MoveOut, 0, cycle)
+                    | clusters[to].port_blocked(Port::MoveIn, machine.crossbar_latency, cycle)
             };
-            let has_room = |&cycle: &Cycle| {
-                is_open
-                    || registers
-                        .last_full((replica.last_read + 1, cycle + 1), 1, |_| true)
-                        .is_none()
-            };
-            if cluster != to
-                && let Some(cycle) = first_clear_before(start, until, taken).filter(has_room)
-            {
+            let Some(cycle) = first_clear_before(start, until, blocked) else { continue };
+            if is_open || registers.last_full((replica.last_read + 1, cycle + 1), 1).is_none() {
                 (best, limit) = (Some(Route::Move { cycle, source: id }), cycle);
             }
         }
@@ -177,42 +199,34 @@ impl Placer<'_> {
         if !self.strategy.relays {
             return None;
         }
-        let (target, machine) = (&self.clusters[to], self.machine);
-        let (latency, stream) = (machine.crossbar_latency, machine.stream);
-        // The move has its choice of the register banks that the fill does not use.
-        let (bank, pause) = (Comb::new(machine.register_banks), machine.register_banks);
-        let fills = (
-            span.0.saturating_sub(latency + pause).max(target.floor()),
-            span.1.saturating_sub(latency + 1),
-        );
-        let fill = self.find_fill(value, fills, |cycle| {
-            target.port_busy(Port::MoveIn, cycle + latency + 2 * pause)
-        })?;
+        let Schedule { machine, clusters, replicas, clocks, .. } = self.schedule;
+        let (target, latency) = (&clusters[to], machine.crossbar_latency);
+        // A pause of one cycle for each register bank lets the move choose a bank that is free.
+        let pause = machine.register_banks;
+        let first_fill = span.0.saturating_sub(latency + pause).max(target.earliest());
+        let fills = (first_fill, span.1.saturating_sub(latency + 1));
+        let target_busy = |cycle| target.port_busy(Port::MoveIn, cycle + latency + 2 * pause);
+        let fill = self.find_fill(value, fills, target_busy)?;
+
+        // The value takes a register of the other cluster, so it moves on within half a stream.
         let landing = fill.cycle + latency;
-        let (from, limit) = (landing.max(span.0), span.1.min(landing + stream / 2 + pause));
-        let blocked =
-            |cycle| target.port_taken(Port::MoveIn, latency, cycle) | bank.window(landing, cycle);
-        let from = first_clear_before(from, limit, blocked)?;
+        let limit = span.1.min(landing + machine.stream / 2 + pause);
+        let blocked = |cycle| {
+            let in_bank_of_fill = target.register_bank.window(landing, cycle);
+            in_bank_of_fill | target.port_blocked(Port::MoveIn, latency, cycle)
+        };
+        let from = first_clear_before(landing.max(span.0), limit, blocked)?;
+        let Strategy { own_port_before, own_port_after, .. } = *self.strategy;
         (to + 1..machine.clusters).chain(0..to).find_map(|via| {
-            let (helper, clock) = (&self.clusters[via], self.clocks[via]);
-            let is_wanted = (clock.saturating_sub(self.strategy.relay_margin)
-                ..clock + self.strategy.relay_idle)
-                .contains(&fill.cycle);
-            if is_wanted
-                || fill.cycle < helper.floor()
-                || helper.port_taken(Port::Fill, latency, fill.cycle) & 1 == 1
-            {
+            let (other, clock) = (&clusters[via], clocks[via]);
+            let needs_own_port = clock.saturating_sub(own_port_before)..clock + own_port_after;
+            if needs_own_port.contains(&fill.cycle) || !other.can_fill(latency, fill.cycle) {
                 return None;
             }
-            let taken = |cycle| blocked(cycle) | helper.port_taken(Port::MoveOut, 0, cycle);
-            let cycle = first_clear_before(from, limit, taken)?;
-            let full = self.registers[via].last_full((landing, cycle + 1), 1, |_| true);
+            let blocked = |cycle| blocked(cycle) | other.port_blocked(Port::MoveOut, 0, cycle);
+            let cycle = first_clear_before(from, limit, blocked)?;
+            let full = replicas[via].last_full((landing, cycle + 1), 1);
             full.is_none().then_some(Route::Relay { fill, via, cycle })
         })
     }
-}
-
-/// How the write of `step` enters its bank.
-pub fn access(step: &Step) -> Access {
-    if step.action == Action::Load { Access::Memory } else { Access::Spill }
 }

@@ -9,7 +9,12 @@ use super::timeline::{PORT_PLANES, Timeline, first_clear, first_clear_before};
 use crate::schedule::machine::{Cycle, Machine};
 
 /// For how many streams' time a gap on a channel stays open behind a transfer that had to wait.
-const LOOK_BACK: Cycle = 64;
+/// Older gaps are given up, which bounds the search.
+const CHANNEL_LOOK_BACK: Cycle = 64;
+
+/// The least and the most streams' time for which reservations are remembered. The first covers
+/// the clusters' own history, and the second bounds the memory that a huge scratchpad takes.
+const HISTORY_STREAMS: (usize, usize) = (256, 8192);
 
 /// Why a stream enters or leaves a bank. Each has a port to itself if the bank allows three
 /// streams. With two, `Spill` and `Memory` share one, since both can choose their bank.
@@ -20,9 +25,11 @@ pub enum Access {
     Memory,
 }
 
+const ACCESSES: usize = 3;
+
 /// A slot that a write has taken, and since when it had been free.
 #[derive(Clone, Copy, Debug)]
-pub struct Lease {
+pub struct TakenSlot {
     pub slot: Slot,
     pub free_from: Cycle,
 }
@@ -47,7 +54,7 @@ pub struct Scratchpad {
     banks: Vec<Bank>,
     channels: Vec<Channel>,
     /// The bank that each kind of write tries first.
-    next_bank: [usize; 3],
+    next_bank: [usize; ACCESSES],
     last_port: usize,
     stream: Cycle,
     memory_latency: Cycle,
@@ -56,16 +63,17 @@ pub struct Scratchpad {
 impl Scratchpad {
     pub fn new(machine: &Machine) -> Self {
         // Loads can run ahead of everything else by as long as it takes to fill every slot.
-        let streams = (2 * machine.slots() / machine.channels).clamp(256, 8192) as Cycle;
+        let streams = 2 * machine.slots() / machine.channels;
+        let streams = streams.clamp(HISTORY_STREAMS.0, HISTORY_STREAMS.1) as Cycle;
         let history = streams * machine.stream + 2 * machine.memory_latency;
-        let ports = machine.bank_streams.min(3);
+        let ports = machine.bank_streams.min(ACCESSES);
         let free = (0..machine.bank_slots).rev().map(|index| (0, index as u16)).collect();
         let channel = Channel { timeline: Timeline::new(PORT_PLANES, history), cursor: 0 };
         let bank = Bank { timeline: Timeline::new(ports * PORT_PLANES, history), free };
         Self {
             banks: vec![bank; machine.banks],
             channels: vec![channel; machine.channels],
-            next_bank: [0; 3],
+            next_bank: [0; ACCESSES],
             last_port: ports - 1,
             stream: machine.stream,
             memory_latency: machine.memory_latency,
@@ -73,8 +81,8 @@ impl Scratchpad {
     }
 
     /// The earliest cycle at which `bank` may still be reserved.
-    pub fn floor(&self, bank: u16) -> Cycle {
-        self.banks[usize::from(bank)].timeline.floor()
+    pub fn earliest(&self, bank: u16) -> Cycle {
+        self.banks[usize::from(bank)].timeline.earliest()
     }
 
     fn plane(&self, access: Access) -> usize {
@@ -83,7 +91,7 @@ impl Scratchpad {
 
     /// The cycles from `from` on at which a stream could not start in `bank`.
     #[inline]
-    pub fn taken(&self, bank: u16, access: Access, from: Cycle) -> u64 {
+    pub fn blocked(&self, bank: u16, access: Access, from: Cycle) -> u64 {
         self.banks[usize::from(bank)].timeline.window(self.plane(access), from)
     }
 
@@ -104,7 +112,7 @@ impl Scratchpad {
         free.insert(free.partition_point(|entry| entry.0 <= cycle), (cycle, slot.index));
     }
 
-    /// Finds the earliest issue from `from` on, at a cycle not `taken`, for a write that lands
+    /// Finds the earliest issue from `from` on, at a cycle not `blocked`, for a write that lands
     /// `latency` later. Banks take turns, so that vectors that are read together lie apart.
     #[inline]
     pub fn find_write(
@@ -112,17 +120,17 @@ impl Scratchpad {
         access: Access,
         latency: Cycle,
         from: Cycle,
-        taken: impl Fn(Cycle) -> u64,
+        blocked: impl Fn(Cycle) -> u64,
     ) -> (Cycle, u16) {
-        let from = first_clear(from, &taken);
+        let from = first_clear(from, &blocked);
         let first = self.next_bank[access as usize];
         let mut best = (Cycle::MAX, 0);
         for bank in (first..self.banks.len()).chain(0..first).map(|bank| bank as u16) {
             let free = &self.banks[usize::from(bank)].free;
             let Some(&(free_from, _)) = free.front() else { continue };
-            let start = from.max(free_from.max(self.floor(bank)).saturating_sub(latency));
-            let taken = |cycle| taken(cycle) | self.taken(bank, access, cycle + latency);
-            if let Some(cycle) = first_clear_before(start, best.0, taken) {
+            let start = from.max(free_from.max(self.earliest(bank)).saturating_sub(latency));
+            let blocked = |cycle| blocked(cycle) | self.blocked(bank, access, cycle + latency);
+            if let Some(cycle) = first_clear_before(start, best.0, blocked) {
                 best = (cycle, bank);
             }
             if best.0 == from {
@@ -135,38 +143,40 @@ impl Scratchpad {
 
     /// Reserves a write that [`Self::find_write`] found. It takes the slot that was freed last,
     /// which leaves those that have long been free to the loads that can run far ahead.
-    pub fn write(&mut self, bank: u16, access: Access, landing: Cycle) -> Lease {
+    pub fn write(&mut self, bank: u16, access: Access, landing: Cycle) -> TakenSlot {
         self.reserve(bank, access, landing);
         self.next_bank[access as usize] = (usize::from(bank) + 1) % self.banks.len();
         let free = &mut self.banks[usize::from(bank)].free;
         let usable = free.partition_point(|entry| entry.0 <= landing);
         let (free_from, index) = free.remove(usable - 1).expect("the write waited for a slot");
-        Lease { slot: Slot { bank, index }, free_from }
+        TakenSlot { slot: Slot { bank, index }, free_from }
     }
 
     /// Of the banks where a write could have landed at `landing`, the one that can start a fill
-    /// first in `from..limit`, at a cycle not `taken`.
+    /// first in `from..limit`, at a cycle not `blocked`.
     pub fn find_better_bank(
         &self,
         access: Access,
         landing: Cycle,
         (from, mut limit): (Cycle, Cycle),
-        taken: impl Fn(Cycle) -> u64,
+        blocked: impl Fn(Cycle) -> u64,
     ) -> Option<(Cycle, u16)> {
         let shares_port = self.last_port == 0;
         let from = from.max(landing + if shares_port { self.stream } else { 0 });
-        let from = first_clear_before(from, limit, &taken)?;
+        let from = first_clear_before(from, limit, &blocked)?;
         let first = self.next_bank[access as usize];
         let mut best = None;
         for bank in (first..self.banks.len()).chain(0..first).map(|bank| bank as u16) {
-            let has_slot =
-                self.banks[usize::from(bank)].free.front().is_some_and(|f| f.0 <= landing);
-            if !has_slot || landing < self.floor(bank) || self.taken(bank, access, landing) & 1 == 1
+            let Bank { timeline, free } = &self.banks[usize::from(bank)];
+            let has_slot = free.front().is_some_and(|&(free_from, _)| free_from <= landing);
+            if !has_slot
+                || landing < timeline.earliest()
+                || timeline.holds(self.plane(access), landing)
             {
                 continue;
             }
-            let taken = |cycle| taken(cycle) | self.taken(bank, Access::Fill, cycle);
-            if let Some(cycle) = first_clear_before(from, limit, taken) {
+            let blocked = |cycle| blocked(cycle) | self.blocked(bank, Access::Fill, cycle);
+            if let Some(cycle) = first_clear_before(from, limit, blocked) {
                 (best, limit) = (Some((cycle, bank)), cycle);
             }
             if limit == from {
@@ -177,14 +187,14 @@ impl Scratchpad {
     }
 
     /// Reserves the earliest load of a vector that may be read from `from` on.
-    pub fn load(&mut self, from: Cycle) -> (Cycle, u16, Lease) {
+    pub fn load(&mut self, from: Cycle) -> (Cycle, u16, TakenSlot) {
         let (index, start) = self.first_channel(from, 0);
         let timeline = &self.channels[index].timeline;
-        let taken = |cycle| timeline.window(0, cycle);
-        let (cycle, bank) = self.find_write(Access::Memory, self.memory_latency, start, taken);
+        let blocked = |cycle| timeline.window(0, cycle);
+        let (cycle, bank) = self.find_write(Access::Memory, self.memory_latency, start, blocked);
         let channel = &mut self.channels[index];
         channel.timeline.reserve(0, cycle, self.stream);
-        let skipped = if from <= channel.cursor { 0 } else { LOOK_BACK * self.stream };
+        let skipped = if from <= channel.cursor { 0 } else { CHANNEL_LOOK_BACK * self.stream };
         channel.cursor = channel.cursor.max(cycle.saturating_sub(skipped));
         (cycle, index as u16, self.write(bank, Access::Memory, cycle + self.memory_latency))
     }
@@ -192,11 +202,11 @@ impl Scratchpad {
     /// Reserves the earliest store out of `bank` from `from` on.
     pub fn store(&mut self, bank: u16, from: Cycle) -> (Cycle, u16) {
         let (index, start) =
-            self.first_channel(from.max(self.floor(bank)), LOOK_BACK * self.stream);
+            self.first_channel(from.max(self.earliest(bank)), CHANNEL_LOOK_BACK * self.stream);
         let timeline = &self.channels[index].timeline;
         let first = |access| {
-            let taken = |cycle| timeline.window(0, cycle) | self.taken(bank, access, cycle);
-            (first_clear(start, taken), access)
+            let blocked = |cycle| timeline.window(0, cycle) | self.blocked(bank, access, cycle);
+            (first_clear(start, blocked), access)
         };
         // On the port of the fills, a store can chain to the spill that feeds it.
         let (cycle, access) =
@@ -209,7 +219,7 @@ impl Scratchpad {
     /// The channel that is free first from `from` on, and when.
     fn first_channel(&self, from: Cycle, look_back: Cycle) -> (usize, Cycle) {
         let free = |Channel { timeline, cursor }: &Channel| {
-            let from = from.max(cursor.saturating_sub(look_back)).max(timeline.floor());
+            let from = from.max(cursor.saturating_sub(look_back)).max(timeline.earliest());
             first_clear(from, |cycle| timeline.window(0, cycle))
         };
         let starts = self.channels.iter().map(free).enumerate();

@@ -1,55 +1,65 @@
 //! The tunable choices of the cycle scheduler. None affects whether a schedule is right.
 
-use super::tasks::Limit;
 use crate::Context;
 use crate::schedule::machine::{Cycle, Machine};
 
 pub const FORWARD: &str = "forward-operands";
 pub const RELAY: &str = "relay-fills";
-pub const REBANK: &str = "late-banks";
+pub const LATE_BANKS: &str = "late-banks";
 pub const SPREAD: &str = "spread-tasks";
 pub const SEARCH: &str = "search-schedules";
 
-/// One way to schedule.
+/// One way to schedule. Each field says what it trades; the values were found by measurement.
 #[derive(Clone, Copy, Debug)]
 pub struct Strategy {
-    pub limit: Limit,
+    /// Long tasks move less data, and short ones use more clusters.
+    pub max_task_ops: u32,
     /// Whether the task on the longest path goes first, and not the oldest.
-    pub by_height: bool,
-    /// The expected time from one operand of a task to the next.
+    pub longest_path_first: bool,
+    /// The expected time from one operand of a task to the next. A fill takes a stream, but some
+    /// operands need none.
     pub operand_interval: Cycle,
-    /// A task that can start this soon competes with those that can start now.
-    pub foresight: Cycle,
-    /// How long a task waits for a cluster, for each operand that the cluster holds.
+    /// A task that can start this soon competes with those that can start now. More keeps closer
+    /// to the program's order, and leaves more clusters waiting.
+    pub look_ahead: Cycle,
+    /// How long a task waits for a cluster, for each operand that the cluster holds: the time of
+    /// the fill that this saves.
     pub affinity: Cycle,
-    /// How long before its cluster's clock an instruction may issue.
+    /// How long before its cluster's clock an instruction may issue. More fills older gaps, and
+    /// takes longer to search.
     pub look_back: Cycle,
-    /// A replica is a bet if the task is done with it at once, or within this many ops.
-    pub bet_ops: u32,
-    /// For how long a bet needs room.
-    pub bet_cycles: Cycle,
-    /// A value that is in the scratchpad stays open for a use at most this many ops away.
+    /// A replica is speculative if the task is done with it at once, or within this many ops.
+    pub speculation_ops: u32,
+    /// For how long a speculative replica needs room. Less packs the registers more tightly, and
+    /// backtracks more often.
+    pub speculation_cycles: Cycle,
+    /// A value that is in the scratchpad keeps its register for a use at most this many ops away.
+    /// For a later one, another fill is cheaper than the register.
     pub keep_ops: u32,
-    /// How long before its use an operand may land.
-    pub lead: Cycle,
-    /// How long after its last read a closed replica may be read again in its cluster.
-    pub linger: Cycle,
-    /// The same for a move; none forbids moves.
-    pub hold: Option<Cycle>,
+    /// How long before its use an operand may land. It only bounds the search.
+    pub prefetch_cycles: Cycle,
+    /// How long after its last read a closed replica may be read again in its cluster. Keeping it
+    /// takes a register for all that time.
+    pub reuse_cycles: Cycle,
+    /// The same for a move, which saves less; none forbids moves.
+    pub move_cycles: Option<Cycle>,
     /// Whether a fill may pass through another cluster.
     pub relays: bool,
-    /// A cluster needs its own fill port from this long before its clock,
-    pub relay_margin: Cycle,
-    /// to this long after it.
-    pub relay_idle: Cycle,
-    /// The least gain for which a value's first fill changes its bank; none forbids that.
-    pub rebank_gain: Option<Cycle>,
-    /// The most clusters that share a task.
-    pub max_team: usize,
-    /// What a team pays for each transfer that the choice of a member causes.
-    pub toll: Cycle,
-    /// A task whose share of the free clusters is less than this keeps to the beat.
-    pub beat_share: usize,
+    /// A cluster relays nothing from this long before its clock, when its next task's first fills
+    /// would start.
+    pub own_port_before: Cycle,
+    /// If its port is still free this long after its clock, it is taken to be idle.
+    pub own_port_after: Cycle,
+    /// How much sooner a value's first fill must start in another bank, for the value to go there
+    /// and upset the even use of the banks; none forbids that.
+    pub bank_change_gain: Option<Cycle>,
+    /// The most clusters that share a task. Each is tried for each op.
+    pub max_clusters: usize,
+    /// Among those, the delay that is accepted to save one transfer.
+    pub transfer_penalty: Cycle,
+    /// A task aligns its fills if it has fewer free clusters than this to itself. Alignment adds
+    /// latency, and pays only on a busy chip.
+    pub align_below_clusters: usize,
 }
 
 impl Strategy {
@@ -57,27 +67,35 @@ impl Strategy {
     pub fn candidates(machine: &Machine, context: &Context) -> Vec<Self> {
         let (basic, stream) = (Self::basic(machine), machine.stream);
         let forwards = context.enabled(FORWARD);
-        let team = |size| if forwards && context.enabled(SPREAD) { size } else { 1 };
+        let spreads = forwards && context.enabled(SPREAD);
         let mut first = Self {
-            hold: forwards.then_some(6 * stream),
+            move_cycles: forwards.then_some(6 * stream),
             relays: forwards && context.enabled(RELAY),
-            rebank_gain: context.enabled(REBANK).then_some(stream / 2),
-            max_team: team(8),
+            bank_change_gain: context.enabled(LATE_BANKS).then_some(stream / 2),
+            max_clusters: if spreads { 8 } else { 1 },
             ..basic
         };
         if forwards {
-            (first.foresight, first.bet_ops) = (stream, 4);
+            (first.look_ahead, first.speculation_ops) = (stream, 4);
         }
         if !context.enabled(SEARCH) {
             return vec![first];
         }
-        let short = Limit { ops: 32, ..first.limit };
+        // For programs that are short of parallel work.
+        let short_tasks = Self { max_task_ops: 32, transfer_penalty: stream / 8, ..first };
+        // For those that are short of crossbar ports.
+        let few_transfers = Self {
+            max_clusters: first.max_clusters.min(4),
+            transfer_penalty: stream,
+            align_below_clusters: usize::MAX,
+            ..first
+        };
         vec![
             first,
-            Self { by_height: true, ..first },
-            Self { limit: short, toll: stream / 8, ..first },
-            Self { max_team: team(4), toll: stream, beat_share: usize::MAX, ..first },
-            Self { by_height: true, limit: short, toll: stream / 8, beat_share: 0, ..first },
+            Self { longest_path_first: true, ..first },
+            short_tasks,
+            few_transfers,
+            Self { longest_path_first: true, align_below_clusters: 0, ..short_tasks },
             basic,
         ]
     }
@@ -86,25 +104,25 @@ impl Strategy {
     fn basic(machine: &Machine) -> Self {
         let stream = machine.stream;
         Self {
-            limit: Limit { ops: 128, transforms: 128 },
-            by_height: false,
+            max_task_ops: 128,
+            longest_path_first: false,
             operand_interval: stream * 3 / 4,
-            foresight: 3 * stream,
+            look_ahead: 3 * stream,
             affinity: stream,
             look_back: 24 * stream,
-            bet_ops: 0,
-            bet_cycles: stream.div_ceil(4),
+            speculation_ops: 0,
+            speculation_cycles: stream.div_ceil(4),
             keep_ops: 16,
-            lead: 32 * stream,
-            linger: 32 * stream,
-            hold: None,
+            prefetch_cycles: 32 * stream,
+            reuse_cycles: 32 * stream,
+            move_cycles: None,
             relays: false,
-            relay_margin: stream,
-            relay_idle: 4 * stream,
-            rebank_gain: None,
-            max_team: 1,
-            toll: stream / 2,
-            beat_share: 2,
+            own_port_before: stream,
+            own_port_after: 4 * stream,
+            bank_change_gain: None,
+            max_clusters: 1,
+            transfer_penalty: stream / 2,
+            align_below_clusters: 2,
         }
     }
 }

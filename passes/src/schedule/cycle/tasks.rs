@@ -1,15 +1,20 @@
 //! Cuts the ops into *tasks*: runs of connected ops that are worth keeping in one cluster.
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::mem::{Mem, Op};
-use f1c_dialects::{Body, Diagnostic, Operation, Value};
+use f1c_dialects::mem::Op;
+use f1c_dialects::{Diagnostic, Value};
 use f1c_target::isa::UnitKind;
 use f1c_target::memory::VectorId;
 
+use super::Program;
 use crate::PassResult;
 use crate::schedule::groups;
-use crate::schedule::machine::{Cycle, Machine, unit_kind};
-use crate::schedule::uses::{NEVER, NextUses};
+use crate::schedule::machine::Cycle;
+use crate::schedule::ops::VectorOp;
+use crate::schedule::uses::NEVER;
+
+/// A cluster is expected to run this many ops at once: F1's has two multipliers and two adders.
+const OPS_IN_PARALLEL: Cycle = 4;
 
 /// The ops at positions `start..end`. Each load belongs to the task of the op that follows it.
 #[derive(Clone, Copy, Debug)]
@@ -29,136 +34,113 @@ impl Task {
     }
 }
 
-/// The most that a task may hold. Long tasks move less data, and short ones use more clusters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Limit {
-    pub ops: u32,
-    /// NTTs in either direction.
-    pub transforms: u32,
-}
-
 /// For each task, the longest chain of work from its start to the end of the program.
-pub fn heights(body: &Body<Mem>, tasks: &[Task], machine: &Machine) -> Vec<Cycle> {
-    // For each value, the greatest height of another task that reads it.
-    let mut tails = vec![0; body.len()];
+pub fn heights(program: Program, tasks: &[Task]) -> Vec<Cycle> {
+    // For each value, the longest chain from its landing on.
+    let mut after = vec![0; program.body.len()];
+    let lengthen = |after: &mut [Cycle], reader: Value, length: Cycle| {
+        for operand in program.body[reader].reads() {
+            after[operand.index()] = after[operand.index()].max(length);
+        }
+    };
     let mut heights = vec![0; tasks.len()];
     for (task, height) in tasks.iter().zip(&mut heights).rev() {
-        let mut longest = 0;
         for value in task.values().rev() {
-            let op = &body[value];
-            let latency = unit_kind(op).map_or(0, |kind| machine.units(kind).latency);
-            let tail = tails[value.index()] + latency;
-            longest = longest.max(tail);
-            op.operands().iter().for_each(|x| tails[x.index()] = tails[x.index()].max(tail));
+            let length = after[value.index()] + program.latency(value);
+            *height = length.max(*height);
+            lengthen(&mut after, value, length);
         }
-        *height = longest + Cycle::from(task.end - task.start) * machine.stream / 4;
-        let operands = task.values().flat_map(|value| body[value].operands());
-        operands.for_each(|x| tails[x.index()] = tails[x.index()].max(*height));
+        *height += Cycle::from(task.end - task.start) * program.machine.stream / OPS_IN_PARALLEL;
+        task.values().for_each(|value| lengthen(&mut after, value, *height));
     }
     heights
 }
 
-/// Whether each op is connected to the last one before it that is not a load.
-pub fn ties(body: &Body<Mem>, uses: &NextUses) -> Vec<bool> {
+/// Cuts the program between groups, and wherever a task would pass `max_ops` or could not run in
+/// the slots that the tasks before it leave.
+pub fn cut(program: Program, max_ops: u32) -> PassResult<Vec<Task>> {
+    let Program { body, uses, machine } = program;
     let groups = groups::find(body, uses);
-    let (mut ties, mut last) = (vec![false; body.len()], NEVER);
-    for (value, _) in groups::instructions(body) {
-        let group = groups[value.index()];
-        ties[value.index()] = std::mem::replace(&mut last, group) == group;
-    }
-    ties
-}
-
-/// Cuts `body` where ops are not tied, and wherever a task would pass `limit` or could not run
-/// in the slots that the tasks before it leave.
-pub fn cut(
-    body: &Body<Mem>,
-    uses: &NextUses,
-    ties: &[bool],
-    machine: &Machine,
-    limit: Limit,
-) -> PassResult<Vec<Task>> {
-    let mut tasks = Vec::new();
-    let mut open = Open::at(0, 0);
-    let (mut live, mut first_load) = (0, 0);
+    let (mut tasks, mut last) = (Vec::new(), LastTask::at(0, 0));
+    let (mut live, mut first_load, mut last_group) = (0, 0, NEVER);
     for (value, op) in body.iter() {
         let is_last = value.index() + 1 == body.len();
-        if matches!(op, Op::Load { .. }) && !is_last {
+        if op.brings_in() && !is_last {
             continue;
         }
-        let step = Task { start: first_load, end: value.as_u32() + 1 };
-        let dead = uses.operands(value, op).filter(|&(_, next)| next == NEVER).count();
-        let fits = open.extend(body, uses, step) && open.slots() <= machine.slots();
+        let with_loads = Task { start: first_load, end: value.as_u32() + 1 };
+        let fits = last.extend(program, with_loads) && last.slots() <= machine.slots();
         // A sum stays with its product, which would otherwise cross the chip.
-        let too_long = open.ops > limit.ops + u32::from(unit_kind(op) == Some(UnitKind::Add))
-            || open.transforms > limit.transforms;
-        if step.start > open.start && (!ties[value.index()] || !fits || too_long) {
-            tasks.push(Task { start: open.start, end: step.start });
-            open = Open::at(step.start, live);
-            open.extend(body, uses, step);
+        let is_too_long = last.ops > max_ops + u32::from(op.unit() == Some(UnitKind::Add));
+        let continues = groups[value.index()] == last_group && fits && !is_too_long;
+        if with_loads.start > last.start && !continues {
+            tasks.push(Task { start: last.start, end: with_loads.start });
+            last = LastTask::at(with_loads.start, live);
+            last.extend(program, with_loads);
         }
-        if open.slots() > machine.slots() {
-            return Err(overflow(body, value, open.slots(), machine));
+        if last.slots() > machine.slots() {
+            return Err(overflow(program, value, last.slots()));
         }
-        live += step.values().filter(|&value| uses.first(value) != NEVER).count();
-        live -= dead;
-        first_load = step.end;
+        live += with_loads.values().filter(|&value| uses.first(value) != NEVER).count();
+        live -= program.operands(value).filter(|&(_, next)| next == NEVER).count();
+        (first_load, last_group) = (with_loads.end, groups[value.index()]);
     }
-    tasks.extend((!body.is_empty()).then_some(Task { start: open.start, end: first_load }));
+    if !body.is_empty() {
+        tasks.push(Task { start: last.start, end: first_load });
+    }
     Ok(tasks)
 }
 
-fn overflow(body: &Body<Mem>, value: Value, needed: usize, machine: &Machine) -> Diagnostic {
-    let slots = machine.slots();
+fn overflow(program: Program, value: Value, needed: usize) -> Diagnostic {
+    let slots = program.machine.slots();
     let message = format!("{needed} vectors are live here, but the scratchpad holds {slots}");
-    Diagnostic::error(body.loc(value), message).help("run `rvec-to-mem` for the same chip")
+    Diagnostic::error(program.body.loc(value), message).help("run `rvec-to-mem` for the same chip")
 }
 
 /// The task that is being extended.
-struct Open {
+#[derive(Default)]
+struct LastTask {
     start: u32,
     ops: u32,
-    transforms: u32,
     /// Values that are live at its start, and its loads.
     held: usize,
-    /// Its results that are live now, and the most that have been.
-    results: usize,
-    peak_results: usize,
+    /// The values that it computes which are live now, and the most that have been.
+    computed: usize,
+    peak_computed: usize,
     stored: Vec<VectorId>,
 }
 
-impl Open {
+impl LastTask {
     fn at(start: u32, held: usize) -> Self {
-        Self { start, ops: 0, transforms: 0, held, results: 0, peak_results: 0, stored: Vec::new() }
+        Self { start, held, ..Self::default() }
     }
 
     /// The most slots that it could need, if it ran alone.
     fn slots(&self) -> usize {
-        self.held + self.peak_results
+        self.held + self.peak_computed
     }
 
     /// Adds an op and the loads before it. A task's loads are issued first, so this fails if one
     /// reads what the task stores.
-    fn extend(&mut self, body: &Body<Mem>, uses: &NextUses, step: Task) -> bool {
+    fn extend(&mut self, program: Program, with_loads: Task) -> bool {
         let mut in_order = true;
-        for value in step.values() {
-            match body[value] {
+        for value in with_loads.values() {
+            match program.body[value] {
                 Op::Load { vector } => {
                     self.held += 1;
                     in_order &= !self.stored.contains(&vector);
                     continue;
                 }
                 Op::Store { vector, .. } => self.stored.push(vector),
-                _ => {
-                    self.peak_results = self.peak_results.max(self.results + 1);
-                    self.results += usize::from(uses.first(value) != NEVER);
+                Op::Compute(_) => {
+                    self.peak_computed = self.peak_computed.max(self.computed + 1);
+                    self.computed += usize::from(program.uses.first(value) != NEVER);
                 }
             }
             self.ops += 1;
-            self.transforms += u32::from(unit_kind(&body[value]) == Some(UnitKind::Ntt));
-            let own = |x: Value| x.as_u32() >= self.start && !matches!(body[x], Op::Load { .. });
-            let operands = uses.operands(value, &body[value]);
-            self.results -= operands.filter(|&(x, next)| next == NEVER && own(x)).count();
+            let is_own = |x: Value| x.as_u32() >= self.start && !program.body[x].brings_in();
+            let dead = program.operands(value).filter(|&(x, next)| next == NEVER && is_own(x));
+            self.computed -= dead.count();
         }
         in_order
     }

@@ -2,8 +2,17 @@
 
 use crate::schedule::machine::Cycle;
 
+/// The cycles `.0` up to, but not including, `.1`.
+pub type Span = (Cycle, Cycle);
+
 /// The planes that a port or a unit takes.
 pub const PORT_PLANES: usize = 2;
+
+/// The window slides only when it holds this many times its history, so that rows are seldom moved.
+const SLIDE_AT_HISTORIES: u64 = 3;
+
+/// It grows by this many rows more than is needed, so that it seldom grows.
+const SPARE_ROWS: u64 = 32;
 
 /// Several sets of cycles, its *planes*, over a window that slides forward.
 ///
@@ -17,7 +26,7 @@ pub struct Timeline {
     /// The least number of rows that stay behind the latest reservation.
     kept_rows: u64,
     /// No plane holds this cycle or a later one.
-    ceiling: Cycle,
+    end: Cycle,
     /// Rows of one word for each plane.
     words: Vec<u64>,
 }
@@ -25,16 +34,17 @@ pub struct Timeline {
 impl Timeline {
     /// An empty timeline that remembers at least the last `history_cycles`.
     pub fn new(planes: usize, history_cycles: Cycle) -> Self {
+        // A few more rows cover the rounding at both ends.
         let kept_rows = history_cycles / 64 + 4;
-        Self { planes, first_row: 0, kept_rows, ceiling: 0, words: Vec::new() }
+        Self { planes, first_row: 0, kept_rows, end: 0, words: Vec::new() }
     }
 
     /// The earliest cycle that is remembered. All before it count as taken.
-    pub fn floor(&self) -> Cycle {
+    pub fn earliest(&self) -> Cycle {
         self.first_row * 64
     }
 
-    /// Bit `i` tells whether `plane` holds cycle `from + i`. Needs `from >= self.floor()`.
+    /// Bit `i` tells whether `plane` holds cycle `from + i`. Needs `from >= self.earliest()`.
     #[inline]
     pub fn window(&self, plane: usize, from: Cycle) -> u64 {
         let index = (from / 64 - self.first_row) as usize * self.planes + plane;
@@ -43,11 +53,18 @@ impl Timeline {
         (pair >> (from % 64)) as u64
     }
 
+    /// Whether `plane` holds `cycle`. Needs `cycle >= self.earliest()`.
+    #[inline]
+    pub fn holds(&self, plane: usize, cycle: Cycle) -> bool {
+        let index = (cycle / 64 - self.first_row) as usize * self.planes + plane;
+        self.words.get(index).is_some_and(|word| word >> (cycle % 64) & 1 == 1)
+    }
+
     /// The last cycle in `from..to` that `plane` holds, or that is forgotten.
     #[inline]
     pub fn last_held(&self, plane: usize, from: Cycle, to: Cycle) -> Option<Cycle> {
-        let start = from.max(self.floor());
-        let mut end = to.min(self.ceiling);
+        let start = from.max(self.earliest());
+        let mut end = to.min(self.end);
         while end > start {
             let row = (end - 1) / 64;
             let word = self.words[(row - self.first_row) as usize * self.planes + plane];
@@ -74,7 +91,7 @@ impl Timeline {
 
     /// Undoes [`Self::reserve`].
     pub fn release(&mut self, plane: usize, start: Cycle, length: Cycle) {
-        if start < self.floor() {
+        if start < self.earliest() {
             return;
         }
         self.update(start, start + 1, |_, row, mask| row[plane + 1] &= !mask);
@@ -104,8 +121,8 @@ impl Timeline {
         if (last_row - self.first_row) as usize * self.planes >= self.words.len() {
             self.grow(last_row);
         }
-        self.ceiling = self.ceiling.max(to);
-        let from = from.max(self.floor());
+        self.end = self.end.max(to);
+        let from = from.max(self.earliest());
         let mut mask = u64::MAX << (from % 64);
         for row in from / 64..=last_row {
             if row == last_row {
@@ -119,8 +136,7 @@ impl Timeline {
 
     #[cold]
     fn grow(&mut self, last_row: u64) {
-        const SPARE_ROWS: u64 = 32;
-        if last_row - self.first_row > 3 * self.kept_rows {
+        if last_row - self.first_row > SLIDE_AT_HISTORIES * self.kept_rows {
             let forgotten = last_row - self.kept_rows - self.first_row;
             self.words.drain(..self.words.len().min(forgotten as usize * self.planes));
             self.first_row += forgotten;
@@ -134,6 +150,9 @@ impl Timeline {
 pub fn count_up(levels: &mut [u64], mut cycles: u64) {
     for level in levels {
         (*level, cycles) = (*level | cycles, *level & cycles);
+        if cycles == 0 {
+            break;
+        }
     }
 }
 
@@ -146,16 +165,16 @@ pub fn count_down(levels: &mut [u64], cycles: u64) {
     }
 }
 
-/// The first cycle in `from..limit` that `taken` leaves clear, given its windows of 64 cycles.
+/// The first cycle in `from..limit` that `blocked` leaves clear, given its windows of 64 cycles.
 #[inline]
 pub fn first_clear_before(
     from: Cycle,
     limit: Cycle,
-    taken: impl Fn(Cycle) -> u64,
+    blocked: impl Fn(Cycle) -> u64,
 ) -> Option<Cycle> {
     let mut cycle = from;
     while cycle < limit {
-        let window = taken(cycle);
+        let window = blocked(cycle);
         if window != u64::MAX {
             return Some(cycle + Cycle::from(window.trailing_ones()))
                 .filter(|&found| found < limit);
@@ -165,23 +184,24 @@ pub fn first_clear_before(
     None
 }
 
-/// The first cycle from `from` on that `taken` leaves clear.
+/// The first cycle from `from` on that `blocked` leaves clear.
 #[inline]
-pub fn first_clear(from: Cycle, taken: impl Fn(Cycle) -> u64) -> Cycle {
-    first_clear_before(from, Cycle::MAX, taken).expect("reservations end")
+pub fn first_clear(from: Cycle, blocked: impl Fn(Cycle) -> u64) -> Cycle {
+    first_clear_before(from, Cycle::MAX, blocked).expect("reservations end")
 }
 
 /// The cycles that agree modulo a period.
 #[derive(Clone, Copy, Debug)]
-pub struct Comb {
+pub struct Periodic {
     period: Cycle,
-    teeth: u64,
+    /// The multiples of the period below 64, as bits.
+    multiples: u64,
 }
 
-impl Comb {
+impl Periodic {
     pub fn new(period: Cycle) -> Self {
-        let teeth = (0..64).filter(|bit| bit % period == 0).fold(0, |teeth, bit| teeth | 1 << bit);
-        Self { period, teeth }
+        let multiples = (0..64).filter(|bit| bit % period == 0).map(|bit| 1 << bit).sum();
+        Self { period, multiples }
     }
 
     /// Bit `i` tells whether cycle `from + i` agrees with `phase`.
@@ -192,7 +212,7 @@ impl Comb {
         } else {
             (phase % self.period + self.period - from % self.period) % self.period
         };
-        if offset < 64 { self.teeth << offset } else { 0 }
+        if offset < 64 { self.multiples << offset } else { 0 }
     }
 }
 
@@ -231,14 +251,14 @@ mod tests {
         for start in (0..100_000).step_by(10) {
             timeline.reserve(0, start, 10);
         }
-        assert!((90_000..99_000).contains(&timeline.floor()));
-        assert_eq!(first_clear(timeline.floor(), |cycle| timeline.window(0, cycle)), 100_000);
+        assert!((90_000..99_000).contains(&timeline.earliest()));
+        assert_eq!(first_clear(timeline.earliest(), |cycle| timeline.window(0, cycle)), 100_000);
     }
 
     #[test]
-    fn combs_of_any_period_agree_with_division() {
+    fn windows_of_any_period_agree_with_division() {
         for (period, phase, from) in [(8, 3, 1001), (3, 500, 7), (100, 20, 990), (128, 5, 6)] {
-            let window = Comb::new(period).window(phase, from);
+            let window = Periodic::new(period).window(phase, from);
             for bit in 0..64 {
                 assert_eq!(window >> bit & 1 == 1, (from + bit) % period == phase % period);
             }

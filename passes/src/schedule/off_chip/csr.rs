@@ -7,26 +7,24 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::rvec::{Op, Rvec};
+use f1c_dialects::rvec::Rvec;
 use f1c_dialects::{Body, Value};
 
+use crate::schedule::ops::VectorOp;
 use crate::schedule::uses::{NEVER, NextUses};
 
-/// `body` in the order that the scheduler picks for a scratchpad of `capacity` values.
-pub fn reorder(body: &Body<Rvec>, capacity: usize) -> Body<Rvec> {
+/// `body` in the order that the scheduler picks, if there is room for any op while at most
+/// `max_live` values are live.
+pub fn reorder(body: &Body<Rvec>, max_live: usize) -> Body<Rvec> {
     let mut scheduler = Scheduler::new(body);
-    let (inputs, others): (Vec<_>, Vec<_>) = body.values().partition(|&v| is_input(body, v));
+    let (inputs, others): (Vec<_>, Vec<_>) = body.values().partition(|&v| body[v].brings_in());
     others.iter().for_each(|&value| scheduler.offer(value));
     let mut order = inputs;
-    while let Some(value) = scheduler.pick(capacity) {
+    while let Some(value) = scheduler.pick(max_live) {
         scheduler.issue(value);
         order.push(value);
     }
     body.reordered(order)
-}
-
-fn is_input(body: &Body<Rvec>, value: Value) -> bool {
-    matches!(body[value], Op::Input { .. })
 }
 
 struct Scheduler<'a> {
@@ -62,7 +60,7 @@ impl<'a> Scheduler<'a> {
         let mut gain = -i8::from(self.readers[value.index()] > 0);
         for (operand, _) in self.uses.operands(value, &self.body[value]) {
             let on_chip = self.issued[operand.index()];
-            if !on_chip && !is_input(self.body, operand) {
+            if !on_chip && !self.body[operand].brings_in() {
                 return;
             }
             gain += i8::from(self.readers[operand.index()] == 1) - i8::from(!on_chip);
@@ -71,9 +69,9 @@ impl<'a> Scheduler<'a> {
         self.by_gain.push((gain, self.height[value.index()], Reverse(value)));
     }
 
-    fn pick(&mut self, capacity: usize) -> Option<Value> {
+    fn pick(&mut self, max_live: usize) -> Option<Value> {
         loop {
-            let has_room = self.live + 3 <= capacity;
+            let has_room = self.live <= max_live;
             let Reverse(value) =
                 if has_room { self.by_height.pop()?.1 } else { self.by_gain.pop()?.2 };
             if !self.issued[value.index()] {

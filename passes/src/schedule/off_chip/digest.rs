@@ -4,7 +4,7 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::rvec::{Op, Rvec};
 use f1c_dialects::{Body, Value};
 use f1c_target::dataflow::Digest;
-use f1c_target::isa::Arith;
+use f1c_target::isa::MAX_OPERANDS;
 
 /// The digest of all outputs of `body`.
 pub fn of(body: &Body<Rvec>) -> Digest {
@@ -18,14 +18,14 @@ pub fn of(body: &Body<Rvec>) -> Digest {
                 outputs = outputs.with_output(vector, of(x));
                 outputs
             }
-            Op::Add { a, b, modulus } => of(a).arith(Arith::Add, modulus, of(b)),
-            Op::Sub { a, b, modulus } => of(a).arith(Arith::Sub, modulus, of(b)),
-            Op::Mul { a, b, modulus } => of(a).arith(Arith::Mul, modulus, of(b)),
-            Op::AddImm { x, modulus, imm } => of(x).arith_imm(Arith::Add, modulus, imm),
-            Op::MulImm { x, modulus, imm } => of(x).arith_imm(Arith::Mul, modulus, imm),
-            Op::Ntt { x, modulus } => of(x).ntt(modulus),
-            Op::Intt { x, modulus } => of(x).intt(modulus),
-            Op::Aut { x, modulus, domain, galois } => of(x).aut(modulus, domain, galois),
+            Op::Compute(compute) => {
+                let mut operands = [Digest::default(); MAX_OPERANDS];
+                operands
+                    .iter_mut()
+                    .zip(compute.operands())
+                    .for_each(|(digest, &x)| *digest = of(x));
+                Digest::of(&compute, &operands[..compute.operands().len()])
+            }
         });
     }
     outputs

@@ -85,16 +85,7 @@ impl Emitter<'_> {
         let op = match op {
             Op::Input { vector } => mem::Op::Load { vector },
             Op::Output { x, vector } => mem::Op::Store { x: get(x), vector },
-            Op::Add { a, b, modulus } => mem::Op::Add { a: get(a), b: get(b), modulus },
-            Op::Sub { a, b, modulus } => mem::Op::Sub { a: get(a), b: get(b), modulus },
-            Op::Mul { a, b, modulus } => mem::Op::Mul { a: get(a), b: get(b), modulus },
-            Op::AddImm { x, modulus, imm } => mem::Op::AddImm { x: get(x), modulus, imm },
-            Op::MulImm { x, modulus, imm } => mem::Op::MulImm { x: get(x), modulus, imm },
-            Op::Ntt { x, modulus } => mem::Op::Ntt { x: get(x), modulus },
-            Op::Intt { x, modulus } => mem::Op::Intt { x: get(x), modulus },
-            Op::Aut { x, modulus, domain, galois } => {
-                mem::Op::Aut { x: get(x), modulus, domain, galois }
-            }
+            Op::Compute(compute) => mem::Op::Compute(compute.map(get)),
         };
         self.on_chip[value.index()] = self.new.push(op, (), loc).into();
     }
@@ -104,14 +95,14 @@ impl Emitter<'_> {
         if let Some(copy) = self.on_chip[value.index()].expand() {
             return copy;
         }
-        let vector = self.home(value).expect("a dirty value is stored before it leaves");
+        let vector = self.off_chip_copy(value).expect("a dirty value is stored before it leaves");
         let copy = self.new.push(mem::Op::Load { vector }, (), loc);
         self.on_chip[value.index()] = copy.into();
         self.traffic.loads += 1;
         copy
     }
 
-    fn home(&self, value: Value) -> Option<VectorId> {
+    fn off_chip_copy(&self, value: Value) -> Option<VectorId> {
         match self.old[value] {
             Op::Input { vector } => Some(vector),
             _ => self.off_chip.get(&value).copied(),
@@ -125,7 +116,7 @@ impl Emitter<'_> {
     }
 
     fn evict(&mut self, value: Value) {
-        if self.home(value).is_some() {
+        if self.off_chip_copy(value).is_some() {
             self.traffic.clean_evictions += 1;
         } else {
             let vector = self.spare.pop_front();

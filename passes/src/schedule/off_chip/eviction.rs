@@ -1,12 +1,16 @@
-//! Decides which values leave the scratchpad, for a fixed order of ops.
+//! Decides which values rank_or_free the scratchpad, for a fixed order of ops.
 
 use std::collections::BinaryHeap;
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::rvec::{Op, Rvec};
 use f1c_dialects::{Body, Value};
+use f1c_target::isa::MAX_OPERANDS;
 
 use crate::schedule::uses::{NEVER, NextUses};
+
+/// Beyond this, most candidates are stale, so dropping those takes constant time for each.
+const MAX_CANDIDATES_PER_SLOT: usize = 4;
 
 /// Which value leaves when there is no room.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +32,7 @@ pub fn reads_in_place(body: &Body<Rvec>, op: &Op) -> bool {
     match *op {
         Op::Input { .. } => false,
         Op::Output { x, .. } => matches!(body[x], Op::Input { .. }),
-        _ => true,
+        Op::Compute(_) => true,
     }
 }
 
@@ -45,11 +49,12 @@ pub fn plan(body: &Body<Rvec>, uses: &NextUses, capacity: usize, victim: Victim)
     for (value, op) in body.iter().filter(|(_, op)| reads_in_place(body, op)) {
         let has_result = !matches!(op, Op::Output { .. });
         planner.resident += usize::from(has_result);
-        uses.operands(value, op).for_each(|(operand, _)| planner.bring(operand, value));
+        uses.operands(value, op).for_each(|(operand, _)| planner.touch(operand, value));
         planner.make_room();
-        uses.operands(value, op).for_each(|(operand, next)| planner.leave(operand, value, next));
+        uses.operands(value, op)
+            .for_each(|(operand, next)| planner.rank_or_free(operand, value, next));
         if has_result {
-            planner.leave(value, value, uses.first(value));
+            planner.rank_or_free(value, value, uses.first(value));
         }
     }
     planner.evictions.sort_unstable();
@@ -68,7 +73,7 @@ struct Planner {
 }
 
 impl Planner {
-    fn bring(&mut self, value: Value, user: Value) {
+    fn touch(&mut self, value: Value, user: Value) {
         let before = std::mem::replace(&mut self.touched[value.index()], user.as_u32());
         self.resident += usize::from(before == NEVER);
     }
@@ -85,21 +90,22 @@ impl Planner {
     }
 
     /// Frees `value` if the op `after` was its last use, and else ranks it as a victim.
-    fn leave(&mut self, value: Value, after: Value, next_use: u32) {
+    fn rank_or_free(&mut self, value: Value, after: Value, next_use: u32) {
         if next_use == NEVER {
             self.touched[value.index()] = NEVER;
             self.resident -= 1;
             return;
         }
         self.touched[value.index()] = after.as_u32();
-        // An op reads two values, so in a full scratchpad some value waits longer than this one.
-        let soon = 2 * (next_use - after.as_u32()) as usize + 4 < self.capacity;
+        // If the ops up to its next use cannot fill the scratchpad, some value waits longer.
+        let ops_until_use = (next_use - after.as_u32()) as usize;
+        let is_soon = MAX_OPERANDS * (ops_until_use + 2) < self.capacity;
         let rank = match self.victim {
-            Victim::FurthestNextUse if soon => return,
+            Victim::FurthestNextUse if is_soon => return,
             Victim::FurthestNextUse => next_use,
             Victim::LeastRecentlyUsed => NEVER - after.as_u32(),
         };
-        if self.candidates.len() > 4 * self.capacity {
+        if self.candidates.len() > MAX_CANDIDATES_PER_SLOT * self.capacity {
             self.candidates.retain(|(_, e)| self.touched[e.value.index()] == e.after.as_u32());
         }
         self.candidates.push((rank, Eviction { after, value }));

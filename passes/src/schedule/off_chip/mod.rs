@@ -16,17 +16,21 @@ use f1c_dialects::rvec::Rvec;
 use f1c_dialects::{Body, Module};
 
 pub use self::eviction::{Victim, plan};
-use super::machine::{MIN_SLOTS, Machine};
+use super::machine::Machine;
 use super::uses::NextUses;
 use crate::{Context, OffChipPolicy, PassResult};
 
+/// One slot in this many is headroom. More hides more of the loads, and evicts more values.
+const HEADROOM_DIVISOR: usize = 4;
+
 pub fn run(module: Module<Rvec>, context: &mut Context) -> PassResult<Module<Mem>> {
     let Module { mut header, mut body } = module;
-    let capacity = capacity(&Machine::new(&context.options.arch, &header)?);
+    let machine = Machine::new(&context.options.arch, &header)?;
+    let capacity = capacity(&machine);
     header.memory.dataflow = Some(digest::of(&body));
     let policy = context.options.off_chip;
     if policy == OffChipPolicy::Csr {
-        body = csr::reorder(&body, capacity);
+        body = csr::reorder(&body, capacity - machine.instruction_slots());
     }
     let victim = match policy {
         OffChipPolicy::Belady | OffChipPolicy::Csr => Victim::FurthestNextUse,
@@ -43,7 +47,7 @@ pub fn run(module: Module<Rvec>, context: &mut Context) -> PassResult<Module<Mem
 
 /// The values that may stay in the scratchpad: all but the headroom.
 pub fn capacity(machine: &Machine) -> usize {
-    (machine.slots() - machine.slots() / 4).max(MIN_SLOTS)
+    (machine.slots() - machine.slots() / HEADROOM_DIVISOR).max(machine.instruction_slots())
 }
 
 /// The uses for which a value must be in the scratchpad.

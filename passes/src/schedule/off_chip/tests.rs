@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use cranelift_entity::{EntityRef, PrimaryMap};
 use f1c_dialects::rvec::{Op, Rvec};
 use f1c_dialects::{Body, Operation, Value};
+use f1c_target::isa::{Compute, Opcode};
 use f1c_target::memory::VectorId;
 use f1c_target::params::ModulusId;
 use f1c_target::source::Loc;
@@ -26,7 +27,7 @@ fn random_order(seed: u64, inputs: usize, ops: usize, reuse_results: bool) -> Bo
     for _ in 0..ops {
         let choices = if reuse_results { body.len() } else { inputs };
         let [a, b] = [(); 2].map(|()| Value::new(rng.random_range(0..choices)));
-        body.push(Op::Add { a, b, modulus: ModulusId(0) }, (), Loc::UNKNOWN);
+        body.push(Op::Compute(Compute::new(Opcode::Add, ModulusId(0), &[a, b])), (), Loc::UNKNOWN);
     }
     body
 }

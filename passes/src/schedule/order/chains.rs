@@ -5,17 +5,18 @@
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::rvec::Rvec;
-use f1c_dialects::{Module, Operation, Value};
+use f1c_dialects::{Module, Value};
 use f1c_target::isa::UnitKind;
 
-use super::{Order, RUN_OPS};
-use crate::schedule::groups::{self, Instruction, Role, instructions};
+use super::{MAX_RUN_OPS, Order};
+use crate::schedule::groups;
+use crate::schedule::ops::{VectorOp, instructions};
 use crate::schedule::uses::{NEVER, NextUses};
 use crate::{Context, PassResult};
 
 pub fn run(module: Module<Rvec>, context: &mut Context) -> PassResult<Module<Rvec>> {
     let Module { header, body } = module;
-    // Each label is replaced by the next member of its group.
+    // Going backwards, each op's group number is replaced by the next op of its group.
     let mut links = groups::find(&body, &NextUses::new(&body, |_| true));
     let mut earliest = vec![NEVER; body.len()];
     for (value, _) in instructions(&body).rev() {
@@ -35,9 +36,9 @@ pub fn run(module: Module<Rvec>, context: &mut Context) -> PassResult<Module<Rve
         runs += 1;
         for (count, value) in std::iter::successors(Some(first), next).enumerate() {
             // A sum stays with its product.
-            let is_sum = matches!(body[value].role(), Role::Compute(UnitKind::Add, _));
-            let is_full = count >= RUN_OPS + usize::from(is_sum);
-            if is_full || !body[value].operands().iter().all(|&operand| order.can_read(operand)) {
+            let is_sum = body[value].unit() == Some(UnitKind::Add);
+            let is_full = count >= MAX_RUN_OPS + usize::from(is_sum);
+            if is_full || !body[value].reads().iter().all(|&operand| order.can_read(operand)) {
                 break;
             }
             order.take(value);

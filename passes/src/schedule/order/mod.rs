@@ -4,11 +4,13 @@ pub mod chains;
 pub mod readers;
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::rvec::{Op, Rvec};
-use f1c_dialects::{Body, Operation, Value};
+use f1c_dialects::rvec::Rvec;
+use f1c_dialects::{Body, Value};
 
-/// The most instructions that move as one.
-const RUN_OPS: usize = 128;
+use super::ops::VectorOp;
+
+/// The most instructions that move as one: as many as the longest task has.
+const MAX_RUN_OPS: usize = 128;
 
 /// A new order in the making. An input is taken just before its first reader.
 struct Order<'a> {
@@ -27,12 +29,12 @@ impl<'a> Order<'a> {
     }
 
     fn can_read(&self, value: Value) -> bool {
-        self.has(value) || matches!(self.body[value], Op::Input { .. })
+        self.has(value) || self.body[value].brings_in()
     }
 
     /// Appends an instruction that can read all its operands.
     fn take(&mut self, value: Value) {
-        for value in self.body[value].operands().into_iter().chain([value]) {
+        for value in self.body[value].reads().iter().copied().chain([value]) {
             if !std::mem::replace(&mut self.taken[value.index()], true) {
                 self.values.push(value);
             }

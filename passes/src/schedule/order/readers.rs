@@ -7,12 +7,14 @@
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::rvec::Rvec;
-use f1c_dialects::{Body, Module, Operation, Value};
+use f1c_dialects::{Body, Module, Value};
+use f1c_target::isa::MAX_OPERANDS;
 
-use super::{Order, RUN_OPS};
-use crate::schedule::groups::{self, instructions};
+use super::{MAX_RUN_OPS, Order};
+use crate::schedule::groups;
 use crate::schedule::machine::Machine;
 use crate::schedule::off_chip::{self, Victim};
+use crate::schedule::ops::{VectorOp, instructions};
 use crate::schedule::uses::{NEVER, NextUses};
 use crate::{Context, PassResult};
 
@@ -47,32 +49,32 @@ struct Runs<'a> {
     /// The position of each run, and the end of the last.
     starts: Vec<u32>,
     /// For each op, whether a scratchpad full of other values passes before each operand's next use.
-    is_far: Vec<[bool; 2]>,
+    is_reloaded: Vec<[bool; MAX_OPERANDS]>,
 }
 
 impl<'a> Runs<'a> {
     fn new(body: &'a Body<Rvec>, capacity: usize) -> Self {
-        let mut is_far = vec![[false; 2]; body.len()];
+        let mut is_reloaded = vec![[false; MAX_OPERANDS]; body.len()];
         for eviction in
             off_chip::plan(body, &off_chip::uses(body), capacity, Victim::LeastRecentlyUsed)
         {
-            let operands = body[eviction.after].operands();
+            let operands = body[eviction.after].reads();
             if let Some(index) = operands.iter().position(|&x| x == eviction.value) {
-                is_far[eviction.after.index()][index] = true;
+                is_reloaded[eviction.after.index()][index] = true;
             }
         }
         let uses = NextUses::new(body, |_| true);
         let groups = groups::find(body, &uses);
-        let (mut starts, mut last, mut length) = (Vec::new(), NEVER, 0);
+        let (mut starts, mut last_group, mut length) = (Vec::new(), NEVER, 0);
         for (value, _) in instructions(body) {
-            if std::mem::replace(&mut last, groups[value.index()]) != last || length > RUN_OPS {
+            if groups[value.index()] != last_group || length > MAX_RUN_OPS {
                 starts.push(value.as_u32());
                 length = 0;
             }
-            length += 1;
+            (last_group, length) = (groups[value.index()], length + 1);
         }
         starts.push(body.len() as u32);
-        Self { body, uses, starts, is_far }
+        Self { body, uses, starts, is_reloaded }
     }
 
     /// The ops of `run` that are not yet taken, and could be now.
@@ -80,7 +82,7 @@ impl<'a> Runs<'a> {
         let mut ready = Vec::new();
         for value in (self.starts[run]..self.starts[run + 1]).map(Value::from_u32) {
             let can_read = |x: &Value| order.can_read(*x) || ready.binary_search(x).is_ok();
-            if !order.can_read(value) && self.body[value].operands().iter().all(can_read) {
+            if !order.can_read(value) && self.body[value].reads().iter().all(can_read) {
                 ready.push(value);
             }
         }
@@ -101,10 +103,10 @@ impl<'a> Runs<'a> {
 
     /// The ready ops of the run that gains most by following `values`, if any gains.
     fn followers(&self, values: &[Value], order: &Order) -> Option<Vec<Value>> {
-        let next_uses = values
-            .iter()
-            .flat_map(|&value| self.uses.after(value).into_iter().zip(self.is_far[value.index()]));
-        let reloads = next_uses.filter(|&(next, is_far)| is_far && next != NEVER);
+        let next_uses = values.iter().flat_map(|&value| {
+            self.uses.after(value).into_iter().zip(self.is_reloaded[value.index()])
+        });
+        let reloads = next_uses.filter(|&(next, is_reloaded)| is_reloaded && next != NEVER);
         let mut readers: Vec<_> = reloads.map(|(next, _)| Value::from_u32(next)).collect();
         readers.retain(|&reader| !order.has(reader));
         readers.sort_unstable();
@@ -112,8 +114,8 @@ impl<'a> Runs<'a> {
         let gain = |readers: &[Value]| {
             let ready = self.ready(run(&readers[0]), order);
             let saved = readers.iter().filter(|reader| ready.binary_search(reader).is_ok()).count();
-            Some((saved.saturating_sub(SPILL_COST * self.results(&ready)), ready))
-                .filter(|&(gain, _)| gain > 0)
+            let cost = SPILL_COST * self.results(&ready);
+            (saved > cost).then(|| (saved - cost, ready))
         };
         let runs = readers.chunk_by(|a, b| run(a) == run(b));
         let best = runs.filter(|readers| readers.len() > SPILL_COST).filter_map(gain).max();

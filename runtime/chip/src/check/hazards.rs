@@ -2,13 +2,13 @@
 
 use f1c_target::bundle::Code;
 use f1c_target::dataflow::Digest;
-use f1c_target::isa::Op;
+use f1c_target::isa::{MAX_OPERANDS, Op};
 use f1c_target::memory::Content;
 
 use super::ports::Ports;
 use super::streams::Counts;
 use super::{Rule, Violation, require};
-use crate::instruction::{Issue, Operands, Place, computation};
+use crate::instruction::{Issue, Place, Work};
 use crate::resource::{ByResource, Resource};
 use crate::timeline::{Observer, Places, replay};
 
@@ -183,15 +183,18 @@ impl Observer for Checker<'_> {
     #[inline]
     fn issue(&mut self, issue: &Issue) -> Result<Value, Violation> {
         self.cross(issue)?;
-        let operands = Operands::of(issue.op);
-        let a = self.read(operands.a, issue)?;
-        if computation(issue.op).is_none() {
-            return Ok(a);
+        let compute = match issue.work() {
+            Work::Copy(place) => return self.read(place, issue),
+            Work::Compute(compute) => compute,
+        };
+        let digests = &mut [Digest::default(); MAX_OPERANDS][..compute.operands().len()];
+        let mut depth_cycles = 0;
+        for (digest, &register) in digests.iter_mut().zip(compute.operands()) {
+            let operand = self.read(Place::Register(register), issue)?;
+            (*digest, depth_cycles) = (operand.digest, depth_cycles.max(operand.depth_cycles));
         }
-        let b = operands.b.map_or(Ok(a), |place| self.read(place, issue))?;
-        let latency = self.latency[Resource::of(issue.component)];
-        let depth_cycles = a.depth_cycles.max(b.depth_cycles) + latency;
-        Ok(Value { digest: digest(issue.op, a.digest, b.digest), depth_cycles })
+        depth_cycles += self.latency[Resource::of(issue.component)];
+        Ok(Value { digest: Digest::of(compute, digests), depth_cycles })
     }
 
     #[inline]
@@ -212,21 +215,5 @@ impl Observer for Checker<'_> {
                 self.timing.peak_scratch_vectors.max(self.scratch_vectors);
         }
         self.access(dst, cycle, "write")
-    }
-}
-
-#[inline]
-fn digest(op: Op, a: Digest, b: Digest) -> Digest {
-    match op {
-        Op::Ntt { modulus, .. } => a.ntt(modulus),
-        Op::Intt { modulus, .. } => a.intt(modulus),
-        Op::Aut { modulus, domain, galois, .. } => a.aut(modulus, domain, galois),
-        Op::Arith { op, modulus, .. } => a.arith(op, modulus, b),
-        Op::ArithImm { op, modulus, imm, .. } => a.arith_imm(op, modulus, imm),
-        Op::Load { .. }
-        | Op::Store { .. }
-        | Op::Fill { .. }
-        | Op::Spill { .. }
-        | Op::Move { .. } => a,
     }
 }

@@ -2,12 +2,12 @@
 
 use f1c_target::arch::Arch;
 use f1c_target::bundle::Code;
-use f1c_target::isa::{Component, Op, Stream};
+use f1c_target::isa::{Component, Op, Opcode, Stream};
 use f1c_target::params::Params;
 use rustc_hash::FxHashSet;
 
 use super::{Violation, require};
-use crate::instruction::{Issue, Operands, Place, component_name, computation};
+use crate::instruction::{Issue, Place, component_name};
 use crate::resource::{ByResource, Resource};
 use crate::timeline::CYCLE_LIMIT;
 
@@ -86,8 +86,8 @@ impl Checker<'_> {
     }
 
     fn places(&mut self, issue: &Issue) -> Result<(), Violation> {
-        let (arch, operands) = (&self.code.arch, Operands::of(issue.op));
-        for place in operands.reads().chain([operands.dst]) {
+        let arch = &self.code.arch;
+        for place in issue.reads().chain([issue.dst()]) {
             let exists = match place {
                 Place::Register(reg) => {
                     self.counts.streams[Resource::RegisterPorts] += 1;
@@ -133,25 +133,25 @@ impl Checker<'_> {
     }
 
     fn computation(&mut self, issue: &Issue) -> Result<(), Violation> {
-        let (cluster, modulus) = match (issue.component, computation(issue.op)) {
-            (Component::Unit { cluster, kind, .. }, Some((needed, modulus))) if kind == needed => {
-                (cluster, usize::from(modulus.0))
+        let (cluster, dst, compute) = match (issue.component, issue.op) {
+            (Component::Unit { cluster, kind, .. }, Op::Compute { dst, compute })
+                if kind == compute.info().unit =>
+            {
+                (cluster, dst, compute)
             }
             _ => {
                 let message = format_args!("{issue} is not an operation of that component");
                 return Err(Violation::new(super::Rule::Component, message));
             }
         };
-        let operands = Operands::of(issue.op);
-        let near = |place| matches!(place, Place::Register(reg) if reg.cluster == cluster);
-        let reached = near(operands.dst) && operands.reads().all(near);
+        let reached = compute.operands().iter().chain([&dst]).all(|reg| reg.cluster == cluster);
         require!(reached, Reach, "{issue} names another cluster's register");
+        let modulus = usize::from(compute.modulus.0);
         require!(modulus < self.params.moduli.len(), Modulus, "{issue} names no modulus");
-        if let Op::Aut { galois, .. } = issue.op {
+        if let (Opcode::Aut, Some(galois)) = (compute.opcode(), compute.immediate()) {
             require!(galois % 2 == 1, Content, "{issue} has an even exponent");
         }
-        let long = matches!(issue.op, Op::Aut { .. } | Op::ArithImm { .. });
-        self.counts.long_instructions += u64::from(long);
+        self.counts.long_instructions += u64::from(compute.immediate().is_some());
         Ok(())
     }
 }

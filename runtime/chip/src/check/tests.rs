@@ -1,5 +1,5 @@
 use f1c_target::dataflow::Digest;
-use f1c_target::isa::{Arith, Component, Domain};
+use f1c_target::isa::{Component, Compute, Domain, Opcode, Reg};
 use f1c_target::memory::VectorId;
 use f1c_target::params::ModulusId;
 
@@ -182,8 +182,13 @@ fn streams_moduli_and_the_chip_must_make_sense() {
 #[test]
 fn an_early_read_of_a_reused_place_changes_the_dataflow() {
     let (input, q) = (|id| Digest::input(VectorId::from_u32(id)), ModulusId(0));
-    let rotated = input(1).arith(Arith::Mul, q, input(0)).ntt(q).aut(q, Domain::Ntt, 5);
-    let output = rotated.arith_imm(Arith::Add, q, 7);
+    let registers = [Reg { cluster: 0, index: 0 }; 2];
+    let op = |opcode: Opcode| Compute::new(opcode, q, &registers[..opcode.info().operands.len()]);
+    let product = Digest::of(&op(Opcode::Mul), &[input(1), input(0)]);
+    let transformed = Digest::of(&op(Opcode::Ntt), &[product]);
+    let aut = op(Opcode::Aut).with_immediate(5).with_domain(Domain::Ntt);
+    let output =
+        Digest::of(&op(Opcode::AddImm).with_immediate(7), &[Digest::of(&aut, &[transformed])]);
     let verdict = |mut program: Program| {
         program.code.memory.dataflow =
             Some(Digest::default().with_output(VectorId::from_u32(3), output));

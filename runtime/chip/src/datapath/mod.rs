@@ -12,7 +12,7 @@ mod ntt;
 mod tests;
 mod transpose;
 
-use f1c_target::isa::{Arith, Domain};
+use f1c_target::isa::Domain;
 
 use self::montgomery::Montgomery;
 use self::ntt::FourStep;
@@ -22,6 +22,14 @@ const LANES: usize = 128;
 
 /// What moves in one cycle.
 type Chunk = [u32; LANES];
+
+/// What a lane of an adder or a multiplier does.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Arith {
+    Add,
+    Sub,
+    Mul,
+}
 
 /// The four units, set up for one length and one modulus.
 pub(crate) struct Datapath {

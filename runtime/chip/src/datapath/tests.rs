@@ -1,8 +1,8 @@
 use f1c_ring::{Automorphism, Modulus, Ntt, Operand, primes};
-use f1c_target::isa::{Arith, Domain};
+use f1c_target::isa::Domain;
 
 use super::transpose::Transpose;
-use super::{Chunk, Datapath, LANES};
+use super::{Arith, Chunk, Datapath, LANES};
 use crate::testing::random_words;
 
 const LENGTHS: [usize; 5] = [1024, 2048, 4096, 8192, 16384];

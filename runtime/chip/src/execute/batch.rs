@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use f1c_target::isa::Op;
+use f1c_target::isa::{Compute, MAX_OPERANDS, Reg};
 
 use super::OffChip;
 use super::units::Units;
@@ -23,7 +23,7 @@ pub(super) struct Batch {
 }
 
 struct Task {
-    op: Op,
+    compute: Compute<Reg>,
     /// Taken when the task runs, so that a value is freed after its last reader.
     values: Mutex<Option<Values>>,
     /// Operands that this batch has yet to compute.
@@ -33,9 +33,11 @@ struct Task {
 
 struct Values {
     result: Arc<Value>,
-    a: Arc<Value>,
-    b: Option<Arc<Value>>,
+    operands: Operands,
 }
+
+/// Those that an instruction has, and then `None`.
+type Operands = [Option<Arc<Value>>; MAX_OPERANDS];
 
 impl Batch {
     pub fn len(&self) -> usize {
@@ -47,9 +49,9 @@ impl Batch {
     }
 
     /// Adds an instruction, and returns its future result.
-    pub fn push(&mut self, op: Op, a: Arc<Value>, b: Option<Arc<Value>>) -> Arc<Value> {
+    pub fn push(&mut self, compute: Compute<Reg>, operands: Operands) -> Arc<Value> {
         let (index, mut missing) = (self.tasks.len(), 0);
-        for operand in std::iter::once(&a).chain(&b) {
+        for operand in operands.iter().flatten() {
             if let Value::Computed(number, _) = **operand
                 && let Some(writer) = number.checked_sub(self.done)
             {
@@ -58,8 +60,8 @@ impl Batch {
             }
         }
         let result = Arc::new(Value::Computed(self.done + index as u64, OnceLock::new()));
-        let values = Mutex::new(Some(Values { result: result.clone(), a, b }));
-        self.tasks.push(Task { op, values, missing: missing.into(), readers: Vec::new() });
+        let values = Mutex::new(Some(Values { result: result.clone(), operands }));
+        self.tasks.push(Task { compute, values, missing: missing.into(), readers: Vec::new() });
         result
     }
 
@@ -68,22 +70,22 @@ impl Batch {
         let tasks = &self.tasks[..];
         let ready = (0..tasks.len()).filter(|&i| tasks[i].missing.load(Ordering::Relaxed) == 0);
         let queue = Queue { ready: ready.map(Reverse).collect(), working: 0, waiting: 0 };
-        let crew =
-            &Crew { tasks, units, memory, queue: Mutex::new(queue), changed: Condvar::new() };
+        let workers =
+            &Workers { tasks, units, memory, queue: Mutex::new(queue), changed: Condvar::new() };
         let (own, others) = pools.split_first_mut().expect("there is a thread");
         std::thread::scope(|scope| {
             for pool in others {
                 // If the system refuses a thread, the others do its share.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, || crew.work(pool));
+                let _ = std::thread::Builder::new().spawn_scoped(scope, || workers.work(pool));
             }
-            crew.work(own);
+            workers.work(own);
         });
         self.done += self.tasks.len() as u64;
         self.tasks.clear();
     }
 }
 
-struct Crew<'a> {
+struct Workers<'a> {
     tasks: &'a [Task],
     units: &'a Units,
     memory: &'a dyn OffChip,
@@ -99,9 +101,9 @@ struct Queue {
 }
 
 /// Counts a thread as working until it ends its chain, even by a panic.
-struct Shift<'a>(&'a Crew<'a>);
+struct Working<'a>(&'a Workers<'a>);
 
-impl Drop for Shift<'_> {
+impl Drop for Working<'_> {
     fn drop(&mut self) {
         let mut queue = self.0.queue();
         queue.working -= 1;
@@ -111,9 +113,9 @@ impl Drop for Shift<'_> {
     }
 }
 
-impl Crew<'_> {
+impl Workers<'_> {
     fn work(&self, pool: &mut Pool) {
-        while let Some((first, _shift)) = self.claim() {
+        while let Some((first, _working)) = self.claim() {
             let mut next = Some(first);
             while let Some(index) = next {
                 self.compute(&self.tasks[index], pool);
@@ -127,7 +129,7 @@ impl Crew<'_> {
     }
 
     /// Waits for the earliest ready task, unless all are done.
-    fn claim(&self) -> Option<(usize, Shift<'_>)> {
+    fn claim(&self) -> Option<(usize, Working<'_>)> {
         let mut queue = self.queue();
         while queue.ready.is_empty() && queue.working > 0 {
             queue.waiting += 1;
@@ -136,19 +138,20 @@ impl Crew<'_> {
         }
         let Reverse(index) = queue.ready.pop()?;
         queue.working += 1;
-        Some((index, Shift(self)))
+        Some((index, Working(self)))
     }
 
     fn compute(&self, task: &Task, pool: &mut Pool) {
         let values = task.values.lock().ok().and_then(|mut values| values.take());
-        let Values { result, a, b } = values.expect("a task runs once");
+        let Values { result, operands } = values.expect("a task runs once");
         let mut buffer = pool.take();
-        let second = b.as_ref().map_or(&[][..], |b| b.words(self.memory));
-        self.units.apply(task.op, buffer.words_mut(), a.words(self.memory), second);
+        let words =
+            operands.each_ref().map(|x| x.as_ref().map_or(&[][..], |x| x.words(self.memory)));
+        self.units.apply(&task.compute, buffer.words_mut(), &words);
         if let Value::Computed(_, words) = &*result {
             words.get_or_init(|| buffer);
         }
-        [a, result].into_iter().chain(b).for_each(|value| pool.release(value));
+        operands.into_iter().flatten().chain([result]).for_each(|value| pool.release(value));
     }
 
     /// Returns one reader that is now ready, and queues the others.

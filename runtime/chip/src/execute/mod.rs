@@ -23,7 +23,7 @@ use self::batch::Batch;
 use self::units::Units;
 use self::value::{Pool, Value};
 use crate::Checked;
-use crate::instruction::{Issue, Operands, Place, computation};
+use crate::instruction::{Issue, Place, Work};
 use crate::timeline::{Observer, Places, replay};
 
 /// It bounds the values that are alive beyond the chip's own, and the time between progress reports.
@@ -125,7 +125,8 @@ impl<'a> Executor<'a> {
         for instruction in code.streams.iter().flat_map(|stream| &stream.instructions) {
             match instruction.op {
                 Op::Load { src, .. } => loads_left[src.as_u32() as usize] += 1,
-                op => compute_instructions += u64::from(computation(op).is_some()),
+                Op::Compute { .. } => compute_instructions += 1,
+                _ => {}
             }
         }
         Self {
@@ -177,15 +178,17 @@ impl Observer for Executor<'_> {
     type Error = Infallible;
 
     fn issue(&mut self, issue: &Issue) -> Result<Arc<Value>, Infallible> {
-        let Operands { a, b, .. } = Operands::of(issue.op);
-        if computation(issue.op).is_none() {
-            return Ok(if let Place::Vector(id) = a { self.load(id) } else { self.read(a) });
-        }
+        let compute = match issue.work() {
+            Work::Copy(Place::Vector(id)) => return Ok(self.load(id)),
+            Work::Copy(place) => return Ok(self.read(place)),
+            Work::Compute(&compute) => compute,
+        };
         if self.batch.len() == BATCH_INSTRUCTIONS {
             self.run_batch();
         }
-        let (a, b) = (self.read(a), b.map(|b| self.read(b)));
-        Ok(self.batch.push(issue.op, a, b))
+        let mut reads = issue.reads();
+        let operands = std::array::from_fn(|_| reads.next().map(|place| self.read(place)));
+        Ok(self.batch.push(compute, operands))
     }
 
     fn land(&mut self, _: u64, dst: Place, value: Arc<Value>) -> Result<(), Infallible> {

@@ -1,14 +1,14 @@
 //! The arithmetic of one compute instruction.
 
+use std::iter::repeat;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use f1c_ring::{Automorphism, Modulus, Ntt, Operand};
-use f1c_target::isa::{Arith, Domain, Op};
+use f1c_target::isa::{Compute, Domain, Opcode, Reg};
 use f1c_target::params::{ModulusId, Params};
 use rustc_hash::FxHashMap;
 
-use crate::datapath::Datapath;
-use crate::instruction::computation;
+use crate::datapath::{Arith, Datapath};
 
 /// The most automorphisms whose tables are kept.
 const AUTOMORPHISM_TABLES: usize = 1024;
@@ -33,39 +33,27 @@ impl Units {
         }
     }
 
-    /// Computes `op`. `b` is empty unless it has two vector operands.
-    pub fn apply(&self, op: Op, out: &mut [u32], a: &[u32], b: &[u32]) {
-        if let Some((datapaths, (_, modulus))) = self.datapaths.as_ref().zip(computation(op)) {
-            return through_datapath(&datapaths[usize::from(modulus.0)], op, out, a, b);
+    /// Computes the result from the words of each operand, which `x` has in order.
+    pub fn apply(&self, compute: &Compute<Reg>, out: &mut [u32], x: &[&[u32]]) {
+        let index = usize::from(compute.modulus.0);
+        if let Some(datapaths) = &self.datapaths {
+            return through_datapath(&datapaths[index], compute, out, x);
         }
-        match op {
-            Op::Ntt { modulus, .. } => self.ntt(modulus).forward(out, a),
-            Op::Intt { modulus, .. } => self.ntt(modulus).inverse(out, a),
-            Op::Aut { modulus, domain: Domain::Coeff, galois, .. } => {
-                self.automorphism(galois).coefficients(self.modulus(modulus), out, a);
-            }
-            Op::Aut { modulus, domain: Domain::Ntt, galois, .. } => {
-                self.automorphism(galois).values(self.modulus(modulus), out, a);
-            }
-            Op::Arith { op, modulus, .. } => self.arith(op, modulus, out, a, Operand::Vector(b)),
-            Op::ArithImm { op, modulus, imm, .. } => {
-                self.arith(op, modulus, out, a, Operand::Immediate(imm));
-            }
-            _ => unreachable!("transfers never reach a unit"),
+        let (q, imm) = (self.moduli[index].0, compute.immediate().unwrap_or(0));
+        match compute.opcode() {
+            Opcode::Add => q.add(out, x[0], Operand::Vector(x[1])),
+            Opcode::Sub => q.sub(out, x[0], Operand::Vector(x[1])),
+            Opcode::Mul => q.mul(out, x[0], Operand::Vector(x[1])),
+            Opcode::AddImm => q.add(out, x[0], Operand::Immediate(imm)),
+            Opcode::SubImm => q.sub(out, x[0], Operand::Immediate(imm)),
+            Opcode::MulImm => q.mul(out, x[0], Operand::Immediate(imm)),
+            Opcode::Ntt => self.ntt(compute.modulus).forward(out, x[0]),
+            Opcode::Intt => self.ntt(compute.modulus).inverse(out, x[0]),
+            Opcode::Aut => match compute.domain {
+                Domain::Coeff => self.automorphism(imm).coefficients(q, out, x[0]),
+                Domain::Ntt => self.automorphism(imm).values(q, out, x[0]),
+            },
         }
-    }
-
-    fn arith(&self, op: Arith, modulus: ModulusId, out: &mut [u32], a: &[u32], b: Operand) {
-        let modulus = self.modulus(modulus);
-        match op {
-            Arith::Add => modulus.add(out, a, b),
-            Arith::Sub => modulus.sub(out, a, b),
-            Arith::Mul => modulus.mul(out, a, b),
-        }
-    }
-
-    fn modulus(&self, id: ModulusId) -> Modulus {
-        self.moduli[usize::from(id.0)].0
     }
 
     fn ntt(&self, id: ModulusId) -> &Ntt {
@@ -82,13 +70,17 @@ impl Units {
     }
 }
 
-fn through_datapath(datapath: &Datapath, op: Op, out: &mut [u32], a: &[u32], b: &[u32]) {
-    match op {
-        Op::Ntt { .. } => datapath.ntt(out, a),
-        Op::Intt { .. } => datapath.intt(out, a),
-        Op::Aut { domain, galois, .. } => datapath.aut(domain, galois, out, a),
-        Op::Arith { op, .. } => datapath.arith(op, out, a, b.iter().copied()),
-        Op::ArithImm { op, imm, .. } => datapath.arith(op, out, a, std::iter::repeat(imm)),
-        _ => unreachable!("transfers never reach a unit"),
+fn through_datapath(datapath: &Datapath, compute: &Compute<Reg>, out: &mut [u32], x: &[&[u32]]) {
+    let imm = compute.immediate().unwrap_or(0);
+    match compute.opcode() {
+        Opcode::Add => datapath.arith(Arith::Add, out, x[0], x[1].iter().copied()),
+        Opcode::Sub => datapath.arith(Arith::Sub, out, x[0], x[1].iter().copied()),
+        Opcode::Mul => datapath.arith(Arith::Mul, out, x[0], x[1].iter().copied()),
+        Opcode::AddImm => datapath.arith(Arith::Add, out, x[0], repeat(imm)),
+        Opcode::SubImm => datapath.arith(Arith::Sub, out, x[0], repeat(imm)),
+        Opcode::MulImm => datapath.arith(Arith::Mul, out, x[0], repeat(imm)),
+        Opcode::Ntt => datapath.ntt(out, x[0]),
+        Opcode::Intt => datapath.intt(out, x[0]),
+        Opcode::Aut => datapath.aut(compute.domain, imm, out, x[0]),
     }
 }

@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::ops::Range;
 
 use f1c_target::bundle::Code;
-use f1c_target::isa::{Component, Op};
+use f1c_target::isa::Component;
 use f1c_target::memory::Content;
 use f1c_target::source::Sources;
 use rustc_hash::FxHashMap;
@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use super::series::Series;
 use super::{Line, Usage};
 use crate::Checked;
-use crate::instruction::{Issue, Operands, Place, computation};
+use crate::instruction::{Issue, Place, Work};
 use crate::resource::{ByResource, Resource};
 use crate::timeline::{Observer, Places, replay};
 
@@ -146,7 +146,7 @@ impl<'a> Recorder<'a> {
     }
 
     #[inline]
-    fn blame(&mut self, issue: &Issue, operands: Operands) {
+    fn blame(&mut self, issue: &Issue) {
         let last = self.activities.len().saturating_sub(1);
         let period = last.min((issue.cycle >> self.period_bits) as usize);
         let Some(activities) = self.activities.get_mut(period) else { return };
@@ -157,7 +157,7 @@ impl<'a> Recorder<'a> {
         }
         let streams = &mut activities[self.latest[line].1].streams;
         streams[Resource::of(issue.component)] += 1;
-        let places = operands.reads().chain([operands.dst]);
+        let places = issue.reads().chain([issue.dst()]);
         places.filter_map(port).for_each(|(resource, _)| streams[resource] += 1);
     }
 
@@ -210,7 +210,6 @@ impl Observer for Recorder<'_> {
 
     #[inline]
     fn issue(&mut self, issue: &Issue) -> Result<Kind, Infallible> {
-        let operands = Operands::of(issue.op);
         let site = match issue.component {
             Component::Channel { .. } => 0,
             Component::Fill { cluster }
@@ -219,17 +218,17 @@ impl Observer for Recorder<'_> {
             | Component::Unit { cluster, .. } => cluster,
         };
         self.occupy(Resource::of(issue.component), site, issue.cycle);
-        self.blame(issue, operands);
-        for place in operands.reads() {
+        self.blame(issue);
+        for place in issue.reads() {
             if let Some((resource, site)) = port(place) {
                 self.occupy(resource, site, issue.cycle);
                 self.places[place].last_read = issue.cycle;
             }
         }
-        Ok(match issue.op {
-            Op::Load { src, .. } => kind_of(self.code.memory.vectors[src]),
-            op if computation(op).is_some() => Kind::Intermediate,
-            _ => self.places[operands.a].kind,
+        Ok(match issue.work() {
+            Work::Copy(Place::Vector(id)) => kind_of(self.code.memory.vectors[id]),
+            Work::Copy(place) => self.places[place].kind,
+            Work::Compute(_) => Kind::Intermediate,
         })
     }
 

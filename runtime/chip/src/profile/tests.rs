@@ -1,3 +1,5 @@
+use f1c_target::isa::UnitKind;
+
 use super::{Limit, Line};
 use crate::Resource;
 use crate::testing::Program;
@@ -22,7 +24,7 @@ fn each_phase_is_a_stretch_with_its_limit() {
     let found: Vec<_> = profile.stretches.iter().map(|s| (s.cycles.clone(), s.limit)).collect();
     let expected = [
         (0..1024, Limit::Saturated(Resource::Memory)),
-        (1024..3072, Limit::Uneven(Resource::Mul)),
+        (1024..3072, Limit::Uneven(Resource::Unit(UnitKind::Mul))),
         (3072..3584, Limit::Dependences),
     ];
     assert_eq!(found, expected);

@@ -2,11 +2,12 @@
 
 mod fields;
 mod file;
+mod units;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::file::FileError;
-use crate::isa::UnitKind;
+pub use self::units::{ByUnit, UnitKind, UnitSpec};
 
 /// A chip.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -151,37 +152,5 @@ impl Arch {
     /// RVecs of `words` words that fit in one scratchpad bank.
     pub fn slots_per_bank(&self, words: usize) -> u32 {
         self.scratchpad.bank_kib / (words as u32 / 256)
-    }
-
-    /// Units of a kind in one cluster, slow ones counted singly.
-    pub fn units_per_cluster(&self, kind: UnitKind) -> u32 {
-        let units = match kind {
-            UnitKind::Ntt => self.clusters.ntt_units,
-            UnitKind::Aut => self.clusters.aut_units,
-            UnitKind::Mul => self.clusters.multipliers,
-            UnitKind::Add => self.clusters.adders,
-        };
-        units * self.slowdown(kind)
-    }
-
-    /// How many times G an instruction holds a unit of this kind.
-    pub fn slowdown(&self, kind: UnitKind) -> u32 {
-        match kind {
-            UnitKind::Ntt => self.clusters.ntt_slowdown,
-            UnitKind::Aut => self.clusters.aut_slowdown,
-            UnitKind::Mul | UnitKind::Add => 1,
-        }
-    }
-
-    /// Cycles from the issue of a compute instruction to the landing of its result.
-    pub fn unit_latency(&self, kind: UnitKind, words: usize) -> u32 {
-        let g = self.stream_cycles(words);
-        let full_rate = match kind {
-            UnitKind::Ntt => g + self.latency.ntt,
-            UnitKind::Aut => 2 * g + self.latency.aut,
-            UnitKind::Mul => self.latency.mul,
-            UnitKind::Add => self.latency.add,
-        };
-        full_rate + (self.slowdown(kind) - 1) * g
     }
 }

@@ -4,6 +4,7 @@
 use serde::Deserialize;
 
 use super::convert;
+use crate::isa::{Compute, Opcode};
 use crate::memory::VectorId;
 use crate::params::ModulusId;
 use crate::source::Loc;
@@ -95,52 +96,33 @@ enum Domain {
     Ntt,
 }
 
+/// What format 1 does not store has F1's value.
 impl From<Arch> for arch::Arch {
     fn from(old: Arch) -> Self {
-        Self {
-            clock_ghz: old.clock_ghz,
-            lanes: old.lanes,
-            clusters: clusters(old.clusters),
-            registers: registers(old.registers),
-            scratchpad: scratchpad(old.scratchpad),
-            memory: arch::Memory { channels: old.channels, pj_per_bit: old.pj_per_bit },
-            latency: latency(old.latency),
-            area_mm2: costs(old.area_mm2),
-            power_w: costs(old.power_w),
-        }
+        let mut new = Self { clock_ghz: old.clock_ghz, lanes: old.lanes, ..Self::default() };
+        let Self { clusters: c, registers, scratchpad, memory, latency: l, .. } = &mut new;
+        [
+            c.count,
+            c.ntt_units,
+            c.aut_units,
+            c.multipliers,
+            c.adders,
+            c.ntt_slowdown,
+            c.aut_slowdown,
+        ] = old.clusters;
+        [registers.size_kib, registers.banks, registers.streams_per_bank] = old.registers;
+        [scratchpad.banks, scratchpad.bank_kib, scratchpad.streams_per_bank] = old.scratchpad;
+        (memory.channels, memory.pj_per_bit) = (old.channels, old.pj_per_bit);
+        [l.add, l.mul, l.ntt, l.aut, l.crossbar, l.memory] = old.latency;
+        set_costs(&mut new.area_mm2, old.area_mm2);
+        set_costs(&mut new.power_w, old.power_w);
+        new
     }
 }
 
-fn clusters(old: [u32; 7]) -> arch::Clusters {
-    let [count, ntt_units, aut_units, multipliers, adders, ntt_slowdown, aut_slowdown] = old;
-    arch::Clusters { count, ntt_units, aut_units, multipliers, adders, ntt_slowdown, aut_slowdown }
-}
-
-fn registers([size_kib, banks, streams_per_bank]: [u32; 3]) -> arch::Registers {
-    arch::Registers { size_kib, banks, streams_per_bank }
-}
-
-fn scratchpad([banks, bank_kib, streams_per_bank]: [u32; 3]) -> arch::Scratchpad {
-    arch::Scratchpad { banks, bank_kib, streams_per_bank }
-}
-
-fn latency([add, mul, ntt, aut, crossbar, memory]: [u32; 6]) -> arch::Latency {
-    arch::Latency { add, mul, ntt, aut, crossbar, memory }
-}
-
-fn costs(old: [f64; 8]) -> arch::Costs {
-    let [ntt_unit, aut_unit, multiplier, adder, register_file, scratchpad, crossbars, memory_phys] =
-        old;
-    arch::Costs {
-        ntt_unit,
-        aut_unit,
-        multiplier,
-        adder,
-        register_file,
-        scratchpad,
-        crossbars,
-        memory_phys,
-    }
+fn set_costs(new: &mut arch::Costs, [ntt, aut, mul, add, others @ ..]: [f64; 8]) {
+    [new.ntt_unit, new.aut_unit, new.multiplier, new.adder] = [ntt, aut, mul, add];
+    [new.register_file, new.scratchpad, new.crossbars, new.memory_phys] = others;
 }
 
 impl From<Stream> for isa::Stream {
@@ -182,6 +164,9 @@ impl From<Instruction> for isa::Instruction {
 
 impl From<Op> for isa::Op {
     fn from(op: Op) -> Self {
+        let new =
+            |opcode, modulus, operands: &[_]| Compute::new(opcode, ModulusId(modulus), operands);
+        let to = |dst: Reg, compute| Self::Compute { dst: dst.into(), compute };
         match op {
             Op::Load { dst, src } => Self::Load { dst: dst.into(), src: VectorId::from_bits(src) },
             Op::Store { dst, src } => {
@@ -190,23 +175,19 @@ impl From<Op> for isa::Op {
             Op::Fill { dst, src } => Self::Fill { dst: dst.into(), src: src.into() },
             Op::Spill { dst, src } => Self::Spill { dst: dst.into(), src: src.into() },
             Op::Move { dst, src } => Self::Move { dst: dst.into(), src: src.into() },
-            Op::Ntt { modulus, dst, a } => {
-                Self::Ntt { modulus: ModulusId(modulus), dst: dst.into(), a: a.into() }
-            }
-            Op::Intt { modulus, dst, a } => {
-                Self::Intt { modulus: ModulusId(modulus), dst: dst.into(), a: a.into() }
-            }
+            Op::Ntt { modulus, dst, a } => to(dst, new(Opcode::Ntt, modulus, &[a.into()])),
+            Op::Intt { modulus, dst, a } => to(dst, new(Opcode::Intt, modulus, &[a.into()])),
             Op::Aut { modulus, domain, dst, a, galois } => {
-                let (modulus, domain) = (ModulusId(modulus), domain.into());
-                Self::Aut { modulus, domain, dst: dst.into(), a: a.into(), galois }
+                let compute = new(Opcode::Aut, modulus, &[a.into()]);
+                to(dst, compute.with_immediate(galois).with_domain(domain.into()))
             }
             Op::Arith { op, modulus, dst, a, b } => {
-                let (op, modulus) = (op.into(), ModulusId(modulus));
-                Self::Arith { op, modulus, dst: dst.into(), a: a.into(), b: b.into() }
+                let opcode = [Opcode::Add, Opcode::Sub, Opcode::Mul][op as usize];
+                to(dst, new(opcode, modulus, &[a.into(), b.into()]))
             }
             Op::ArithImm { op, modulus, dst, a, imm } => {
-                let (op, modulus) = (op.into(), ModulusId(modulus));
-                Self::ArithImm { op, modulus, dst: dst.into(), a: a.into(), imm }
+                let opcode = [Opcode::AddImm, Opcode::SubImm, Opcode::MulImm][op as usize];
+                to(dst, new(opcode, modulus, &[a.into()]).with_immediate(imm))
             }
         }
     }
@@ -221,16 +202,6 @@ impl From<Reg> for isa::Reg {
 impl From<Slot> for isa::Slot {
     fn from(Slot { bank, index }: Slot) -> Self {
         Self { bank, index }
-    }
-}
-
-impl From<Arith> for isa::Arith {
-    fn from(op: Arith) -> Self {
-        match op {
-            Arith::Add => Self::Add,
-            Arith::Sub => Self::Sub,
-            Arith::Mul => Self::Mul,
-        }
     }
 }
 

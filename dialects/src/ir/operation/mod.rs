@@ -1,5 +1,7 @@
 //! The table in which a dialect declares its ops.
 
+pub(crate) mod compute;
+
 use serde::Deserializer;
 use serde::ser::SerializeStruct;
 use smallvec::SmallVec;
@@ -10,7 +12,7 @@ use crate::Value;
 pub type Operands = SmallVec<[Value; 2]>;
 
 /// What is known of an op without an instance of it.
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct OpInfo {
     /// The name, without the dialect's.
     pub name: &'static str,
@@ -48,8 +50,18 @@ pub trait Operation: Clone + std::fmt::Debug + PartialEq {
     ) -> Result<Self, A::Error>;
 }
 
+/// The `N` rows of two tables.
+pub(crate) const fn join<const N: usize>(first: &[OpInfo], second: &[OpInfo]) -> [OpInfo; N] {
+    let mut rows = [first[0]; N];
+    let (start, end) = rows.split_at_mut(first.len());
+    start.copy_from_slice(first);
+    end.copy_from_slice(second);
+    rows
+}
+
 /// Declares the enum `Op`. A row is `Variant = "name" (operands; rest) { attributes } -> result;`,
-/// where `; rest` and `-> result` are optional.
+/// where `; rest` and `-> result` are optional. A last row `..Variant(Type)` takes in all the ops
+/// of another [`Operation`].
 macro_rules! define_ops {
     (
         $(#[$meta:meta])*
@@ -57,7 +69,7 @@ macro_rules! define_ops {
             $(#[doc = $doc:literal])*
             $variant:ident = $name:literal ($($operand:ident),* $(; $rest:ident)?)
                 {$($attribute:ident: $type:ty),*} $(-> $result:ident)?;
-        )*}
+        )* $(..$shared:ident($shared_type:ty))?}
     ) => {
         $(#[$meta])*
         #[derive(Clone, Debug, PartialEq)]
@@ -68,23 +80,32 @@ macro_rules! define_ops {
                 $($rest: Vec<$crate::Value>,)?
                 $($attribute: $type,)*
             },
-        )*}
+        )* $($shared($shared_type))?}
 
         enum Row {$($variant,)*}
 
+        const OWN_ROWS: &[$crate::OpInfo] = &[$($crate::OpInfo {
+            name: $name,
+            doc: concat!($($doc),*),
+            operands: &[$(stringify!($operand)),*],
+            variadic: !concat!($(stringify!($rest))?).is_empty(),
+            attributes: &[$(stringify!($attribute)),*],
+            has_result: !concat!($(stringify!($result))?).is_empty(),
+        },)*];
+        const SHARED_ROWS: &[$crate::OpInfo] =
+            [$(<$shared_type as $crate::Operation>::TABLE,)? &[]][0];
+
         impl $crate::Operation for Op {
-            const TABLE: &'static [$crate::OpInfo] = &[$($crate::OpInfo {
-                name: $name,
-                doc: concat!($($doc),*),
-                operands: &[$(stringify!($operand)),*],
-                variadic: !concat!($(stringify!($rest))?).is_empty(),
-                attributes: &[$(stringify!($attribute)),*],
-                has_result: !concat!($(stringify!($result))?).is_empty(),
-            },)*];
+            const TABLE: &'static [$crate::OpInfo] = &$crate::ir::operation::join::<
+                { OWN_ROWS.len() + SHARED_ROWS.len() },
+            >(OWN_ROWS, SHARED_ROWS);
 
             #[inline]
             fn info(&self) -> &'static $crate::OpInfo {
-                &Self::TABLE[match self {$(Self::$variant { .. } => Row::$variant,)*} as usize]
+                match self {
+                    $(Self::$variant { .. } => &OWN_ROWS[Row::$variant as usize],)*
+                    $(Self::$shared(op) => $crate::Operation::info(op),)?
+                }
             }
 
             #[inline]
@@ -94,7 +115,7 @@ macro_rules! define_ops {
                 match self {$(Self::$variant { $($operand,)* $($rest,)? .. } => {
                     $(all.push(*$operand);)*
                     $(all.extend_from_slice($rest);)?
-                })*}
+                })* $(Self::$shared(op) => all = $crate::Operation::operands(op))?}
                 all
             }
 
@@ -104,7 +125,7 @@ macro_rules! define_ops {
                 match self {$(Self::$variant { $($operand,)* $($rest,)? .. } => {
                     $(*$operand = f(*$operand);)*
                     $($rest.iter_mut().for_each(|value| *value = f(*value));)?
-                })*}
+                })* $(Self::$shared(op) => op.map_operands(f))?}
             }
 
             fn serialize_attributes<S: serde::ser::SerializeStruct>(
@@ -113,7 +134,7 @@ macro_rules! define_ops {
             ) -> Result<(), S::Error> {
                 match self {$(Self::$variant { $($attribute,)* .. } => {
                     $(fields.serialize_field(stringify!($attribute), $attribute)?;)*
-                })*}
+                })* $(Self::$shared(op) => op.serialize_attributes(fields)?)?}
                 Ok(())
             }
 
@@ -123,6 +144,9 @@ macro_rules! define_ops {
                 operands: &[$crate::Value],
                 mut attribute: impl FnMut(&'static str) -> A,
             ) -> Result<Self, A::Error> {
+                $(if let Some(row) = row.checked_sub(OWN_ROWS.len()) {
+                    return <$shared_type>::from_parts(row, operands, attribute).map(Self::$shared);
+                })?
                 let mut operands = operands.iter().copied();
                 Ok(match [$(Row::$variant),*][row] {$(Row::$variant => Self::$variant {
                     $($operand: operands.next().expect("the caller counts the operands"),)*
