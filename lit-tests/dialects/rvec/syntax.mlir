@@ -14,3 +14,5 @@
 %p = rvec.mul %x, %a {modulus = 0}
 // CHECK: rvec.output %2 {vector = m1}
 rvec.output %p {vector = 1}
+// CHECK: %4 = rvec.sub_imm %2 {modulus = 0, imm = 7}
+%d = rvec.sub_imm %p {modulus = 0, imm = 7}

@@ -150,9 +150,6 @@ impl Timeline {
 pub fn count_up(levels: &mut [u64], mut cycles: u64) {
     for level in levels {
         (*level, cycles) = (*level | cycles, *level & cycles);
-        if cycles == 0 {
-            break;
-        }
     }
 }
 
