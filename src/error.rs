@@ -81,6 +81,11 @@ impl Error {
         Self { cause: Cause::Input, diagnostics: diagnostics.into_iter().collect(), sources }
     }
 
+    /// Puts `earlier` warnings before this, whose places are all in `sources`.
+    pub(crate) fn after(self, earlier: Vec<Diagnostic>, sources: &Arc<Sources>) -> Self {
+        Self::located(earlier.into_iter().chain(self.diagnostics), sources.clone())
+    }
+
     /// Adds the way out.
     pub(crate) fn help(self, help: impl AsRef<str>) -> Self {
         self.map_last(|last| last.help(help))

@@ -27,6 +27,7 @@ mod compile;
 mod data;
 mod error;
 mod explore;
+mod footprint;
 mod frontend;
 mod host;
 mod import;

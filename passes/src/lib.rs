@@ -7,6 +7,8 @@ mod settings;
 
 mod pass;
 
+pub mod room;
+
 pub mod noise;
 
 pub mod cost;
@@ -28,6 +30,8 @@ pub mod schedule;
 
 // What runs them.
 mod pipeline;
+
+mod footprint;
 
 mod tuner;
 

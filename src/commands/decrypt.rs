@@ -9,7 +9,7 @@ use serde_json::json;
 use super::party::BundleArg;
 use super::terminal;
 use crate::data::{outputs_json, outputs_text, tolerances_json};
-use crate::{Reply, Result, SecretKey, error, report};
+use crate::{Reply, Result, SecretKey, error, footprint, report};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,6 +28,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let program = args.bundle.read(Needed::Interface)?;
+    footprint::printing(program.interface())?;
     let key = SecretKey::load(&program, &args.secret)?;
     let (interface, no_sources) = (program.interface(), Sources::default());
     let of_key = Vec::from_iter(report::secret_key_warning(&args.secret));

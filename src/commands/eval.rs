@@ -6,7 +6,7 @@ use super::inputs::InputArgs;
 use super::program::CompilerFlags;
 use super::terminal;
 use crate::data::{Tensor, outputs_json, outputs_text};
-use crate::{Error, Result};
+use crate::{Error, Result, footprint};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,6 +26,7 @@ pub fn run(args: Args) -> Result<()> {
     let source = args.flags.source(&args.source)?;
     let header = source.ir.header();
     let interface = &header.interface;
+    footprint::printing(interface)?;
     let outputs = source.eval(&args.inputs.read(interface)?)?;
     terminal::report(&outputs.diagnostics, &header.sources);
     let outputs = outputs.arrays;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use f1c_passes::{KeySwitchChoice, Level, OffChipPolicy, Options};
 use f1c_target::bundle::Needed;
+use f1c_target::interface::Interface;
 
 use super::arch::read_arch;
 use super::terminal;
@@ -23,9 +24,12 @@ pub struct ProgramArgs {
 
 impl ProgramArgs {
     /// Reads what is `needed` of the bundle, or compiles the source and shows its warnings.
-    pub fn read(&self, needed: Needed) -> Result<Program> {
+    /// `vet` may refuse a source by its inputs and outputs, before it is compiled.
+    pub fn read(&self, needed: Needed, vet: impl Fn(&Interface) -> Result<()>) -> Result<Program> {
         if !files::is_bundle(&self.program) {
-            let program = Compiler::from(self.flags.options()?).read(&self.program)?.compile()?;
+            let source = Compiler::from(self.flags.options()?).read(&self.program)?;
+            vet(&source.ir.header().interface)?;
+            let program = source.compile()?;
             terminal::report(&program.diagnostics, compile::sources(&program.bundle));
             return Ok(program);
         }

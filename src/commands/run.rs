@@ -13,7 +13,7 @@ use super::terminal;
 use crate::data::{outputs_json, outputs_text, tolerances_json};
 use crate::host::{self, HostSeconds, RunOptions};
 use crate::trace_noise::{Trace, trace_ir};
-use crate::{Error, Inputs, Program, Result, compile, error, report};
+use crate::{Error, Inputs, Program, Result, compile, error, footprint, report};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -39,11 +39,18 @@ pub fn run(args: Args) -> Result<()> {
         return Err(error.help("name its source, which is then compiled with probes"));
     }
     let start = Instant::now();
-    let mut program = args.program.read(Needed::Whole)?;
+    let has_room = |interface: &_| {
+        footprint::least_run(interface).and_then(|()| footprint::printing(interface))
+    };
+    let mut program = args.program.read(Needed::Whole, has_room)?;
     let compile_seconds = start.elapsed().as_secs_f64();
     program.options = RunOptions { insecure_seed: args.seed.get(), ..args.model.options() };
     let interface = program.interface();
-    interface.validate().map_err(|invalid| Error::file(&args.program.program, invalid))?;
+    interface
+        .validate()
+        .and_then(|()| interface.validate_footprint())
+        .map_err(|invalid| Error::file(&args.program.program, invalid))?;
+    has_room(interface)?;
     let inputs = args.inputs.read(interface)?;
     let (outputs, stats, mut seconds) = program.timed_run(&inputs)?;
     seconds.compile += compile_seconds;

@@ -8,6 +8,16 @@ struct Row {
     cells: Vec<String>,
 }
 
+/// The memory that parsing takes for each cell and for each line, as measured.
+const CELL_BYTES: u64 = 75;
+const LINE_BYTES: u64 = 130;
+
+/// The memory that [`parse`] takes.
+pub(super) fn parsed_bytes(text: &str) -> u64 {
+    let lines = text.lines().filter(|line| !is_skipped(line)).count();
+    CELL_BYTES * super::count_numbers(text) + LINE_BYTES * lines as u64
+}
+
 /// Reads a table. One row or one column is a vector, and one cell a scalar.
 pub(super) fn parse(text: &str) -> Result<Tensor, String> {
     let (delimiter, declared) = delimiter(text);

@@ -17,6 +17,9 @@ pub fn parse_inline(name: &str, text: &str) -> Result<Tensor> {
     parse_array(format_args!("input `{name}`"), text)
 }
 
+/// The memory that a number takes while it is parsed, as measured.
+const NUMBER_BYTES: u64 = 85;
+
 /// Reads an object of arrays, by name.
 pub fn read_object(path: &Path) -> Result<Vec<(String, Tensor)>> {
     let Fields(fields) = parse(&path.display(), &read_text(path, MAX_FILE_BYTES)?)?;
@@ -41,6 +44,7 @@ pub(super) fn parse_array(name: impl Display, text: &str) -> Result<Tensor> {
 }
 
 fn parse<T: DeserializeOwned>(name: &dyn Display, text: &str) -> Result<T> {
+    crate::footprint::reading(name, super::count_numbers(text) * NUMBER_BYTES)?;
     serde_json::from_str(text).or_else(|error| {
         // Quoted, these get as far as the message that names their index.
         let quoted = text.replace("NaN", "\"NaN\"").replace("Infinity", "\"Infinity\"");

@@ -19,7 +19,7 @@ pub use outputs::{outputs_json, outputs_text, printed, printed_integers, toleran
 pub use text::read_text;
 
 use crate::host::ledger;
-use crate::{Error, Result};
+use crate::{Error, Result, footprint};
 
 /// Every integer below this magnitude is an `f64`.
 pub const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
@@ -55,7 +55,10 @@ pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
     let decoded = |bytes| text::decode(bytes).map_err(|why| Error::file(path, why));
     let is_json = || bytes.trim_ascii_start().first().is_some_and(|first| b"[{".contains(first));
     match extension.as_str() {
-        _ if bytes.starts_with(b"\x93NUMPY") => npy::parse(&bytes),
+        _ if bytes.starts_with(b"\x93NUMPY") => {
+            footprint::reading(path.display(), npy::parsed_bytes(&bytes))?;
+            npy::parse(&bytes)
+        }
         _ if bytes.starts_with(b"\x89PNG") => png::parse(&bytes, wanted),
         _ if bytes.starts_with(b"PK\x03\x04") => {
             Err("this is a zip archive (.npz, .xlsx); save one array as .npy or .csv".into())
@@ -66,11 +69,19 @@ pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
             return json::parse_array(path.display(), &decoded(bytes)?);
         }
         _ if extension.is_empty() || TABLES.contains(&extension.as_str()) => {
-            csv::parse(&decoded(bytes)?)
+            let text = decoded(bytes)?;
+            footprint::reading(path.display(), csv::parsed_bytes(&text))?;
+            csv::parse(&text)
         }
         _ => Err("arrays are read from .npy, .csv, .json and .png files".into()),
     }
     .map_err(|why| Error::file(path, why))
+}
+
+/// About how many numbers `text` has: the runs of what numbers are written with.
+fn count_numbers(text: &str) -> u64 {
+    let is_apart = |byte: &u8| !byte.is_ascii_alphanumeric() && !b".+-".contains(byte);
+    text.as_bytes().split(is_apart).filter(|run| !run.is_empty()).count() as u64
 }
 
 /// Whether `path` is named like a file that [`read`] reads.
@@ -97,10 +108,12 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     use std::io::Read;
     let too_large = || Error::file(path, format!("larger than the limit of {} MiB", limit >> 20));
     let file = ledger::open(path).map_err(|error| Error::file(path, error))?;
-    if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
+    let length = file.metadata().map_or(0, |metadata| metadata.len());
+    if length > limit {
         return Err(too_large());
     }
-    let mut bytes = Vec::new();
+    footprint::reading(path.display(), length)?;
+    let mut bytes = Vec::with_capacity(length as usize + 1);
     file.take(limit + 1).read_to_end(&mut bytes).map_err(|error| Error::file(path, error))?;
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }

@@ -3,7 +3,7 @@
 use f1c_client::{Ciphertexts, Context, Entropy, PublicKey, SecretKey};
 use f1c_passes::array::Elements;
 
-use crate::{Result, progress};
+use crate::{Result, footprint, progress};
 
 /// The operating system's randomness, unless a seed replaces it.
 pub fn entropy(insecure_seed: Option<u64>) -> Result<Entropy> {
@@ -12,6 +12,7 @@ pub fn entropy(insecure_seed: Option<u64>) -> Result<Entropy> {
 
 /// Makes a key set.
 pub fn keygen(context: &Context, entropy: &mut Entropy) -> Result<(SecretKey, PublicKey)> {
+    footprint::keygen(context)?;
     let step = progress::counted("making keys", context.interface().hints.len());
     Ok(context.keygen(entropy, || step.finish_part()))
 }
@@ -23,12 +24,14 @@ pub fn encrypt(
     inputs: &[Option<Elements>],
     entropy: &mut Entropy,
 ) -> Result<Ciphertexts> {
+    footprint::encrypting(context)?;
     let step = progress::counted("encrypting", context.interface().input_cts.len());
     Ok(context.encrypt(key, inputs, entropy, || step.finish_part())?)
 }
 
 /// The elements of each output: reals, or residues in `[0, t)`.
 pub fn decrypt(context: &Context, key: &SecretKey, outputs: &Ciphertexts) -> Result<Vec<Vec<f64>>> {
+    footprint::decrypting(context.interface())?;
     let _step = progress::step("decrypting");
     Ok(context.decrypt(key, outputs)?)
 }

@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 use zeroize::Zeroize;
 
 use super::ledger::{self, resolve};
-use crate::{Error, Result, progress};
+use crate::{Error, Result, footprint, progress};
 
 const SOURCE_EXTENSIONS: [&str; 3] = ["fhe", "onnx", "mlir"];
 
@@ -28,6 +28,9 @@ pub fn read_bundle(path: &Path) -> Result<Bundle> {
 pub fn read_bundle_part(path: &Path, needed: Needed) -> Result<Bundle> {
     let _step = progress::step(format!("reading {}", path.display()));
     let file = ledger::open(path).map_err(|error| Error::file(path, error))?;
+    if needed == Needed::Whole {
+        make_room(path)?;
+    }
     Bundle::read(file, needed).map_err(|error| Error::file(path, error))
 }
 
@@ -36,6 +39,7 @@ pub(crate) fn parse<T>(
     path: &Path,
     parse: impl FnOnce(&[u8]) -> Result<T, f1c_client::Error>,
 ) -> Result<T> {
+    make_room(path)?;
     let mut bytes = Vec::new();
     let parsed = match ledger::open(path).and_then(|file| container::read(file, &mut bytes)) {
         Ok(()) => parse(&bytes).map_err(|error| Error::file(path, error)),
@@ -46,6 +50,12 @@ pub(crate) fn parse<T>(
         bytes.zeroize();
     }
     parsed
+}
+
+/// A file's bytes and what is decoded from them are held together.
+fn make_room(path: &Path) -> Result<()> {
+    let bytes = kind_at(path).and_then(|_| path.metadata().ok()).map_or(0, |file| file.len());
+    footprint::reading(path.display(), 2 * bytes)
 }
 
 /// Writes a bundle, atomically.

@@ -16,7 +16,7 @@ use f1c_target::bundle::Bundle;
 use serde::Serialize;
 
 use self::server::Server;
-use crate::{Error, Result};
+use crate::{Error, Result, footprint};
 
 /// How to run. None of it changes what a program means.
 #[derive(Clone, Copy, Debug, Default)]
@@ -59,6 +59,7 @@ pub fn run(bundle: &Bundle, inputs: &[Option<Elements>], options: &RunOptions) -
         let stats = server.checked.stats();
         // The keys die with this run, so its results can give nothing away.
         let context = Context::new(&bundle.interface)?.allow_unrounded();
+        footprint::running(&context, &server.checked)?;
         seconds.compile = lap();
         let host_arrays = server.host_arrays(inputs)?;
         seconds.execute = lap();

@@ -10,7 +10,7 @@ use f1c_target::memory::VectorId;
 
 use super::RunOptions;
 use super::program::HostProgram;
-use crate::{Error, Result, progress, report};
+use crate::{Error, Result, footprint, progress, report};
 
 /// A bundle that has passed every check.
 pub struct Server<'a> {
@@ -40,6 +40,7 @@ impl<'a> Server<'a> {
         host_arrays: &[Option<Elements>],
         options: &RunOptions,
     ) -> Result<Ciphertexts> {
+        footprint::executing(&self.checked)?;
         let memory = &self.checked.code().memory;
         let memory = Supply(Vectors::new(context, memory, key, inputs, host_arrays)?);
         let step = progress::counted("executing on the chip model", 1);

@@ -9,7 +9,7 @@ use f1c_target::interface::{Input, Interface, Output};
 use f1c_target::source::Sources;
 
 use crate::data::{self, Tensor};
-use crate::{Error, Result, error};
+use crate::{Error, Result, error, footprint};
 
 /// The inputs of one run. Each is checked against its declared size and range when it is used.
 #[derive(Clone, Debug, Default)]
@@ -46,6 +46,10 @@ impl Inputs {
         for name in self.given.keys() {
             data::find_input(&interface.inputs, name)?;
         }
+        // A given input is copied once more while it is checked.
+        let made = interface.inputs.iter().filter(|input| wanted(input));
+        let given = made.clone().filter(|input| self.given.contains_key(&input.name));
+        footprint::inputs(made.chain(given.max_by_key(|input| self.given[&input.name].1.len())))?;
         let t = interface.params.t;
         let accept =
             |(index, input): (usize, &Input)| match (self.given.get(&input.name), self.seed) {

@@ -8,8 +8,8 @@ use f1c_target::container::Kind;
 use f1c_target::interface::Interface;
 
 use super::Program;
-use crate::Result;
 use crate::host::files::{self, Staged};
+use crate::{Result, footprint};
 
 /// The client's secret key: an `.f1sk` file. It is wiped when dropped, and `Debug` hides it.
 ///
@@ -72,7 +72,10 @@ impl PublicKey {
     }
 
     pub(crate) fn stage(&self, path: &Path) -> Result<Staged> {
-        let file = Context::new(&self.0.interface)?.public_key_file(&self.0.content);
+        let context = Context::new(&self.0.interface)?;
+        // Half of the key follows from its seed.
+        writing(context.key_bytes() / 2)?;
+        let file = context.public_key_file(&self.0.content);
         Staged::binary(path, |out| out.write_all(&file))
     }
 }
@@ -130,7 +133,9 @@ impl<T> Owned<T> {
 
 impl Owned<Ciphertexts> {
     fn save(&self, kind: Kind, path: &Path) -> Result<()> {
-        let file = Context::new(&self.interface)?.ciphertexts_file(kind, &self.content);
+        let context = Context::new(&self.interface)?;
+        writing(context.ciphertext_bytes(kind))?;
+        let file = context.ciphertexts_file(kind, &self.content);
         Staged::binary(path, |out| out.write_all(&file))?.commit()
     }
 }
@@ -139,6 +144,10 @@ impl<T> fmt::Debug for Owned<T> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("..")
     }
+}
+
+fn writing(bytes: u64) -> Result<()> {
+    footprint::need("writing the file", bytes, "use a smaller program")
 }
 
 fn load<T>(

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use f1c_chip::Stats;
 use f1c_dialects::{Diagnostic, Ir};
-use f1c_passes::array::{FIT_FUNCTIONS, interpret};
+use f1c_passes::array::FIT_FUNCTIONS;
 use f1c_passes::{Level, PassManager};
 use f1c_target::arch::Arch;
 use f1c_target::bundle::Bundle;
@@ -136,11 +136,11 @@ impl Source {
         };
         let (interface, sources) = (&module.header.interface, &module.header.sources);
         let inputs = inputs.accepted(interface, |_| true)?;
-        let notes = &mut manager.diagnostics;
-        let arrays = interpret(&module.body, interface.params.t, &inputs)
-            .map_err(|broken| Error::located(notes.drain(..).chain([broken]), sources.clone()))?;
+        let notes = std::mem::take(&mut manager.diagnostics);
+        let arrays = host::program::evaluate(&module.body, interface.params.t, &inputs, sources)
+            .map_err(|error| error.after(notes.clone(), sources))?;
         let arrays = arrays.into_iter().flatten().map(|array| array.to_vec()).collect();
-        Ok(Outputs::new(interface, arrays, std::mem::take(notes), sources))
+        Ok(Outputs::new(interface, arrays, notes, sources))
     }
 
     /// Compiles it down to the chip's instructions.

@@ -29,6 +29,7 @@ pub fn check(bundle: &Bundle) -> Result<Checked<'_>> {
         Error::new("this bundle was stripped for the client, and has no code")
             .help("use the bundle that the compiler wrote")
     })?;
+    crate::footprint::checking(code)?;
     f1c_chip::check(&bundle.interface, code).map_err(|violation| {
         Error::new(format_args!("the checker refuses this program: {violation}"))
             .note("unless its schedule was edited, this is a bug in f1c")

@@ -36,10 +36,23 @@ impl Sandbox {
     pub fn f1c(&self, args: &[&str]) -> Outcome {
         run_in(self.0.path(), args)
     }
+
+    /// Runs `f1c` here with the words of `line`, and at most `mib` of address space.
+    #[cfg(target_os = "linux")]
+    pub fn f1c_within(&self, mib: u64, line: &str) -> Outcome {
+        let mut shell = Command::new("sh");
+        let script = format!("ulimit -v {}; exec \"$0\" \"$@\"", mib << 10);
+        // Each thread reserves address space, so their number must not follow the machine.
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_f1c")]).env("RAYON_NUM_THREADS", "2");
+        outcome(shell, self.0.path(), &line.split(' ').collect::<Vec<_>>())
+    }
 }
 
 fn run_in(directory: &Path, args: &[&str]) -> Outcome {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_f1c"));
+    outcome(Command::new(env!("CARGO_BIN_EXE_f1c")), directory, args)
+}
+
+fn outcome(mut command: Command, directory: &Path, args: &[&str]) -> Outcome {
     let output = command.args(args).current_dir(directory).output().unwrap();
     let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
     Outcome {

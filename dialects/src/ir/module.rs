@@ -40,11 +40,7 @@ impl<D: Dialect> Module<D> {
 }
 
 /// Ops in order, with their types and locations in side tables.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(bound(
-    serialize = "D::Op: Serialize, D::Type: Serialize",
-    deserialize = "D::Op: Deserialize<'de>, D::Type: Deserialize<'de>"
-))]
+#[derive(Clone, Debug)]
 pub struct Body<D: Dialect> {
     ops: Vec<D::Op>,
     types: Vec<D::Type>,
@@ -80,11 +76,6 @@ impl<D: Dialect> Body<D> {
 
     pub fn is_empty(&self) -> bool {
         self.ops.is_empty()
-    }
-
-    /// Whether each op has a type and a location. Only a decoded body can lack them.
-    pub(crate) fn has_side_tables(&self) -> bool {
-        self.types.len() == self.len() && self.locs.len() == self.len()
     }
 
     /// Every op's value, in order.

@@ -23,7 +23,6 @@ mod rlwe;
 pub use references::Reference;
 
 use f1c_target::interface::Interface;
-use f1c_target::source::Loc;
 
 use crate::array::Array;
 use crate::{Body, Diagnostic, Dialect, Header, Ir, Operation, Value};
@@ -54,9 +53,6 @@ impl Ir {
 impl Body<Array> {
     /// Checks a host program, which may have been decoded from anything.
     pub fn verify_host(&self, interface: &Interface) -> Result<(), Diagnostic> {
-        if !self.has_side_tables() {
-            return Err(Diagnostic::error(Loc::UNKNOWN, "not every op has a type and a place"));
-        }
         let header = Header { interface: interface.clone(), ..Header::default() };
         check_body(&header, self, array::check_host)
     }

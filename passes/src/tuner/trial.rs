@@ -11,7 +11,7 @@ use f1c_target::source::Loc;
 
 use super::budget::{Size, Work};
 use crate::settings::Decision;
-use crate::{Context, Options, Pass, PassResult};
+use crate::{Context, Options, Pass, PassResult, footprint};
 
 /// What one run of a pass did.
 #[derive(Clone, Debug)]
@@ -169,7 +169,8 @@ fn run(
     } else if pass.is_optional && context.decisions.choose(format!("skip-{}", pass.name), 2) == 1 {
         Ok(ir)
     } else {
-        (pass.run)(ir, &mut context)
+        footprint::claim(pass, &ir, size.instructions)
+            .and_then(|_held| (pass.run)(ir, &mut context))
     };
     let Context { diagnostics, statistics, decisions, cycles, .. } = context;
     let (mut ops_after, mut sized) = (0, (size, None));

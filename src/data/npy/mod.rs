@@ -10,6 +10,15 @@ use f1c_passes::array::{View, evaluate};
 use self::header::{Header, Kind};
 use super::{EXACT_INTEGERS, Tensor};
 
+/// The memory that [`parse`] takes.
+pub(super) fn parsed_bytes(bytes: &[u8]) -> u64 {
+    let Ok((Header { widths, is_fortran_order, .. }, data)) = header::parse(bytes) else {
+        return 0;
+    };
+    let elements = data.len() / widths.into_iter().max().unwrap_or(1).max(1);
+    (elements * size_of::<f64>() * (1 + usize::from(is_fortran_order))) as u64
+}
+
 pub(super) fn parse(bytes: &[u8]) -> Result<Tensor, String> {
     let (Header { kind, widths, is_big_endian, is_fortran_order, shape }, bytes) =
         header::parse(bytes)?;

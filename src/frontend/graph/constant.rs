@@ -207,6 +207,7 @@ impl Graph {
     pub fn filled(&mut self, shape: &[usize], number: f64) -> Built {
         let size = self.check_size(shape)?;
         self.spend(size as u64)?;
+        self.make_room(size)?;
         Ok(Constant::of_doubles(shape, std::iter::repeat_n(number, size).collect::<Elements>())
             .into())
     }
@@ -222,6 +223,8 @@ impl Graph {
         if let Op::Reshape { .. } = op {
             return Ok(Constant { shape: shape.into(), numbers: operands[0].numbers.clone() });
         }
+        // The result is copied into its shared form.
+        self.make_room(2 * size)?;
         let (steps, only_moves) = match op {
             Op::Matmul { .. } => (operands[1].shape[0], false),
             Op::Conv2d { .. } => (operands[1].shape[1..].iter().product(), false),

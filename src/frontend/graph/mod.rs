@@ -17,6 +17,7 @@ pub use constant::Constant;
 use f1c_dialects::array::{Array, Kind, Op, Type};
 use f1c_dialects::{Diagnostic, Header, Module, Operation, Value};
 use f1c_passes::array::{Builder, Interval};
+use f1c_passes::room;
 use f1c_target::interface::{Input, InputKind, Output};
 use f1c_target::source::Loc;
 pub use layers::Window;
@@ -26,6 +27,7 @@ use rustc_hash::FxHashSet;
 
 use super::limits;
 use super::modular::WrittenConstants;
+use crate::footprint;
 
 /// The result of building, or the fault at the current place.
 pub type Built<T = Term> = Result<T, Diagnostic>;
@@ -144,6 +146,16 @@ impl Graph {
             return self.fail(format_args!("shape {shape:?} passes the limit of {limit} elements"));
         }
         Ok(shape.iter().product())
+    }
+
+    /// Refuses to make so many elements of constants, if there is no memory for them.
+    pub fn make_room(&mut self, elements: usize) -> Built<()> {
+        let bytes = footprint::ELEMENT_BYTES * elements as u64;
+        let claim = room::claim("this constant", bytes, footprint::SMALLER_ARRAYS);
+        claim.map(drop).map_err(|refusal| {
+            self.is_exhausted = true;
+            Diagnostic { loc: self.places.loc(), ..refusal }
+        })
     }
 
     /// Counts compile-time work against its limit.
@@ -278,6 +290,9 @@ impl Graph {
 
     /// `constant` has `shape`, or one element for all of it.
     fn lower_constant(&mut self, constant: &Constant, shape: &[usize]) -> Built<Value> {
+        if self.t() != 0 {
+            self.make_room(constant.shape.iter().product())?;
+        }
         let data = constant.lowered(self.t()).map_err(|why| self.error(why))?;
         self.spend(data.len() as u64)?;
         let before = self.builder.body().len();

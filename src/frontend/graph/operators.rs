@@ -145,6 +145,7 @@ impl Graph {
         let [a, b] = [self.spread(a, &shape)?, self.spread(b, &shape)?];
         let (a, b) = (self.known(&a, role)?, self.known(&b, role)?);
         self.spend(8 * shape.iter().product::<usize>() as u64)?;
+        self.make_room(2 * shape.iter().product::<usize>())?;
         if let Some((a, b)) = a.small_integers().zip(b.small_integers()) {
             let each = |&a: &f64, &b: &f64| operator.on_integers(a as i64, b as i64);
             let data = zip(a, b, |a, b| each(a, b).map_or(f64::NAN, |x| x as f64));

@@ -240,6 +240,7 @@ fn random(call: &mut Arguments) -> Built {
     let graph = call.graph();
     let size = graph.check_size(&shape)?;
     graph.spend(8 * size as u64)?;
+    graph.make_room(size)?;
     let data = data::random_elements(size, None, graph.t(), seed as u64, 0);
     Ok(Constant::of_doubles(&shape, data).into())
 }
@@ -249,6 +250,7 @@ fn arange(call: &mut Arguments) -> Built {
     let (first, end) = end.map_or((0, first), |end| (first, end));
     let graph = call.graph();
     let size = graph.check_size(&[(end - first).max(0) as usize])?;
+    graph.make_room(size)?;
     graph.add(&vector((0..size).map(|i| i as f64).collect()), &integer(first))
 }
 

@@ -23,6 +23,7 @@ impl<'a> Evaluator<'a> {
         }
         let size = self.graph.check_size(&array.shape)?;
         self.graph.spend(WORK_PER_FILE + WORK_PER_ELEMENT * size as u64)?;
+        self.graph.make_room(size)?;
         Ok(Constant::of_doubles(&array.shape, array.data).into())
     }
 

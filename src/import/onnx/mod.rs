@@ -46,6 +46,7 @@ pub fn read(
         let limit = census::MAX_PARTS;
         return Err(Error::file(path, format!("this passes the limit of {limit} nodes and names")));
     }
+    crate::footprint::reading(path.display(), bytes.len() as u64)?;
     let model = proto::Model::decode(&bytes[..]).map_err(|why| refusal().note(why.to_string()))?;
     drop(bytes);
     let body = model.graph.as_ref().ok_or_else(refusal)?;

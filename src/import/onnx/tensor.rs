@@ -123,6 +123,8 @@ fn external(stored: &proto::Tensor, model: &Path, length: u64) -> Result<Vec<u8>
     if !metadata.is_file() || metadata.len() < offset.saturating_add(length) {
         return Err(at_fault(&"this is too short, or is not a file"));
     }
+    crate::footprint::reading(super::shown(location), length)
+        .map_err(|error| error.message().to_owned())?;
     let mut raw = vec![0; length as usize];
     let read = |mut file: File| file.seek(SeekFrom::Start(offset)).and(file.read_exact(&mut raw));
     crate::host::ledger::open(&path).and_then(read).map_err(|error| at_fault(&error))?;

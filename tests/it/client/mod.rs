@@ -2,6 +2,8 @@
 
 mod damage;
 mod library;
+#[cfg(target_os = "linux")]
+mod memory;
 mod released;
 mod safety;
 mod writes;

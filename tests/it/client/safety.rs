@@ -48,7 +48,9 @@ fn the_garbage_of_a_broken_promise_is_shown_with_a_warning() {
     let source = "scheme ckks(n = 1024, security = none)\ninput x: secret[2] in [0, 1e6]\n\
                   input w: plain[2] in [0, 1e6]\noutput y = assume(x + w, 0, 1) ** 4";
     sandbox.write("program.fhe", source).write("inputs.json", r#"{"x": [9e5, 7], "w": [0, 1]}"#);
-    for command in ["program.fhe -o program.f1bin", KEYGEN, ENCRYPT, EXEC] {
+    // Garbage that falls near the range by chance is refused as noise, so the keys are fixed.
+    let [keygen, encrypt] = [KEYGEN, ENCRYPT].map(|command| format!("{command} --insecure-seed 1"));
+    for command in ["program.fhe -o program.f1bin", &keygen, &encrypt, EXEC] {
         call(&sandbox, command).ok();
     }
     let outcome = call(&sandbox, DECRYPT);
