@@ -139,7 +139,7 @@ mod tests {
 
     #[test]
     fn the_tightest_limit_counts() {
-        let steps: [(&[(&str, &str)], Option<u64>); 6] = [
+        let steps: [(&[_], _); 6] = [
             (&[("/proc/self/status", "VmSize:\t 2 kB\nVmData:\t 1 kB")], None),
             (&[("/proc/meminfo", "MemFree: 1 kB\nMemAvailable: 90 kB")], Some(90 << 10)),
             (
