@@ -109,3 +109,22 @@ fn gsw_bits_select_and_multiply_at_every_level() {
         assert!(number(&run(source, &[level], 0.0)["ops"]["mul"]) >= 4.0);
     }
 }
+
+#[test]
+fn a_bundle_stores_each_weight_of_a_convolution_about_once() {
+    let source = "scheme ckks
+        input x: secret[8, 14, 14] in [-1, 1]
+        output y = conv2d(x ** 2, 0.1 * random([8, 8, 3, 3], 1), 0.1 * random([8], 2), pad = 1)";
+    let sandbox = Sandbox::new();
+    sandbox.write("p.fhe", source);
+    sandbox.f1c(&["p.fhe", "-o", "p.f1bin"]).ok();
+    // A row of the table of sections is a tag, and then the length.
+    let bundle = fs::read(sandbox.path("p.f1bin")).unwrap();
+    let row = bundle.windows(4).position(|tag| tag == b"CNST").unwrap();
+    let bytes = u64::from_le_bytes(bundle[row + 4..row + 12].try_into().unwrap());
+    // A weight takes 8 bytes, and its 196 pixels would take 1,568.
+    assert!(bytes < 32 * (8 * 8 * 3 * 3), "{bytes} bytes");
+    let expected = sandbox.f1c(&["eval", "p.fhe", "--random", "1", "--json"]).json();
+    let found = sandbox.f1c(&["run", "p.f1bin", "--random", "1", "--json"]).json();
+    assert!(max_error(&expected["outputs"], &found["outputs"]) < 1e-2);
+}

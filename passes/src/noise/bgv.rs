@@ -18,6 +18,9 @@ const TAIL: f64 = 17.5;
 /// The same for one complex Gaussian.
 const GAUSSIAN_TAIL: f64 = 5.8;
 
+/// A bootstrap's operand may wrap up to T/32 times; see [`headroom_bits`].
+const WRAP_MARGIN_BITS: f64 = 5.0;
+
 /// Bounds the phase of each op from those of its operands.
 pub struct Bounds<'a> {
     header: &'a Header,
@@ -130,7 +133,7 @@ fn multiplier(value: f64, from: f64, to: f64, t: u32) -> f64 {
 pub fn headroom_bits(op: &Op, result_t: u32) -> Option<f64> {
     match op {
         Op::Output { .. } => Some(1.0),
-        Op::Raise { .. } => Some(5.0 - f64::from(result_t).log2()),
+        Op::Raise { .. } => Some(WRAP_MARGIN_BITS - f64::from(result_t).log2()),
         _ => None,
     }
 }

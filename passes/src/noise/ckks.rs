@@ -19,7 +19,7 @@ use crate::PassResult;
 /// The share of the promised error that noise may take. Decryption's rounding has the rest.
 pub const NOISE_SHARE: f64 = 0.75;
 
-/// No modulus holds a product beyond this.
+/// A product beyond this is refused: the square of its error would soon overflow a double.
 const LARGEST_MAGNITUDE: f64 = 1e100;
 
 /// What the sweep is for.
@@ -277,7 +277,7 @@ impl Sweep<'_> {
         if deviation > 0.0 {
             match shared {
                 Some(source) => {
-                    let variance = factor.clone().map(|m| (m * deviation).powi(2));
+                    let variance = factor.clone().map(move |m| (m * deviation).powi(2));
                     error.add_shared(&Component { class, variance, footprint: footprint(source) });
                 }
                 None => error.add_private(class, footprint(value), deviation, factor),
@@ -289,7 +289,7 @@ impl Sweep<'_> {
         for (bias, amount) in [(&mut error.rounding, rounding), (&mut error.fixed, fixed)] {
             if amount > 0.0 {
                 let before = bias.take().unwrap_or(Slotwise::uniform(0.0));
-                *bias = Some(before.with([factor], |b, [m]| b + m * amount));
+                *bias = Some(before.with([factor], move |b, [m]| b + m * amount));
             }
         }
     }

@@ -127,7 +127,7 @@ impl Error {
             index
         });
         let variance = &mut self.random[index].variance;
-        *variance = take(variance).with([factor], |v, [m]| v + (m * deviation).powi(2));
+        *variance = take(variance).with([factor], move |v, [m]| v + (m * deviation).powi(2));
     }
 
     /// The variance of all random components together.

@@ -1,7 +1,7 @@
 //! How much of an error at each value of unmanaged CKKS code reaches the outputs.
 //!
 //! One sweep finds the ranges, and one goes back from the outputs as a gradient would. It takes
-//! all paths as uncorrelated, so it guides the manager and proves nothing.
+//! all paths as uncorrelated, so it guides noise management and proves nothing.
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
@@ -25,7 +25,7 @@ const NEARLY_ZERO: f64 = 1e-4;
 /// Gains stop here, so that their products stay finite.
 const HUGE: f64 = 1e100;
 
-/// The most slots of factors to remember. Later factors count with one magnitude in all slots.
+/// The most slots of factors to remember: 256 MB. Later ones count with one magnitude in all slots.
 const FACTOR_SLOTS: usize = 1 << 25;
 
 /// What an error in every slot of one value does to an output element, over what noise may take.
@@ -72,15 +72,15 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
     let mut gradients: Vec<Option<Gradient>> = vec![None; module.body.len()];
     let period = structure.period as f64;
     for (value, op) in module.body.iter().rev() {
-        let seed = || output_gradient(module, op, structure.period);
-        let Some(own) = gradients[value.index()].take().or_else(seed) else { continue };
+        let at_output = || output_gradient(module, op, structure.period);
+        let Some(own) = gradients[value.index()].take().or_else(at_output) else { continue };
         let gain = &mut gains[value.index()];
         gain.random = (own.variance.mean() * period).sqrt().max(TINY);
         gain.bias = (own.bias.mean() * period).max(TINY);
         // Where a value is nearly zero, its slots hold mostly its error.
         gain.magnitude = gain.magnitude.max(gain.random.recip().min(NEARLY_ZERO));
         let least_factor = gain.random.sqrt().recip().min(1.0);
-        let factor = |x: Value| factors[&x].clone().map(|m| m.max(least_factor));
+        let factor = |x: Value| factors[&x].clone().map(move |m| m.max(least_factor));
         let mut send = |x: Value, gradient: Gradient| {
             let sum = &mut gradients[x.index()];
             *sum = Some(match sum.take() {
@@ -122,8 +122,8 @@ fn output_gradient(module: &Module<Fhe>, op: &Op, period: usize) -> Option<Gradi
     let elements = element_mask(&interface.output_cts[ct].map);
     let count = (elements.mean() * period as f64).max(1.0);
     Some(Gradient {
-        variance: elements.clone().map(|mask| mask / (count * allowed * allowed)),
-        bias: elements.map(|mask| mask / (count * allowed)),
+        variance: elements.clone().map(move |mask| mask / (count * allowed * allowed)),
+        bias: elements.map(move |mask| mask / (count * allowed)),
     })
 }
 

@@ -10,6 +10,7 @@ pub mod slotwise;
 pub mod sources;
 pub mod structure;
 
+mod buffer;
 mod error;
 mod ranges;
 

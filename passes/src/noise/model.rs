@@ -7,6 +7,9 @@ use std::f64::consts::PI;
 use f1c_target::interface::Hint;
 use f1c_target::params::{ERROR_SIGMA, Params};
 
+/// How much larger than the special prime of a nominal key switch another prime may be.
+const PRIME_RATIO: f64 = 1.05;
+
 /// The figures of one ring and one distribution of secrets.
 #[derive(Clone, Copy, Debug)]
 pub struct Model {
@@ -36,10 +39,10 @@ impl Model {
         (self.n * limbs as f64 / 12.0).sqrt()
     }
 
-    /// A key switch of `limbs` limbs with one special prime as large as any of them. The manager
-    /// leaves room for this one, before hints are chosen.
+    /// A key switch of `limbs` limbs with one special prime as large as any of them. Noise
+    /// management leaves room for this one, before hints are chosen.
     pub fn nominal_switch(self, limbs: usize) -> f64 {
-        (1.05 * self.digit(limbs) * self.hint_error()).hypot(self.rounding(1))
+        (PRIME_RATIO * self.digit(limbs) * self.hint_error()).hypot(self.rounding(1))
     }
 
     /// A key switch of `limbs` limbs by `hint`.

@@ -25,13 +25,15 @@ impl Ranges {
     /// From `lo` to `hi` in the slots where `map` has an element, and zero in the others.
     pub fn of_elements(map: &SlotMap, (lo, hi): (f64, f64)) -> Self {
         let elements = element_mask(map);
-        let bound = |end: f64| elements.clone().map(|mask| if mask > 0.0 { end } else { 0.0 });
+        let bound = |end: f64| elements.clone().map(move |mask| if mask > 0.0 { end } else { 0.0 });
         Self { lo: bound(lo), hi: bound(hi) }
     }
 
     pub fn of_cleartext(cleartext: &Cleartext) -> Self {
         match cleartext {
-            Cleartext::Constant(constant) => Self::exactly(Slotwise::new(constant.to_vec())),
+            Cleartext::Constant(constant) => {
+                Self::exactly(Slotwise::new(constant.period(), |slots| constant.write_to(slots)))
+            }
             Cleartext::Host { map, range, .. } => Self::of_elements(map, *range),
             Cleartext::Imaginary => Self::unit(),
         }
@@ -86,14 +88,19 @@ impl Ranges {
     /// The same, but within `lo` and `hi` in the slots where `map` has an element.
     pub fn clamped(self, map: &SlotMap, lo: f64, hi: f64) -> Self {
         let elements = element_mask(map);
-        let clamp = |x, [mask]: [f64; 1]| if mask > 0.0 { smaller(larger(x, lo), hi) } else { x };
+        let clamp =
+            move |x, [mask]: [f64; 1]| if mask > 0.0 { smaller(larger(x, lo), hi) } else { x };
         Self { lo: self.lo.with([&elements], clamp), hi: self.hi.with([&elements], clamp) }
     }
 }
 
 /// 1 in the slots where `map` has an element, and 0 in the others.
 pub fn element_mask(map: &SlotMap) -> Slotwise {
-    Slotwise::new(map.0.iter().map(|&entry| f64::from(entry != SlotMap::EMPTY)).collect())
+    Slotwise::new(map.0.len(), |slots| {
+        for (slot, &entry) in slots.iter_mut().zip(&*map.0) {
+            *slot = f64::from(entry != SlotMap::EMPTY);
+        }
+    })
 }
 
 // Unlike `f64::max` and `f64::min`, these compile to one vector instruction.
@@ -123,7 +130,7 @@ mod tests {
     #[test]
     fn a_negative_factor_swaps_the_ends() {
         let x = Ranges { lo: Slotwise::uniform(-2.0), hi: Slotwise::uniform(3.0) };
-        let factors = Ranges::exactly(Slotwise::new(vec![2.0, -1.0]));
+        let factors = Ranges::exactly(Slotwise::from_values(vec![2.0, -1.0]));
         assert_eq!(ends(x.times(&factors)), [[-4.0, -3.0], [6.0, 2.0]]);
     }
 }

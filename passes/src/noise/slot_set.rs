@@ -188,7 +188,7 @@ mod tests {
 
     #[test]
     fn a_mean_counts_only_the_members() {
-        let values = Slotwise::new((0..128).map(f64::from).collect()).rotated(1);
+        let values = Slotwise::from_values((0..128).map(f64::from).collect()).rotated(1);
         assert_eq!(SlotSet::from_fn(256, |slot| slot == 20 || slot == 227).mean(&values), 60.5);
         assert_eq!(SlotSet::empty(256).mean(&values), 63.5);
     }

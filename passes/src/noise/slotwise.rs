@@ -6,8 +6,10 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-/// Loops take at most this many slots at once, so that they stay in the first-level cache.
-const CHUNK: usize = 1024;
+use super::buffer::Buffer;
+
+/// A shorter period is repeated to this length before a loop reads it, so that loops are long.
+const MIN_SLICE: usize = 256;
 
 /// A sum has this many partial sums, so that it vectorises and is the same on every machine.
 pub(super) const LANES: usize = 16;
@@ -19,21 +21,32 @@ pub struct Slotwise(Storage);
 #[derive(Clone, Debug)]
 enum Storage {
     Uniform(f64),
-    /// Slot 0 has `values[start]`.
+    /// The first `period` values of the buffer count, and slot 0 has the one at `start`.
     Periodic {
-        values: Rc<Vec<f64>>,
+        buffer: Rc<Buffer>,
+        period: usize,
         start: usize,
     },
 }
 
 impl Slotwise {
-    /// Keeps the shortest period of `values`.
-    pub fn new(mut values: Vec<f64>) -> Self {
-        keep_shortest_period(&mut values);
-        match values[..] {
-            [value] => Self::uniform(value),
-            _ => Self(Storage::Periodic { values: Rc::new(values), start: 0 }),
+    /// The shortest period of the `period` values that `write` writes.
+    pub fn new(period: usize, write: impl FnOnce(&mut [f64])) -> Self {
+        let mut buffer = Buffer::new(period);
+        write(&mut buffer);
+        Self::shortened(Rc::new(buffer), period, 0)
+    }
+
+    fn shortened(buffer: Rc<Buffer>, period: usize, start: usize) -> Self {
+        match shortest_period(&buffer[..period]) {
+            1 => Self::uniform(buffer[0]),
+            period => Self(Storage::Periodic { buffer, period, start: start & (period - 1) }),
         }
+    }
+
+    #[cfg(test)]
+    pub fn from_values(values: Vec<f64>) -> Self {
+        Self::new(values.len(), |slots| slots.copy_from_slice(&values))
     }
 
     pub fn uniform(value: f64) -> Self {
@@ -49,7 +62,7 @@ impl Slotwise {
     fn stored(&self) -> (&[f64], usize) {
         match &self.0 {
             Storage::Uniform(value) => (std::slice::from_ref(value), 0),
-            Storage::Periodic { values, start } => (values, *start),
+            Storage::Periodic { buffer, period, start } => (&buffer[..*period], *start),
         }
     }
 
@@ -82,57 +95,55 @@ impl Slotwise {
         }
     }
 
-    /// `f` of each slot and the same slot of `others`.
+    /// `f` of each slot and the same slot of `others`. If `f` captures numbers, it must be a `move`
+    /// closure, or the loop reads them anew for each slot and does not vectorise.
     #[inline]
     pub fn with<const N: usize>(
         self,
         others: [&Self; N],
-        f: impl Fn(f64, [f64; N]) -> f64,
+        f: impl Fn(f64, [f64; N]) -> f64 + Copy,
     ) -> Self {
         match others.iter().map(|other| other.period()).fold(self.period(), usize::max) {
             1 => Self::uniform(f(self.stored().0[0], others.map(|other| other.stored().0[0]))),
-            period => self.with_period(period, others, &|own, others| update(own, others, &f)),
+            period => {
+                self.with_period(period, others, &|out, own, others| apply(out, own, others, f))
+            }
         }
     }
 
     /// [`Self::with`], where the longest period is `period`.
     fn with_period<const N: usize>(
-        mut self,
+        self,
         period: usize,
         others: [&Self; N],
-        update: &dyn Fn(&mut [f64], [&[f64]; N]),
+        apply: Loop<N>,
     ) -> Self {
         let others = others.map(|other| Reader::new(other, period));
-        let chunk_at = |slot: usize, most: usize| {
-            let rests = others.each_ref().map(|other| other.from(slot));
-            let count = rests.iter().map(|rest| rest.len()).fold(most.min(CHUNK), usize::min);
-            (count, rests)
-        };
-        if let Storage::Periodic { values, start } = &mut self.0
-            && let Some(values) = Rc::get_mut(values).filter(|values| values.len() == period)
-        {
-            let mut index = 0;
-            while index < period {
-                let (count, rests) = chunk_at(index + period - *start, period - index);
-                update(&mut values[index..index + count], rests);
-                index += count;
+        // Fills `out`, whose first value is that of `slot`, a slice at a time.
+        let fill = |mut out: &mut [f64], mut slot: usize, own: Option<&Reader>| {
+            while !out.is_empty() {
+                let own = own.map(|own| own.slice_from(slot));
+                let others = others.each_ref().map(|other| other.slice_from(slot));
+                let lengths = others.iter().chain(&own).map(|slice| slice.len());
+                let (now, later) = out.split_at_mut(lengths.fold(out.len(), usize::min));
+                apply(now, own, others);
+                (slot, out) = (slot + now.len(), later);
             }
-            keep_shortest_period(values);
-            *start &= values.len() - 1;
-            return if let [value] = values[..] { Self::uniform(value) } else { self };
+        };
+        match self.0 {
+            Storage::Periodic { mut buffer, period: own_period, start }
+                if own_period == period && Rc::strong_count(&buffer) == 1 =>
+            {
+                let values = Rc::get_mut(&mut buffer).expect("nothing else holds it");
+                fill(&mut values[..period], period - start, None);
+                Self::shortened(buffer, period, start)
+            }
+            _ => Self::new(period, |out| fill(out, 0, Some(&Reader::new(&self, period)))),
         }
-        let (own, mut values) = (Reader::new(&self, period), Vec::with_capacity(period));
-        while values.len() < period {
-            let slot = values.len();
-            let (count, rests) = chunk_at(slot, own.from(slot).len().min(period - slot));
-            values.extend_from_slice(&own.from(slot)[..count]);
-            update(&mut values[slot..], rests);
-        }
-        Self::new(values)
     }
 
-    pub fn map(self, f: impl Fn(f64) -> f64) -> Self {
-        self.with([], |x, []| f(x))
+    pub fn map(self, f: impl Fn(f64) -> f64 + Copy) -> Self {
+        self.with([], move |x, []| f(x))
     }
 
     pub fn plus(self, other: &Self) -> Self {
@@ -141,8 +152,8 @@ impl Slotwise {
 
     /// The values after a rotation to the left.
     pub fn rotated(mut self, steps: u32) -> Self {
-        if let Storage::Periodic { values, start } = &mut self.0 {
-            *start = (*start + steps as usize) & (values.len() - 1);
+        if let Storage::Periodic { period, start, .. } = &mut self.0 {
+            *start = (*start + steps as usize) & (*period - 1);
         }
         self
     }
@@ -181,7 +192,7 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     /// For a loop over `slots` slots.
     fn new(source: &'a Slotwise, slots: usize) -> Self {
-        let ((values, start), least) = (source.stored(), slots.min(CHUNK));
+        let ((values, start), least) = (source.stored(), slots.min(MIN_SLICE));
         if values.len() >= least {
             Self { values: values.into(), start }
         } else {
@@ -190,20 +201,35 @@ impl<'a> Reader<'a> {
     }
 
     /// The values from `slot` on, as far as they lie side by side.
-    fn from(&self, slot: usize) -> &[f64] {
+    fn slice_from(&self, slot: usize) -> &[f64] {
         &self.values[(self.start + slot) & (self.values.len() - 1)..]
     }
 }
 
-/// Replaces each of `own` by `f` of it and the same index of `others`, which are no shorter.
-fn update<const N: usize>(own: &mut [f64], others: [&[f64]; N], f: impl Fn(f64, [f64; N]) -> f64) {
+/// [`apply`], with its function chosen.
+type Loop<'a, const N: usize> = &'a dyn Fn(&mut [f64], Option<&[f64]>, [&[f64]; N]);
+
+/// Fills `out` with `f` of `own` and `others`, which are no shorter. Without `own`, `out` is read.
+fn apply<const N: usize>(
+    out: &mut [f64],
+    own: Option<&[f64]>,
+    others: [&[f64]; N],
+    f: impl Fn(f64, [f64; N]) -> f64 + Copy,
+) {
     vectorised(
         #[inline(always)]
         || {
-            let count = own.len();
+            // The compiler keeps what a local copy has captured in registers.
+            let (f, count) = (f, out.len());
             let others: [&[f64]; N] = std::array::from_fn(|k| &others[k][..count]);
-            for index in 0..count {
-                own[index] = f(own[index], std::array::from_fn(|k| others[k][index]));
+            if let Some(own) = own.map(|own| &own[..count]) {
+                for index in 0..count {
+                    out[index] = f(own[index], std::array::from_fn(|k| others[k][index]));
+                }
+            } else {
+                for index in 0..count {
+                    out[index] = f(out[index], std::array::from_fn(|k| others[k][index]));
+                }
             }
         },
     );
@@ -215,7 +241,7 @@ pub(super) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
 
-fn keep_shortest_period(values: &mut Vec<f64>) {
+fn shortest_period(mut values: &[f64]) -> usize {
     // Within a chunk there is no branch, so that the comparison vectorises.
     let agree = |(a, b): (&[f64], &[f64])| a.iter().zip(b).fold(true, |all, (a, b)| all & (a == b));
     while values.len() > 1 {
@@ -223,8 +249,9 @@ fn keep_shortest_period(values: &mut Vec<f64>) {
         if !first.chunks(64).zip(second.chunks(64)).all(agree) {
             break;
         }
-        values.truncate(values.len() / 2);
+        values = first;
     }
+    values.len()
 }
 
 #[cfg(test)]
@@ -233,17 +260,17 @@ mod tests {
 
     #[test]
     fn adding_the_half_turn_halves_the_period() {
-        let x = Slotwise::new(vec![1.0, 2.0, 4.0, 8.0]);
+        let x = Slotwise::from_values(vec![1.0, 2.0, 4.0, 8.0]);
         assert_eq!(x.clone().plus(&x.rotated(2)).slots(1)[..], [5.0, 10.0]);
     }
 
     #[test]
     fn any_periods_and_rotations_meet_slot_by_slot() {
-        const SLOTS: usize = 4 * CHUNK;
+        const SLOTS: usize = 4 * MIN_SLICE;
         let counting = |period: usize, steps: usize| {
-            Slotwise::new((0..period).map(|x| x as f64).collect()).rotated(steps as u32)
+            Slotwise::from_values((0..period).map(|x| x as f64).collect()).rotated(steps as u32)
         };
-        let periods = [1, 2, 64, CHUNK, SLOTS];
+        let periods = [1, 2, 64, MIN_SLICE, SLOTS];
         let shapes = periods.iter().flat_map(|&period| [0, 1, 1501].map(|steps| (period, steps)));
         for (own, own_steps) in shapes.clone() {
             for (other, steps) in shapes.clone() {
@@ -262,7 +289,7 @@ mod tests {
 
     #[test]
     fn a_value_that_is_written_over_keeps_its_rotation_as_its_period_shrinks() {
-        let x = Slotwise::new(vec![0.0, 1.0, 2.0, 3.0]).rotated(3).map(|x| x % 2.0);
+        let x = Slotwise::from_values(vec![0.0, 1.0, 2.0, 3.0]).rotated(3).map(|x| x % 2.0);
         assert_eq!((&x.slots(1)[..], x.mean()), (&[1.0, 0.0][..], 0.5));
     }
 }

@@ -15,12 +15,15 @@ use super::structure::Structure;
 /// The relative error of encoding and decoding in floating point.
 const FLOAT_ERROR: f64 = 1.0 / (1u64 << 48) as f64;
 
+/// Coefficients round as if at random once the largest value alone would make them this large.
+const RANDOM_ROUNDING_FROM: f64 = 32.0;
+
 /// The error of rounding one cleartext's coefficients, in a slot, before dividing by the scale.
 #[derive(Clone, Copy, Debug)]
 pub struct Encoding {
     /// The deviation if the roundings are as good as random.
     random: f64,
-    /// The deviation whose tail also covers the case that they all conspire.
+    /// The deviation whose tail also covers the case that they all have one sign.
     worst: f64,
     /// The scale from which coefficients are large enough to round as if at random.
     random_from: f64,
@@ -41,6 +44,15 @@ impl Encoding {
     }
 }
 
+/// The ops that use one cleartext.
+#[derive(Clone, Copy, Default)]
+struct Uses {
+    first: Option<Value>,
+    count: usize,
+    /// A bit for the class of each.
+    classes: u32,
+}
+
 /// The encoding error of each cleartext.
 ///
 /// `m` errors that may be copies of one another are covered by independent errors of `m` times the
@@ -48,25 +60,28 @@ impl Encoding {
 /// negations of one another, and with one cleartext entering in several classes.
 pub fn encodings(module: &Module<Fhe>, structure: &Structure) -> PrimaryMap<CleartextId, Encoding> {
     let cleartexts = &module.header.memory.cleartexts;
-    let mut users: SecondaryMap<CleartextId, (Option<Value>, usize, u32)> = SecondaryMap::new();
+    let mut uses: SecondaryMap<CleartextId, Uses> = SecondaryMap::new();
     for (value, op) in module.body.iter() {
         if let Op::MulPlain { clear, .. } | Op::AddPlain { clear, .. } = *op {
-            let (first, count, classes) = users[clear];
-            users[clear] =
-                (first.or(Some(value)), count + 1, classes | 1 << structure.class(value));
+            let uses = &mut uses[clear];
+            uses.first.get_or_insert(value);
+            uses.count += 1;
+            uses.classes |= 1 << structure.class(value);
         }
     }
     let signature =
-        |(id, clear): (_, &Cleartext)| if users[id].1 > 0 { clear.signature() } else { 0 };
+        |(id, clear): (_, &Cleartext)| if uses[id].count > 0 { clear.signature() } else { 0 };
     let signatures: Vec<_> = cleartexts.iter().map(signature).collect();
     let encoding = |((id, clear), copies): ((CleartextId, &Cleartext), u32)| {
-        let (first, count, classes) = users[id];
-        let own = clear.period() as f64;
+        let Uses { first, count, classes } = uses[id];
+        let period = clear.period() as f64;
+        // Each of two coefficients for each slot is rounded, with a variance of 1/12.
         let random =
             (f64::from(copies * classes.count_ones()) * structure.period as f64 / 6.0).sqrt();
         let (largest, known) = (clear.largest(), !matches!(clear, Cleartext::Host { .. }));
-        let random_from = if known { 32.0 * own / largest } else { f64::INFINITY };
-        let worst = random.max(own / TAIL);
+        let random_from =
+            if known { RANDOM_ROUNDING_FROM * period / largest } else { f64::INFINITY };
+        let worst = random.max(period / TAIL);
         Encoding { random, worst, random_from, largest, shared: first.filter(|_| count > 1) }
     };
     cleartexts.iter().zip(counts(&signatures)).map(encoding).collect()
@@ -83,7 +98,7 @@ fn counts<K: std::hash::Hash + Eq>(keys: &[K]) -> Vec<u32> {
 ///
 /// That noise is a function of the polynomial `c1`, which adding a constant does not change, and
 /// negation changes only in sign. This numbers values by `c1`.
-fn twins(module: &Module<Fhe>) -> Vec<u32> {
+fn duplicates(module: &Module<Fhe>) -> Vec<u32> {
     let mut numbers: Vec<u32> = Vec::with_capacity(module.body.len());
     let mut known = FxHashMap::default();
     let mut own = Vec::with_capacity(module.body.len());
@@ -148,7 +163,7 @@ pub struct Sources<'a> {
     module: &'a Module<Fhe>,
     model: Model,
     encodings: PrimaryMap<CleartextId, Encoding>,
-    twins: Vec<u32>,
+    duplicates: Vec<u32>,
     hint_uses: SecondaryMap<HintId, usize>,
     /// The values of which a bootstrap reads only the constant coefficient.
     raised: SecondaryMap<Value, bool>,
@@ -168,7 +183,7 @@ impl<'a> Sources<'a> {
         }
         let model = Model::new(&module.header.interface.params);
         let encodings = encodings(module, structure);
-        Self { module, model, encodings, twins: twins(module), hint_uses, raised }
+        Self { module, model, encodings, duplicates: duplicates(module), hint_uses, raised }
     }
 
     /// What enters at `value`.
@@ -178,8 +193,8 @@ impl<'a> Sources<'a> {
         let fixed = fixed_error(self.module, value, |clear| self.encodings[clear].largest);
         let none = Entering { fixed, ..Entering::default() };
         let white = |deviation: f64| {
-            let twins = f64::from(self.twins[value.index()]);
-            Entering { deviation: deviation * twins.sqrt() / ty.scale, ..none }
+            let duplicates = f64::from(self.duplicates[value.index()]);
+            Entering { deviation: deviation * duplicates.sqrt() / ty.scale, ..none }
         };
         let encoded = |clear: CleartextId, scale: f64| {
             let encoding = &self.encodings[clear];

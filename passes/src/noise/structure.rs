@@ -1,4 +1,4 @@
-//! What the analysis and the manager know of a program from its graph alone.
+//! What the analysis and noise management know of a program from its graph alone.
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
@@ -8,8 +8,17 @@ use f1c_target::memory::Cleartext;
 /// Depths are cut into at most this many bands, since each class costs a pass over the slots.
 const BANDS: u32 = 7;
 
+/// Where in a layer noise enters: each band has a class for each of these.
+#[derive(Clone, Copy)]
+enum Kind {
+    Other,
+    Factor,
+    Rotation,
+}
+const KINDS: usize = 3;
+
 /// The number of classes of random noise.
-pub const CLASSES: usize = 3 * BANDS as usize;
+pub const CLASSES: usize = KINDS * BANDS as usize;
 
 /// Facts about each value. Noise management does not change those of the values that it keeps.
 pub struct Structure {
@@ -17,14 +26,14 @@ pub struct Structure {
     pub period: usize,
     /// Multiplications on the longest path to each value.
     pub depth: Vec<u32>,
-    /// The depth of what each value meets: more than its own for an input that is needed late.
-    stage: Vec<u32>,
+    /// The depth that gives each value its band: its own, or for an input that of its first reader.
+    band_depth: Vec<u32>,
     /// Whether a value goes into a multiplication with no addition in between.
     pub is_factor: Vec<bool>,
     /// Whether a value goes, in the end, into a product of two ciphertexts.
     pub meets_product: Vec<bool>,
     /// Which of its band's three classes the noise of each value has.
-    kind: Vec<u8>,
+    kind: Vec<Kind>,
     pub deepest: u32,
 }
 
@@ -38,13 +47,15 @@ impl Structure {
         }
         let mut is_factor = vec![false; body.len()];
         let mut meets_product = vec![false; body.len()];
-        let mut stage = vec![u32::MAX; body.len()];
+        let mut band_depth = vec![u32::MAX; body.len()];
         for (value, op) in body.iter().rev() {
-            if depth[value.index()] > 0 || stage[value.index()] == u32::MAX {
-                stage[value.index()] = depth[value.index()];
+            if depth[value.index()] > 0 || band_depth[value.index()] == u32::MAX {
+                band_depth[value.index()] = depth[value.index()];
             }
-            let met = stage[value.index()] - u32::from(multiplies(module, op));
-            op.operands().into_iter().for_each(|x| stage[x.index()] = stage[x.index()].min(met));
+            let operand_depth = band_depth[value.index()] - u32::from(multiplies(module, op));
+            op.operands()
+                .into_iter()
+                .for_each(|x| band_depth[x.index()] = band_depth[x.index()].min(operand_depth));
             if meets_product[value.index()] || matches!(op, Op::Mul { .. }) {
                 op.operands().into_iter().for_each(|x| meets_product[x.index()] = true);
             }
@@ -55,13 +66,13 @@ impl Structure {
         }
         let deepest = depth.iter().copied().max().unwrap_or(0);
         let kind = kinds(module, &is_factor);
-        Self { period: period(module), depth, stage, is_factor, meets_product, kind, deepest }
+        Self { period: period(module), depth, band_depth, is_factor, meets_product, kind, deepest }
     }
 
     /// The class of the noise that enters at `value`.
     pub fn class(&self, value: Value) -> usize {
-        let band = self.stage[value.index()] * BANDS / BANDS.max(self.deepest + 1);
-        3 * band as usize + usize::from(self.kind[value.index()])
+        let band = self.band_depth[value.index()] * BANDS / BANDS.max(self.deepest + 1);
+        KINDS * band as usize + self.kind[value.index()] as usize
     }
 }
 
@@ -69,14 +80,14 @@ impl Structure {
 /// reads it; noise that enters within a layer is not. Each has its own class, so that the first is
 /// not charged for the correlations of the second. A layer's rotations have a third, so that its
 /// cleartexts' scales do not pay for them.
-fn kinds(module: &Module<Fhe>, is_factor: &[bool]) -> Vec<u8> {
+fn kinds(module: &Module<Fhe>, is_factor: &[bool]) -> Vec<Kind> {
     let (body, uses) = (&module.body, module.body.use_counts());
     let kind = |(value, op): (Value, &Op)| match op {
-        _ if is_factor[value.index()] => 1,
-        Op::Rotate { .. } => 2,
-        _ => 0,
+        _ if is_factor[value.index()] => Kind::Factor,
+        Op::Rotate { .. } => Kind::Rotation,
+        _ => Kind::Other,
     };
-    let mut kinds: Vec<u8> = body.iter().map(kind).collect();
+    let mut kinds: Vec<Kind> = body.iter().map(kind).collect();
     // An encrypted weight stays apart from the shared input that it multiplies, or the footprints
     // of all such products would meet.
     let is_input = |x: Value| matches!(body[x], Op::Input { .. });
@@ -86,8 +97,8 @@ fn kinds(module: &Module<Fhe>, is_factor: &[bool]) -> Vec<u8> {
             && is_input(b)
         {
             match (uses[a.index()], uses[b.index()]) {
-                (1, 2..) => kinds[a.index()] = 0,
-                (2.., 1) => kinds[b.index()] = 0,
+                (1, 2..) => kinds[a.index()] = Kind::Other,
+                (2.., 1) => kinds[b.index()] = Kind::Other,
                 _ => {}
             }
         }

@@ -21,8 +21,8 @@ pub struct HostArray {
     pub range: (f64, f64),
 }
 
-/// Unencrypted values for a power of two of slots. If they come from `host`, a nonzero value is one
-/// more than the index of its element.
+/// A cleartext under construction, with a value for each of a power of two of slots. If they come
+/// from `host`, a nonzero value is one more than the index of its element.
 pub struct Clear {
     pub values: Vec<f64>,
     pub host: Option<HostArray>,
@@ -248,7 +248,7 @@ impl Code {
         self.shared(Op::External { bit, x }, x.index() as u64, Form::Ct)
     }
 
-    /// The product of two bits, with the quieter as the one whose noise grows.
+    /// The product of two bits, with the shallower as the one whose noise grows.
     pub fn internal(&mut self, a: Value, b: Value) -> Value {
         let (a, b) = if self.depth(a) <= self.depth(b) { (a, b) } else { (b, a) };
         if a == b { a } else { self.shared(Op::Internal { a, b }, b.index() as u64, Form::Gsw) }
@@ -274,13 +274,14 @@ impl Code {
             Cleartext::Host { map, .. } => map.hash(&mut hasher),
             Cleartext::Imaginary => {}
         }
-        let (all, alike) =
-            (&mut self.header.memory.cleartexts, self.known_cleartexts.entry(hasher.finish()));
-        let alike = alike.or_default();
-        alike.iter().copied().find(|&id| all[id] == cleartext).unwrap_or_else(|| {
-            alike.push(all.next_key());
-            all.push(cleartext)
-        })
+        let all = &mut self.header.memory.cleartexts;
+        let same_hash = self.known_cleartexts.entry(hasher.finish()).or_default();
+        if let Some(&id) = same_hash.iter().find(|&&id| all[id] == cleartext) {
+            return id;
+        }
+        let id = all.push(cleartext);
+        same_hash.push(id);
+        id
     }
 }
 

@@ -6,7 +6,8 @@ use f1c_dialects::array::Op;
 
 use super::place::{ZERO, is_element};
 
-/// Views nested deeper than this are replaced by a table.
+/// Views nested deeper than this are replaced by a table, so that a loop of views does not make
+/// each look-up slower than the last.
 const MAX_NESTING: u8 = 4;
 
 /// For each element of a view, the element of its source, or [`ZERO`].

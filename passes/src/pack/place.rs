@@ -21,6 +21,11 @@ pub fn is_element(entry: u32) -> bool {
     entry < JUNK
 }
 
+/// What a slot holds once its element, if it has one, is no longer wanted.
+pub fn unnamed(entry: u32) -> u32 {
+    if entry == ZERO { ZERO } else { JUNK }
+}
+
 /// The shortest prefix that repeats to give `values`, whose length is a power of two.
 pub fn shortest_period<T: PartialEq>(mut values: &[T]) -> &[T] {
     while values.len() > 1 && values[..values.len() / 2] == values[values.len() / 2..] {
@@ -80,6 +85,7 @@ impl Shifts {
 #[derive(Debug)]
 struct Pattern {
     entries: Arc<[u32]>,
+    /// One more than the greatest entry that is an element.
     span: u32,
     has_junk: bool,
     has_zero: bool,
@@ -126,7 +132,8 @@ impl Patterns {
 
     /// `place` with `filler`, which is [`ZERO`] or [`JUNK`], in each slot that has no element.
     pub fn filled(&mut self, place: &Place, filler: u32) -> Place {
-        if if filler == ZERO { place.has_junk() } else { place.has_zero() } {
+        let has_other_filler = if filler == ZERO { place.has_junk() } else { place.has_zero() };
+        if has_other_filler {
             return self.map(place, |entry| if is_element(entry) { entry } else { filler });
         }
         place.clone()
@@ -248,47 +255,48 @@ pub fn slot_map(entries: &[u32]) -> SlotMap {
     SlotMap(shortest_period(entries).into())
 }
 
-/// One ciphertext of an array.
+/// One ciphertext of an array, and what its slots hold.
 #[derive(Clone, Debug)]
-pub struct Part {
+pub struct Tile {
     pub ct: Value,
     pub place: Place,
 }
 
-/// A secret array. Each element lies in at most one part, and those in none are zero.
+/// A secret array. Each element lies in at most one tile, and those in none are zero.
 #[derive(Debug)]
-pub struct Packed {
+pub struct PackedArray {
     /// In the order of their least elements.
-    pub parts: Vec<Part>,
+    pub tiles: Vec<Tile>,
     widest_span: u32,
 }
 
-impl Packed {
-    pub fn new(mut parts: Vec<Part>) -> Rc<Self> {
-        parts.retain(|part| part.place.pattern.span > 0);
-        parts.sort_by_key(|part| part.place.base);
-        let widest_span = parts.iter().map(|part| part.place.pattern.span).max().unwrap_or(0);
-        Rc::new(Self { parts, widest_span })
+impl PackedArray {
+    pub fn new(mut tiles: Vec<Tile>) -> Rc<Self> {
+        tiles.retain(|tile| tile.place.pattern.span > 0);
+        tiles.sort_by_key(|tile| tile.place.base);
+        let widest_span = tiles.iter().map(|tile| tile.place.pattern.span).max().unwrap_or(0);
+        Rc::new(Self { tiles, widest_span })
     }
 
     pub fn places(&self) -> Vec<Place> {
-        self.parts.iter().map(|part| part.place.clone()).collect()
+        self.tiles.iter().map(|tile| tile.place.clone()).collect()
     }
 
     /// Whether all of an array's `size` elements have a slot.
     pub fn is_complete(&self, size: usize) -> bool {
-        self.parts.iter().map(|part| part.place.distinct()).sum::<usize>() == size
+        self.tiles.iter().map(|tile| tile.place.distinct()).sum::<usize>() == size
     }
 
-    /// The parts that may hold an element of `range`.
-    pub fn meeting(&self, range: Range<u32>) -> impl Iterator<Item = &Part> {
-        let parts = &self.parts[..self.parts.partition_point(|part| part.place.base < range.end)];
-        let first = parts.partition_point(|p| p.place.base + self.widest_span <= range.start);
-        parts[first..].iter().filter(move |part| part.place.range().end > range.start)
+    /// The tiles that may hold an element of `range`.
+    pub fn meeting(&self, range: Range<u32>) -> impl Iterator<Item = &Tile> {
+        let tiles = &self.tiles[..self.tiles.partition_point(|tile| tile.place.base < range.end)];
+        let first = tiles.partition_point(|tile| tile.place.base + self.widest_span <= range.start);
+        tiles[first..].iter().filter(move |tile| tile.place.range().end > range.start)
     }
 
-    /// The part that holds `element`.
-    pub fn holder(&self, element: u32) -> Option<&Part> {
-        self.meeting(element..element + 1).find(|p| p.place.slots_of(element).next().is_some())
+    /// The tile that holds `element`.
+    pub fn holder(&self, element: u32) -> Option<&Tile> {
+        self.meeting(element..element + 1)
+            .find(|tile| tile.place.slots_of(element).next().is_some())
     }
 }

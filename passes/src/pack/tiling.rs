@@ -63,7 +63,7 @@ pub fn ciphertexts(axes: &[Axis]) -> usize {
 
 /// A place for each ciphertext. The first axis takes the lowest bits of a slot's index. Spare
 /// positions start their axis again if `cyclic`, and otherwise hold zero.
-pub fn tile(patterns: &mut Patterns, axes: &[Axis], cyclic: bool) -> Vec<Place> {
+pub fn tile_places(patterns: &mut Patterns, axes: &[Axis], cyclic: bool) -> Vec<Place> {
     let mut known: FxHashMap<Vec<usize>, Place> = FxHashMap::default();
     let place = |mut rest: usize| {
         let (mut base, mut counts) = (0, Vec::with_capacity(axes.len()));

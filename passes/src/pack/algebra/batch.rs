@@ -10,8 +10,8 @@ use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 use rustc_hash::FxHashMap;
 
+use super::matcher::Matcher;
 use super::rebuild::{Rebuild, rebuild};
-use super::shape::Shapes;
 use super::slots::SlotFacts;
 use crate::noise::SlotSet;
 use crate::pack::place::bits_of;
@@ -19,42 +19,51 @@ use crate::pack::place::bits_of;
 /// Shorter chains gain nothing.
 const FEWEST_STEPS: usize = 4;
 
+/// A batch leaves at least so many steps to be taken once for all, which pay for its masks.
+const FEWEST_SHARED_STEPS: usize = 2;
+
+/// No ring has more than 2^16 slots to interleave chains in.
+const MAX_EARLY_STEPS: usize = 16;
+
 /// Batches chains with `rounds` rounds of masks, if any batch has that many.
 pub fn rewrite(module: &Module<Fhe>, rounds: usize) -> Option<Module<Fhe>> {
-    let stages = stages(&Shapes::new(module))?;
+    let stages = stages(&Matcher::new(module))?;
     let mut order: Vec<_> = module.body.values().collect();
     order.sort_by_key(|value| stages[value.index()]);
     let stages: Vec<_> = order.iter().map(|value| stages[value.index()]).collect();
     let module = Module { header: module.header.clone(), body: module.body.reordered(order) };
-    let shapes = Shapes::new(&module);
-    let (live, periods) = (SlotFacts::new(&shapes).live(&shapes), shapes.periods());
+    let matcher = Matcher::new(&module);
+    let (live, periods) = (SlotFacts::new(&matcher).live(&matcher), matcher.periods());
     let mut groups = BTreeMap::<_, Vec<_>>::new();
-    for end in module.body.values().filter(|&value| shapes.ends_chain(value)) {
-        let (start, mut shifts) = shapes.chain(end);
+    for end in module.body.values().filter(|&value| matcher.ends_chain(value)) {
+        let (start, mut shifts) = matcher.chain(end);
         shifts.sort_unstable();
         groups.entry((stages[end.index()], shifts)).or_default().push((start, end));
     }
     let mut batches = FxHashMap::default();
     for ((_, shifts), chains) in groups.iter().filter(|(key, _)| key.1.len() >= FEWEST_STEPS) {
-        for chains in chains.chunks(1 << (shifts.len() - 2).min(16)) {
+        for chains in chains.chunks(1 << (shifts.len() - FEWEST_SHARED_STEPS).min(MAX_EARLY_STEPS))
+        {
             let read = chains.iter().map(|(_, end)| live[end.index()].clone());
             let live = read.reduce(|all, own| all.union(&own))?;
             let cyclic = chains.iter().all(|(start, _)| is_cyclic(shifts, periods[start.index()]));
             let repeating = cyclic.then(|| Batch {
                 shifts,
                 chains,
-                live: repeated(&live, periods[chains[0].0.index()], shapes.shifts.columns),
+                live: repeated(&live, periods[chains[0].0.index()], matcher.shifts.columns),
                 cyclic,
             });
             let mut options =
                 repeating.into_iter().chain([Batch { shifts, chains, live, cyclic: false }]);
-            let batch = options.find(|batch| batch.early_steps() > 0 && batch.has_room(&shapes));
+            let batch = options.find(|batch| batch.early_steps() > 0 && batch.has_room(&matcher));
             batches.extend(batch.map(|batch| (chains[0].1, batch)));
         }
     }
-    batches.values().find(|batch| batch.early_steps() >= rounds)?;
+    if batches.values().all(|batch| batch.early_steps() < rounds) {
+        return None;
+    }
     let mut results = FxHashMap::default();
-    rebuild(&shapes, Some(&live), |new, value| {
+    rebuild(&matcher, Some(&live), |new, value| {
         if let Some(batch) = batches.get(&value) {
             results.extend(batch.emit(new, rounds));
         }
@@ -64,12 +73,12 @@ pub fn rewrite(module: &Module<Fhe>, rounds: usize) -> Option<Module<Fhe>> {
 
 /// For each value, the chains on the longest path to it; `None` if no two chains are long. Chains of
 /// one stage are independent.
-fn stages(shapes: &Shapes) -> Option<Vec<u32>> {
-    let body = &shapes.module.body;
+fn stages(matcher: &Matcher) -> Option<Vec<u32>> {
+    let body = &matcher.module.body;
     let (mut stages, mut long) = (Vec::<u32>::with_capacity(body.len()), 0);
     for (value, op) in body.iter() {
         let latest = op.operands().into_iter().map(|x| stages[x.index()]).max().unwrap_or(0);
-        let is_long = shapes.ends_chain(value) && shapes.chain(value).1.len() >= FEWEST_STEPS;
+        let is_long = matcher.ends_chain(value) && matcher.chain(value).1.len() >= FEWEST_STEPS;
         long += usize::from(is_long);
         // Outputs keep their order.
         stages.push(if matches!(op, Op::Output { .. }) {
@@ -110,13 +119,13 @@ impl Batch<'_> {
     }
 
     /// Whether no column is summed into two live ones. A swap of BGV's rows moves no column.
-    fn has_room(&self, shapes: &Shapes) -> bool {
+    fn has_room(&self, matcher: &Matcher) -> bool {
         let mut read = self.live.clone();
         self.shifts.iter().enumerate().all(|(step, &shift)| {
             let moved = read.shifted(shift as u32);
-            let apart = shift < shapes.shifts.columns && !moved.meets(&read);
+            let apart = shift < matcher.shifts.columns && !moved.meets(&read);
             read = read.union(&moved);
-            apart || (shift == shapes.shifts.columns && step >= self.early_steps())
+            apart || (shift == matcher.shifts.columns && step >= self.early_steps())
         })
     }
 

@@ -11,8 +11,8 @@ use f1c_target::memory::CleartextId;
 use rustc_hash::FxHashMap;
 
 use super::diagonalize::Region;
+use super::matcher::{Matcher, Term};
 use super::rebuild::Rebuild;
-use super::shape::{Shapes, Term};
 use super::slots::SlotFacts;
 use crate::array::{Algebra, Arithmetic};
 use crate::noise::SlotSet;
@@ -20,8 +20,16 @@ use crate::pack::code::Clear;
 use crate::pack::linear::{LinearMap, Prices};
 use crate::pack::place::{JUNK, Place, bits_of};
 
-/// How many live slots are tried as the origin of the result's layout.
+/// How many live slots are tried as the origin of the result's layout. Each takes a pass over
+/// the live slots.
 const ORIGINS_TRIED: usize = 8;
+
+/// The work of a matrix is judged from about so many rows, which are much alike.
+const ROWS_SAMPLED: usize = 4;
+
+/// In entries of a row: the fixed work of passing one op, and the usual work of finding one term.
+const WORK_PER_OP: usize = 16;
+const WORK_PER_TERM: usize = 4;
 
 /// Expanding so many slots of a cleartext takes about as long as handling one entry of a row. A
 /// row that is long enough expands its cleartexts anew, which saves keeping them.
@@ -31,8 +39,8 @@ const EXPANDED_PER_ENTRY: usize = 8;
 #[derive(Clone, Copy)]
 pub struct Limits {
     pub prices: Prices,
-    /// The most that it may then cost, as a share of its price now.
-    pub share: f64,
+    /// The most that it may then cost, over its price now.
+    pub price_ratio: f64,
     /// The most entries that recovering its matrix may pass through.
     pub work: usize,
 }
@@ -42,7 +50,7 @@ type Row = Vec<(u32, f64)>;
 
 /// The matrix of a region, whose rows are found one at a time by running the region backwards.
 pub struct Matrix<'a> {
-    shapes: &'a Shapes<'a>,
+    matcher: &'a Matcher<'a>,
     facts: &'a SlotFacts,
     region: &'a Region,
     terms: Vec<Term>,
@@ -58,23 +66,23 @@ pub struct Matrix<'a> {
 
 impl<'a> Matrix<'a> {
     pub fn new(
-        shapes: &'a Shapes<'a>,
+        matcher: &'a Matcher<'a>,
         facts: &'a SlotFacts,
         region: &'a Region,
         root: Value,
         periods: Vec<usize>,
     ) -> Self {
-        let numbers = Arithmetic { t: shapes.module.header.interface.params.t };
-        let terms = shapes.terms(root, |value| region.sources.binary_search(&value).is_ok());
-        let scratch = RefCell::new(vec![0.0; shapes.shifts.count]);
+        let numbers = Arithmetic { t: matcher.module.header.interface.params.t };
+        let terms = matcher.terms(root, |value| region.sources.binary_search(&value).is_ok());
+        let scratch = RefCell::new(vec![0.0; matcher.shifts.count]);
         let (offsets, expanded) = (scratch.clone(), RefCell::default());
-        Self { shapes, facts, region, terms, periods, numbers, scratch, offsets, expanded }
+        Self { matcher, facts, region, terms, periods, numbers, scratch, offsets, expanded }
     }
 
     /// Calls `visit` with each source slot on which `slot` of the root depends, and its weight.
     /// Returns the number of entries that it passed through.
     fn row(&self, slot: usize, visit: &mut dyn FnMut(u32, f64)) -> usize {
-        let (shifts, mut work) = (self.shapes.shifts, self.terms.len());
+        let (shifts, mut work) = (self.matcher.shifts, self.terms.len());
         let mut pending = BTreeMap::<Value, Row>::new();
         let mut offset = 0.0;
         for term in self.terms.iter().filter(|term| self.may_be_nonzero(term.value, slot as u32)) {
@@ -82,7 +90,7 @@ impl<'a> Matrix<'a> {
             pending.entry(term.value).or_default().push((slot as u32, sign));
         }
         while let Some((value, mut row)) = pending.pop_last() {
-            work += row.len() + 16;
+            work += row.len() + WORK_PER_OP;
             if let Ok(source) = self.region.sources.binary_search(&value) {
                 row.retain(|entry| self.may_be_nonzero(value, entry.0));
                 self.merge(&mut row, self.periods[source]);
@@ -97,10 +105,10 @@ impl<'a> Matrix<'a> {
                 known if known.is_empty() => *known = row,
                 known => known.extend(row),
             };
-            match *self.shapes.op(value) {
+            match *self.matcher.op(value) {
                 Op::Add { a, b } | Op::Sub { a, b } => {
                     let sign =
-                        if matches!(self.shapes.op(value), Op::Sub { .. }) { -1.0 } else { 1.0 };
+                        if matches!(self.matcher.op(value), Op::Sub { .. }) { -1.0 } else { 1.0 };
                     pass(b, self.scaled(row.clone(), &[self.numbers.number(sign)]));
                     pass(a, row);
                 }
@@ -120,7 +128,7 @@ impl<'a> Matrix<'a> {
                 }
                 _ => {
                     let (x, shift) =
-                        self.shapes.rotation(value).expect("regions have only linear ops");
+                        self.matcher.rotation(value).expect("regions have only linear ops");
                     row.iter_mut()
                         .for_each(|entry| entry.0 = shifts.add(entry.0 as usize, shift) as u32);
                     pass(x, row);
@@ -133,7 +141,7 @@ impl<'a> Matrix<'a> {
 
     /// The values of a cleartext that `row` is about to read.
     fn constant(&self, clear: CleartextId, row: &Row) -> Rc<Vec<f64>> {
-        let constant = self.shapes.constant(clear).expect("a region's cleartexts are constant");
+        let constant = self.matcher.constant(clear).expect("a region's cleartexts are constant");
         let expand = || Rc::new(constant.to_vec());
         let mut expanded = self.expanded.borrow_mut();
         if row.len() * EXPANDED_PER_ENTRY >= constant.period() && !expanded.contains_key(&clear) {
@@ -149,7 +157,8 @@ impl<'a> Matrix<'a> {
     }
 
     fn may_be_nonzero(&self, value: Value, slot: u32) -> bool {
-        self.facts.nonzero[value.index()].contains(slot as usize & (self.shapes.shifts.columns - 1))
+        self.facts.nonzero[value.index()]
+            .contains(slot as usize & (self.matcher.shifts.columns - 1))
     }
 
     fn scaled(&self, mut row: Row, factors: &[f64]) -> Row {
@@ -177,11 +186,11 @@ impl<'a> Matrix<'a> {
 
     /// The root by diagonals, if that is cheaper, and whether folds left junk beside `live`.
     pub fn emit(&self, new: &mut Rebuild, live: &SlotSet, limits: Limits) -> Option<(Value, bool)> {
-        let (shifts, prices) = (self.shapes.shifts, limits.prices);
-        let slots: Vec<_> = self.shapes.slots(live).collect();
+        let (shifts, prices) = (self.matcher.shifts, limits.prices);
+        let slots: Vec<_> = self.matcher.slots(live).collect();
         let work = slots
             .iter()
-            .step_by(slots.len() / 4 + 1)
+            .step_by(slots.len() / ROWS_SAMPLED + 1)
             .map(|&s| self.row(s, &mut |_, _| ()))
             .max()?;
         if work * slots.len() > limits.work {
@@ -203,14 +212,14 @@ impl<'a> Matrix<'a> {
             targets: &targets,
             folds,
             terms: &terms,
-            width: work / 4 + 1,
+            width: work / WORK_PER_TERM + 1,
             host: None,
         };
         let free = (shifts.count - 1) & !used(origin);
         let options = bits_of(free).map(|bit| free & !(bit - 1)).chain([0]);
         let priced = options.map(|folds| (map(folds).price(shifts, &prices), folds));
         let (price, folds) = priced.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        if price > limits.share * self.region.price(&prices) {
+        if price > limits.price_ratio * self.region.price(&prices) {
             return None;
         }
         let cts: Vec<_> = self.region.sources.iter().map(|&x| new.get(x)).collect();
@@ -222,7 +231,7 @@ impl<'a> Matrix<'a> {
     /// Places in which each slot of each source is an element of its own.
     fn source_places(&self, new: &mut Rebuild) -> Vec<Place> {
         let place = |(source, &period): (usize, &usize)| {
-            let first = (source * self.shapes.shifts.count) as u32;
+            let first = (source * self.matcher.shifts.count) as u32;
             new.code.patterns.place((first..first + period as u32).collect())
         };
         self.periods.iter().enumerate().map(place).collect()

@@ -6,11 +6,11 @@
 mod batch;
 mod diagonalize;
 mod hints;
+mod matcher;
 mod matrix;
 mod outputs;
 mod radix;
 mod rebuild;
-mod shape;
 mod slots;
 
 use f1c_dialects::Module;
@@ -23,21 +23,28 @@ use crate::{Context, PassResult};
 /// A way to rewrite a module; `None` if it finds nothing to change.
 pub(super) type Rewrite = fn(&Module<Fhe>, Prices) -> Option<Module<Fhe>>;
 
+// The tuner counts the forms of each rewrite in the order of these lists.
+
+/// As written or with scattered outputs gathered, and each with or without a mask for the junk.
 pub(super) const DIAGONALIZE: &[Rewrite] = &[
     |module, prices| diagonalize::rewrite(module, prices, false),
     |module, prices| diagonalize::rewrite(module, prices, true),
     |module, prices| diagonalize::rewrite(&outputs::gathered(module)?, prices, false),
     |module, prices| diagonalize::rewrite(&outputs::gathered(module)?, prices, true),
 ];
+/// For a program that is bound by latency, and for one that keeps the chip busy.
 pub(super) const STENCILS: &[Rewrite] =
     &[|module, prices| diagonalize::stencils(module, prices.for_latency()), diagonalize::stencils];
+/// By the rounds of masks, each of which costs a level.
 pub(super) const BATCH: &[Rewrite] = &[
     |module, _| batch::rewrite(module, 1),
     |module, _| batch::rewrite(module, 2),
     |module, _| batch::rewrite(module, 3),
 ];
+/// By the steps that are taken at once. Four would need 15 hints.
 pub(super) const RADIX: &[Rewrite] =
     &[|module, _| radix::rewrite(module, 2), |module, _| radix::rewrite(module, 3)];
+/// By how often a rotation may be taken and still count as rare.
 pub(super) const HINTS: &[Rewrite] =
     &[|module, _| hints::rewrite(module, 1), |module, _| hints::rewrite(module, 4)];
 

@@ -5,7 +5,7 @@ use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 use f1c_target::slots::SlotMap;
 
-use super::shape::{Shapes, Term};
+use super::matcher::Matcher;
 use super::slots::first_copies;
 use crate::noise::SlotSet;
 use crate::pack::code::{Clear, Code};
@@ -21,11 +21,11 @@ pub struct Rebuild {
 /// The module in which `rule` has replaced values, if it replaces any. If `live` is given, a
 /// replacement need only agree in those columns.
 pub fn rebuild(
-    shapes: &Shapes,
+    matcher: &Matcher,
     live: Option<&[SlotSet]>,
     mut rule: impl FnMut(&mut Rebuild, Value) -> Option<Value>,
 ) -> Option<Module<Fhe>> {
-    let Module { header, body } = shapes.module;
+    let Module { header, body } = matcher.module;
     let mut new =
         Rebuild { code: Code::new(header.clone()), values: Vec::new(), altered: Vec::new() };
     let mut changed = false;
@@ -36,7 +36,7 @@ pub fn rebuild(
         let altered = inherited || (replacement.is_some() && live.is_some());
         changed |= replacement.is_some();
         let live = live.filter(|_| altered).map(|live| &live[value.index()]);
-        let replacement = replacement.unwrap_or_else(|| new.copy(shapes, value, live));
+        let replacement = replacement.unwrap_or_else(|| new.copy(matcher, value, live));
         new.values.push(replacement);
         new.altered.push(altered);
     }
@@ -69,18 +69,14 @@ impl Rebuild {
     }
 
     /// The sum of `terms`, which are new values.
-    pub fn sum(&mut self, mut terms: Vec<Term>) -> Value {
-        terms.sort_by_key(|term| term.negated);
+    pub fn sum(&mut self, terms: Vec<Value>) -> Value {
         let zero = self.code.zero();
-        terms.into_iter().fold(zero, |sum, Term { value, negated }| match negated {
-            true => self.code.sub(sum, value),
-            false => self.code.add(sum, value),
-        })
+        terms.into_iter().fold(zero, |sum, term| self.code.add(sum, term))
     }
 
     /// Copies the op of `value`. If only the columns `live` can be trusted, it names no others.
-    fn copy(&mut self, shapes: &Shapes, value: Value, live: Option<&SlotSet>) -> Value {
-        let (mut op, shifts) = (shapes.op(value).clone(), shapes.shifts);
+    fn copy(&mut self, matcher: &Matcher, value: Value, live: Option<&SlotSet>) -> Value {
+        let (mut op, shifts) = (matcher.op(value).clone(), matcher.shifts);
         op.map_operands(|x| self.get(x));
         match (&mut op, live) {
             (Op::Assume { slots, .. }, Some(live)) => {
@@ -95,6 +91,6 @@ impl Rebuild {
             }
             _ => {}
         }
-        self.code.append(op, shapes.module.body.ty(value).form)
+        self.code.append(op, matcher.module.body.ty(value).form)
     }
 }

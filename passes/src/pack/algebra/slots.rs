@@ -2,15 +2,12 @@
 //!
 //! The sets are of columns, so in BGV they cover both rows of slots.
 
-use std::rc::Rc;
-
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::Op;
 use f1c_dialects::{Operation, Value};
-use f1c_target::memory::CleartextId;
 use f1c_target::slots::SlotMap;
 
-use super::shape::Shapes;
+use super::matcher::Matcher;
 use crate::noise::SlotSet;
 
 /// The facts about each value, by index.
@@ -21,8 +18,8 @@ pub struct SlotFacts {
 }
 
 /// The columns in which `map` has an element, in either row.
-fn named(shapes: &Shapes, map: &SlotMap) -> SlotSet {
-    let (columns, period) = (shapes.shifts.columns, map.0.len());
+fn named(matcher: &Matcher, map: &SlotMap) -> SlotSet {
+    let (columns, period) = (matcher.shifts.columns, map.0.len());
     let has = |slot: usize| map.0[slot & (period - 1)] != SlotMap::EMPTY;
     SlotSet::from_fn(columns, |column| has(column) || (period > columns && has(column + columns)))
 }
@@ -35,17 +32,17 @@ pub fn first_copies(map: &SlotMap, slots: usize) -> SlotMap {
 }
 
 impl SlotFacts {
-    pub fn new(shapes: &Shapes) -> Self {
-        let header = &shapes.module.header;
-        let columns = shapes.shifts.columns;
+    pub fn new(matcher: &Matcher) -> Self {
+        let header = &matcher.module.header;
+        let columns = matcher.shifts.columns;
         let (all, none) = (SlotSet::full(columns), SlotSet::empty(columns));
         let support = |cleartext| SlotSet::support(cleartext, columns);
         let supports: Vec<_> = header.memory.cleartexts.values().map(support).collect();
-        let mut nonzero = Vec::<SlotSet>::with_capacity(shapes.module.body.len());
-        for (_, op) in shapes.module.body.iter() {
+        let mut nonzero = Vec::<SlotSet>::with_capacity(matcher.module.body.len());
+        for (_, op) in matcher.module.body.iter() {
             let of = |x: Value| &nonzero[x.index()];
             nonzero.push(match *op {
-                Op::Input { ct } => named(shapes, &header.interface.input_cts[ct].map),
+                Op::Input { ct } => named(matcher, &header.interface.input_cts[ct].map),
                 Op::Zero {} => none.clone(),
                 Op::Add { a, b } | Op::Sub { a, b } => of(a).union(of(b)),
                 Op::Mul { a, b } => of(a).intersection(of(b)),
@@ -61,30 +58,26 @@ impl SlotFacts {
         Self { nonzero, supports }
     }
 
-    pub fn support(&self, clear: CleartextId) -> &SlotSet {
-        &self.supports[clear.index()]
-    }
-
     /// The live columns of each value. An output needs one copy of each element.
-    pub fn live(&self, shapes: &Shapes) -> Rc<[SlotSet]> {
-        let (header, body) = (&shapes.module.header, &shapes.module.body);
-        let mut live = vec![SlotSet::empty(shapes.shifts.columns); body.len()];
+    pub fn live(&self, matcher: &Matcher) -> Vec<SlotSet> {
+        let (header, body) = (&matcher.module.header, &matcher.module.body);
+        let mut live = vec![SlotSet::empty(matcher.shifts.columns); body.len()];
         for (value, op) in body.iter().rev() {
             let own = live[value.index()].clone();
             let read = match *op {
                 Op::Output { ct, .. } => {
                     let map = &header.interface.output_cts[ct].map;
-                    named(shapes, &first_copies(map, shapes.shifts.count))
+                    named(matcher, &first_copies(map, matcher.shifts.count))
                 }
                 Op::Rotate { steps, .. } => own.shifted(steps),
-                Op::MulPlain { clear, .. } => own.intersection(self.support(clear)),
+                Op::MulPlain { clear, .. } => own.intersection(&self.supports[clear.index()]),
                 Op::Add { .. } | Op::Sub { .. } | Op::Mul { .. } | Op::External { .. } => own,
                 Op::AddScalar { .. } | Op::MulScalar { .. } | Op::AddPlain { .. } => own,
                 Op::Assume { .. } => own,
-                _ => SlotSet::full(shapes.shifts.columns),
+                _ => SlotSet::full(matcher.shifts.columns),
             };
             op.operands().into_iter().for_each(|x| live[x.index()] = read.union(&live[x.index()]));
         }
-        live.into()
+        live
     }
 }

@@ -4,16 +4,20 @@
 //! *folded*: a term then lands in whichever slot needs no move along those bits, and a rotate-and-add
 //! for each bit collects the terms. Bits beyond a target's period are always folded.
 
+mod diagonals;
 mod steps;
+mod weights;
 
 use f1c_dialects::Value;
 
+use self::diagonals::{Diagonal, DiagonalFinder};
+use self::steps::Steps;
 pub use self::steps::{Chaining, Prices};
-use self::steps::{Move, Steps};
 use super::code::{Clear, Code, HostArray};
-use super::place::{JUNK, Part, Place, Shifts, ZERO, bits_of, is_element};
+use super::place::{JUNK, Place, Shifts, Tile, ZERO, bits_of};
 
-/// About how many terms a price is judged from.
+/// About how many terms a price is judged from: enough to meet nearly every diagonal of a layer,
+/// in a few milliseconds.
 const SAMPLED_TERMS: usize = 200_000;
 
 /// Calls its second argument with the source element and the weight of each term of an element. No
@@ -34,73 +38,70 @@ pub struct LinearMap<'a> {
     pub host: Option<HostArray>,
 }
 
-struct Diagonal {
-    part: usize,
-    shift: usize,
-    /// The slot in which each term lands, and its weight. Most slots have none.
-    slots: Vec<u16>,
-    weights: Vec<f64>,
-}
-
 impl LinearMap<'_> {
     /// Roughly what [`Self::emit`] costs.
     pub fn price(&self, shifts: Shifts, prices: &Prices) -> f64 {
         let slots: usize = self.targets.iter().map(Place::period).sum();
+        // An odd stride does not keep to one column of a layout, whose sides are powers of two.
         let stride = (slots * self.width / SAMPLED_TERMS) | 1;
-        let mut collector = Collector::new(self, shifts);
-        let (mut moves, mut folds) = (Vec::new(), Vec::new());
+        let mut finder = DiagonalFinder::new(self, shifts);
+        let (mut diagonals, mut folds) = (Vec::new(), Vec::new());
         for (index, target) in self.targets.iter().enumerate() {
-            let diagonals = collector.collect(target, Some(stride));
-            folds.push(self.all_folds(target, self.period(target, &diagonals)));
-            moves.extend(diagonals.iter().map(|diagonal| diagonal.movement(index)));
+            let own = finder.sampled(index, stride);
+            folds.push(self.all_folds(target, self.period(target, &own)));
+            diagonals.extend(own);
         }
         let rotations: u32 = folds.iter().map(|folds| folds.count_ones()).sum();
         let hints = folds.iter().fold(0, |all, folds| all | folds).count_ones();
-        Steps::choose(&moves, shifts, self.longest_source(), prices).1
-            + moves.len() as f64 * prices.plaintext
+        Steps::choose(&diagonals, shifts, self.longest_source(), prices).1
+            + diagonals.len() as f64 * prices.plaintext
             + prices.rotations(rotations as usize, hints as usize)
     }
 
-    /// The part for each target, from `cts`, which lie in the source places.
-    pub fn emit(&self, code: &mut Code, cts: &[Value], prices: &Prices) -> Vec<Part> {
-        let mut collector = Collector::new(self, code.shifts);
-        let all: Vec<_> = self.targets.iter().map(|to| collector.collect(to, None)).collect();
-        let moves = all.iter().enumerate().flat_map(|(index, diagonals)| {
-            diagonals.iter().map(move |diagonal| diagonal.movement(index))
-        });
-        let moves: Vec<_> = moves.collect();
-        let steps = Steps::choose(&moves, code.shifts, self.longest_source(), prices).0;
+    /// The tile for each target, from `cts`, which lie in the source places.
+    pub fn emit(&self, code: &mut Code, cts: &[Value], prices: &Prices) -> Vec<Tile> {
+        let shifts = code.shifts;
+        let mut finder = DiagonalFinder::new(self, shifts);
+        let found: Vec<_> = (0..self.targets.len()).map(|to| finder.with_weights(to)).collect();
+        let all: Vec<_> = found.iter().flat_map(|(diagonals, _)| diagonals).copied().collect();
+        let steps = Steps::choose(&all, shifts, self.longest_source(), prices).0;
         let periods: Vec<_> = self.sources.iter().map(Place::period).collect();
-        let babies = steps.babies(code, &moves, cts, &periods);
-        let emit_target = |(target, mut diagonals): (&Place, Vec<Diagonal>)| {
+        let babies = steps.babies(code, &all, cts, &periods);
+        let mut tiles = Vec::with_capacity(found.len());
+        for (target, (diagonals, weights)) in self.targets.iter().zip(found) {
             let period = self.period(target, &diagonals);
-            let (mut sums, mut dirty) = (Vec::<(usize, Value)>::new(), self.folds != 0);
-            diagonals.sort_by_key(|diagonal| (steps.giant(diagonal.shift), diagonal.shift));
-            for diagonal in diagonals {
-                let x = babies[&(diagonal.part, steps.baby(diagonal.shift))];
+            let mut diagonals: Vec<_> = diagonals.into_iter().enumerate().collect();
+            diagonals.sort_by_key(|(_, diagonal)| (steps.giant(diagonal.shift), diagonal.shift));
+            // For each giant step, the sum of the products that take it.
+            let mut sums = Vec::<(usize, Value)>::new();
+            let mut has_junk = self.folds != 0;
+            let mut clear = Clear { values: vec![0.0; period], host: self.host };
+            for (number, diagonal) in diagonals {
+                let x = babies[&(diagonal.source, steps.baby(diagonal.shift))];
                 let giant = steps.giant(diagonal.shift);
-                let clear = self.cleartext(code.shifts, &diagonal, giant, period);
-                let weight_at = |slot| clear.values[code.shifts.add(slot, giant) & (period - 1)];
-                let scalar =
-                    self.scalar(code.shifts, target, &diagonal, (0..period).map(weight_at));
-                dirty |= scalar.is_some_and(|(_, leaks)| leaks);
-                let term = match scalar {
-                    Some((weight, _)) => code.mul_scalar(x, weight),
+                // The product comes before the giant step, so its weights lie that far on.
+                let before_step = |slot| shifts.add(slot, giant) & (period - 1);
+                clear.values.fill(0.0);
+                weights.for_each(number, |slot, weight| clear.values[before_step(slot)] = weight);
+                let by_slot = (0..period).map(|slot| clear.values[before_step(slot)]);
+                let product = match self.scalar(shifts, diagonal, by_slot) {
+                    Some((weight, passes_junk)) => {
+                        has_junk |= passes_junk;
+                        code.mul_scalar(x, weight)
+                    }
                     None => code.mul_clear(x, &clear),
                 };
                 match sums.last_mut() {
-                    Some((last, sum)) if *last == giant => *sum = code.add(*sum, term),
-                    _ => sums.push((giant, term)),
+                    Some((last, sum)) if *last == giant => *sum = code.add(*sum, product),
+                    _ => sums.push((giant, product)),
                 }
             }
             let sum = steps.giants(code, sums, period);
             let ct = code.folded(sum, bits_of(self.all_folds(target, period)), period);
-            Part {
-                ct,
-                place: if dirty { target.clone() } else { code.patterns.filled(target, ZERO) },
-            }
-        };
-        self.targets.iter().zip(all).map(emit_target).collect()
+            let place = if has_junk { target.clone() } else { code.patterns.filled(target, ZERO) };
+            tiles.push(Tile { ct, place });
+        }
+        tiles
     }
 
     fn longest_source(&self) -> usize {
@@ -109,7 +110,7 @@ impl LinearMap<'_> {
 
     /// The period of the sum of the diagonals.
     fn period(&self, target: &Place, diagonals: &[Diagonal]) -> usize {
-        diagonals.iter().map(|d| self.sources[d.part].period()).fold(target.period(), usize::max)
+        diagonals.iter().map(|d| self.sources[d.source].period()).fold(target.period(), usize::max)
     }
 
     fn all_folds(&self, target: &Place, period: usize) -> usize {
@@ -121,136 +122,23 @@ impl LinearMap<'_> {
     fn scalar(
         &self,
         shifts: Shifts,
-        target: &Place,
-        diagonal: &Diagonal,
+        diagonal: Diagonal,
         weights: impl Iterator<Item = f64> + Clone,
     ) -> Option<(f64, bool)> {
         if self.host.is_some() {
             return None;
         }
         let weight = weights.clone().find(|&weight| weight != 0.0)?;
-        let (source, mut leaks) = (&self.sources[diagonal.part], false);
+        let (source, target) = (&self.sources[diagonal.source], &self.targets[diagonal.target]);
+        let mut passes_junk = false;
         for (slot, own) in weights.enumerate() {
             if own != weight && source.at(shifts.add(slot, diagonal.shift)) != ZERO {
                 if target.at(slot & !self.folds) != JUNK {
                     return None;
                 }
-                leaks = true;
+                passes_junk = true;
             }
         }
-        Some((weight, leaks))
-    }
-
-    /// The weights where they lie before the step `giant`.
-    fn cleartext(&self, shifts: Shifts, diagonal: &Diagonal, giant: usize, period: usize) -> Clear {
-        let mut values = vec![0.0; period];
-        for (&slot, &weight) in diagonal.slots.iter().zip(&diagonal.weights) {
-            values[shifts.add(slot.into(), giant) & (period - 1)] = weight;
-        }
-        Clear { values, host: self.host }
-    }
-}
-
-impl Diagonal {
-    fn movement(&self, target: usize) -> Move {
-        Move { target, part: self.part, shift: self.shift }
-    }
-}
-
-/// The slots of a source element: a range of [`Collector::slots`].
-#[derive(Clone, Copy, Default)]
-struct Holder {
-    part: u32,
-    start: u32,
-    end: u32,
-}
-
-/// A source place, as the inner loop needs it.
-struct Source {
-    /// Its period, less one.
-    mask: usize,
-    invariant_bits: usize,
-    /// Where its shifts begin in [`Collector::open`].
-    first: usize,
-}
-
-/// Sorts terms into diagonals.
-struct Collector<'a> {
-    map: &'a LinearMap<'a>,
-    shifts: Shifts,
-    sources: Vec<Source>,
-    holders: Vec<Holder>,
-    /// Of the copies along a place's invariant bits, only the first is listed.
-    slots: Vec<u32>,
-    /// For each source and shift, its diagonal in the current target.
-    open: Vec<Option<u32>>,
-}
-
-impl<'a> Collector<'a> {
-    fn new(map: &'a LinearMap<'a>, shifts: Shifts) -> Self {
-        let size = map.sources.iter().map(|place| place.range().end).max().unwrap_or(0);
-        let mut holders = vec![Holder::default(); size as usize];
-        let (mut sources, mut slots, mut first) = (Vec::new(), Vec::new(), 0);
-        for (part, place) in (0..).zip(map.sources) {
-            let invariant_bits = place.invariant_bits();
-            for (element, slot) in place.elements().filter(|pair| pair.1 & invariant_bits == 0) {
-                let (holder, end) = (&mut holders[element as usize], slots.len() as u32 + 1);
-                *holder = Holder {
-                    part,
-                    start: if holder.end == 0 { end - 1 } else { holder.start },
-                    end,
-                };
-                slots.push(slot as u32);
-            }
-            sources.push(Source { mask: place.period() - 1, invariant_bits, first });
-            first += place.period();
-        }
-        Self { map, shifts, sources, holders, slots, open: vec![None; first] }
-    }
-
-    /// The diagonals of `target`. With `sample`, those of one element in so many, without weights.
-    fn collect(&mut self, target: &Place, sample: Option<usize>) -> Vec<Diagonal> {
-        let (map, mut diagonals) = (self.map, Vec::<Diagonal>::new());
-        let folds = map.folds | !(target.period() - 1);
-        let elements = target.entries().enumerate().filter(|&(_, entry)| is_element(entry));
-        for (slot, element) in elements.step_by(sample.unwrap_or(1)) {
-            (map.terms)(element, &mut |source, weight| {
-                let Some((part, distance)) = self.nearest(source, slot, folds) else { return };
-                let (source, shift) = (&self.sources[part], distance & !folds);
-                let index = *self.open[source.first + shift].get_or_insert_with(|| {
-                    diagonals.push(Diagonal {
-                        part,
-                        shift,
-                        slots: Vec::new(),
-                        weights: Vec::new(),
-                    });
-                    diagonals.len() as u32 - 1
-                });
-                if sample.is_none() {
-                    let diagonal = &mut diagonals[index as usize];
-                    diagonal.slots.push((slot | (distance & folds)) as u16);
-                    diagonal.weights.push(weight);
-                }
-            });
-        }
-        diagonals.iter().for_each(|d| self.open[self.sources[d.part].first + d.shift] = None);
-        diagonals
-    }
-
-    /// The part that holds `element`, and the shift from `slot` to the copy that suits it best: one
-    /// on a diagonal that is already open, else the nearest.
-    #[inline]
-    fn nearest(&self, element: u32, slot: usize, folds: usize) -> Option<(usize, usize)> {
-        let holder = self.holders.get(element as usize)?;
-        let source = &self.sources[holder.part as usize];
-        let distance = |&copy: &u32| {
-            self.shifts.sub(copy as usize | (slot & source.invariant_bits), slot) & source.mask
-        };
-        let rank = |d: &usize| (self.open[source.first + (d & !folds)].is_none(), d & !folds);
-        let distance = match &self.slots[holder.start as usize..holder.end as usize] {
-            [only] => distance(only),
-            copies => copies.iter().map(distance).min_by_key(rank)?,
-        };
-        Some((holder.part as usize, distance))
+        Some((weight, passes_junk))
     }
 }

@@ -6,6 +6,7 @@
 use f1c_dialects::Value;
 use rustc_hash::FxHashMap;
 
+use super::diagonals::Diagonal;
 use crate::cost::{KeySwitch, Rates};
 use crate::pack::code::Code;
 use crate::pack::place::{Shifts, bits_of};
@@ -122,13 +123,6 @@ impl Chaining {
     }
 }
 
-/// A diagonal, without its weights.
-pub(super) struct Move {
-    pub target: usize,
-    pub part: usize,
-    pub shift: usize,
-}
-
 /// A way to take the shifts.
 #[derive(Clone, Copy)]
 pub(super) struct Steps {
@@ -158,7 +152,7 @@ impl Split {
     }
 }
 
-/// For each owner, 0 and its shifts, in ascending order.
+/// From pairs of a ciphertext and a shift: each ciphertext, with 0 and its shifts in ascending order.
 fn lists(pairs: impl Iterator<Item = (usize, usize)>) -> Vec<(usize, Vec<usize>)> {
     let mut pairs: Vec<_> = pairs.collect();
     pairs.sort_unstable();
@@ -172,7 +166,12 @@ fn lists(pairs: impl Iterator<Item = (usize, usize)>) -> Vec<(usize, Vec<usize>)
 
 impl Steps {
     /// The cheapest way, and the price of its rotations. No source has a longer `period`.
-    pub fn choose(moves: &[Move], shifts: Shifts, period: usize, prices: &Prices) -> (Self, f64) {
+    pub fn choose(
+        diagonals: &[Diagonal],
+        shifts: Shifts,
+        period: usize,
+        prices: &Prices,
+    ) -> (Self, f64) {
         let cheapest = |lists: Vec<_>| {
             let allowed =
                 Chaining::ALL.into_iter().filter(|&c| prices.chaining.is_none_or(|o| o == c));
@@ -181,11 +180,13 @@ impl Steps {
         };
         let split = |(baby_bits, bias)| {
             let split = Split { shifts, period, baby_bits, bias };
-            let babies = cheapest(lists(moves.iter().map(|m| (m.part, split.baby(m.shift)))));
-            let giants = cheapest(lists(moves.iter().map(|m| (m.target, split.giant(m.shift)))));
+            let babies = cheapest(lists(diagonals.iter().map(|d| (d.source, split.baby(d.shift)))));
+            let giants =
+                cheapest(lists(diagonals.iter().map(|d| (d.target, split.giant(d.shift)))));
             (Self { split, babies: babies.0, giants: giants.0 }, babies.1 + giants.1)
         };
-        let used = moves.iter().fold(0, |used, m| used | m.shift);
+        // The baby steps take the low bits, or the high bits, or the low bits to either side of 0.
+        let used = diagonals.iter().fold(0, |used, d| used | d.shift);
         let masks = bits_of(used).flat_map(|bit| [!(bit - 1), bit - 1]).chain([usize::MAX]);
         let centred = bits_of(used & (shifts.columns - 1)).filter(|&bit| bit > 2 && prices.centres);
         let splits = masks.map(|mask| (mask, 0)).chain(centred.map(|bit| (bit - 1, bit / 2)));
@@ -200,22 +201,22 @@ impl Steps {
         self.split.giant(shift)
     }
 
-    /// Takes the baby steps of `moves`: the result has each source part at each step.
+    /// Takes the baby steps of `diagonals`: the result has each source at each step.
     pub fn babies(
         &self,
         code: &mut Code,
-        moves: &[Move],
+        diagonals: &[Diagonal],
         cts: &[Value],
         periods: &[usize],
     ) -> FxHashMap<(usize, usize), Value> {
         let mut babies = FxHashMap::default();
-        for (part, list) in lists(moves.iter().map(|m| (m.part, self.baby(m.shift)))) {
-            babies.insert((part, 0), cts[part]);
+        for (source, list) in lists(diagonals.iter().map(|d| (d.source, self.baby(d.shift)))) {
+            babies.insert((source, 0), cts[source]);
             for index in 1..list.len() {
                 let parent = list[self.babies.parent(index)];
                 let step = code.shifts.sub(list[index], parent);
-                let moved = code.rotate(babies[&(part, parent)], step, periods[part]);
-                babies.insert((part, list[index]), moved);
+                let moved = code.rotate(babies[&(source, parent)], step, periods[source]);
+                babies.insert((source, list[index]), moved);
             }
         }
         babies

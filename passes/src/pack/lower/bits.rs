@@ -10,7 +10,7 @@ use f1c_dialects::{Operation, Value};
 use super::elementwise::Binary;
 use super::{Data, Operand, Packer, Secret};
 use crate::PassResult;
-use crate::pack::place::{Packed, Part, ZERO, is_element, slot_map};
+use crate::pack::place::{PackedArray, Tile, ZERO, is_element, slot_map};
 
 impl Packer<'_> {
     /// The current op, whose result is bits.
@@ -43,8 +43,8 @@ impl Packer<'_> {
             {
                 let lines: usize = self.shape(self.current)[..*axis].iter().product();
                 let line = |line: usize| {
-                    let parts = operands.iter().flatten();
-                    parts.flat_map(move |bits| {
+                    let arrays = operands.iter().flatten();
+                    arrays.flat_map(move |bits| {
                         &bits[bits.len() / lines * line..][..bits.len() / lines]
                     })
                 };
@@ -62,33 +62,33 @@ impl Packer<'_> {
     }
 
     /// `y + bit (x - y)`.
-    pub(super) fn select(&mut self, bit: Value, x: Value, y: Value) -> Rc<Packed> {
+    pub(super) fn select(&mut self, bit: Value, x: Value, y: Value) -> Rc<PackedArray> {
         let (shape, demand) = (self.shape(self.current), self.demand(self.current));
         let secret = |packed| Operand::Secret(Secret::packed(packed, shape.iter().product()));
         let (bit, x, y) = (self.operand(bit), self.operand(x), self.operand(y));
-        let gap = secret(self.combine(Binary::Sub, &x, &y, shape, demand));
-        let step = secret(self.combine(Binary::Mul, &gap, &bit, shape, demand));
+        let difference = secret(self.combine(Binary::Sub, &x, &y, shape, demand));
+        let step = secret(self.combine(Binary::Mul, &difference, &bit, shape, demand));
         self.combine(Binary::Add, &step, &y, shape, demand)
     }
 
     /// Each element of `x` times its bit. Elements of one ciphertext under different bits are masked
     /// apart.
-    pub(super) fn times_bits(&mut self, x: &Packed, bits: &[Value]) -> Rc<Packed> {
-        let part = |part: &Part| {
-            let elements = part.place.entries().filter(|&entry| is_element(entry));
+    pub(super) fn times_bits(&mut self, x: &PackedArray, bits: &[Value]) -> Rc<PackedArray> {
+        let tile = |tile: &Tile| {
+            let elements = tile.place.entries().filter(|&entry| is_element(entry));
             let own: BTreeSet<_> = elements.map(|element| bits[element as usize]).collect();
             if own.len() == 1 {
-                let ct = self.code.external(bits[part.place.base as usize], part.ct);
-                return Part { ct, place: part.place.clone() };
+                let ct = self.code.external(bits[tile.place.base as usize], tile.ct);
+                return Tile { ct, place: tile.place.clone() };
             }
             let mut ct = self.code.zero();
             for bit in own {
-                let share = self.masked(part, |_, element| bits[element as usize] == bit);
+                let share = self.masked(tile, |_, element| bits[element as usize] == bit);
                 let product = self.code.external(bit, share.ct);
                 ct = self.code.add(ct, product);
             }
-            Part { ct, place: self.code.patterns.filled(&part.place, ZERO) }
+            Tile { ct, place: self.code.patterns.filled(&tile.place, ZERO) }
         };
-        Packed::new(x.parts.iter().map(part).collect())
+        PackedArray::new(x.tiles.iter().map(tile).collect())
     }
 }

@@ -16,11 +16,20 @@ use crate::PassResult;
 use crate::pack::demand::Demand;
 use crate::pack::gather::Gather;
 use crate::pack::linear::{Chaining, LinearMap, Prices, Terms};
-use crate::pack::place::{JUNK, Packed, Place, ZERO, bits_of};
-use crate::pack::tiling::{Axis, ciphertexts, fit, tile};
+use crate::pack::place::{JUNK, PackedArray, Place, ZERO, bits_of};
+use crate::pack::tiling::{Axis, ciphertexts, fit, tile_places};
 
-/// The most plans that the search may try for one op.
+/// The tuner may try so many plans for one op, of those priced within this factor of the cheapest.
+/// Prices are rough, but not as rough as that.
 const PLANS_OFFERED: usize = 4;
+const MAX_PRICE_RATIO: f64 = 3.0;
+
+/// Junk before a CKKS product takes more modulus or a mask, so a plan that leaves it costs so many
+/// times its own ops.
+const JUNK_PENALTY: f64 = 2.0;
+
+/// A product of ciphertexts, with its relinearization, costs about so many rotations.
+const ROTATIONS_PER_PRODUCT: f64 = 2.0;
 
 /// A way to contract a secret operand with public weights.
 #[derive(PartialEq)]
@@ -56,11 +65,11 @@ impl Weighted<'_> {
 
 impl Packer<'_> {
     /// The current op, which contracts `a` with `b`.
-    pub(super) fn contract(&mut self, op: &Op, a: Value, b: Value) -> PassResult<Rc<Packed>> {
+    pub(super) fn contract(&mut self, op: &Op, a: Value, b: Value) -> PassResult<Rc<PackedArray>> {
         let contraction =
             Contraction::new(op, self.shape(a), self.shape(b), self.shape(self.current));
         match (self.operand(a), self.operand(b)) {
-            _ if self.size(a) == 0 || self.size(b) == 0 => Ok(Packed::new(Vec::new())),
+            _ if self.size(a) == 0 || self.size(b) == 0 => Ok(PackedArray::new(Vec::new())),
             (Operand::Secret(_), Operand::Public(weights)) => {
                 Ok(self.weighted(contraction, 0, a, &weights))
             }
@@ -75,7 +84,7 @@ impl Packer<'_> {
         &mut self,
         contraction: Contraction,
         operands: [Value; 2],
-    ) -> PassResult<Rc<Packed>> {
+    ) -> PassResult<Rc<PackedArray>> {
         let (shape, axis) = contraction.products();
         let count: usize = shape.iter().product();
         if count >= JUNK as usize {
@@ -103,9 +112,8 @@ impl Packer<'_> {
             }
             _ => self.secret(x),
         };
-        let copy = self
-            .client_copy(&secret, view)
-            .filter(|_| view.offset().is_none() && self.program.share_rows);
+        let client_may_copy = view.offset().is_none() && self.program.share_rows;
+        let copy = if client_may_copy { self.client_copy(&secret, view) } else { None };
         Operand::Secret(copy.unwrap_or_else(|| secret.viewed(view)))
     }
 
@@ -115,7 +123,7 @@ impl Packer<'_> {
         side: usize,
         x: Value,
         weights: &Public,
-    ) -> Rc<Packed> {
+    ) -> Rc<PackedArray> {
         let terms = |result: u32, term: &mut dyn FnMut(u32, f64)| {
             contraction.terms(result as usize, |pair| match weights.value(pair[1 - side]) {
                 0.0 => {}
@@ -132,12 +140,12 @@ impl Packer<'_> {
         match self.cheapest(&weighted, plans) {
             Plan::Products(axes) => {
                 let (shape, axis) = contraction.products();
-                let places = tile(&mut self.code.patterns, &axes, false);
+                let places = tile_places(&mut self.code.patterns, &axes, false);
                 let factors = self.laid_out(&secret, &contraction.factors(side), &places);
                 let weights = weights.viewed(&contraction.factors(1 - side));
-                let products = Packed::new(self.with_public(
+                let products = PackedArray::new(self.with_public(
                     Binary::Mul,
-                    &factors.parts,
+                    &factors.tiles,
                     &weights,
                     Demand::default(),
                 ));
@@ -146,26 +154,28 @@ impl Packer<'_> {
             Plan::Diagonals { sources, targets, folds } => {
                 let whole = Gather::identity(self.size(x));
                 let packed = packed.unwrap_or_else(|| self.laid_out(&secret, &whole, &sources));
-                let cts: Vec<_> = packed.parts.iter().map(|part| part.ct).collect();
+                let cts: Vec<_> = packed.tiles.iter().map(|tile| tile.ct).collect();
                 let (sources, host) = (packed.places(), self.host_array(weights));
                 let map = LinearMap { host, ..weighted.map(&sources, &targets, folds) };
                 let prices = self.step_prices();
-                Packed::new(map.emit(&mut self.code, &cts, &prices))
+                PackedArray::new(map.emit(&mut self.code, &cts, &prices))
             }
         }
     }
 
     /// The prices by which steps are chained, of which the tuner may fix the outcome.
     fn step_prices(&mut self) -> Prices {
-        let option = if self.program.chain_steps { self.pick("chaining", 4) } else { 0 };
+        // Option 0 leaves it to the prices.
+        let options = if self.program.chain_steps { 1 + Chaining::ALL.len() } else { 1 };
+        let option = self.pick("chaining", options);
         let chaining = option.checked_sub(1).map(|option| Chaining::ALL[option]);
         Prices { chaining: chaining.or(self.prices.chaining), ..self.prices }
     }
 
     /// Has the client lay out `view` of `secret`, which is a view of an input.
-    fn laid_out(&mut self, secret: &Secret, view: &Gather, places: &[Place]) -> Rc<Packed> {
+    fn laid_out(&mut self, secret: &Secret, view: &Gather, places: &[Place]) -> Rc<PackedArray> {
         let copy = self.client_copy(secret, view).expect("the operand is an input");
-        Packed::new(self.arrange(&copy, places, &[]))
+        PackedArray::new(self.arrange(&copy, places, &[]))
     }
 
     fn cheapest(&mut self, weighted: &Weighted, mut plans: Vec<Plan>) -> Plan {
@@ -174,8 +184,8 @@ impl Packer<'_> {
         }
         let mut priced: Vec<_> = plans.into_iter().map(|p| (self.price(weighted, &p), p)).collect();
         priced.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let rivals = priced.iter().filter(|plan| plan.0 <= 3.0 * priced[0].0).count();
-        let option = self.pick("plan", rivals.min(PLANS_OFFERED));
+        let close = priced.iter().filter(|plan| plan.0 <= MAX_PRICE_RATIO * priced[0].0).count();
+        let option = self.pick("plan", close.min(PLANS_OFFERED));
         priced.swap_remove(option).1
     }
 
@@ -191,13 +201,14 @@ impl Packer<'_> {
             }
             Plan::Diagonals { sources, targets, folds } => {
                 let moves = weighted.map(sources, targets, *folds).price(self.code.shifts, prices);
-                // Folds within the period leave junk, which products would blow up.
-                let risk =
-                    if *folds != 0 && self.is_ckks() && demand.products > 0 { 2.0 } else { 1.0 };
-                (moves * risk + sources.len() as f64 * prices.input, targets.len(), 1)
+                // Folds within the period leave junk.
+                let junk_grows = *folds != 0 && self.is_ckks() && demand.products > 0;
+                let penalty = if junk_grows { JUNK_PENALTY } else { 1.0 };
+                (moves * penalty + sources.len() as f64 * prices.input, targets.len(), 1)
             }
         };
-        let each_result = prices.input + f64::from(demand.products) * 2.0 * prices.rotation;
+        let each_result =
+            prices.input + f64::from(demand.products) * ROTATIONS_PER_PRODUCT * prices.rotation;
         own + results as f64 * each_result + self.next_price(results, copies)
     }
 
@@ -221,19 +232,20 @@ impl Packer<'_> {
         };
         let results = self.size(next).next_power_of_two().min(self.code.shifts.count);
         let diagonals = (cts * results.div_ceil(copies)) as f64;
-        diagonals * self.prices.plaintext + 2.0 * diagonals.sqrt() * self.prices.rotation
+        let baby_and_giant_steps = 2.0 * diagonals.sqrt();
+        diagonals * self.prices.plaintext + baby_and_giant_steps * self.prices.rotation
     }
 
     /// The plans for an operand `x` that the client lays out.
     fn client_plans(&mut self, weighted: &Weighted, x: Value) -> Vec<Plan> {
         let mut axes = self.row_major(self.shape(x));
         let spare = fit(&mut axes, self.code.shifts.count);
-        let sources = tile(&mut self.code.patterns, &axes, false);
+        let sources = tile_places(&mut self.code.patterns, &axes, false);
         let mut plans = self.diagonal_plans(weighted, sources);
         let copies = spare.min(weighted.contraction.channels(weighted.side).next_power_of_two());
         if copies > 1 {
             axes.insert(0, Axis::copies(copies));
-            let sources = tile(&mut self.code.patterns, &axes, false);
+            let sources = tile_places(&mut self.code.patterns, &axes, false);
             plans.extend(self.diagonal_plans(weighted, sources));
         }
         let rows_apart =
@@ -278,7 +290,7 @@ impl Packer<'_> {
             layouts = self.anchored_layouts(weighted, &sources);
         }
         let axes = self.row_major(shape);
-        layouts.push((tile(&mut self.code.patterns, &axes, false), 0));
+        layouts.push((tile_places(&mut self.code.patterns, &axes, false), 0));
         let mut plans = Vec::new();
         for (targets, folds) in layouts {
             let filler = if folds == 0 && self.wants_zeros(demand) { ZERO } else { JUNK };
@@ -321,11 +333,12 @@ impl Packer<'_> {
             let rest = free & !channel_bits & (period - 1);
             let mut cts: BTreeMap<_, Vec<u32>> = BTreeMap::new();
             for (result, anchor) in (0..).zip(&anchors) {
+                // The channel's low bits are spread over `channel_bits`; the rest choose a ciphertext.
                 let digits = bits_of(channel_bits).enumerate();
                 let offset: usize = digits.map(|(i, bit)| bit * (anchor.channel >> i & 1)).sum();
-                let ct = (anchor.part, anchor.channel >> channel_bits.count_ones());
-                cts.entry(ct).or_insert_with(|| vec![JUNK; period])[anchor.slot & used | offset] =
-                    result;
+                let ct = (anchor.tile, anchor.channel >> channel_bits.count_ones());
+                let entries = cts.entry(ct).or_insert_with(|| vec![JUNK; period]);
+                entries[(anchor.slot & used) | offset] = result;
             }
             let copied =
                 |ct: Vec<u32>| (0..period).map(|slot| ct[slot & !(rest & repeats)]).collect();
@@ -339,15 +352,15 @@ impl Packer<'_> {
     fn anchors(&self, weighted: &Weighted, sources: &[Place]) -> Option<Vec<Anchor>> {
         let size = sources.iter().map(|place| place.range().end).max()?;
         let mut slots = vec![None; size as usize];
-        for (part, place) in sources.iter().enumerate() {
-            place
-                .elements()
-                .for_each(|(e, slot)| _ = slots[e as usize].get_or_insert((part, slot)));
+        for (tile, place) in sources.iter().enumerate() {
+            for (element, slot) in place.elements() {
+                slots[element as usize].get_or_insert((tile, slot));
+            }
         }
         let anchor = |result| {
             let (element, channel) = weighted.contraction.anchor(weighted.side, result)?;
-            let (part, slot) = (*slots.get(element as usize)?)?;
-            Some(Anchor { part, slot, channel })
+            let (tile, slot) = (*slots.get(element as usize)?)?;
+            Some(Anchor { tile, slot, channel })
         };
         (0..self.size(self.current)).map(anchor).collect()
     }
@@ -355,7 +368,7 @@ impl Packer<'_> {
 
 /// The slot of the source near which a result lies, and which of the results there it is.
 struct Anchor {
-    part: usize,
+    tile: usize,
     slot: usize,
     channel: usize,
 }

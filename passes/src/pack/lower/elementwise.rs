@@ -9,11 +9,13 @@ use super::{Operand, Packer, Public, Secret};
 use crate::array::Algebra;
 use crate::pack::code::{Clear, Code};
 use crate::pack::demand::Demand;
-use crate::pack::place::{JUNK, Packed, Part, Place, ZERO, is_element};
+use crate::pack::place::{JUNK, PackedArray, Place, Tile, ZERO, is_element};
 use crate::pack::tiling::{Axis, ciphertexts, fit};
 
-/// An array with this many times the ciphertexts that it needs is gathered before a product.
-const SCATTERED: usize = 8;
+/// An array with this many times the ciphertexts that it needs is gathered before a product, since
+/// each would take a key switch. From the lesser factor on, the tuner may try that.
+const GATHER_FACTOR: usize = 8;
+const LEAST_GATHER_FACTOR: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Binary {
@@ -50,7 +52,7 @@ impl Packer<'_> {
         b: &Operand,
         shape: &[usize],
         demand: Demand,
-    ) -> Rc<Packed> {
+    ) -> Rc<PackedArray> {
         match (a, b) {
             (Operand::Bits(bits), x) | (x, Operand::Bits(bits)) if op == Binary::Mul => {
                 let x = self.complete(x, shape, demand);
@@ -58,7 +60,7 @@ impl Packer<'_> {
             }
             (x, Operand::Public(public)) => {
                 let x = self.complete(x, shape, demand);
-                Packed::new(self.with_public(op, &x.parts, public, demand))
+                PackedArray::new(self.with_public(op, &x.tiles, public, demand))
             }
             (Operand::Public(public), x) => {
                 let mut x = self.complete(x, shape, demand);
@@ -66,7 +68,7 @@ impl Packer<'_> {
                     x = self.each_ct(&x, Code::neg);
                 }
                 let op = if op == Binary::Sub { Binary::Add } else { op };
-                Packed::new(self.with_public(op, &x.parts, public, demand))
+                PackedArray::new(self.with_public(op, &x.tiles, public, demand))
             }
             _ => {
                 let (a, b) = (self.as_secret(a, shape), self.as_secret(b, shape));
@@ -76,13 +78,13 @@ impl Packer<'_> {
     }
 
     /// The ciphertexts of `x`, with a slot for every element.
-    fn complete(&mut self, x: &Operand, shape: &[usize], demand: Demand) -> Rc<Packed> {
+    fn complete(&mut self, x: &Operand, shape: &[usize], demand: Demand) -> Rc<PackedArray> {
         let x = self.as_secret(x, shape);
         match self.settled(&x) {
             Some(packed) if packed.is_complete(x.view.size) => packed,
             _ => {
                 let places = self.leading_layout(&[&x], shape, demand);
-                Packed::new(self.arrange(&x, &places, shape))
+                PackedArray::new(self.arrange(&x, &places, shape))
             }
         }
     }
@@ -94,24 +96,27 @@ impl Packer<'_> {
         b: &Secret,
         shape: &[usize],
         demand: Demand,
-    ) -> Rc<Packed> {
+    ) -> Rc<PackedArray> {
         let [a, b] = [a, b].map(|x| match self.settled(x) {
             Some(packed) => Secret::packed(packed, x.view.size),
             None => x.clone(),
         });
         let mut places = self.leading_layout(&[&a, &b], shape, demand);
         let scatter = places.len() / ciphertexts(&self.row_major(shape));
-        if op == Binary::Mul && scatter > 2 && self.decide("gather", scatter >= SCATTERED) {
+        if op == Binary::Mul
+            && scatter >= LEAST_GATHER_FACTOR
+            && self.decide("gather", scatter >= GATHER_FACTOR)
+        {
             places = self.layout(shape, demand);
         }
         let lefts = self.arrange(&a, &places, shape);
-        let places: Vec<_> = lefts.iter().map(|part| part.place.clone()).collect();
+        let places: Vec<_> = lefts.iter().map(|tile| tile.place.clone()).collect();
         let rights = self.arrange(&b, &places, shape);
-        let part = |(a, b): (Part, Part)| Part {
+        let tile = |(a, b): (Tile, Tile)| Tile {
             ct: op.emit(&mut self.code, a.ct, b.ct),
             place: self.joined(op, &a.place, &b.place),
         };
-        Packed::new(lefts.into_iter().zip(rights).map(part).collect())
+        PackedArray::new(lefts.into_iter().zip(rights).map(tile).collect())
     }
 
     /// What the slots hold after `op`.
@@ -137,8 +142,9 @@ impl Packer<'_> {
     ) -> Vec<Place> {
         let mut settled: Vec<_> = operands.iter().filter_map(|x| self.settled(x)).collect();
         settled.retain(|packed| packed.is_complete(shape.iter().product()));
-        let depth = |packed: &Packed| packed.parts.iter().map(|p| self.code.depth(p.ct)).max();
-        if let Some(best) = settled.iter().min_by_key(|x| (x.parts.len(), Reverse(depth(x)))) {
+        let depth =
+            |packed: &PackedArray| packed.tiles.iter().map(|tile| self.code.depth(tile.ct)).max();
+        if let Some(best) = settled.iter().min_by_key(|x| (x.tiles.len(), Reverse(depth(x)))) {
             return best.places();
         }
         let repeated = operands.iter().find(|x| !x.view.injective && x.view.size > 1);
@@ -157,37 +163,39 @@ impl Packer<'_> {
     pub(super) fn with_public(
         &mut self,
         op: Binary,
-        x: &[Part],
+        x: &[Tile],
         public: &Public,
         demand: Demand,
-    ) -> Vec<Part> {
-        let (host, tidy) = (self.host_array(public), self.wants_zeros(demand));
-        let part = |Part { ct, place }: &Part| {
+    ) -> Vec<Tile> {
+        let (host, wants_zeros) = (self.host_array(public), self.wants_zeros(demand));
+        let tile = |Tile { ct, place }: &Tile| {
             let first = public.value(place.base);
             let uniform = public.is_splat()
                 || place.entries().all(|e| !is_element(e) || public.value(e) == first);
-            // A cleartext with gaps keeps zeros through a sum, and makes them in a product.
-            let gaps = match op {
+            // Zeros in the slots without elements keep zeros through a sum, and make them in a product.
+            let needs_zeros = match op {
                 Binary::Mul => {
                     host.is_some()
                         || (demand.summed && place.has_junk() && self.costs_a_level(first))
                 }
-                _ => tidy && place.has_zero(),
+                _ => wants_zeros && place.has_zero(),
             };
-            let values = match uniform && !gaps {
-                true => vec![first],
-                false => place.entries().map(|entry| public.value(entry)).collect(),
+            let is_scalar = uniform && !needs_zeros;
+            let values = if is_scalar {
+                vec![first]
+            } else {
+                place.entries().map(|entry| public.value(entry)).collect()
             };
-            let place = match (op, uniform && !gaps) {
-                (Binary::Mul, false) => self.code.patterns.filled(place, ZERO),
-                (Binary::Add | Binary::Sub, true) if first != 0.0 => {
+            let place = match op {
+                Binary::Mul if !is_scalar => self.code.patterns.filled(place, ZERO),
+                Binary::Add | Binary::Sub if is_scalar && first != 0.0 => {
                     self.code.patterns.filled(place, JUNK)
                 }
                 _ => place.clone(),
             };
-            Part { ct: self.with_clear(op, *ct, Clear { values, host }), place }
+            Tile { ct: self.with_clear(op, *ct, Clear { values, host }), place }
         };
-        x.iter().map(part).collect()
+        x.iter().map(tile).collect()
     }
 
     /// Whether multiplying by `scalar` takes about as much of the modulus as a mask does.
@@ -206,8 +214,8 @@ impl Packer<'_> {
             }
             Binary::Sub => {
                 let negated = code.neg(x);
-                let gap = code.add_clear(negated, &clear);
-                code.neg(gap)
+                let difference = code.add_clear(negated, &clear);
+                code.neg(difference)
             }
         }
     }

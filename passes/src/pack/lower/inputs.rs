@@ -16,9 +16,10 @@ use f1c_target::slots::SlotMap;
 use super::elementwise::Binary;
 use super::{Operand, Packer, Public, Secret, Source};
 use crate::pack::gather::Gather;
-use crate::pack::place::{JUNK, Packed, Part, Place, ZERO, slot_map};
+use crate::pack::place::{JUNK, PackedArray, Place, Tile, ZERO, slot_map};
 
-/// The most ops that wait for a piece's layout.
+/// The most ops that wait for a piece's layout: enough to scale and shift an input. Each is done
+/// again for every copy that the client makes.
 const MAX_DEFERRED: usize = 3;
 
 /// Elements of an input that are laid out together.
@@ -30,7 +31,7 @@ pub(super) struct Piece {
     /// The array whose shape and demand give it a layout, if no reader does.
     owner: Value,
     /// Its one layout, once chosen; `None` for a copy, which each reader gets anew.
-    layout: Option<OnceCell<Rc<Packed>>>,
+    layout: Option<OnceCell<Rc<PackedArray>>>,
     /// Whether its elements come from one row of the input.
     one_row: bool,
     /// What the chip does to it once it has a layout.
@@ -70,7 +71,7 @@ impl Secret {
 }
 
 impl Piece {
-    fn placed(&self) -> Option<&Rc<Packed>> {
+    fn placed(&self) -> Option<&Rc<PackedArray>> {
         self.layout.as_ref()?.get()
     }
 
@@ -150,12 +151,12 @@ impl Packer<'_> {
     }
 
     /// The ciphertexts of the source of a view.
-    pub(super) fn source_parts(&mut self, secret: &Secret) -> Rc<Packed> {
+    pub(super) fn source_tiles(&mut self, secret: &Secret) -> Rc<PackedArray> {
         match &secret.source {
             Source::Packed(packed) => packed.clone(),
             Source::Input(piece) => piece.placed().cloned().unwrap_or_else(|| {
                 let places = self.layout(self.shape(piece.owner), self.demand(piece.owner));
-                Packed::new(self.send(piece, &places))
+                PackedArray::new(self.send(piece, &places))
             }),
         }
     }
@@ -167,24 +168,24 @@ impl Packer<'_> {
     }
 
     /// Has the client encrypt `piece` in `places`.
-    pub(super) fn send(&mut self, piece: &Piece, places: &[Place]) -> Vec<Part> {
+    pub(super) fn send(&mut self, piece: &Piece, places: &[Place]) -> Vec<Tile> {
         let send = |place: &Place| {
             let element = |entry| if entry == JUNK { ZERO } else { piece.view.source(entry) };
             let map = slot_map(&place.entries().map(element).collect::<Vec<_>>());
             let ct = self.input_ct(piece.input, map, Form::Ct);
-            Part { ct, place: self.code.patterns.filled(place, ZERO) }
+            Tile { ct, place: self.code.patterns.filled(place, ZERO) }
         };
-        let mut parts: Vec<_> = places.iter().map(send).collect();
+        let mut tiles: Vec<_> = places.iter().map(send).collect();
         let loc = self.code.loc;
         for Deferred { op, public, value } in &piece.deferred {
             self.code.loc = self.program.module.body.loc(*value);
-            parts = self.with_public(*op, &parts, public, self.demand(*value));
+            tiles = self.with_public(*op, &tiles, public, self.demand(*value));
         }
         self.code.loc = loc;
         if let Some(layout) = &piece.layout {
-            layout.get_or_init(|| Packed::new(parts.clone()));
+            layout.get_or_init(|| PackedArray::new(tiles.clone()));
         }
-        parts
+        tiles
     }
 
     /// The ciphertext or GSW matrix that holds the elements `map` of an input.

@@ -3,10 +3,15 @@
 use super::Packer;
 use crate::pack::demand::Demand;
 use crate::pack::place::Place;
-use crate::pack::tiling::{Axis, fit, tile};
+use crate::pack::tiling::{Axis, fit, tile_places};
 
-/// A sum of fewer terms is not spread over more ciphertexts than it needs.
+/// A sum of fewer terms is not spread over more ciphertexts than it needs: it has few rotations
+/// to save.
 const LEAST_SPREAD_TERMS: usize = 16;
+
+/// The most times that an array's ciphertexts are doubled. Beyond that, loading them costs more than
+/// a rotation.
+const MAX_SPREAD_DOUBLINGS: usize = 2;
 
 impl Packer<'_> {
     /// A regular layout that suits `demand`.
@@ -23,7 +28,7 @@ impl Packer<'_> {
             (true, true) => !spare || self.decide("wrap", true),
             (rotated, summed) => rotated || !(summed || demand.contraction.is_some()),
         };
-        tile(&mut self.code.patterns, axes, cyclic)
+        tile_places(&mut self.code.patterns, axes, cyclic)
     }
 
     /// The axes in row-major order, with as many rows in a ciphertext as are allowed.
@@ -66,7 +71,7 @@ impl Packer<'_> {
         if !(self.program.look_ahead && demand.summed && len >= Some(&LEAST_SPREAD_TERMS)) {
             return all;
         }
-        (slots.min(all) >> self.pick("spread", 3)).max(1)
+        (slots.min(all) >> self.pick("spread", MAX_SPREAD_DOUBLINGS + 1)).max(1)
     }
 
     /// A layout in which rotations by `reach` steps in all need no masks: the last axis takes the

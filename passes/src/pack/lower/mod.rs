@@ -2,11 +2,13 @@
 
 mod arrange;
 mod bits;
+mod choices;
 mod contract;
 mod contraction;
 mod elementwise;
 mod inputs;
 mod layout;
+mod operand;
 mod reduce;
 mod views;
 
@@ -22,14 +24,15 @@ use f1c_target::interface::{self, InputKind};
 use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
+use self::choices::Choices;
 use self::elementwise::Binary;
-use self::inputs::Piece;
+use self::operand::{Data, Operand, Public, Secret, Source};
 use super::code::{Clear, Code, HostArray};
 use super::demand::{Demand, demands};
 use super::gather::Gather;
-use super::host::host_program;
+use super::host::HostOutputs;
 use super::linear::Prices;
-use super::place::{JUNK, Packed, Part, Place, ZERO, is_element};
+use super::place::{JUNK, PackedArray, Place, Tile, ZERO, is_element};
 use super::ring::ring;
 use crate::array::{Interval, ranges};
 use crate::cost::Rates;
@@ -39,11 +42,9 @@ use crate::{Context, Level, Options, PassResult};
 /// The setting that asks for the layouts of -O1, which can take a level less than those of -O2.
 pub const PLAIN_LAYOUTS: &str = "plain-layouts";
 
-/// The most decisions that are left to the tuner.
-const MAX_DECISIONS: usize = 64;
-
-/// Junk is cleared before a longer chain of products than this.
-const PRODUCTS_AFTER_PROMISE: u32 = 2;
+/// Junk is cleared before a longer chain of products than this. Junk is often far outside a range
+/// that the programmer assumes, and nearer to one that the compiler has derived.
+const PRODUCTS_AFTER_ASSUME: u32 = 2;
 const PRODUCTS_AFTER_BOUND: u32 = 4;
 
 pub fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Fhe>> {
@@ -105,110 +106,27 @@ impl<'a> Program<'a> {
                 }
             }
         }
-        packer.code.header.host = Arc::new(host_program(&self.module.body, &packer.host_arrays));
+        packer.code.header.host = Arc::new(packer.host_outputs.program(&self.module.body));
         Ok(packer.code.finish())
-    }
-}
-
-/// What stands for an array.
-#[derive(Clone)]
-enum Operand {
-    Public(Public),
-    /// A GSW matrix for each element.
-    Bits(Rc<[Value]>),
-    Secret(Secret),
-}
-
-/// A view of an array that the server knows.
-#[derive(Clone)]
-struct Public {
-    data: Data,
-    view: Gather,
-}
-
-#[derive(Clone)]
-enum Data {
-    /// All elements, or one for all.
-    Constant(Arc<[f64]>),
-    Host(Value),
-}
-
-impl Public {
-    fn scalar(value: f64, size: usize) -> Self {
-        Self { data: Data::Constant([value].into()), view: Gather::identity(size) }
-    }
-
-    fn viewed(&self, view: &Gather) -> Self {
-        Self { data: self.data.clone(), view: view.after(&self.view) }
-    }
-
-    /// Whether it is plain to see that all elements are one constant.
-    fn is_splat(&self) -> bool {
-        matches!(&self.data, Data::Constant(data) if data.len() == 1)
-            && self.view.offset().is_some()
-    }
-
-    /// What a [`Clear`] has for a slot's entry.
-    #[inline]
-    fn value(&self, entry: u32) -> f64 {
-        let source = self.view.source(entry);
-        match &self.data {
-            _ if !is_element(source) => 0.0,
-            Data::Constant(data) if data.len() == 1 => data[0],
-            Data::Constant(data) => data[source as usize],
-            Data::Host(_) => f64::from(source + 1),
-        }
-    }
-}
-
-/// A view of a secret array.
-#[derive(Clone)]
-struct Secret {
-    source: Source,
-    view: Gather,
-    /// Whether the view is the source itself, in whatever shape.
-    whole: bool,
-}
-
-#[derive(Clone)]
-enum Source {
-    /// Elements of an input, which have no layout until an op needs one.
-    Input(Rc<Piece>),
-    Packed(Rc<Packed>),
-}
-
-impl Secret {
-    fn new(source: Source, size: usize) -> Self {
-        Self { source, view: Gather::identity(size), whole: true }
-    }
-
-    fn packed(packed: Rc<Packed>, size: usize) -> Self {
-        Self::new(Source::Packed(packed), size)
-    }
-
-    fn viewed(&self, view: &Gather) -> Self {
-        let whole = self.whole && view.offset() == Some(0) && view.size == self.view.size;
-        Self { source: self.source.clone(), view: view.after(&self.view), whole }
     }
 }
 
 /// The state of the sweep.
 struct Packer<'a> {
     program: &'a Program<'a>,
-    decisions: &'a mut Decisions,
-    /// The option taken in each decision so far, by its kind and its bytes in the source.
-    decided: FxHashMap<(&'static str, u64), usize>,
+    choices: Choices<'a>,
     code: Code,
     prices: Prices,
     /// The op that is being lowered.
     current: Value,
+    /// By value, until its last use.
     operands: Vec<Option<Operand>>,
-    host_arrays: Vec<Value>,
-    host_indices: FxHashMap<Value, u32>,
+    host_outputs: HostOutputs,
+    /// The input ciphertexts so far, by their input and their elements.
     inputs: FxHashMap<(u32, SlotMap), Value>,
     /// How a place is rotated, by the rows' length and the steps.
     rotations: FxHashMap<(Place, usize, usize), Option<(usize, Place)>>,
-    reductions: reduce::Recipes,
+    reductions: reduce::ReductionPlans,
 }
 
 impl<'a> Packer<'a> {
@@ -219,17 +137,15 @@ impl<'a> Packer<'a> {
             Prices::new(Rates::new(program.arch, &header.interface.params), program.hoisting);
         Self {
             program,
-            decisions,
-            decided: FxHashMap::default(),
+            choices: Choices::new(decisions),
             code: Code::new(header),
             prices: if program.chain_steps { prices } else { prices.without_chains() },
             current: Value::new(0),
             operands: Vec::with_capacity(program.module.body.len()),
-            host_arrays: Vec::new(),
-            host_indices: FxHashMap::default(),
+            host_outputs: HostOutputs::default(),
             inputs: FxHashMap::default(),
             rotations: FxHashMap::default(),
-            reductions: reduce::Recipes::default(),
+            reductions: reduce::ReductionPlans::default(),
         }
     }
 
@@ -258,21 +174,9 @@ impl<'a> Packer<'a> {
         demand.summed || (self.is_ckks() && demand.products > 1)
     }
 
-    /// Which of `count` options to take in the decision `what` of the current op. All turns of a
-    /// loop share the decision, which is named after the first op that meets it.
+    /// Which of `count` options to take in the decision `what` of the current op.
     fn pick(&mut self, what: &'static str, count: usize) -> usize {
-        let place = match self.code.header.sources.span(self.code.loc) {
-            Some(span) => (u64::from(span.start) << 32) | u64::from(span.end),
-            None => self.current.index() as u64,
-        };
-        if count < 2 {
-            return 0;
-        }
-        if !self.decided.contains_key(&(what, place)) && self.decided.len() < MAX_DECISIONS {
-            let option = self.decisions.choose(format!("{what}@{}", self.current.index()), count);
-            self.decided.insert((what, place), option);
-        }
-        self.decided.get(&(what, place)).map_or(0, |&option| option.min(count - 1))
+        self.choices.pick(what, count, self.current, self.code.header.sources.span(self.code.loc))
     }
 
     /// `likely`, unless the tuner tries the opposite.
@@ -310,7 +214,7 @@ impl<'a> Packer<'a> {
         }))
     }
 
-    fn lower_secret(&mut self, op: &Op) -> PassResult<Rc<Packed>> {
+    fn lower_secret(&mut self, op: &Op) -> PassResult<Rc<PackedArray>> {
         Ok(match *op {
             Op::Neg { x } => {
                 let x = self.packed(x);
@@ -324,8 +228,8 @@ impl<'a> Packer<'a> {
                 self.reduce(by, &packed, self.shape(x), axis)
             }
             Op::Matmul { a, b } | Op::Conv2d { x: a, w: b, .. } => self.contract(op, a, b)?,
-            Op::Assume { x, lo, hi } => self.assume(x, lo, hi, true),
-            Op::Bound { x, lo, hi } => self.assume(x, lo, hi, false),
+            Op::Assume { x, lo, hi } => self.assume(x, lo, hi, PRODUCTS_AFTER_ASSUME),
+            Op::Bound { x, lo, hi } => self.assume(x, lo, hi, PRODUCTS_AFTER_BOUND),
             Op::Bootstrap { x } => self.bootstrap(x)?,
             _ => {
                 let message = format!("`array.{}` must be expanded before packing", op.info().name);
@@ -334,45 +238,48 @@ impl<'a> Packer<'a> {
         })
     }
 
-    fn each_ct(&mut self, x: &Packed, mut f: impl FnMut(&mut Code, Value) -> Value) -> Rc<Packed> {
-        let part = |part: &Part| Part { ct: f(&mut self.code, part.ct), place: part.place.clone() };
-        Packed::new(x.parts.iter().map(part).collect())
+    fn each_ct(
+        &mut self,
+        x: &PackedArray,
+        mut f: impl FnMut(&mut Code, Value) -> Value,
+    ) -> Rc<PackedArray> {
+        let tile = |tile: &Tile| Tile { ct: f(&mut self.code, tile.ct), place: tile.place.clone() };
+        PackedArray::new(x.tiles.iter().map(tile).collect())
     }
 
-    /// Tells the noise analysis of a range. Junk need not obey it, least of all a `promise`, so
-    /// it is cleared where many products would make it grow.
-    fn assume(&mut self, x: Value, lo: f64, hi: f64, promise: bool) -> Rc<Packed> {
+    /// Tells the noise analysis of a range. Junk need not obey it, so it is cleared before a chain of
+    /// more than `max_products` products, which would make it grow.
+    fn assume(&mut self, x: Value, lo: f64, hi: f64, max_products: u32) -> Rc<PackedArray> {
         let packed = self.packed(x);
         if !self.is_ckks() {
             return packed;
         }
         let products = self.demand(self.current).products;
-        let most = if promise { PRODUCTS_AFTER_PROMISE } else { PRODUCTS_AFTER_BOUND };
-        let risky = products > 0 && packed.parts.iter().any(|p| p.place.has_junk());
-        let clear_junk = risky && self.decide("junk", products > most);
-        let assume = |part: &Part| {
-            let part = self.with_range(part, lo, hi);
-            if clear_junk && part.place.has_junk() { self.masked(&part, |_, _| true) } else { part }
+        let junk_grows = products > 0 && packed.tiles.iter().any(|tile| tile.place.has_junk());
+        let clear_junk = junk_grows && self.decide("junk", products > max_products);
+        let assume = |tile: &Tile| {
+            let tile = self.with_range(tile, lo, hi);
+            if clear_junk && tile.place.has_junk() { self.masked(&tile, |_, _| true) } else { tile }
         };
-        Packed::new(packed.parts.iter().map(assume).collect())
+        PackedArray::new(packed.tiles.iter().map(assume).collect())
     }
 
-    fn with_range(&mut self, part: &Part, lo: f64, hi: f64) -> Part {
-        let op = fhe::Op::Assume { x: part.ct, lo, hi, slots: part.place.relative_map() };
-        let ct = if self.code.is_zero(part.ct) { part.ct } else { self.code.push(op, Form::Ct) };
-        Part { ct, place: part.place.clone() }
+    fn with_range(&mut self, tile: &Tile, lo: f64, hi: f64) -> Tile {
+        let op = fhe::Op::Assume { x: tile.ct, lo, hi, slots: tile.place.relative_map() };
+        let ct = if self.code.is_zero(tile.ct) { tile.ct } else { self.code.push(op, Form::Ct) };
+        Tile { ct, place: tile.place.clone() }
     }
 
-    /// `part` with zero in all slots but those of elements for which `keep(slot, element)` holds.
-    fn masked(&mut self, part: &Part, keep: impl Fn(usize, u32) -> bool) -> Part {
+    /// `tile` with zero in all slots but those of elements for which `keep(slot, element)` holds.
+    fn masked(&mut self, tile: &Tile, keep: impl Fn(usize, u32) -> bool) -> Tile {
         let kept =
             |(slot, entry)| if is_element(entry) && keep(slot, entry) { entry } else { ZERO };
-        let entries: Vec<_> = part.place.entries().enumerate().map(kept).collect();
+        let entries: Vec<_> = tile.place.entries().enumerate().map(kept).collect();
         let mask = Clear::constant(entries.iter().map(|&e| f64::from(e != ZERO)).collect());
-        Part { ct: self.code.mul_clear(part.ct, &mask), place: self.code.patterns.place(entries) }
+        Tile { ct: self.code.mul_clear(tile.ct, &mask), place: self.code.patterns.place(entries) }
     }
 
-    fn bootstrap(&mut self, x: Value) -> PassResult<Rc<Packed>> {
+    fn bootstrap(&mut self, x: Value) -> PassResult<Rc<PackedArray>> {
         let size = self.size(x);
         if size > 1 {
             return Err(self
@@ -384,36 +291,35 @@ impl<'a> Packer<'a> {
                 ));
         }
         let (packed, everywhere) = (self.packed(x), self.code.patterns.place(vec![0]));
-        let filled = Packed::new(self.copy(&packed, &Gather::identity(1), &[everywhere]));
+        let filled = PackedArray::new(self.copy(&packed, &Gather::identity(1), &[everywhere]));
         Ok(self.each_ct(&filled, |code, x| code.push(fhe::Op::Bootstrap { x }, Form::Ct)))
     }
 
     /// Returns `x` to the client, with ciphertexts of zeros for the elements that have no slot.
     fn output(&mut self, x: Value, index: u32) -> Option<Operand> {
         let packed = self.packed(x);
-        let mut parts = packed.parts.clone();
+        let mut tiles = packed.tiles.clone();
         if !packed.is_complete(self.size(x)) {
             let mut absent = vec![true; self.size(x)];
-            parts
-                .iter()
-                .flat_map(|p| p.place.elements())
-                .for_each(|(e, _)| absent[e as usize] = false);
+            for (element, _) in tiles.iter().flat_map(|tile| tile.place.elements()) {
+                absent[element as usize] = false;
+            }
             let absent: Vec<_> = (0..self.size(x) as u32).filter(|&e| absent[e as usize]).collect();
             for mut entries in absent.chunks(self.code.shifts.count).map(<[u32]>::to_vec) {
                 entries.resize(entries.len().next_power_of_two(), ZERO);
-                parts.push(Part { ct: self.code.zero(), place: self.code.patterns.place(entries) });
+                tiles.push(Tile { ct: self.code.zero(), place: self.code.patterns.place(entries) });
             }
         }
         let range = self.code.header.interface.outputs.get(index as usize).and_then(|o| o.range);
         let stated = matches!(self.program.module.body[x], Op::Assume { .. } | Op::Bound { .. });
-        for mut part in parts {
+        for mut tile in tiles {
             if let Some((lo, hi)) = range.filter(|_| self.is_ckks() && !stated) {
-                part = self.with_range(&part, lo, hi);
+                tile = self.with_range(&tile, lo, hi);
             }
-            let map = part.place.slot_map();
+            let map = tile.place.slot_map();
             let packed = interface::Packed { array: index, map, limbs: 0, scale: 0.0 };
             let ct = self.code.header.interface.output_cts.push(packed);
-            self.code.push(fhe::Op::Output { x: part.ct, ct }, Form::Ct);
+            self.code.push(fhe::Op::Output { x: tile.ct, ct }, Form::Ct);
         }
         None
     }
@@ -421,10 +327,7 @@ impl<'a> Packer<'a> {
     /// The output of the host program that holds the elements of `public`, if they are not constant.
     fn host_array(&mut self, public: &Public) -> Option<HostArray> {
         let Data::Host(value) = public.data else { return None };
-        let index = *self.host_indices.entry(value).or_insert_with(|| {
-            self.host_arrays.push(value);
-            self.host_arrays.len() as u32 - 1
-        });
+        let index = self.host_outputs.index(value);
         let range = self.program.ranges.get(value.index()).map_or((0.0, 0.0), |r| (r.lo, r.hi));
         Some(HostArray { index, range })
     }

@@ -1,7 +1,7 @@
 //! Sums and products over an axis.
 //!
 //! The ciphertexts that hold terms of the same results are combined slot by slot, and then with
-//! rotations of themselves. A few recipes are tried on a symbolic copy of the slots, the cheapest
+//! rotations of themselves. A few plans are tried on a symbolic copy of the slots, the cheapest
 //! first; if none works, the array is first brought to a regular layout.
 
 use std::collections::BTreeMap;
@@ -14,11 +14,11 @@ use super::elementwise::Binary;
 use super::{Operand, Packer, Public};
 use crate::pack::code::{Clear, Code};
 use crate::pack::gather::Gather;
-use crate::pack::place::{JUNK, Packed, Part, Place, Shifts, ZERO, bits_of, is_element};
-use crate::pack::tiling::tile;
+use crate::pack::place::{JUNK, PackedArray, Place, Shifts, Tile, ZERO, bits_of, is_element};
+use crate::pack::tiling::tile_places;
 
-/// The recipe for each group of places that has been met.
-pub(super) type Recipes = FxHashMap<(Reduction, Vec<Place>), Option<Recipe>>;
+/// The plan for each group of places that has been met.
+pub(super) type ReductionPlans = FxHashMap<(Reduction, Vec<Place>), Option<ReductionPlan>>;
 
 /// A reduction by `op` of lines of `len` elements that lie `stride` apart.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -32,7 +32,7 @@ pub(super) struct Reduction {
 
 /// How one group of ciphertexts is reduced.
 #[derive(Clone)]
-pub(super) struct Recipe {
+pub(super) struct ReductionPlan {
     /// Whether all slots but one for each element first get the op's identity.
     prepare: bool,
     rotations: Rotations,
@@ -47,8 +47,12 @@ enum Rotations {
     Run { step: usize, count: usize },
 }
 
+/// The indices of the two kinds of rotations in [`Reduction::guesses`].
+const BY_BITS: usize = 0;
+const BY_RUN: usize = 1;
+
 impl Rotations {
-    /// Runs the recipe on anything; `join(a, b, shift)` combines `a` with `b` shifted.
+    /// Runs the plan on anything; `join(a, b, shift)` combines `a` with `b` shifted.
     fn run<T: Clone>(self, x: T, mut join: impl FnMut(&T, &T, usize) -> T) -> T {
         match self {
             Self::Bits(bits) => bits_of(bits).fold(x, |x, bit| join(&x, &x, bit)),
@@ -101,7 +105,7 @@ fn period(places: &[Place]) -> usize {
 }
 
 /// The entries of `place` over `period` slots, with each element only in its first.
-fn first_copies(place: &Place, period: usize) -> Vec<u32> {
+fn first_slots(place: &Place, period: usize) -> Vec<u32> {
     let (mut entries, mut last) = (vec![ZERO; period], JUNK);
     for (element, slot) in place.elements() {
         if std::mem::replace(&mut last, element) != element {
@@ -134,10 +138,10 @@ impl Reduction {
         };
         let mut slots = vec![Partial::IDENTITY; period];
         for place in places {
-            let prepared = prepare.then(|| first_copies(place, period));
+            let prepared = prepare.then(|| first_slots(place, period));
             for (at, slot) in slots.iter_mut().enumerate() {
-                *slot =
-                    slot.join(partial(prepared.as_ref().map_or_else(|| place.at(at), |p| p[at])));
+                let entry = prepared.as_ref().map_or_else(|| place.at(at), |entries| entries[at]);
+                *slot = slot.join(partial(entry));
             }
         }
         slots
@@ -147,9 +151,11 @@ impl Reduction {
     fn guesses(self, slots: &[Partial], result: u32) -> Option<[Rotations; 2]> {
         let own: Vec<_> = (0..slots.len()).filter(|&at| slots[at].result == result).collect();
         let mut firsts = BTreeMap::new();
-        own.iter().for_each(|&at| _ = firsts.entry(slots[at].terms).or_insert(at));
-        let anchor = *own.first()?;
-        let bits = firsts.values().fold(0, |bits, at| bits | (at ^ anchor));
+        for &at in &own {
+            firsts.entry(slots[at].terms).or_insert(at);
+        }
+        let first = *own.first()?;
+        let bits = firsts.values().fold(0, |bits, at| bits | (at ^ first));
         let pairs = own.windows(2).filter(|pair| slots[pair[0]] != slots[pair[1]]);
         let step = pairs.map(|pair| pair[1] - pair[0]).min().unwrap_or(1);
         Some([Rotations::Bits(bits), Rotations::Run { step, count: firsts.len() }])
@@ -170,23 +176,21 @@ impl Reduction {
         slots.iter().map(entry).collect()
     }
 
-    /// The cheapest recipe that gives each result of which `places` hold a term.
-    fn recipe(self, code: &mut Code, places: &[Place]) -> Option<Recipe> {
+    /// The cheapest plan that gives each result of which `places` hold a term.
+    fn plan(self, code: &mut Code, places: &[Place]) -> Option<ReductionPlan> {
         let terms: usize = places.iter().map(Place::distinct).sum();
-        let mask = places.iter().any(|place| needs_mask(place, period(places)));
-        let order = match mask && !self.prefer_mask {
-            true => [(false, 0), (false, 1), (true, 0), (true, 1)],
-            false => [(false, 0), (true, 0), (false, 1), (true, 1)],
+        let costs_a_mask = places.iter().any(|place| needs_mask(place, period(places)));
+        let order = if costs_a_mask && !self.prefer_mask {
+            [(false, BY_BITS), (false, BY_RUN), (true, BY_BITS), (true, BY_RUN)]
+        } else {
+            [(false, BY_BITS), (true, BY_BITS), (false, BY_RUN), (true, BY_RUN)]
         };
         order.into_iter().find_map(|(prepare, guess)| {
             let slots = self.combined(places, prepare);
             let rotations = self.guesses(&slots, self.result_of(places[0].base))?[guess];
             let result = code.patterns.place(self.outcome(code.shifts, slots, rotations));
-            (result.distinct() * self.len as usize == terms).then_some(Recipe {
-                prepare,
-                rotations,
-                result,
-            })
+            let is_complete = result.distinct() * self.len as usize == terms;
+            is_complete.then_some(ReductionPlan { prepare, rotations, result })
         })
     }
 }
@@ -196,74 +200,79 @@ impl Packer<'_> {
     pub(super) fn reduce(
         &mut self,
         op: Binary,
-        x: &Packed,
+        x: &PackedArray,
         shape: &[usize],
         axis: usize,
-    ) -> Rc<Packed> {
+    ) -> Rc<PackedArray> {
         let size = shape.iter().product();
         if size == 0 {
             let identity = Public::scalar(f64::from(op == Binary::Mul), self.size(self.current));
             let identity = self.as_secret(&Operand::Public(identity), self.shape(self.current));
-            return self.source_parts(&identity);
+            return self.source_tiles(&identity);
         }
         let len = shape[axis];
-        let irregular = !len.is_power_of_two() && x.parts.iter().any(|p| needs_mask(&p.place, 1));
+        let irregular =
+            !len.is_power_of_two() && x.tiles.iter().any(|tile| needs_mask(&tile.place, 1));
         let prefer_mask = irregular && self.decide("mask", self.demand(self.current).broadcast);
         let stride = shape[axis + 1..].iter().product::<usize>() as u32;
         let reduction = Reduction { op, len: len as u32, stride, prefer_mask };
         self.reduce_in_place(reduction, x).unwrap_or_else(|| {
             let axes = self.row_major(shape);
-            let places = tile(&mut self.code.patterns, &axes, false);
-            let regular = Packed::new(self.copy(x, &Gather::identity(size), &places));
+            let places = tile_places(&mut self.code.patterns, &axes, false);
+            let regular = PackedArray::new(self.copy(x, &Gather::identity(size), &places));
             self.reduce_in_place(reduction, &regular).expect("a regular layout is reduced by bits")
         })
     }
 
-    fn reduce_in_place(&mut self, reduction: Reduction, x: &Packed) -> Option<Rc<Packed>> {
-        let mut groups: BTreeMap<u32, Vec<&Part>> = BTreeMap::new();
-        for part in &x.parts {
-            groups.entry(reduction.result_of(part.place.base)).or_default().push(part);
+    fn reduce_in_place(
+        &mut self,
+        reduction: Reduction,
+        x: &PackedArray,
+    ) -> Option<Rc<PackedArray>> {
+        let mut groups: BTreeMap<u32, Vec<&Tile>> = BTreeMap::new();
+        for tile in &x.tiles {
+            groups.entry(reduction.result_of(tile.place.base)).or_default().push(tile);
         }
-        let mut recipes = Vec::with_capacity(groups.len());
+        let mut plans = Vec::with_capacity(groups.len());
         for group in groups.values() {
-            // Groups that differ only in their rows share a recipe.
+            // Groups that differ only in their rows share a plan.
             let rows = group[0].place.base / (reduction.len * reduction.stride);
             let first = rows * reduction.len * reduction.stride;
-            let places = group.iter().map(|part| part.place.based_at(part.place.base - first));
+            let places = group.iter().map(|tile| tile.place.based_at(tile.place.base - first));
             let known = self.reductions.entry((reduction, places.collect()));
-            let recipe = known.or_insert_with_key(|key| reduction.recipe(&mut self.code, &key.1));
-            let recipe = recipe.clone()?;
-            let result = recipe.result.based_at(recipe.result.base + rows * reduction.stride);
-            recipes.push(Recipe { result, ..recipe });
+            let plan = known.or_insert_with_key(|key| reduction.plan(&mut self.code, &key.1));
+            let plan = plan.clone()?;
+            let result = plan.result.based_at(plan.result.base + rows * reduction.stride);
+            plans.push(ReductionPlan { result, ..plan });
         }
-        let part = |(group, recipe): (&Vec<&Part>, Recipe)| Part {
-            ct: self.follow(&recipe, reduction.op, group),
-            place: recipe.result,
+        let tile = |(group, plan): (&Vec<&Tile>, ReductionPlan)| Tile {
+            ct: self.emit_reduction(&plan, reduction.op, group),
+            place: plan.result,
         };
-        Some(Packed::new(groups.values().zip(recipes).map(part).collect()))
+        Some(PackedArray::new(groups.values().zip(plans).map(tile).collect()))
     }
 
-    fn follow(&mut self, recipe: &Recipe, op: Binary, group: &[&Part]) -> Value {
-        let period = group.iter().map(|part| part.place.period()).max().unwrap_or(1);
+    fn emit_reduction(&mut self, plan: &ReductionPlan, op: Binary, group: &[&Tile]) -> Value {
+        let period = group.iter().map(|tile| tile.place.period()).max().unwrap_or(1);
         let prepared =
-            |part: &&Part| if recipe.prepare { self.prepared(op, part, period) } else { part.ct };
+            |tile: &&Tile| if plan.prepare { self.prepared(op, tile, period) } else { tile.ct };
         let cts = group.iter().map(prepared).collect();
-        let (code, combined) = (&mut self.code, cts);
-        let combined = combine_all(code, op, combined);
-        recipe.rotations.run(combined, |&a, &b, shift| {
+        let code = &mut self.code;
+        let combined = combine_all(code, op, cts);
+        plan.rotations.run(combined, |&a, &b, shift| {
             let moved = code.rotate(b, shift, period);
             op.emit(code, a, moved)
         })
     }
 
-    /// `part`, with the identity of `op` in all of `period` slots but one for each element.
-    fn prepared(&mut self, op: Binary, part: &Part, period: usize) -> Value {
-        let entries = first_copies(&part.place, period);
+    /// `tile`, with the identity of `op` in all of `period` slots but one for each element.
+    fn prepared(&mut self, op: Binary, tile: &Tile, period: usize) -> Value {
+        let entries = first_slots(&tile.place, period);
         let ones = |wanted| {
             Clear::constant(entries.iter().map(|&e| f64::from(is_element(e) == wanted)).collect())
         };
-        let mut ct = part.ct;
-        if needs_mask(&part.place, period) {
+        let mut ct = tile.ct;
+        if needs_mask(&tile.place, period) {
             ct = self.code.mul_clear(ct, &ones(true));
         }
         if op == Binary::Mul { self.code.add_clear(ct, &ones(false)) } else { ct }
@@ -279,7 +288,7 @@ fn combine_all(code: &mut Code, op: Binary, cts: Vec<Value>) -> Value {
     let mut by_depth: BTreeMap<_, _> =
         cts.iter().enumerate().map(|(i, &ct)| ((code.depth(ct), i), ct)).collect();
     loop {
-        let ((_, order), a) = by_depth.pop_first().expect("a group has a part");
+        let ((_, order), a) = by_depth.pop_first().expect("a group has a tile");
         let Some((_, b)) = by_depth.pop_first() else { return a };
         let product = code.mul(a, b);
         by_depth.insert((code.depth(product), order), product);

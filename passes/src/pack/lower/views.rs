@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::elementwise::Binary;
 use super::{Operand, Packer, Public, Secret, Source};
 use crate::pack::gather::Gather;
-use crate::pack::place::{JUNK, Packed, Part, Place, ZERO, is_element};
+use crate::pack::place::{JUNK, PackedArray, Place, Tile, ZERO, is_element, unnamed};
 
 impl Packer<'_> {
     /// The result of `op`, which is `view` of `x`.
@@ -29,7 +29,8 @@ impl Packer<'_> {
         Operand::Secret(self.divide(op, x, &secret, view).unwrap_or_else(|| {
             // What is repeated is first cut out of its source, which may be much larger.
             let cut = !view.injective && !secret.whole && secret.view.injective;
-            if cut { Secret::packed(self.packed(x), self.size(x)) } else { secret }.viewed(view)
+            let source = if cut { Secret::packed(self.packed(x), self.size(x)) } else { secret };
+            source.viewed(view)
         }))
     }
 
@@ -48,26 +49,26 @@ impl Packer<'_> {
                 axes.retain(|axis| axis.len != 1);
                 let places = if size == 0 { Vec::new() } else { self.tiled(&axes, demand) };
                 let zero = self.code.zero();
-                let mut part =
-                    |place| Part { ct: zero, place: self.code.patterns.filled(place, ZERO) };
-                let zeros: Vec<_> = places.iter().map(&mut part).collect();
-                Packed::new(self.with_public(Binary::Add, &zeros, public, demand))
+                let mut tile =
+                    |place| Tile { ct: zero, place: self.code.patterns.filled(place, ZERO) };
+                let zeros: Vec<_> = places.iter().map(&mut tile).collect();
+                PackedArray::new(self.with_public(Binary::Add, &zeros, public, demand))
             }
             Operand::Bits(bits) => {
                 let ones = self.as_secret(&Operand::Public(Public::scalar(1.0, size)), shape);
-                let ones = self.source_parts(&ones);
+                let ones = self.source_tiles(&ones);
                 self.times_bits(&ones, bits)
             }
         };
         Secret::packed(packed, size)
     }
 
-    /// The ciphertexts of `x`, in whatever layout is nearest to hand.
-    pub(super) fn packed(&mut self, x: Value) -> Rc<Packed> {
+    /// The ciphertexts of `x`, in the layout that it has, or else in one that suits its readers.
+    pub(super) fn packed(&mut self, x: Value) -> Rc<PackedArray> {
         let secret = self.secret(x);
         let packed = self.settled(&secret).unwrap_or_else(|| {
             let places = self.leading_layout(&[&secret], self.shape(x), self.demand(x));
-            Packed::new(self.arrange(&secret, &places, self.shape(x)))
+            PackedArray::new(self.arrange(&secret, &places, self.shape(x)))
         });
         let operand = &mut self.operands[x.index()];
         if let Some(Operand::Secret(own @ Secret { source: Source::Packed(_), .. })) = operand
@@ -79,79 +80,84 @@ impl Packer<'_> {
     }
 
     /// The ciphertexts of `secret`, if they exist without a choice of layout.
-    pub(super) fn settled(&mut self, secret: &Secret) -> Option<Rc<Packed>> {
+    pub(super) fn settled(&mut self, secret: &Secret) -> Option<Rc<PackedArray>> {
         if secret.unplaced().is_some() || !secret.view.injective {
             return None;
         }
-        let source = self.source_parts(secret);
+        let source = self.source_tiles(secret);
         Some(if secret.whole { source } else { self.relabelled(&source, &secret.view) })
     }
 
     /// The same ciphertexts, read as the injective `view` of `source`.
-    fn relabelled(&mut self, source: &Packed, view: &Gather) -> Rc<Packed> {
+    fn relabelled(&mut self, source: &PackedArray, view: &Gather) -> Rc<PackedArray> {
         if let Some(first) = view.offset() {
             let run = first..first + view.size as u32;
-            let cut = |part: &Part| {
-                let (own, patterns) = (part.place.range(), &mut self.code.patterns);
+            let cut = |tile: &Tile| {
+                let (own, patterns) = (tile.place.range(), &mut self.code.patterns);
                 let place = if run.start <= own.start && own.end <= run.end {
-                    part.place.based_at(own.start - first)
+                    tile.place.based_at(own.start - first)
                 } else {
-                    patterns.map(&part.place, |entry| match entry {
+                    patterns.map(&tile.place, |entry| match entry {
                         _ if run.contains(&entry) => entry - first,
-                        _ => entry.max(JUNK),
+                        _ => unnamed(entry),
                     })
                 };
-                Part { ct: part.ct, place }
+                Tile { ct: tile.ct, place }
             };
-            return Packed::new(source.meeting(run.clone()).map(cut).collect());
+            return PackedArray::new(source.meeting(run.clone()).map(cut).collect());
         }
         let pairs = (0..view.size as u32).map(|element| (view.source(element), element));
         let names: FxHashMap<_, _> = pairs.filter(|pair| is_element(pair.0)).collect();
         let (first, last) = names.keys().fold((JUNK, 0), |(lo, hi), &e| (lo.min(e), hi.max(e)));
-        let rename = |entry: u32| names.get(&entry).copied().unwrap_or(entry.max(JUNK));
-        let part = |p: &Part| Part { ct: p.ct, place: self.code.patterns.map(&p.place, rename) };
-        Packed::new(source.meeting(first..last + 1).map(part).collect())
+        let rename = |entry: u32| names.get(&entry).copied().unwrap_or(unnamed(entry));
+        let tile =
+            |tile: &Tile| Tile { ct: tile.ct, place: self.code.patterns.map(&tile.place, rename) };
+        PackedArray::new(source.meeting(first..last + 1).map(tile).collect())
     }
 
-    pub(super) fn concat(&mut self, operands: &[Value], axis: usize) -> Rc<Packed> {
+    pub(super) fn concat(&mut self, operands: &[Value], axis: usize) -> Rc<PackedArray> {
         let shape = self.shape(self.current);
         let line = shape[axis..].iter().product::<usize>() as u32;
-        let (mut parts, mut start) = (Vec::new(), 0);
+        let (mut tiles, mut start) = (Vec::new(), 0);
         for &x in operands {
             let own_line = self.shape(x)[axis..].iter().product::<usize>() as u32;
             let rename =
                 |e| if is_element(e) { e / own_line * line + start + e % own_line } else { e };
-            for part in &self.packed(x).parts {
-                let range = part.place.range();
+            for tile in &self.packed(x).tiles {
+                let range = tile.place.range();
                 let place = if range.start / own_line == (range.end - 1) / own_line {
-                    part.place.based_at(rename(range.start))
+                    tile.place.based_at(rename(range.start))
                 } else {
-                    self.code.patterns.map(&part.place, rename)
+                    self.code.patterns.map(&tile.place, rename)
                 };
-                parts.push(Part { ct: part.ct, place });
+                tiles.push(Tile { ct: tile.ct, place });
             }
             start += own_line;
         }
-        Packed::new(parts)
+        PackedArray::new(tiles)
     }
 
     /// Rotates `x` on the chip, keeping its layout.
-    fn rotate(&mut self, x: Value, steps: usize, view: &Gather) -> Rc<Packed> {
+    fn rotate(&mut self, x: Value, steps: usize, view: &Gather) -> Rc<PackedArray> {
         let (packed, shape) = (self.packed(x), self.shape(x));
         let complete = packed.is_complete(view.size);
         let len = shape.last().copied().unwrap_or(1);
-        let shifts = packed.parts.iter().map(|part| self.rotation(&part.place, len, steps));
+        let shifts = packed.tiles.iter().map(|tile| self.rotation(&tile.place, len, steps));
         if complete && let Some(shifts) = shifts.collect::<Option<Vec<_>>>() {
-            let rotate = |(part, (shift, place)): (&Part, (usize, Place))| Part {
-                ct: self.code.rotate(part.ct, shift, part.place.period()),
+            let rotate = |(tile, (shift, place)): (&Tile, (usize, Place))| Tile {
+                ct: self.code.rotate(tile.ct, shift, tile.place.period()),
                 place,
             };
-            return Packed::new(packed.parts.iter().zip(shifts).map(rotate).collect());
+            return PackedArray::new(packed.tiles.iter().zip(shifts).map(rotate).collect());
         }
-        let regular = packed.parts.iter().all(|part| !part.place.has_junk());
+        let regular = packed.tiles.iter().all(|tile| !tile.place.has_junk());
         let places =
             if complete && regular { packed.places() } else { self.layout(shape, self.demand(x)) };
-        Packed::new(self.arrange(&Secret::packed(packed, view.size).viewed(view), &places, shape))
+        PackedArray::new(self.arrange(
+            &Secret::packed(packed, view.size).viewed(view),
+            &places,
+            shape,
+        ))
     }
 
     /// The one shift that rotates the rows in `place`, and where their elements then lie.

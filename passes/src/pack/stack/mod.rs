@@ -1,10 +1,10 @@
 //! `stack-loops` turns a list or a sum of like expressions into one expression on larger arrays.
 //!
 //! `[sum((t[i] - q) ** 2) for i in 0..k]` becomes `sum((t - q) ** 2)`, whose rows can share a
-//! ciphertext. The `k` expressions are *lanes*. They are alike if they differ only in their
+//! ciphertext. The `k` expressions are *items*. They are alike if they differ only in their
 //! constants and in where their slices start. Each list and each sum is tried once.
 
-mod lanes;
+mod ops;
 mod slices;
 mod windows;
 
@@ -21,13 +21,13 @@ use rustc_hash::{FxHashMap, FxHasher};
 use crate::array::Builder;
 use crate::{Context, PassResult};
 
-/// A sum of fewer like terms is left as it is.
+/// A sum of fewer like terms is left as it is: the rotations that sum a stack would cost more.
 const FEWEST_TERMS: usize = 4;
 
-/// The ring by whose slots lanes are judged, where the program names none.
+/// The ring by whose slots items are judged, where the program names none.
 const USUAL_RING: usize = 8192;
 
-/// Stacked lanes may have to be rearranged, so the tuner also tries the program as it is written.
+/// Stacked items may have to be rearranged, so the tuner also tries the program as it is written.
 pub fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
     Ok(match stacked(&module) {
         Some(stacked) if context.decisions.choose("stack-loops", 2) == 1 => stacked,
@@ -85,17 +85,17 @@ fn terms(body: &Body<Array>, root: Value, is_inner: &[bool]) -> Vec<Value> {
 struct Stacker {
     new: Builder,
     loc: Loc,
-    /// A lane with more elements than this leaves no room in its ciphertext for another.
-    largest_lane: usize,
+    /// An item with more elements than this leaves no room in its ciphertext for another.
+    largest_item: usize,
     /// For each new value, a hash that like expressions share.
-    forms: Vec<u64>,
+    structures: Vec<u64>,
     stacks: FxHashMap<Vec<Value>, Option<Value>>,
 }
 
 impl Stacker {
-    fn new(largest_lane: usize) -> Self {
+    fn new(largest_item: usize) -> Self {
         let (new, stacks) = Default::default();
-        Self { new, loc: Loc::UNKNOWN, largest_lane, forms: Vec::new(), stacks }
+        Self { new, loc: Loc::UNKNOWN, largest_item, structures: Vec::new(), stacks }
     }
 
     fn body(&self) -> &Body<Array> {
@@ -108,7 +108,7 @@ impl Stacker {
 
     fn keep(&mut self, op: Op, ty: &Type) -> Value {
         let value = self.new.push_typed(op, ty.clone(), self.loc);
-        self.with_form(value)
+        self.with_structure(value)
     }
 
     /// The value of `op`, unless it would only copy its operand.
@@ -127,18 +127,18 @@ impl Stacker {
             }
             _ => self.new.push(op, shape, self.loc),
         };
-        self.with_form(value)
+        self.with_structure(value)
     }
 
-    fn with_form(&mut self, value: Value) -> Value {
-        if value.index() == self.forms.len() {
+    fn with_structure(&mut self, value: Value) -> Value {
+        if value.index() == self.structures.len() {
             let (op, mut hasher) = (&self.body()[value], FxHasher::default());
             (std::mem::discriminant(op), self.body().ty(value)).hash(&mut hasher);
             if let Op::Input { index } = op {
                 index.hash(&mut hasher);
             }
-            self.operands(value).iter().for_each(|x| self.forms[x.index()].hash(&mut hasher));
-            self.forms.push(hasher.finish());
+            self.operands(value).iter().for_each(|x| self.structures[x.index()].hash(&mut hasher));
+            self.structures.push(hasher.finish());
         }
         value
     }
@@ -148,18 +148,19 @@ impl Stacker {
         let op = &self.body()[value];
         let mut operands = op.operands().to_vec();
         if matches!(op, Op::Add { .. } | Op::Mul { .. }) {
-            operands.sort_by_key(|x| self.forms[x.index()]);
+            operands.sort_by_key(|x| self.structures[x.index()]);
         }
         operands
     }
 
     /// `parts` joined along their first axis, if some run of them stacks.
     fn list(&mut self, parts: &[Value], shape: &[usize]) -> Option<Value> {
-        let runs: Vec<_> =
-            parts.chunk_by(|a, b| self.forms[a.index()] == self.forms[b.index()]).collect();
+        let runs: Vec<_> = parts
+            .chunk_by(|a, b| self.structures[a.index()] == self.structures[b.index()])
+            .collect();
         let mut joined = Vec::new();
         for run in runs {
-            let Some(x) = self.stack_unlike(run) else {
+            let Some(x) = self.stack_distinct(run) else {
                 joined.extend(run);
                 continue;
             };
@@ -177,15 +178,15 @@ impl Stacker {
     /// The sum of `terms`, if some of them stack.
     fn sum(&mut self, terms: impl Iterator<Item = Value>, shape: &[usize]) -> Option<Value> {
         let mut groups = BTreeMap::<_, Vec<_>>::new();
-        terms.for_each(|term| groups.entry(self.forms[term.index()]).or_default().push(term));
+        terms.for_each(|term| groups.entry(self.structures[term.index()]).or_default().push(term));
         let (mut terms, mut changed) = (Vec::new(), false);
-        for lanes in groups.into_values() {
-            match (lanes.len() >= FEWEST_TERMS).then(|| self.stack_unlike(&lanes)).flatten() {
+        for items in groups.into_values() {
+            match (items.len() >= FEWEST_TERMS).then(|| self.stack_distinct(&items)).flatten() {
                 Some(x) => {
                     terms.push(self.push(Op::Sum { x, axis: 0 }, shape));
                     changed = true;
                 }
-                None => terms.extend(lanes),
+                None => terms.extend(items),
             }
         }
         terms.sort_unstable();
@@ -193,9 +194,9 @@ impl Stacker {
         terms.into_iter().reduce(|a, b| self.push(Op::Add { a, b }, shape))
     }
 
-    /// The stack of `lanes`, unless they are all one value.
-    fn stack_unlike(&mut self, lanes: &[Value]) -> Option<Value> {
-        lanes.iter().any(|&lane| lane != lanes[0]).then(|| self.stack(lanes, 0))?
+    /// The stack of `items`, unless they are all one value.
+    fn stack_distinct(&mut self, items: &[Value]) -> Option<Value> {
+        items.iter().any(|&item| item != items[0]).then(|| self.stack(items, 0))?
     }
 }
 

@@ -39,54 +39,59 @@ fn counters(mut starts: Vec<&[usize]>) -> Option<Vec<Counter>> {
 }
 
 impl Stacker {
-    /// The stack of `lanes`, which are slices of `x`.
-    pub(super) fn slices(&mut self, x: Value, lanes: &[Value]) -> Option<Value> {
-        let start_of = |&lane: &Value| match &self.body()[lane] {
+    /// The stack of `items`, which are slices of `x`.
+    pub(super) fn slices(&mut self, x: Value, items: &[Value]) -> Option<Value> {
+        let start_of = |&item: &Value| match &self.body()[item] {
             Op::Slice { start, .. } => Some(&start[..]),
             _ => None,
         };
-        let starts = lanes.iter().map(start_of).collect::<Option<Vec<_>>>()?;
-        let (start, item) = (starts[0].to_vec(), self.shape(lanes[0]));
+        let starts = items.iter().map(start_of).collect::<Option<Vec<_>>>()?;
+        let (start, item_shape) = (starts[0].to_vec(), self.shape(items[0]));
         let counters = counters(starts)?;
-        if counters.iter().any(|counter| counter.axis.is_some_and(|at| counter.step < item[at])) {
+        if counters
+            .iter()
+            .any(|counter| counter.axis.is_some_and(|at| counter.step < item_shape[at]))
+        {
             return None;
         }
-        let tiles = self.tiles(x, start, &item, &counters);
+        let blocks = self.blocks(x, start, &item_shape, &counters);
         let moving = counters.iter().filter_map(|counter| counter.axis);
-        let still = (0..item.len()).filter(|&axis| !moving.clone().any(|other| other == axis));
+        let still =
+            (0..item_shape.len()).filter(|&axis| !moving.clone().any(|other| other == axis));
         let turns = moving.clone().chain(still).map(|axis| 2 * axis);
-        let axes: Vec<_> = turns.chain((0..item.len()).map(|axis| 2 * axis + 1)).collect();
-        let tiled = self.shape(tiles);
-        let turned: Vec<_> = axes.iter().map(|&axis| tiled[axis]).collect();
-        let x = self.push(Op::Transpose { x: tiles, axes }, &turned);
-        let with_item = |outer: Vec<usize>| [outer, item.clone()].concat();
+        let axes: Vec<_> = turns.chain((0..item_shape.len()).map(|axis| 2 * axis + 1)).collect();
+        let block_shape = self.shape(blocks);
+        let turned: Vec<_> = axes.iter().map(|&axis| block_shape[axis]).collect();
+        let x = self.push(Op::Transpose { x: blocks, axes }, &turned);
+        let with_item_shape = |outer: Vec<usize>| [outer, item_shape.clone()].concat();
         let distinct = counters.iter().map(|c| if c.axis.is_some() { c.count } else { 1 });
-        let x = self.push(Op::Reshape { x }, &with_item(distinct.collect()));
+        let x = self.push(Op::Reshape { x }, &with_item_shape(distinct.collect()));
         let counts = counters.iter().map(|counter| counter.count);
-        let x = self.push(Op::Broadcast { x }, &with_item(counts.collect()));
-        Some(self.push(Op::Reshape { x }, &with_item(vec![lanes.len()])))
+        let x = self.push(Op::Broadcast { x }, &with_item_shape(counts.collect()));
+        Some(self.push(Op::Reshape { x }, &with_item_shape(vec![items.len()])))
     }
 
     /// All the slices. Each axis of `x` becomes two: which slice, and where in that slice.
-    fn tiles(
+    fn blocks(
         &mut self,
         x: Value,
         start: Vec<usize>,
-        item: &[usize],
+        item_shape: &[usize],
         counters: &[Counter],
     ) -> Value {
         let along = |axis: usize| {
             let counter = counters.iter().find(|counter| counter.axis == Some(axis));
-            counter.map_or([1, item[axis]], |counter| [counter.count, counter.step])
+            counter.map_or([1, item_shape[axis]], |counter| [counter.count, counter.step])
         };
-        let split: Vec<_> = (0..item.len()).map(along).collect();
+        let split: Vec<_> = (0..item_shape.len()).map(along).collect();
         let whole: Vec<_> = split.iter().map(|[count, step]| count * step).collect();
         let room = self.shape(x).into_iter().zip(&start).map(|(len, start)| len - start);
         let present: Vec<_> = room.zip(&whole).map(|(room, &whole)| room.min(whole)).collect();
         let x = self.push(Op::Slice { x, start }, &present);
-        let x = self.push(Op::Pad { x, start: vec![0; item.len()] }, &whole);
+        let x = self.push(Op::Pad { x, start: vec![0; item_shape.len()] }, &whole);
         let x = self.push(Op::Reshape { x }, split.as_flattened());
-        let kept: Vec<_> = split.iter().zip(item).flat_map(|(own, &len)| [own[0], len]).collect();
+        let kept: Vec<_> =
+            split.iter().zip(item_shape).flat_map(|(own, &len)| [own[0], len]).collect();
         self.push(Op::Slice { x, start: vec![0; kept.len()] }, &kept)
     }
 }

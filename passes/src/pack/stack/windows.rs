@@ -7,31 +7,31 @@ use f1c_dialects::{Operation, Value};
 
 use super::Stacker;
 
-/// The most terms of one window, and of all the windows of a stack.
+/// The most terms of one window, and of all the windows of a stack. Each term becomes an op.
 const MAX_WINDOW_TERMS: usize = 64;
 const MAX_TERMS: usize = 1 << 16;
 
-/// The most element-wise ops between a sum and its windows.
+/// The most element-wise ops between a sum and its windows, which bounds the recursion.
 const MAX_DISTANCE: usize = 4;
 
 impl Stacker {
-    /// The stack, of `shape`, of the sums of `lanes` along `axis`.
+    /// The stack, of `shape`, of the sums of `items` along `axis`.
     pub(super) fn window_sums(
         &mut self,
-        lanes: &[Value],
+        items: &[Value],
         axis: usize,
         shape: &[usize],
         depth: usize,
     ) -> Option<Value> {
-        let len = self.shape(lanes[0])[axis];
-        if len > MAX_WINDOW_TERMS.min(lanes.len()) || len * lanes.len() > MAX_TERMS {
+        let len = self.shape(items[0])[axis];
+        if len > MAX_WINDOW_TERMS.min(items.len()) || len * items.len() > MAX_TERMS {
             return None;
         }
         let mut sum = None;
         for index in 0..len {
-            let items = lanes.iter().map(|&lane| self.item(lane, axis, index, MAX_DISTANCE));
-            let items = items.collect::<Option<Vec<_>>>()?;
-            let x = self.stack(&items, depth + 1)?;
+            let terms = items.iter().map(|&item| self.at_index(item, axis, index, MAX_DISTANCE));
+            let terms = terms.collect::<Option<Vec<_>>>()?;
+            let x = self.stack(&terms, depth + 1)?;
             let b = self.push(Op::Reshape { x }, shape);
             sum = Some(sum.map_or(b, |a| self.push(Op::Add { a, b }, shape)));
         }
@@ -39,7 +39,7 @@ impl Stacker {
     }
 
     /// `value` at one `index` along `axis`, computed from slices that are at most `reach` ops away.
-    fn item(&mut self, value: Value, axis: usize, index: usize, reach: usize) -> Option<Value> {
+    fn at_index(&mut self, value: Value, axis: usize, index: usize, reach: usize) -> Option<Value> {
         let (mut op, mut shape) = (self.body()[value].clone(), self.shape(value));
         let (len, run) = (shape[axis], shape[axis + 1..].iter().product());
         shape[axis] = 1;
@@ -50,9 +50,10 @@ impl Stacker {
             }
             Op::Constant { .. } => {}
             Op::Add { .. } | Op::Sub { .. } | Op::Mul { .. } | Op::Neg { .. } if reach > 0 => {
-                let items = op.operands().into_iter().map(|x| self.item(x, axis, index, reach - 1));
-                let mut items = items.collect::<Option<Vec<_>>>()?.into_iter();
-                op.map_operands(|_| items.next().expect("each operand has an item"));
+                let terms =
+                    op.operands().into_iter().map(|x| self.at_index(x, axis, index, reach - 1));
+                let mut terms = terms.collect::<Option<Vec<_>>>()?.into_iter();
+                op.map_operands(|_| terms.next().expect("each operand has a term"));
             }
             Op::Input { .. } => {
                 let start = (0..shape.len()).map(|at| if at == axis { index } else { 0 });

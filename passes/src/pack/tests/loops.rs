@@ -9,16 +9,16 @@ use super::generator::Generator;
 const SIDE: usize = 20;
 
 /// An expression of shape `[width]`, in two loop counters.
-enum Lane {
+enum Item {
     /// Part of a row of an array. Its row and its column each start somewhere and follow a counter.
     Slice(Value, [(usize, usize); 2]),
     Shared(Value),
     Constant,
-    Binary(usize, Box<Lane>, Box<Lane>),
-    Rotate(Box<Lane>),
+    Binary(usize, Box<Item>, Box<Item>),
+    Rotate(Box<Item>),
     /// The sum of the elements, in each.
-    Total(Box<Lane>),
-    Matvec(Value, Box<Lane>),
+    Total(Box<Item>),
+    Matvec(Value, Box<Item>),
 }
 
 impl Generator {
@@ -26,14 +26,14 @@ impl Generator {
     pub fn write_loop(&mut self) {
         let (width, counts) = (1 + self.below(4), [1 + self.below(3), 2 + self.below(3)]);
         let arrays = [InputKind::Secret, InputKind::Plain].map(|kind| self.input(kind, &[SIDE; 2]));
-        let first = self.slice_lane(arrays[0]);
-        let lane = (0..self.below(4)).fold(first, |lane, _| self.wrap(lane, arrays, width));
+        let first = self.slice_item(arrays[0]);
+        let item = (0..self.below(4)).fold(first, |item, _| self.wrap(item, arrays, width));
         let (ending, is_list) = (self.below(4), self.below(2) == 0);
         let weights = self.constant(&[width], width);
         let shape = if ending == 0 { vec![1, width] } else { vec![1] };
         let mut items = Vec::new();
         for turn in 0..counts[0] * counts[1] {
-            let x = self.lane(&lane, [turn / counts[1], turn % counts[1]], width);
+            let x = self.item(&item, [turn / counts[1], turn % counts[1]], width);
             let x = match ending {
                 0 => x,
                 1 => self.push(Op::Sum { x, axis: 0 }, &[]),
@@ -55,42 +55,42 @@ impl Generator {
         self.output(result);
     }
 
-    fn slice_lane(&mut self, array: Value) -> Lane {
-        Lane::Slice(array, [(self.below(3), self.below(3)), (self.below(3), self.below(5))])
+    fn slice_item(&mut self, array: Value) -> Item {
+        Item::Slice(array, [(self.below(3), self.below(3)), (self.below(3), self.below(5))])
     }
 
-    fn wrap(&mut self, lane: Lane, arrays: [Value; 2], width: usize) -> Lane {
-        let lane = Box::new(lane);
+    fn wrap(&mut self, item: Item, arrays: [Value; 2], width: usize) -> Item {
+        let item = Box::new(item);
         let other = match self.below(8) {
-            0 if width > 1 => return Lane::Rotate(lane),
-            1 => return Lane::Total(lane),
-            2 => return Lane::Matvec(self.constant(&[width; 2], width * width), lane),
-            3 => Lane::Shared(self.input(InputKind::Secret, &[width])),
-            4 => Lane::Constant,
-            which => self.slice_lane(arrays[which % 2]),
+            0 if width > 1 => return Item::Rotate(item),
+            1 => return Item::Total(item),
+            2 => return Item::Matvec(self.constant(&[width; 2], width * width), item),
+            3 => Item::Shared(self.input(InputKind::Secret, &[width])),
+            4 => Item::Constant,
+            which => self.slice_item(arrays[which % 2]),
         };
-        Lane::Binary(self.below(3), lane, Box::new(other))
+        Item::Binary(self.below(3), item, Box::new(other))
     }
 
-    fn lane(&mut self, lane: &Lane, turns: [usize; 2], width: usize) -> Value {
-        let op = match lane {
-            &Lane::Slice(x, axes) => {
+    fn item(&mut self, item: &Item, turns: [usize; 2], width: usize) -> Value {
+        let op = match item {
+            &Item::Slice(x, axes) => {
                 let start = axes.iter().zip(turns).map(|((first, step), turn)| first + step * turn);
                 Op::Reshape { x: self.push(Op::Slice { x, start: start.collect() }, &[1, width]) }
             }
-            &Lane::Shared(x) => return x,
-            Lane::Constant => return self.constant(&[width], width),
-            Lane::Binary(which, a, b) => match [a, b].map(|x| self.lane(x, turns, width)) {
+            &Item::Shared(x) => return x,
+            Item::Constant => return self.constant(&[width], width),
+            Item::Binary(which, a, b) => match [a, b].map(|x| self.item(x, turns, width)) {
                 [a, b] if *which == 0 => Op::Add { a, b },
                 [a, b] if *which == 1 => Op::Sub { a, b },
                 [a, b] => Op::Mul { a, b },
             },
-            Lane::Rotate(x) => Op::Rotate { x: self.lane(x, turns, width), steps: 1 },
-            Lane::Total(x) => {
-                let x = self.lane(x, turns, width);
+            Item::Rotate(x) => Op::Rotate { x: self.item(x, turns, width), steps: 1 },
+            Item::Total(x) => {
+                let x = self.item(x, turns, width);
                 Op::Broadcast { x: self.push(Op::Sum { x, axis: 0 }, &[]) }
             }
-            Lane::Matvec(a, x) => Op::Matmul { a: *a, b: self.lane(x, turns, width) },
+            Item::Matvec(a, x) => Op::Matmul { a: *a, b: self.item(x, turns, width) },
         };
         self.push(op, &[width])
     }

@@ -68,9 +68,16 @@ impl Constant {
     /// All the values.
     pub fn to_vec(&self) -> Vec<f64> {
         let mut values = vec![0.0; self.period()];
+        self.write_to(&mut values);
+        values
+    }
+
+    /// Writes all the values over `values`, which is as long.
+    pub fn write_to(&self, values: &mut [f64]) {
         let (mut slot, mut literals) = (0, &self.0.literals[..]);
         for run in &self.0.runs {
             let (new, later) = literals.split_at(run.literals.into());
+            values[slot..][..run.zeros.into()].fill(0.0);
             slot += usize::from(run.zeros);
             values[slot..slot + new.len()].copy_from_slice(new);
             (slot, literals) = (slot + new.len(), later);
@@ -82,7 +89,6 @@ impl Constant {
                 slot += count;
             }
         }
-        values
     }
 
     /// Every value other than zero, at least once. It is far shorter than the period, as a rule.

@@ -10,7 +10,7 @@ use crate::noise::SlotSet;
 use crate::pack::place::Shifts;
 
 /// A module, with what it takes to match patterns in it.
-pub struct Shapes<'a> {
+pub struct Matcher<'a> {
     pub module: &'a Module<Fhe>,
     pub shifts: Shifts,
     uses: Vec<u32>,
@@ -24,7 +24,7 @@ pub struct Term {
     pub negated: bool,
 }
 
-impl<'a> Shapes<'a> {
+impl<'a> Matcher<'a> {
     pub fn new(module: &'a Module<Fhe>) -> Self {
         let mut last_users = vec![None; module.body.len()];
         for (value, op) in module.body.iter() {
@@ -38,7 +38,7 @@ impl<'a> Shapes<'a> {
         &self.module.body[value]
     }
 
-    pub fn is_used_once(&self, value: Value) -> bool {
+    fn is_used_once(&self, value: Value) -> bool {
         self.uses[value.index()] == 1
     }
 

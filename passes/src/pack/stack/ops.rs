@@ -1,4 +1,4 @@
-//! What each op becomes when its lanes are stacked on a new first axis.
+//! What each op becomes when its items are stacked on a new first axis.
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Kind, Op};
@@ -6,10 +6,10 @@ use f1c_dialects::{Operation, Value};
 
 use super::Stacker;
 
-/// Deeper lanes are left as they are, which bounds the recursion.
+/// Deeper items are left as they are, which bounds the recursion.
 const MAX_DEPTH: usize = 100;
 
-/// The most elements in a stack.
+/// The most elements in a stack, which bounds the copies of its constants.
 const MAX_ELEMENTS: usize = 1 << 20;
 
 fn prepended(first: usize, rest: &[usize]) -> Vec<usize> {
@@ -17,34 +17,35 @@ fn prepended(first: usize, rest: &[usize]) -> Vec<usize> {
 }
 
 impl Stacker {
-    /// An array whose `i`-th item is `lanes[i]`, if they are alike.
-    pub(super) fn stack(&mut self, lanes: &[Value], depth: usize) -> Option<Value> {
-        if let Some(&known) = self.stacks.get(lanes) {
+    /// An array whose `i`-th row is `items[i]`, if they are alike.
+    pub(super) fn stack(&mut self, items: &[Value], depth: usize) -> Option<Value> {
+        if let Some(&known) = self.stacks.get(items) {
             return known;
         }
-        let (ty, form) = (self.body().ty(lanes[0]), self.forms[lanes[0].index()]);
-        let is_alike = |x: &Value| self.forms[x.index()] == form && self.body().ty(*x) == ty;
-        let largest = self.largest_lane.min(MAX_ELEMENTS / lanes.len());
+        let (ty, structure) = (self.body().ty(items[0]), self.structures[items[0].index()]);
+        let is_alike =
+            |x: &Value| self.structures[x.index()] == structure && self.body().ty(*x) == ty;
+        let largest = self.largest_item.min(MAX_ELEMENTS / items.len());
         let suits = (1..=largest).contains(&ty.size()) && ty.kind != Kind::Bit;
-        let possible = suits && depth < MAX_DEPTH && lanes.iter().all(is_alike);
+        let possible = suits && depth < MAX_DEPTH && items.iter().all(is_alike);
         let stack = possible
-            .then(|| self.stack_alike(lanes, depth).or_else(|| self.stack_terms(lanes, depth)))
+            .then(|| self.stack_alike(items, depth).or_else(|| self.stack_terms(items, depth)))
             .flatten();
-        self.stacks.insert(lanes.to_vec(), stack);
+        self.stacks.insert(items.to_vec(), stack);
         stack
     }
 
-    fn stack_alike(&mut self, lanes: &[Value], depth: usize) -> Option<Value> {
-        let (first, item) = (lanes[0], self.shape(lanes[0]));
-        let (shape, mut op) = (prepended(lanes.len(), &item), self.body()[first].clone());
-        if is_uniform(lanes) {
+    fn stack_alike(&mut self, items: &[Value], depth: usize) -> Option<Value> {
+        let (first, item_shape) = (items[0], self.shape(items[0]));
+        let (shape, mut op) = (prepended(items.len(), &item_shape), self.body()[first].clone());
+        if is_uniform(items) {
             return Some(self.push(Op::Broadcast { x: first }, &shape));
         }
-        let columns = self.columns(lanes)?;
+        let columns = self.columns(items)?;
         match op {
-            Op::Constant { .. } => return self.constants(lanes, &shape),
-            Op::Slice { x, .. } if is_uniform(&columns[0]) => return self.slices(x, lanes),
-            _ if !lanes.iter().all(|&lane| self.differs_only_in_operands(lane, first)) => {
+            Op::Constant { .. } => return self.constants(items, &shape),
+            Op::Slice { x, .. } if is_uniform(&columns[0]) => return self.slices(x, items),
+            _ if !items.iter().all(|&item| self.differs_only_in_operands(item, first)) => {
                 return None;
             }
             Op::Matmul { .. } => return self.products(&columns, &shape, depth),
@@ -75,22 +76,22 @@ impl Stacker {
     }
 
     /// The stack of sums or dot products whose operands do not stack whole.
-    fn stack_terms(&mut self, lanes: &[Value], depth: usize) -> Option<Value> {
-        let shape = prepended(lanes.len(), &self.shape(lanes[0]));
-        let summed = |&lane: &Value| match self.body()[lane] {
+    fn stack_terms(&mut self, items: &[Value], depth: usize) -> Option<Value> {
+        let shape = prepended(items.len(), &self.shape(items[0]));
+        let summed = |&item: &Value| match self.body()[item] {
             Op::Sum { x, axis } => Some((x, axis)),
             Op::Matmul { a, b } if shape.len() == 1 => {
                 Some((self.push(Op::Mul { a, b }, &self.shape(a)), 0))
             }
             _ => None,
         };
-        let (terms, axes): (Vec<_>, Vec<_>) = lanes.iter().map(summed).collect::<Option<_>>()?;
+        let (terms, axes): (Vec<_>, Vec<_>) = items.iter().map(summed).collect::<Option<_>>()?;
         is_uniform(&axes).then(|| self.window_sums(&terms, axes[0], &shape, depth))?
     }
 
-    /// For each operand, its value in each lane.
-    fn columns(&self, lanes: &[Value]) -> Option<Vec<Vec<Value>>> {
-        let rows: Vec<_> = lanes.iter().map(|&lane| self.operands(lane)).collect();
+    /// For each operand, its value in each item.
+    fn columns(&self, items: &[Value]) -> Option<Vec<Vec<Value>>> {
+        let rows: Vec<_> = items.iter().map(|&item| self.operands(item)).collect();
         (0..rows[0].len()).map(|at| rows.iter().map(|row| row.get(at).copied()).collect()).collect()
     }
 
@@ -103,13 +104,13 @@ impl Stacker {
         a == b
     }
 
-    fn constants(&mut self, lanes: &[Value], shape: &[usize]) -> Option<Value> {
-        let (size, mut data) = (self.body().ty(lanes[0]).size(), Vec::new());
-        for &lane in lanes {
-            data.extend(self.new.elements(lane)?.iter().cycle().take(size));
+    fn constants(&mut self, items: &[Value], shape: &[usize]) -> Option<Value> {
+        let (size, mut data) = (self.body().ty(items[0]).size(), Vec::new());
+        for &item in items {
+            data.extend(self.new.elements(item)?.iter().cycle().take(size));
         }
         let value = self.new.constant(data.into(), shape, self.loc);
-        Some(self.with_form(value))
+        Some(self.with_structure(value))
     }
 
     /// The stack of products by `@`, of which one operand must be a vector that varies.
@@ -135,6 +136,6 @@ impl Stacker {
     }
 }
 
-fn is_uniform<T: PartialEq>(lanes: &[T]) -> bool {
-    lanes.iter().all(|lane| *lane == lanes[0])
+fn is_uniform<T: PartialEq>(items: &[T]) -> bool {
+    items.iter().all(|item| *item == items[0])
 }
