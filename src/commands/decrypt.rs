@@ -36,6 +36,8 @@ pub fn run(args: Args) -> Result<()> {
     let outputs = program.decrypt(&key, &Reply::load(&key, &args.ciphertexts)?)?;
     let (arrays, of_outputs) = (outputs.arrays, outputs.diagnostics);
     terminal::report(&of_outputs, &no_sources);
+    // The steps since the first check have left less room.
+    footprint::printing(interface)?;
     if !args.json {
         return terminal::print(outputs_text(interface, &arrays));
     }

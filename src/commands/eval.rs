@@ -36,6 +36,8 @@ pub fn run(args: Args) -> Result<()> {
             return Err(Error::new(format!("output `{}`{fault}", output.name)));
         }
     }
+    // The steps since the first check have left less room.
+    footprint::printing(interface)?;
     if args.json {
         terminal::print(serde_json::json!({ "outputs": outputs_json(interface, &outputs) }))
     } else {

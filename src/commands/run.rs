@@ -59,6 +59,8 @@ pub fn run(args: Args) -> Result<()> {
     of_outputs.retain(|new| program.diagnostics.iter().all(|shown| shown.message != new.message));
     terminal::report(&of_outputs, &Sources::default());
     let warnings = [&program.diagnostics[..], &of_outputs].concat();
+    // The steps since the first check have left less room.
+    footprint::printing(interface)?;
     if args.json {
         let mut all = json!({
             "outputs": outputs_json(interface, &outputs),
