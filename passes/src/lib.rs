@@ -29,11 +29,11 @@ pub mod rvec;
 pub mod schedule;
 
 // What runs them.
-mod pipeline;
-
 mod footprint;
 
 mod tuner;
+
+mod pipeline;
 
 mod manager;
 
