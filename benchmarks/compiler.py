@@ -4,7 +4,7 @@
     cargo build --release && python3 benchmarks/compiler.py
 
 Times are processor seconds, user and system, of all threads: the least of a few rounds, in which the
-commands take turns. Memory is the peak resident size.
+commands take turns. The levels are compared by the clock instead. Memory is the peak resident size.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +22,23 @@ from typing import NamedTuple
 ROOT = Path(__file__).resolve().parent.parent
 LOOKUP = ROOT / "examples/paper/db_lookup.fhe"
 CIFAR = ROOT / "examples/paper/lola_cifar.fhe"
+
+# The programs whose time at -O2 is held to three times that at -O1, plus a second.
+LEVELS = [
+    ["ordinary/covariance.fhe"],
+    ["import/cnn.onnx"],
+    ["mnist/net.fhe"],
+    ["matvec.fhe"],
+    ["matvec.fhe", "-Drows=24"],
+    ["matvec.fhe", "-Drows=240"],
+    ["paper/lola_mnist.fhe"],
+    ["paper/lola_mnist_enc.fhe"],
+    ["paper/logreg.fhe"],
+    ["paper/db_lookup.fhe"],
+    ["paper/bgv_bootstrap.fhe"],
+    ["paper/ckks_bootstrap.fhe"],
+    ["cifar/net.fhe"],
+]
 
 Command = Sequence[str | Path]
 
@@ -78,6 +96,25 @@ class Bench:
         for name, cost in zip(names, costs):
             print(f"| {name} | {cost.cells()} | {costs[0].seconds / cost.seconds:.1f}x |")
 
+    def levels(self) -> None:
+        print("\n| by the clock | -O1, s | -O2, s | allowed, s | -O2, MB | bundle, MB |")
+        print("|---|--:|--:|--:|--:|--:|")
+        for name, *flags in LEVELS:
+            command: Command = [self.f1c, ROOT / "examples" / name, *flags, "-o", self.bundle]
+            rounds = [
+                [self.by_clock([*command, level]) for level in ("-O1", "-O2")]
+                for _ in range(self.rounds)
+            ]
+            o1, o2 = (min(costs) for costs in zip(*rounds))
+            times = f"{o1.seconds:.2f} | {o2.seconds:.2f} | {3 * o1.seconds + 1:.2f}"
+            sizes = f"{o2.megabytes:,.0f} | {self.bundle.stat().st_size / 1e6:.1f}"
+            print(f"| {' '.join([name, *flags])} | {times} | {sizes} |")
+
+    def by_clock(self, command: Command) -> Cost:
+        start = time.perf_counter()
+        megabytes = measure(command, self.output).megabytes
+        return Cost(time.perf_counter() - start, megabytes)
+
     def growth(self, rows: int, cifar: bool) -> None:
         print("\n| at -O2 | RVec instructions | compile, s | MB | `sim`, s | MB |")
         print("|---|--:|--:|--:|--:|--:|")
@@ -116,6 +153,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(args.f1c.resolve(), args.rounds, Path(folder))
         bench.beside_heir(find_heir_opt(), args.rows)
+        bench.levels()
         bench.growth(max(1, args.rows * 3 // 8), not args.no_cifar)
 
 

@@ -11,6 +11,11 @@ use super::{MEASURE, Trial, Tuner};
 /// A trial whose first estimate is this many times another's has no hope against it.
 pub const HOPELESS_RATIO: f64 = 2.0;
 
+/// Unless the budget has room for this many times the trials at hand, only those whose first
+/// estimates are within this factor of the least go on.
+const AMPLE_BUDGET: usize = 6;
+const PROMISING_RATIO: f64 = 1.08;
+
 /// Second estimates within this factor of each other are too close to call.
 const CLOSE_RATIO: f64 = 1.3;
 
@@ -30,10 +35,12 @@ impl<'a> Tuner<'a> {
         let mut hopeful = order.len();
         let mut fitting = Vec::new();
         self.advance(trials, &order, count.min(fhe_passes));
+        let work = trials.iter().map(|trial| trial.work(count.min(fhe_passes)..fhe_passes)).sum();
+        let is_ample = self.budget.affords(work) >= AMPLE_BUDGET;
+        let ratio = if is_ample { HOPELESS_RATIO } else { PROMISING_RATIO };
         while fitting.is_empty() && !order.is_empty() {
             if is_packing {
-                hopeful =
-                    sort(&mut order, |index| trials[index].cycles_after(count), HOPELESS_RATIO);
+                hopeful = sort(&mut order, |index| trials[index].cycles_after(count), ratio);
             }
             fitting = order.drain(..hopeful).collect();
             self.advance(trials, &fitting, fhe_passes);
