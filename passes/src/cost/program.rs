@@ -19,6 +19,10 @@ pub fn estimate(module: &Module<Fhe>, options: &Options) -> Cost {
     let mut total = baseline.cost;
     let (mut decomposed, mut hint_limbs) = (FxHashSet::default(), FxHashMap::default());
     let hoists = options.enabled("hoist");
+    let mut only_summed = vec![options.enabled("defer-mod-down"); body.len()];
+    for (_, op) in body.iter().filter(|(_, op)| !matches!(op, Op::Add { .. } | Op::Sub { .. })) {
+        op.operands().into_iter().for_each(|x| only_summed[x.index()] = false);
+    }
     for (value, op) in body.iter() {
         let Some((x, key)) = op.key_switch(interface.params.n) else { continue };
         let switch = match op.hint() {
@@ -26,7 +30,11 @@ pub fn estimate(module: &Module<Fhe>, options: &Options) -> Cost {
             None => KeySwitch::typical(limbs[value.index()]),
         };
         let decomposes = !hoists || decomposed.insert(x);
-        total += baseline.key_switches(switch, 1, usize::from(decomposes));
+        total += match !decomposes && only_summed[value.index()] {
+            // The sum's mod-down serves it.
+            true => baseline.on_path(rates.hint_product(switch)),
+            false => baseline.key_switches(switch, 1, usize::from(decomposes)),
+        };
         let loaded = hint_limbs.entry((key, op.hint())).or_insert(0.0f64);
         total += rates.off_chip((switch.hint_limbs() - *loaded).max(0.0));
         *loaded = loaded.max(switch.hint_limbs());
@@ -96,7 +104,11 @@ impl<'a> Baseline<'a> {
 
     /// What [`Rates::key_switches`] adds to this program.
     pub fn key_switches(&self, switch: KeySwitch, count: usize, decompositions: usize) -> Cost {
-        let cost = self.rates.key_switches(switch, count as f64, decompositions as f64);
+        self.on_path(self.rates.key_switches(switch, count as f64, decompositions as f64))
+    }
+
+    /// `cost`, of key switches, with only their share of the critical path.
+    fn on_path(&self, cost: Cost) -> Cost {
         Cost { path: cost.path * self.critical_share, ..cost }
     }
 }

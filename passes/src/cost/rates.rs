@@ -195,9 +195,9 @@ impl<'a> Rates<'a> {
         self.on_chip(work, 2.0 * limbs, 2.0 * self.latency(UnitKind::Ntt))
     }
 
-    /// The work on chip of `count` key switches that share `decompositions` decompositions.
+    /// The work on chip of `count` key switches that share `decompositions` decompositions. About
+    /// half of those that share one are summed before their mod-down.
     pub fn key_switches(self, switch: KeySwitch, count: f64, decompositions: f64) -> Cost {
-        // About half of those that share a decomposition are summed before their mod-down.
         let mod_downs = decompositions + 0.5 * (count - decompositions);
         self.decomposition(switch) * decompositions
             + self.hint_product(switch) * count

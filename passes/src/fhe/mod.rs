@@ -12,6 +12,7 @@ use f1c_dialects::fhe::Fhe;
 
 use crate::pass::{Pass, pass};
 pub use rescale::MAX_LIMBS;
+pub(crate) use rescale::PLACEMENT;
 
 pub(crate) const PASSES: &[Pass] = &[
     pass!(

@@ -108,6 +108,12 @@ impl Budget {
         self.limit = (share * self.total as f64) as Work;
     }
 
+    /// From now on, lets the work take a third of what is left, or else `least` if there is so much.
+    pub fn limit_to_stage(&mut self, least: Work) {
+        let left = self.total.saturating_sub(self.spent);
+        self.limit = self.spent + (left / 3).max(least).min(left);
+    }
+
     pub fn spend(&mut self, work: Work) {
         self.spent += work;
     }

@@ -18,6 +18,7 @@ use rayon::prelude::*;
 
 use self::budget::{Budget, Work};
 use self::trial::Alternative;
+use crate::fhe::PLACEMENT;
 use crate::{Options, Pass, pack};
 pub use trial::{PassReport, Step, Trial};
 
@@ -27,6 +28,10 @@ const MEASURE: &str = "measure";
 
 /// A stage's decisions are swept again only if the budget has room for this many sweeps.
 const SPARE_SWEEPS: usize = 4;
+
+/// A stage may take this many schedules, even if that leaves little for the later ones, whose
+/// alternatives matter less.
+const STAGE_TRIALS: Work = 6;
 
 /// What can be turned off in the tuner itself.
 pub const SWITCHES: &[(&str, &str)] = &[
@@ -86,7 +91,12 @@ impl<'a> Tuner<'a> {
     fn settle_lowering(&mut self, trial: Trial<'a>, count: usize) -> Trial<'a> {
         let all = trial.passes.len();
         self.budget.open(trial.work(0..all));
-        self.budget.limit_to(1.0);
+        let is_last = count == all;
+        self.budget.limit_to_stage(if is_last {
+            Work::MAX
+        } else {
+            STAGE_TRIALS * trial.work(count..all)
+        });
         if self.is_on(MEASURE) { self.improve(trial, 0..count, all) } else { trial }
     }
 
@@ -102,7 +112,9 @@ impl<'a> Tuner<'a> {
         }
         best.advance(passes.end);
         loop {
-            let changes = self.alternatives(&best, passes.clone());
+            let mut changes = self.alternatives(&best, passes.clone());
+            // A placement takes the longest to try, and gains least.
+            changes.sort_by_key(|change| change.name == PLACEMENT);
             let work: Work = changes.iter().map(|change| best.work(change.pass..horizon)).sum();
             let is_one_decision = changes.iter().all(|change| change.name == changes[0].name);
             let gained;

@@ -13,10 +13,13 @@ use super::trial::Alternative;
 use super::{PACKING_SEARCH, TUNER, Trial, Tuner, is_rewrite};
 use crate::pack::{PLAIN_LAYOUTS, RING, RINGS};
 
-/// The shares of the budget that may be spent by the end of the first packing, and by the end of
-/// its rewrites and all other packings. The later stages have the rest.
-const PACKING_SHARE: f64 = 0.4;
-const REWRITES_SHARE: f64 = 0.7;
+/// The shares of the budget that may be spent by the end of the search for a packing, and by the
+/// end of its rewrites. The later stages have the rest.
+const PACKING_SHARE: f64 = 0.3;
+const REWRITES_SHARE: f64 = 0.65;
+
+/// Beyond the budget, a rewrite is still taken if it divides the estimate by this much.
+const LARGE_GAIN: f64 = 1.4;
 
 /// Whatever the budget, a packing that does not fit gets this many changes, or fewer if they would
 /// pack more ops than this in all.
@@ -50,7 +53,10 @@ impl<'a> Tuner<'a> {
         self.budget.open(trial.work(0..trial.passes.len()));
         let best = match packed.checked_sub(1) {
             Some(packer) => self.best_packing(trial, &Stage { packer, rewrites }),
-            None => self.rewrite(trial, rewrites),
+            None => {
+                self.budget.limit_to(REWRITES_SHARE);
+                self.rewrite(trial, rewrites)
+            }
         };
         (best, count)
     }
@@ -70,11 +76,13 @@ impl<'a> Tuner<'a> {
         let least = estimate(&forms[0]);
         let mut finalists: Vec<Trial> = Vec::new();
         for form in forms {
+            self.budget.limit_to(REWRITES_SHARE);
             let has_hope = estimate(&form) < HOPELESS_RATIO * least && self.affords(&form, stage);
             if has_hope || !finalists.iter_mut().any(|finalist| self.fits(finalist)) {
                 finalists.extend(self.finalists(form, stage));
             }
         }
+        self.budget.limit_to(1.0);
         let fastest = self.rank(&mut finalists, stage.rewrites.end).first().copied();
         finalists.swap_remove(fastest.unwrap_or(0))
     }
@@ -88,12 +96,14 @@ impl<'a> Tuner<'a> {
         let packed = stage.rewrites.start;
         let codes = first.after(packed).zip(improved.after(packed));
         let has_changed = codes.is_some_and(|(first, improved)| !first.has_code_of(improved));
+        self.budget.limit_to(REWRITES_SHARE);
         let mut best = self.rewrite(improved, stage.rewrites.clone());
         if !self.fits(&mut best) {
             let repaired = self.repair(first.clone(), stage);
             best = repaired.map_or(best, |trial| self.rewrite(trial, stage.rewrites.clone()));
         }
         let mut finalists = vec![best];
+        self.budget.limit_to(PACKING_SHARE);
         if has_changed && self.affords(&first, stage) {
             finalists.push(self.rewrite(first, stage.rewrites.clone()));
         }
@@ -188,7 +198,6 @@ impl<'a> Tuner<'a> {
 
     /// Settles each of the passes that rewrite rotations, in turn.
     fn rewrite(&mut self, mut best: Trial<'a>, rewrites: Range<usize>) -> Trial<'a> {
-        self.budget.limit_to(REWRITES_SHARE);
         for pass in rewrites.filter(|_| self.options.enabled(TUNER)) {
             let horizon = best.fhe_passes();
             best = match self.budget.affords(best.work(pass..horizon)) {
@@ -199,17 +208,15 @@ impl<'a> Tuner<'a> {
         best
     }
 
-    /// Beyond the budget, a rewrite is still taken if it leaves the code as it was no hope. That
-    /// code is then never managed, so the compilation only gets shorter.
+    /// The first form of a rewrite that fits and has a [`LARGE_GAIN`]. The code as it was need then
+    /// never be managed, so this seldom makes the compilation longer.
     fn take_large_gain(&mut self, mut best: Trial<'a>, pass: usize) -> Trial<'a> {
         best.advance(pass + 1);
         for change in self.alternatives(&best, pass..pass + 1) {
             let mut rival = best.with(&change);
             rival.advance(pass + 1);
             let estimates = rival.cycles_after(pass + 1).zip(best.cycles_after(pass + 1));
-            if estimates.is_some_and(|(new, old)| HOPELESS_RATIO * new < old)
-                && self.fits(&mut rival)
-            {
+            if estimates.is_some_and(|(new, old)| LARGE_GAIN * new < old) && self.fits(&mut rival) {
                 return rival;
             }
         }

@@ -46,6 +46,9 @@ impl<'a> Tuner<'a> {
             self.advance(trials, &fitting, fhe_passes);
             fitting.retain(|&index| trials[index].after(fhe_passes).is_some());
         }
+        // One that has already come so far costs nothing more.
+        fitting
+            .extend(order.into_iter().filter(|&index| trials[index].after(fhe_passes).is_some()));
         fitting.sort_unstable();
         let handicap = |index| if index == 0 { CLEAR_RATIO } else { 1.0 };
         let estimate =

@@ -20,7 +20,8 @@ use f1c_dialects::fhe::{Fhe, Op};
 use crate::{Context, PassResult};
 pub use fit::MAX_LIMBS;
 
-/// How many of the cheapest placements are offered to the tuner.
+/// The setting that names one of the cheapest placements, and how many of those are offered.
+pub const PLACEMENT: &str = "placement";
 const PLACEMENTS: usize = 3;
 
 pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
@@ -29,7 +30,7 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
     }
     module.body = module.body.without_dead_ops();
     let offered = if context.enabled("search-rescales") { PLACEMENTS } else { 1 };
-    let skips = context.decisions.choose("placement", offered);
+    let skips = context.decisions.choose(PLACEMENT, offered);
     let managed = search::search(&module, context.options, skips)?;
     let count = |wanted: fn(&Op) -> bool| managed.body.iter().filter(|(_, op)| wanted(op)).count();
     context.count("limbs", managed.header.interface.params.limbs.into());
