@@ -37,9 +37,28 @@ pub struct Args {
     #[arg(long, requires = "state", conflicts_with = "shard")]
     merge: bool,
     #[command(flatten)]
-    axes: Axes,
+    axes: AxisFlags,
     #[command(flatten)]
     flags: CompilerFlags,
+}
+
+#[derive(clap::Args, Clone)]
+#[command(
+    next_help_heading = "Chips (an axis left out follows the clusters, within a factor of 2)"
+)]
+struct AxisFlags {
+    /// Compute clusters [default: 4,8,16,32]
+    #[arg(long, value_name = "N,...", value_delimiter = ',')]
+    clusters: Vec<u32>,
+    /// Scratchpad banks, which with the clusters size the crossbars
+    #[arg(long, value_name = "N,...", value_delimiter = ',')]
+    banks: Vec<u32>,
+    /// The whole scratchpad
+    #[arg(long, value_name = "MIB,...", value_delimiter = ',')]
+    scratchpad_mib: Vec<u32>,
+    /// Memory channels
+    #[arg(long, value_name = "N,...", value_delimiter = ',')]
+    channels: Vec<u32>,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -61,7 +80,9 @@ pub fn run(args: Args) -> Result<()> {
 impl Args {
     fn sweep(&self) -> Result<Sweep> {
         let options = self.flags.options()?;
-        let mut chips = self.axes.chips(&options.passes.arch)?;
+        let AxisFlags { clusters, banks, scratchpad_mib, channels } = self.axes.clone();
+        let mut chips =
+            Axes { clusters, banks, scratchpad_mib, channels }.chips(&options.passes.arch)?;
         if let Some((part, parts)) = self.shard {
             chips = chips.into_iter().skip(part - 1).step_by(parts).collect();
         }

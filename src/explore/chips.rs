@@ -14,22 +14,12 @@ const DEFAULT_AREAS: RangeInclusive<f64> = 0.24..=2.1;
 
 /// The values to try. An axis that is left out takes half, once and twice the base chip's
 /// proportion to its clusters.
-#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
-#[command(
-    next_help_heading = "Chips (an axis left out follows the clusters, within a factor of 2)"
-)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Axes {
-    /// Compute clusters [default: 4,8,16,32]
-    #[arg(long, value_name = "N,...", value_delimiter = ',')]
     pub clusters: Vec<u32>,
-    /// Scratchpad banks, which with the clusters size the crossbars
-    #[arg(long, value_name = "N,...", value_delimiter = ',')]
     pub banks: Vec<u32>,
-    /// The whole scratchpad
-    #[arg(long, value_name = "MIB,...", value_delimiter = ',')]
+    /// Of the whole scratchpad.
     pub scratchpad_mib: Vec<u32>,
-    /// Memory channels
-    #[arg(long, value_name = "N,...", value_delimiter = ',')]
     pub channels: Vec<u32>,
 }
 

@@ -13,7 +13,7 @@ use crate::noise::structure::multiplies;
 /// has both is charged for overflowing the scratchpad.
 pub fn estimate(module: &Module<Fhe>, options: &Options) -> Cost {
     let (body, interface) = (&module.body, &module.header.interface);
-    let rates = Rates::of(options, &interface.params);
+    let rates = Rates::new(options, &interface.params);
     let limbs = limbs(module);
     let baseline = Baseline::with_limbs(module, rates, &limbs);
     let mut total = baseline.cost;

@@ -81,20 +81,15 @@ pub struct Rates<'a> {
     parts: f64,
     /// The cycles for which one limb holds a port.
     limb_cycles: f64,
-    fill_share: f64,
+    fills: f64,
 }
 
 impl<'a> Rates<'a> {
-    pub fn new(arch: &'a Arch, params: &Params) -> Self {
-        let (words, parts) = (params.rvec_words(), params.parts() as f64);
+    pub fn new(options: &'a Options, params: &Params) -> Self {
+        let (arch, words, parts) = (&options.arch, params.rvec_words(), params.parts() as f64);
         let limb_cycles = parts * f64::from(arch.stream_cycles(words));
-        Self { arch, words, parts, limb_cycles, fill_share: 1.0 }
-    }
-
-    pub fn of(options: &'a Options, params: &Params) -> Self {
-        let fill_share =
-            if options.enabled("forward-operands") { FILLS_WHEN_FORWARDING } else { FILLS };
-        Self { fill_share, ..Self::new(&options.arch, params) }
+        let fills = if options.enabled("forward-operands") { FILLS_WHEN_FORWARDING } else { FILLS };
+        Self { arch, words, parts, limb_cycles, fills }
     }
 
     /// The wait for the first load and for the last store, during which nothing else happens.
@@ -139,7 +134,7 @@ impl<'a> Rates<'a> {
             work.aut / f64::from(clusters.aut_units),
             mul / f64::from(clusters.multipliers),
             add / f64::from(clusters.adders),
-            (work.fill + butterflies) * self.fill_share,
+            (work.fill + butterflies) * self.fills,
         ];
         // A little more than the busiest resource, since the others sometimes make it wait.
         let serial =

@@ -118,11 +118,6 @@ pub fn multiplies(module: &Module<Fhe>, op: &Op) -> bool {
     }
 }
 
-/// The number of values in one period of a cleartext.
-pub fn cleartext_period(clear: &Cleartext) -> usize {
-    clear.period()
-}
-
 /// The longest period of any layout or cleartext.
 pub fn period(module: &Module<Fhe>) -> usize {
     let Module { header, body } = module;

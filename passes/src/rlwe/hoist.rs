@@ -15,7 +15,7 @@ use crate::{Context, PassResult};
 const DIGITS_SHARE: f64 = 0.5;
 
 pub fn run(mut module: Module<Rlwe>, context: &mut Context) -> PassResult<Module<Rlwe>> {
-    let rates = Rates::new(&context.options.arch, &module.header.interface.params);
+    let rates = Rates::new(context.options, &module.header.interface.params);
     let body = &module.body;
     let (mut rewriter, mut made) = (Rewriter::new(body), FxHashMap::default());
     for (value, op) in body.iter() {

@@ -42,7 +42,7 @@ pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Mod
         tuning.critical_first = context.decisions.choose("critical-first", 2) == 1;
     }
     if context.enabled("block-conversions") {
-        tuning.block_limbs = Rates::new(arch, params).accumulators();
+        tuning.block_limbs = Rates::new(context.options, params).accumulators();
         let usual = tuning.parallel_blocks;
         // Narrower blocks use more clusters, and wider ones fetch less.
         let counts = [usual, 2 * usual, usual.div_ceil(2)];

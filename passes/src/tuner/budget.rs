@@ -4,8 +4,9 @@
 //! every machine. Its unit is about a microsecond of one core, to which the rates below are fitted.
 
 use f1c_dialects::Ir;
+use f1c_target::memory::Cleartext;
 
-use crate::noise::structure::{cleartext_period, period};
+use crate::noise::structure::period;
 use crate::{Options, Pass, cost};
 
 pub type Work = u64;
@@ -17,15 +18,15 @@ const BASE: Work = 1_400_000;
 const RUNS: Work = 2;
 const MOST: Work = 6_000_000;
 
-const PACKING_PER_OP: f64 = 10.0;
-const PACKING_PER_CONSTANT: f64 = 0.04;
+const PACKING_PER_OP: f64 = 5.0;
+const PACKING_PER_CONSTANT: f64 = 0.012;
 /// Of one sweep of the CKKS noise analysis.
-const ANALYSIS_PER_SLOT: f64 = 0.006;
+const ANALYSIS_PER_SLOT: f64 = 0.004;
 /// `place-rescales` places each op once for each strategy, up to a limit on all those ops.
-const RESCALING_PER_OP: f64 = 100.0;
+const RESCALING_PER_OP: f64 = 70.0;
 const MOST_RESCALING: f64 = 60_000.0;
 /// Of all passes below `fhe`, of which the scheduler takes most.
-const SCHEDULING_PER_INSTRUCTION: f64 = 3.0;
+const SCHEDULING_PER_INSTRUCTION: f64 = 2.5;
 
 /// What the work of the passes follows from.
 #[derive(Clone, Copy, Debug, Default)]
@@ -49,7 +50,13 @@ impl Size {
                 let cost = cost::estimate(module, options);
                 let size = Self {
                     ops: module.body.len(),
-                    constants: module.header.memory.cleartexts.values().map(cleartext_period).sum(),
+                    constants: module
+                        .header
+                        .memory
+                        .cleartexts
+                        .values()
+                        .map(Cleartext::period)
+                        .sum(),
                     slots: if params.t == 0 { period(module) } else { 1 },
                     instructions: cost.instructions as usize,
                 };

@@ -111,9 +111,6 @@ fn a_builder_refuses_a_fault_and_goes_on() {
     assert!(program.warnings().iter().any(|warning| warning.contains("wrap")));
 }
 
-/// `explore::Axes` is also the flags of `f1c explore`.
-const MAY_NAME_CLAP: &str = "explore/chips.rs";
-
 #[test]
 fn the_library_neither_prints_nor_knows_the_command_line() {
     let words = r"\b(commands|terminal|clap|indicatif|env::args\w*|process::exit|stdin|stdout|stderr)\b|\b(e?print(ln)?|dbg)!";
@@ -127,8 +124,7 @@ fn the_library_neither_prints_nor_knows_the_command_line() {
         } else if path.extension().is_some_and(|extension| extension == "rs") {
             let text = fs::read_to_string(&path).unwrap();
             let code = text.lines().map(str::trim).filter(|line| !line.starts_with("//"));
-            let is_allowed = |word: &str| word == "clap" && name == MAY_NAME_CLAP;
-            let knows = |line: &&str| words.find_iter(line).any(|word| !is_allowed(word.as_str()));
+            let knows = |line: &&str| words.is_match(line);
             found.extend(code.filter(knows).map(|line| format!("{}: {line}", name.display())));
         }
     }

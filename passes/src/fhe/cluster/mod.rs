@@ -37,7 +37,7 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
         let blocks = context.decisions.choose("blocks", OTHER_BLOCKS.len() + 1).checked_sub(1);
         let width = WIDTHS[context.decisions.choose("cluster-width", WIDTHS.len())];
         let in_blocks = |blocks: usize| list::schedule(&graph, &graph.cuts(blocks), width);
-        let rates = Rates::new(&context.options.arch, &module.header.interface.params);
+        let rates = Rates::new(context.options, &module.header.interface.params);
         match blocks {
             None => least_traffic(&Scratchpad::new(&module, rates), key_switches, in_blocks),
             Some(other) => in_blocks(OTHER_BLOCKS[other].min(key_switches)),

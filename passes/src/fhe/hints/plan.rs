@@ -145,7 +145,7 @@ fn ranked_plans(
     count: usize,
 ) -> Vec<Plan> {
     let params = &module.header.interface.params;
-    let rates = Rates::of(options, params);
+    let rates = Rates::new(options, params);
     let baseline = Baseline::new(module, rates);
     let base = baseline.cost;
     let goal = if options.level == Level::O0 { Goal::Simplest } else { goal };

@@ -60,7 +60,7 @@ pub(super) fn run(
         return Ok(module);
     }
     let chosen = context.decisions.choose(name, rewrites.len() + 1).checked_sub(1);
-    let rates = Rates::new(&context.options.arch, &module.header.interface.params);
+    let rates = Rates::new(context.options, &module.header.interface.params);
     let rewritten = chosen.and_then(|index| rewrites[index](&module, Prices::new(rates, true)));
     let module = rewritten.unwrap_or(module);
     context.count("rotations removed", before.saturating_sub(rotations(&module)));

@@ -19,7 +19,6 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::fhe::{self, Fhe, Form};
 use f1c_dialects::{Diagnostic, Module, Operation, Value};
-use f1c_target::arch::Arch;
 use f1c_target::interface::{self, InputKind};
 use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
@@ -58,7 +57,7 @@ pub fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Fh
 /// A module, and what is known of it before it is packed.
 pub struct Program<'a> {
     module: &'a Module<Array>,
-    arch: &'a Arch,
+    options: &'a Options,
     demands: Vec<Demand>,
     /// For each value, whether the arrays that are read from it are together no larger.
     divisible: Vec<bool>,
@@ -79,7 +78,7 @@ impl<'a> Program<'a> {
         let optimising = options.level == Level::O2;
         Self {
             module,
-            arch: &options.arch,
+            options,
             demands: demands(&module.body),
             divisible: inputs::divisible(&module.body),
             ranges: if has_plain && interface.params.t == 0 { ranges(module) } else { Vec::new() },
@@ -134,7 +133,7 @@ impl<'a> Packer<'a> {
         let mut header = program.module.header.clone();
         header.interface.params.n = n;
         let prices =
-            Prices::new(Rates::new(program.arch, &header.interface.params), program.hoisting);
+            Prices::new(Rates::new(program.options, &header.interface.params), program.hoisting);
         Self {
             program,
             choices: Choices::new(decisions),

@@ -52,8 +52,7 @@ fn every_rewrite_keeps_the_meaning() {
         let packer = Program::new(&program.module, &options);
         let mut module = packer.pack(1024, &mut Decisions::default()).unwrap();
         for (rewrite, applied) in rewrites.iter().zip(&mut applied) {
-            let prices =
-                Prices::new(Rates::new(&options.arch, &module.header.interface.params), true);
+            let prices = Prices::new(Rates::new(&options, &module.header.interface.params), true);
             let Some(proposed) = rewrite(&module, prices) else { continue };
             assert_same_meaning(&program, &proposed, seed);
             *applied += 1;

@@ -36,7 +36,7 @@ struct Room {
 type Step = (Term, usize);
 
 pub(super) fn run(mut module: Module<Poly>, context: &mut Context) -> PassResult<Module<Poly>> {
-    let rates = Rates::new(&context.options.arch, &module.header.interface.params);
+    let rates = Rates::new(context.options, &module.header.interface.params);
     let room =
         Room { accumulators: rates.accumulators(), scratchpad_limbs: rates.capacity_limbs() };
     let tiles = tiles(&module.body, rows::rows(&module.body), room);

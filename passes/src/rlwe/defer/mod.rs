@@ -18,7 +18,7 @@ use crate::{Context, PassResult};
 pub fn run(mut module: Module<Rlwe>, context: &mut Context) -> PassResult<Module<Rlwe>> {
     let planner = Planner {
         body: &module.body,
-        rates: Rates::new(&context.options.arch, &module.header.interface.params),
+        rates: Rates::new(context.options, &module.header.interface.params),
         passes_plaintexts: context.enabled(DOUBLE_HOIST)
             && context.decisions.choose("skip-double-hoist", 2) == 0,
         rescales_fuse: context.enabled(FUSE_RESCALE),
