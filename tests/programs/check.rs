@@ -17,9 +17,10 @@ pub struct Fault {
     pub detail: String,
 }
 
-/// -O2 never looks at what -O1 would give, so on a program of a few hundred cycles it may lose a
-/// little to the chance of the schedule.
+/// -O2 never looks at what -O1 would give. So it may lose a little to the chance of the schedule, or
+/// in a program of a few hundred cycles, the latency of one transform.
 const MOST_SLOWDOWN: f64 = 1.05;
+const TRANSFORM_CYCLES: f64 = 80.0;
 
 const LEVELS: [&str; 3] = ["-O0", "-O1", "-O2"];
 
@@ -56,9 +57,11 @@ pub fn check(program: &Program) -> Result<Verdict, Fault> {
     }
     match cycles[..] {
         [] => return Ok(Verdict::DoesNotFit),
-        [.., o1, o2] => ensure(o2 as f64 <= MOST_SLOWDOWN * o1 as f64, "-O2 is slower", || {
-            format!("{o2} cycles against {o1}")
-        })?,
+        [.., o1, o2] => ensure(
+            o2 as f64 <= (MOST_SLOWDOWN * o1 as f64).max(o1 as f64 + TRANSFORM_CYCLES),
+            "-O2 is slower",
+            || format!("{o2} cycles against {o1}"),
+        )?,
         [_] => {}
     }
     Ok(Verdict::Agrees { slack_bits })
