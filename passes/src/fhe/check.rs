@@ -5,7 +5,7 @@
 //! accepted this very code.
 
 use f1c_dialects::fhe::{Fhe, Op};
-use f1c_dialects::{Diagnostic, Module, Severity};
+use f1c_dialects::{Diagnostic, Module, Rewriter, Severity};
 use f1c_target::interface::OutputCt;
 use f1c_target::params::Scheme;
 
@@ -45,7 +45,7 @@ fn check_ckks(module: &mut Module<Fhe>, context: &mut Context) -> Vec<Diagnostic
     let reports = module.header.options.scale_bits.is_some() && is_unset.contains(&true);
     let verdict = match digest::is_accepted(module) && !reports {
         true => Ok(Verdict::default()),
-        false => noise::analyse_managed(module, |_, _| ()),
+        false => noise::analyse_managed(&with_output_ranges(module), |_, _| ()),
     };
     set_tolerances(module, verdict.as_ref().ok(), &is_unset);
     let verdict = match verdict {
@@ -58,6 +58,24 @@ fn check_ckks(module: &mut Module<Fhe>, context: &mut Context) -> Vec<Diagnostic
         digest::accept(module);
     }
     warnings
+}
+
+/// `module`, with the promise of each output's range, which `erase-ranges` may have removed.
+fn with_output_ranges(Module { header, body }: &Module<Fhe>) -> Module<Fhe> {
+    let mut rewriter = Rewriter::new(body);
+    for (value, op) in body.iter() {
+        if let Op::Output { x, ct } = *op
+            && let packed = &header.interface.output_cts[ct]
+            && let Some((lo, hi)) = header.interface.outputs[packed.array as usize].range
+        {
+            let assume = Op::Assume { x: rewriter.get(x), lo, hi, slots: packed.map.clone() };
+            let x = rewriter.new.push(assume, *body.ty(x), body.loc(value));
+            rewriter.new.push(Op::Output { x, ct }, *body.ty(value), body.loc(value));
+        } else {
+            rewriter.keep(value);
+        }
+    }
+    Module { header: header.clone(), body: rewriter.new }
 }
 
 /// Where none is set, an output's tolerance is what `precision` promises or, if the scale is
@@ -110,5 +128,9 @@ fn ckks_warnings(module: &Module<Fhe>, verdict: &Verdict) -> Vec<Diagnostic> {
             format!("an output may decrypt wrongly: it may outgrow its modulus by {bits} bits");
         Diagnostic::warning(module.header.options.loc, message)
     });
-    too_noisy.chain(overflow).collect()
+    let erased = "ranges that `erase-ranges` removed from this code no longer narrow the analysis";
+    let is_erased = module.header.interface.outputs.iter().any(|output| output.range.is_some())
+        && !body.iter().any(|(_, op)| matches!(op, Op::Assume { .. }));
+    let explained = |warning: Diagnostic| if is_erased { warning.note(erased) } else { warning };
+    too_noisy.chain(overflow).map(explained).collect()
 }
