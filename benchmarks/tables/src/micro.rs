@@ -53,7 +53,7 @@ enum Operation {
 pub fn table(bench: &Bench) -> Result<String> {
     let caption = "Nanoseconds for each ciphertext in steady state, with operands on chip and Listing 1 as \
                    the key switch. The unit limit is the work of the busiest kind of unit. The crossbar \
-                   limit is the time for a hint to cross once for each ciphertext; sharing beats it.";
+                   limit is the time for a hint to cross once for each ciphertext.";
     let headings = ["operation", "N", "L", "paper", "-O1", "-O2", "unit limit", "crossbar limit"];
     let mut table = Table::new("Microbenchmarks", caption, &headings);
     let arch = Arch::default();
