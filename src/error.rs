@@ -68,7 +68,7 @@ impl Error {
         let file = SourceFile { name: name.to_string(), text: text.into() };
         let mut sources = Sources { files: vec![file], ..Sources::default() };
         let (start, end) = (bytes.start as u32, bytes.end as u32);
-        let span = Span { file: 0, start, end, line: 0, column: 0, within: None, note: None };
+        let span = Span { start, end, ..Span::default() };
         let diagnostic = Diagnostic::error(sources.spans.push(span), message.to_string());
         Self::located([diagnostic], Arc::new(sources))
     }

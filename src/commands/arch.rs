@@ -37,7 +37,7 @@ pub fn read_arch(path: &Path) -> Result<Arch> {
     let mut sources = Sources { files: vec![file], ..Sources::default() };
     let locate = |FileError { span, message, help }| {
         let (start, end) = (span.start as u32, span.end as u32);
-        let span = Span { file: 0, start, end, line: 0, column: 0, within: None, note: None };
+        let span = Span { start, end, ..Span::default() };
         help.into_iter()
             .fold(Diagnostic::error(sources.spans.push(span), message), Diagnostic::help)
     };

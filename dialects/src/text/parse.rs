@@ -67,15 +67,7 @@ impl Places {
         self.counted = bytes.start;
         let (line, column) = (self.newlines + 1, (bytes.start - self.line_start) as u32 + 1);
         let (start, end) = (bytes.start as u32, bytes.end as u32);
-        self.sources.spans.push(Span {
-            file: 0,
-            start,
-            end,
-            line,
-            column,
-            within: None,
-            note: None,
-        })
+        self.sources.spans.push(Span { file: 0, start, end, line, column, ..Span::default() })
     }
 
     fn rewind(&mut self) {
@@ -90,7 +82,7 @@ impl Places {
             self.files.insert(name.into(), file);
             file
         });
-        let span = || Span { file, start: 0, end: 0, line, column, within: None, note: None };
+        let span = || Span { file, line, column, ..Span::default() };
         *self.written.entry((file, line, column)).or_insert_with(|| self.sources.spans.push(span()))
     }
 }

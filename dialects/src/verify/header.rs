@@ -121,7 +121,7 @@ fn check_hint(header: &Header, hint: &Hint) -> Verdict {
     }
     match hint.key {
         HintKey::Galois(galois) => check_galois(galois, params.n),
-        HintKey::Square => Ok(()),
+        HintKey::Square | HintKey::ToSparse(_) | HintKey::FromSparse(_) => Ok(()),
     }
 }
 
@@ -145,6 +145,14 @@ fn check_cleartext(header: &Header, cleartext: &Cleartext) -> Verdict {
             check_range(range.0, range.1)?;
             check_map(params, map, usize::MAX)
         }
-        _ => Ok(()),
+        Cleartext::Imaginary => Ok(()),
+        Cleartext::Complex { re, im } => {
+            ensure!(params.scheme == Scheme::Ckks, "only CKKS has complex slots");
+            ensure!(re.period() == im.period(), "its two parts have different periods");
+            check_period(params, re.period())?;
+            [re, im]
+                .iter()
+                .try_for_each(|part| super::array::check_numbers(params, part.literals()))
+        }
     }
 }

@@ -35,7 +35,10 @@ impl Ranges {
                 Self::exactly(Slotwise::new(constant.period(), |slots| constant.write_to(slots)))
             }
             Cleartext::Host { map, range, .. } => Self::of_elements(map, *range),
-            Cleartext::Imaginary => Self::unit(),
+            // Intervals around zero bound the modulus of a complex slot.
+            Cleartext::Imaginary | Cleartext::Complex { .. } => {
+                Self::unit().times(&Self::exactly(Slotwise::uniform(cleartext.largest())))
+            }
         }
     }
 

@@ -272,7 +272,7 @@ impl Code {
         match &cleartext {
             Cleartext::Constant(constant) => constant.hash(&mut hasher),
             Cleartext::Host { map, .. } => map.hash(&mut hasher),
-            Cleartext::Imaginary => {}
+            Cleartext::Imaginary | Cleartext::Complex { .. } => {}
         }
         let all = &mut self.header.memory.cleartexts;
         let same_hash = self.known_cleartexts.entry(hasher.finish()).or_default();

@@ -96,7 +96,7 @@ impl Machine<'_> {
             Cleartext::Host { array, map, .. } => {
                 Some(placed(self.host.get(*array as usize)?.as_ref()?, map))
             }
-            Cleartext::Imaginary => None,
+            Cleartext::Imaginary | Cleartext::Complex { .. } => None,
         }
     }
 }

@@ -136,7 +136,7 @@ impl Checked<'_> {
         });
         let power = cost::average_power_w(arch, &busy);
         let (traffic, instructions) = (self.traffic(), self.instruction_counts());
-        let OpCounts { mul, mul_plain, rotate, key_switch } = self.code.ops;
+        let OpCounts { mul, mul_plain, rotate, key_switch, .. } = self.code.ops;
         Stats {
             cycles,
             time_ms,

@@ -66,8 +66,16 @@ impl Program {
         ]);
         let mut rows = Vec::new();
         for (row, line) in listing.lines().filter(|row| !row.trim().is_empty()).zip(1..) {
-            let span =
-                Span { file: 0, start: 0, end: 0, line, column: 1, within: None, note: None };
+            let span = Span {
+                file: 0,
+                start: 0,
+                end: 0,
+                line,
+                column: 1,
+                within: None,
+                note: None,
+                bootstrap: None,
+            };
             rows.push(parse(row, code.sources.spans.push(span)));
         }
         rows.sort_by_key(|&(component, cycle, ..)| (component, cycle));

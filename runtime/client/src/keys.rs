@@ -1,5 +1,7 @@
 //! Secret keys, public keys and key-switch hints.
 
+use std::collections::BTreeMap;
+
 use cranelift_entity::{EntityRef, PrimaryMap};
 use f1c_ring::{Automorphism, Operand, modular};
 use f1c_target::interface::{Hint, HintId, HintKey};
@@ -32,6 +34,9 @@ pub struct PublicKey {
 
 /// Two polynomials, of which the second is expanded from the seed.
 pub(crate) type Pair = [Poly; 2];
+
+/// The coefficients of the secrets that bootstraps switch to, by weight.
+type SparseSecrets = BTreeMap<u32, Small>;
 
 /// Names a pair among those of one seed.
 #[derive(Clone, Copy)]
@@ -80,9 +85,10 @@ impl Context<'_> {
             Relation { modulus, from: s, to: s, gain: 0, noise: self.error_multiple() }
         });
         let encryption = self.pair(&seed, PairId::Encryption, zero, entropy);
+        let sparse = self.sparse_secrets(entropy);
         let generators = entropy.split(self.interface.hints.len()).into_par_iter().enumerate();
         let hints = generators.map(|(index, mut entropy)| {
-            let hint = self.hint(HintId::new(index), &secret, &seed, &mut entropy);
+            let hint = self.hint(HintId::new(index), &secret, &sparse, &seed, &mut entropy);
             hint_done();
             hint
         });
@@ -92,21 +98,33 @@ impl Context<'_> {
         (secret, PublicKey { fingerprint, seed, encryption, hints })
     }
 
+    /// A secret of each weight that a hint names. They are wiped once the hints are made.
+    fn sparse_secrets(&self, entropy: &mut Entropy) -> SparseSecrets {
+        let mut secrets = SparseSecrets::new();
+        for hint in self.interface.hints.values() {
+            if let HintKey::ToSparse(weight) | HintKey::FromSparse(weight) = hint.key {
+                secrets.entry(weight).or_insert_with(|| entropy.sparse(self.params.n, weight));
+            }
+        }
+        secrets
+    }
+
     fn hint(
         &self,
         id: HintId,
         secret: &SecretKey,
+        sparse: &SparseSecrets,
         seed: &Seed,
         entropy: &mut Entropy,
     ) -> Vec<Pair> {
         let hint = &self.interface.hints[id];
-        let other = self.other_key(hint, secret);
+        let other = self.other_key(hint, secret, sparse);
         let digit = |(digit, mut entropy): (usize, Entropy)| {
             let limbs = hint.moduli().zip(factors(hint, digit)).zip(&other);
             let relations = limbs.map(|((modulus, factor), other)| {
                 let (from, to) = match hint.key {
-                    HintKey::Square => (&other[..], secret.limb(modulus)),
-                    HintKey::Galois(_) => (secret.limb(modulus), &other[..]),
+                    HintKey::Square | HintKey::FromSparse(_) => (&other[..], secret.limb(modulus)),
+                    HintKey::Galois(_) | HintKey::ToSparse(_) => (secret.limb(modulus), &other[..]),
                 };
                 let q = self.params.modulus(modulus);
                 let gain = modular::mul(self.gadget(hint, digit, modulus), factor, q);
@@ -119,9 +137,12 @@ impl Context<'_> {
     }
 
     /// The key that `hint` switches from or to which is not `s`, under each of its moduli.
-    fn other_key(&self, hint: &Hint, secret: &SecretKey) -> Vec<Residues> {
+    fn other_key(&self, hint: &Hint, secret: &SecretKey, sparse: &SparseSecrets) -> Vec<Residues> {
         let n = self.params.n;
         let automorphism = match hint.key {
+            HintKey::ToSparse(weight) | HintKey::FromSparse(weight) => {
+                return hint.moduli().map(|id| self.transform(&sparse[&weight], id)).collect();
+            }
             HintKey::Square => None,
             // The units modulo 2n form a group of order n.
             HintKey::Galois(g) => {

@@ -161,6 +161,7 @@ fn hints_satisfy_their_definition() {
                         let at = ntt::word(1024, 25 * ntt::exponent(1024, j));
                         (at, s[at])
                     }
+                    key => unreachable!("the test has no hint for {key:?}"),
                 };
                 let phase = modular::add(h0[place][at], modular::mul(h1[place][at], s[j], q), q);
                 let message = modular::neg(modular::mul(gadget, from, q), q);

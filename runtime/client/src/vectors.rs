@@ -146,7 +146,10 @@ impl<'a> Vectors<'a> {
                 let values = gather(map, self.host_arrays.get(*array as usize)?.as_ref()?)?;
                 encoder.encode(&values, plaintext.scale)
             }
-            Cleartext::Imaginary => encoder.imaginary(plaintext.scale),
+            Cleartext::Imaginary => encoder.encode_complex(&[0.0], &[1.0], plaintext.scale),
+            Cleartext::Complex { re, im } => {
+                encoder.encode_complex(&re.to_vec(), &im.to_vec(), plaintext.scale)
+            }
         }
     }
 

@@ -41,6 +41,7 @@ pub struct OpCounts {
     pub mul_plain: u64,
     pub rotate: u64,
     pub key_switch: u64,
+    pub bootstrap: u64,
 }
 
 /// How much of a bundle a reader needs. The rest of [`Code`] may be left empty, so only a bundle

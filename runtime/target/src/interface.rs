@@ -94,6 +94,11 @@ pub enum HintKey {
     /// From `s` to `s(X^(1/g))`. The automorphism by `g` comes after the switch and restores `s`,
     /// so that all rotations of one ciphertext can share its decomposition.
     Galois(u32),
+    /// From `s` to a second secret with so many nonzero coefficients, under which a bootstrap raises
+    /// the modulus. That secret exists only while the hints are made.
+    ToSparse(u32),
+    /// From that secret back to `s`.
+    FromSparse(u32),
 }
 
 /// A key-switch hint: a pair `(h0, h1)` for each digit, over the first `limbs` moduli and `special`.

@@ -85,3 +85,19 @@ pub fn max_log_qp(n: usize, security_bits: u32) -> Option<u32> {
     let column = n.checked_ilog2()?.checked_sub(10)?;
     row.get(column as usize).copied().filter(|&bits| bits > 0)
 }
+
+/// The same for a secret of `weight` nonzero coefficients.
+///
+/// No standard covers such secrets. The figures are estimates of one attack, a ring-aware hybrid
+/// (ePrint 2026/279), and exist only for 128 bits.
+pub fn max_sparse_log_qp(n: usize, weight: u32, security_bits: u32) -> Option<u32> {
+    let row = match weight {
+        _ if security_bits != 128 => return None,
+        0..32 => return None,
+        32..64 => [77, 164, 349],
+        64..192 => [229, 468, 961],
+        192..1024 => [370, 739, 1481],
+        1024.. => [426, 854, 1714],
+    };
+    row.get(n.checked_ilog2()?.checked_sub(14)? as usize).copied()
+}

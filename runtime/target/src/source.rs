@@ -28,7 +28,7 @@ pub struct SourceFile {
 }
 
 /// A range of bytes in a file. Lines and columns count from 1.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Span {
     pub file: u32,
     pub start: u32,
@@ -39,11 +39,32 @@ pub struct Span {
     pub within: Option<Loc>,
     /// For a span that others are `within`: "in this call of `square`", "when `i` is 3".
     pub note: Option<String>,
+    /// For the ops of a bootstrap: its number among those of the program, and their phase.
+    #[serde(default)]
+    pub bootstrap: Option<(u32, Phase)>,
+}
+
+/// A part of a bootstrap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Phase {
+    SlotToCoeff,
+    /// Raising the modulus, with the switches of secret around it and the trace after it.
+    Raise,
+    CoeffToSlot,
+    /// Taking away the multiple of the old modulus that raising added.
+    Reduce,
 }
 
 impl Sources {
     /// The span of `loc`, if it has one.
     pub fn span(&self, loc: Loc) -> Option<&Span> {
         self.spans.get(loc)
+    }
+
+    /// The place `loc` again, as a phase of the `index`-th bootstrap.
+    pub fn in_bootstrap(&mut self, loc: Loc, index: u32, phase: Phase) -> Loc {
+        let Some(span) = self.span(loc) else { return loc };
+        self.spans.push(Span { bootstrap: Some((index, phase)), ..span.clone() })
     }
 }

@@ -90,6 +90,15 @@ impl Places {
         let characters = |at: u32| at - continuations.partition_point(|&byte| byte <= at) as u32;
         let (line, column) =
             (line as u32, characters(start) - characters(line_starts[line - 1]) + 1);
-        self.sources.spans.push(source::Span { file, start, end, line, column, within, note })
+        self.sources.spans.push(source::Span {
+            file,
+            start,
+            end,
+            line,
+            column,
+            within,
+            note,
+            bootstrap: None,
+        })
     }
 }

@@ -37,7 +37,7 @@ pub fn run(module: Module<Fhe>, _: &mut Context) -> PassResult<Module<Rlwe>> {
         inputs: FxHashMap::default(),
         limb_digits: FxHashMap::default(),
         plaintexts: Plaintexts::new(std::mem::take(&mut header.memory.plaintexts)),
-        counts: OpCounts::default(),
+        counts: OpCounts { bootstrap: header.ops.bootstrap, ..OpCounts::default() },
     };
     for value in body.values() {
         lowering.loc = body.loc(value);

@@ -39,11 +39,12 @@ impl Embedding {
         Self { plans: (0..n.ilog2()).map(|_| OnceLock::new()).collect() }
     }
 
-    /// The `2p` coefficients whose `p` slots are `values` times `scale`.
-    pub(crate) fn interpolate(&self, values: &[f64], scale: f64) -> Wiped<f64> {
-        let (p, plan) = (values.len(), self.plan(values.len()));
+    /// The `2p` coefficients whose `p` slots are `re + i im` times `scale`. `im` may be empty.
+    pub(crate) fn interpolate(&self, re: &[f64], im: &[f64], scale: f64) -> Wiped<f64> {
+        let (p, plan) = (re.len(), self.plan(re.len()));
         let mut points = Wiped::<Complex64>::zeros(p);
-        plan.bins.iter().zip(values).for_each(|(&bin, &value)| points[bin].re = value);
+        plan.bins.iter().zip(re).for_each(|(&bin, &value)| points[bin].re = value);
+        plan.bins.iter().zip(im).for_each(|(&bin, &value)| points[bin].im = value);
         plan.transform(&mut points);
         let factor = scale / p as f64;
         let mut coefficients = Wiped::zeros(2 * p);

@@ -30,14 +30,14 @@ impl Encoder {
     pub(crate) fn encode(&self, values: &[f64], scale: f64) -> Option<Integers> {
         let short = match &self.batching {
             Some(batching) => Integers::from_words(batching.encode(values, scale)),
-            None => Integers::round(self.embedding.interpolate(one_period(values), scale))?,
+            None => Integers::round(self.embedding.interpolate(one_period(values), &[], scale))?,
         };
         Some(short.spread(self.n))
     }
 
-    /// The polynomial with `scale` times the square root of -1 in every CKKS slot.
-    pub(crate) fn imaginary(&self, scale: f64) -> Option<Integers> {
-        Some(Integers::round(Wiped::from_exact([0.0, scale].into_iter()))?.spread(self.n))
+    /// The same for the CKKS slots `re + i im`.
+    pub(crate) fn encode_complex(&self, re: &[f64], im: &[f64], scale: f64) -> Option<Integers> {
+        Some(Integers::round(self.embedding.interpolate(re, im, scale))?.spread(self.n))
     }
 }
 

@@ -17,13 +17,15 @@ pub enum Cleartext {
     Host { array: u32, map: SlotMap, range: (f64, f64) },
     /// The square root of -1 in every CKKS slot: the monomial X^(n/2).
     Imaginary,
+    /// Complex CKKS slots. The two parts have one period.
+    Complex { re: Constant, im: Constant },
 }
 
 impl Cleartext {
     /// The number of slots after which it repeats.
     pub fn period(&self) -> usize {
         match self {
-            Self::Constant(constant) => constant.period(),
+            Self::Constant(constant) | Self::Complex { re: constant, .. } => constant.period(),
             Self::Host { map, .. } => map.0.len(),
             Self::Imaginary => 1,
         }
@@ -35,6 +37,7 @@ impl Cleartext {
             Self::Constant(constant) => constant.summary().largest,
             Self::Host { range: (lo, hi), .. } => lo.abs().max(hi.abs()),
             Self::Imaginary => 1.0,
+            Self::Complex { re, im } => re.summary().largest.hypot(im.summary().largest),
         }
     }
 
@@ -44,6 +47,9 @@ impl Cleartext {
             Self::Constant(constant) => Cow::Borrowed(&constant.summary().support),
             Self::Host { map, .. } => bit_set(&map.0, |entry| entry != SlotMap::EMPTY).into(),
             Self::Imaginary => Cow::Borrowed(&[1]),
+            Self::Complex { re, im } => {
+                re.summary().support.iter().zip(&im.summary().support).map(|(a, b)| a | b).collect()
+            }
         }
     }
 
@@ -56,6 +62,7 @@ impl Cleartext {
                 signature(&map.0, |element| u64::from(*array) << 32 | u64::from(element))
             }
             Self::Imaginary => 0,
+            Self::Complex { re, im } => re.summary().signature.wrapping_add(im.summary().signature),
         }
     }
 }

@@ -199,6 +199,7 @@ fn nearest_hint(live: &live::Hint) -> Option<Hint> {
     let key = match live.key {
         live::HintKey::Square => HintKey::Square,
         live::HintKey::Galois(galois) => HintKey::Galois(galois),
+        live::HintKey::ToSparse(_) | live::HintKey::FromSparse(_) => return None,
     };
     let (special, factors) = (live.special.iter().map(|id| id.0).collect(), live.factors.clone());
     Some(Hint { key, limbs, digit_limbs, special, error_multiple, centred, factors })

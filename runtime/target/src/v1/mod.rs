@@ -96,7 +96,7 @@ impl From<Code> for bundle::Code {
             memory: memory.into(),
             streams: convert(streams),
             host,
-            ops: bundle::OpCounts { mul, mul_plain, rotate, key_switch },
+            ops: bundle::OpCounts { mul, mul_plain, rotate, key_switch, bootstrap: 0 },
             sources: source::Sources { files: files.collect(), spans: convert(spans) },
         }
     }
@@ -104,6 +104,15 @@ impl From<Code> for bundle::Code {
 
 impl From<Span> for source::Span {
     fn from(Span { file, start, end, line, column, within, note }: Span) -> Self {
-        Self { file, start, end, line, column, within: within.map(source::Loc::from_bits), note }
+        Self {
+            file,
+            start,
+            end,
+            line,
+            column,
+            within: within.map(source::Loc::from_bits),
+            note,
+            bootstrap: None,
+        }
     }
 }

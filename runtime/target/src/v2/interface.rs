@@ -21,7 +21,7 @@ record!(Packed { array, map, limbs, scale });
 record!(Hint { key, limbs, digit_limbs, special, error_multiple, centred, factors });
 variants!(Scheme { 0 Bgv, 1 Ckks, 2 Gsw });
 variants!(InputKind { 0 Secret, 1 Plain, 2 Bit });
-variants!(HintKey { 0 Square, 1 Galois(galois) });
+variants!(HintKey { 0 Square, 1 Galois(galois), 2 ToSparse(weight), 3 FromSparse(weight) });
 wrapper!(ModulusId: u8, |id| id.0, |index| ModulusId(index));
 wrapper!(InputCt);
 wrapper!(OutputCt);

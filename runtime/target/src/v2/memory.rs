@@ -27,7 +27,12 @@ pub(super) struct Constants {
 record!(Layout { plaintexts, vectors, dataflow });
 record!(Constants { cleartexts });
 record!(Plaintext { cleartext, scale });
-variants!(Cleartext { 0 Constant(values), 1 Host { array, map, range }, 2 Imaginary });
+variants!(Cleartext {
+    0 Constant(values),
+    1 Host { array, map, range },
+    2 Imaginary,
+    3 Complex { re, im },
+});
 variants!(Polynomial {
     0 Input { ct, index },
     1 Output { ct, index },

@@ -12,8 +12,8 @@ use crate::bundle::{Bundle, Code, Needed, OpCounts};
 use crate::codec::{DecodeError, decode, encode};
 use crate::container::{FileError, Source};
 use crate::sections::{Section, Table, Tag};
-use crate::source::{Loc, SourceFile, Sources, Span};
-use crate::{record, wrapper};
+use crate::source::{Loc, Phase, SourceFile, Sources, Span};
+use crate::{record, variants, wrapper};
 
 const INTERFACE: Tag = *b"INTF";
 const CHIP: Tag = *b"CHIP";
@@ -27,10 +27,11 @@ const SOURCES: Tag = *b"SRCS";
 /// The sections that a stripped bundle lacks.
 const CODE: [Tag; 7] = [CHIP, LAYOUT, CONSTANTS, STREAMS, HOST, COUNTS, SOURCES];
 
-record!(OpCounts { mul, mul_plain, rotate, key_switch });
+record!(OpCounts { mul, mul_plain, rotate, key_switch; 0 Optional bootstrap });
 record!(Sources { files, spans });
 record!(SourceFile { name, text });
-record!(Span { file, start, end, line, column, within, note });
+record!(Span { file, start, end, line, column, within, note; 0 Optional bootstrap });
+variants!(Phase { 0 SlotToCoeff, 1 Raise, 2 CoeffToSlot, 3 Reduce });
 wrapper!(Loc);
 
 /// The sections of `bundle`.

@@ -6,7 +6,7 @@ use f1c_ring::{modular, primes};
 
 use super::{Invalid, ensure, validate_period, validate_run_bytes, within};
 use crate::interface::{Hint, HintKey, InputKind, Interface, Output, Packed};
-use crate::params::{ModulusId, Params, Scheme, max_log_qp};
+use crate::params::{ModulusId, Params, Scheme, max_log_qp, max_sparse_log_qp};
 use crate::slots::SlotMap;
 
 const MAX_ELEMENTS: usize = 1 << 27;
@@ -171,8 +171,29 @@ fn validate_hint(hint: &Hint, params: &Params) -> Result<(), Invalid> {
     ensure!(distinct.len() == hint.moduli().count(), "a modulus is repeated or missing");
     let factors = usize::from(hint.digits()) * distinct.len();
     ensure!([0, factors].contains(&hint.factors.len()), "it needs {factors} factors, or none");
-    if let HintKey::Galois(galois) = hint.key {
-        ensure!(params.is_galois(galois), "there is no automorphism by {galois}");
+    match hint.key {
+        HintKey::Square => {}
+        HintKey::Galois(galois) => {
+            ensure!(params.is_galois(galois), "there is no automorphism by {galois}");
+        }
+        HintKey::ToSparse(weight) | HintKey::FromSparse(weight) => {
+            ensure!((1..=params.n).contains(&(weight as usize)), "no secret has that weight");
+        }
     }
+    validate_sparse_security(hint, params)
+}
+
+/// A hint to the sparse secret is an encryption under it, so its own modulus must be small.
+fn validate_sparse_security(hint: &Hint, params: &Params) -> Result<(), Invalid> {
+    let (HintKey::ToSparse(weight), security_bits @ 1..) = (hint.key, params.security_bits) else {
+        return Ok(());
+    };
+    let bits: f64 = hint.moduli().map(|id| f64::from(params.modulus(id)).log2()).sum();
+    let allowed = max_sparse_log_qp(params.n, weight, security_bits).unwrap_or(0);
+    ensure!(
+        bits <= allowed.into(),
+        "its modulus has {bits:.0} bits, but a secret of weight {weight} allows {allowed} at \
+         {security_bits}-bit security"
+    );
     Ok(())
 }

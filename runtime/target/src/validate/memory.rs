@@ -82,5 +82,12 @@ fn validate_cleartext(cleartext: &Cleartext, params: &Params, slots: usize) -> R
             ensure!(params.is_ckks(), "only CKKS has complex slots");
             Ok(())
         }
+        Cleartext::Complex { re, im } => {
+            ensure!(params.is_ckks(), "only CKKS has complex slots");
+            ensure!(re.period() == im.period(), "its two parts have different periods");
+            let is_finite = re.literals().iter().chain(im.literals()).all(|x| x.is_finite());
+            ensure!(is_finite, "a value is not one that a slot can hold");
+            validate_period(re.period(), slots)
+        }
     }
 }
