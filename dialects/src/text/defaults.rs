@@ -145,7 +145,7 @@ fn complete_tables<D: Rules>(Module { header, body }: &mut Module<D>, moduli: us
 }
 
 fn complete_rows(Header { interface, memory, .. }: &mut Header, named: &Named) {
-    let Interface { params, inputs, outputs, input_cts, output_cts, hints } = interface;
+    let Interface { params, inputs, outputs, input_cts, output_cts, hints, .. } = interface;
     let has_slots = params.n.is_power_of_two() && params.n >= N;
     let elements = if has_slots { ELEMENTS.min(params.slots().count()) } else { 1 };
     let scale = if params.limbs > 0 { 1.0 } else { 0.0 };

@@ -74,7 +74,7 @@ fn check_arrays(interface: &Interface) -> Verdict {
 }
 
 fn check_interface(header: &Header) -> Verdict {
-    let Interface { params, inputs, outputs, input_cts, output_cts, hints } = &header.interface;
+    let Interface { params, inputs, outputs, input_cts, output_cts, hints, .. } = &header.interface;
     for (id, packed) in input_cts {
         let shape = inputs.get(packed.array as usize).map(|input| &input.shape[..]);
         check_packed(params, packed, shape).map_err(|rule| format!("{id}: {rule}"))?;

@@ -35,7 +35,7 @@ fn interface(n: usize, t: u32, limbs: u8, size: usize, scale: f64) -> Interface 
         outputs: vec![Output { name: "y".into(), shape, range, tolerance: 0.0 }],
         input_cts: vec![packed.clone()].into(),
         output_cts: vec![packed].into(),
-        hints: Default::default(),
+        ..Interface::default()
     }
 }
 

@@ -34,6 +34,20 @@ pub struct Interface {
     pub input_cts: PrimaryMap<InputCt, Packed>,
     pub output_cts: PrimaryMap<OutputCt, Packed>,
     pub hints: PrimaryMap<HintId, Hint>,
+    pub guarantee: Guarantee,
+}
+
+/// What stands behind the outputs' tolerances.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Guarantee {
+    /// They hold for all inputs in range.
+    #[default]
+    Proved,
+    /// How much the program amplifies errors was taken from the calibration samples, with a margin.
+    Measured,
+    /// The noise was not analysed.
+    None,
 }
 
 /// Who sees an input, and how it is encrypted.

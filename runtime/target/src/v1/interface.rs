@@ -96,6 +96,7 @@ impl From<Interface> for live::Interface {
             input_cts: convert(input_cts),
             output_cts: convert(output_cts),
             hints: convert(hints),
+            guarantee: live::Guarantee::Proved,
         }
     }
 }

@@ -4,7 +4,8 @@ use sha2::{Digest, Sha256};
 
 use crate::codec::encode_required;
 use crate::interface::{
-    Hint, HintId, HintKey, Input, InputCt, InputKind, Interface, Output, OutputCt, Packed,
+    Guarantee, Hint, HintId, HintKey, Input, InputCt, InputKind, Interface, Output, OutputCt,
+    Packed,
 };
 use crate::params::{ModulusId, Params, Scheme};
 use crate::{record, v1, variants, wrapper};
@@ -13,13 +14,14 @@ use crate::{record, v1, variants, wrapper};
 /// schemes has the number of an `f`.
 const FINGERPRINT_PREFIX: &[u8] = b"f1c interface 2";
 
-record!(Interface { params, inputs, outputs, input_cts, output_cts, hints });
+record!(Interface { params, inputs, outputs, input_cts, output_cts, hints; 0 Optional guarantee });
 record!(Params { scheme, n, t, moduli, limbs, secret_weight, security_bits });
 record!(Input { name, kind, shape, range });
 record!(Output { name, shape, range, tolerance });
 record!(Packed { array, map, limbs, scale });
 record!(Hint { key, limbs, digit_limbs, special, error_multiple, centred, factors });
 variants!(Scheme { 0 Bgv, 1 Ckks, 2 Gsw });
+variants!(Guarantee { 0 Proved, 1 Measured, 2 None });
 variants!(InputKind { 0 Secret, 1 Plain, 2 Bit });
 variants!(HintKey { 0 Square, 1 Galois(galois), 2 ToSparse(weight), 3 FromSparse(weight) });
 wrapper!(ModulusId: u8, |id| id.0, |index| ModulusId(index));
