@@ -21,7 +21,7 @@ pub fn all_passes() -> impl Iterator<Item = &'static Pass> {
 
 /// Names that stand for several passes, of which those run that the level runs.
 pub const GROUPS: &[(&str, &[&str])] = &[
-    ("manage-noise", &["place-rescales", "assign-hints", "check-noise"]),
+    ("manage-noise", &["place-rescales", "lower-bootstrap", "assign-hints", "check-noise"]),
     (
         "fhe-to-poly",
         &[

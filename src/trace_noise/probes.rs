@@ -4,6 +4,7 @@ use cranelift_entity::SecondaryMap;
 use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Diagnostic, Module, Operation, Rewriter, Value};
 use f1c_passes::array::Elements;
+use f1c_passes::noise::contract::collapsed;
 use f1c_passes::noise::{Prediction, predict};
 use f1c_passes::pack::interpret_slots;
 use f1c_target::interface::{Output, OutputCt, Packed};
@@ -27,14 +28,15 @@ pub fn insert(
     module: &mut Module<Fhe>,
     inputs: &[Option<Elements>],
 ) -> Result<Vec<Probe>, Diagnostic> {
-    let sources = bootstrap_sources(module);
-    let chosen = chosen(module, &sources);
+    let collapsed = collapsed(module).into_owned();
+    let sources = bootstrap_sources(&collapsed);
+    let chosen = chosen(&collapsed, &sources);
     let mut predictions = SecondaryMap::new();
     predict(module, |value, prediction| {
         predictions[value] = Some(prediction).filter(|_| chosen[value])
     })?;
     let mut expected = SecondaryMap::new();
-    interpret_slots(&without_bootstraps(module, &sources), inputs, |value, slots| {
+    interpret_slots(&without_bootstraps(collapsed, &sources), inputs, |value, slots| {
         expected[value] = slots.filter(|_| chosen[value]).map(<[f64]>::to_vec);
     })?;
 
@@ -64,7 +66,7 @@ pub fn insert(
     Ok(probes)
 }
 
-/// For each value within a bootstrap, the value that the bootstrap refreshes.
+/// For each value within a scalar's bootstrap, the value that the bootstrap refreshes.
 fn bootstrap_sources(module: &Module<Fhe>) -> SecondaryMap<Value, Option<Value>> {
     let mut sources: SecondaryMap<Value, Option<Value>> = SecondaryMap::new();
     let mut is_within = SecondaryMap::new();
@@ -80,12 +82,11 @@ fn bootstrap_sources(module: &Module<Fhe>) -> SecondaryMap<Value, Option<Value>>
     sources
 }
 
-/// `module` with each op of a bootstrap standing for what the bootstrap refreshes.
+/// The module with each op of a scalar's bootstrap standing for what the bootstrap refreshes.
 fn without_bootstraps(
-    module: &Module<Fhe>,
+    mut plain: Module<Fhe>,
     sources: &SecondaryMap<Value, Option<Value>>,
 ) -> Module<Fhe> {
-    let mut plain = module.clone();
     for (value, x) in sources.iter().filter_map(|(value, &x)| Some((value, x?))) {
         *plain.body.op_mut(value) = Op::Drop { x };
     }
@@ -105,10 +106,11 @@ fn chosen(
         }
     }
     let visible = |&value: &Value| {
-        let computes = !matches!(
-            body[value],
-            Op::Output { .. } | Op::Drop { .. } | Op::Assume { .. } | Op::Zero {}
-        );
+        let computes = match &body[value] {
+            Op::Refreshed { .. } => true,
+            Op::Output { .. } | Op::Drop { .. } | Op::Zero {} => false,
+            op => op.annotated().is_none(),
+        };
         computes && body.ty(value).form == Form::Ct && sources[value].is_none() && !is_raised[value]
     };
     // Each is held as RVecs, as a ciphertext, and as two vectors of slots.

@@ -62,6 +62,17 @@ impl Type {
     }
 }
 
+/// What a packed bootstrap promises, in the units of its slots.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Contract {
+    /// The rest holds if no slot of the operand is larger.
+    pub magnitude: f64,
+    /// Of the random error that it adds to a slot, beside that of one rescale.
+    pub deviation: f64,
+    /// A bound on the other errors that it adds.
+    pub bias: f64,
+}
+
 impl Body<Fhe> {
     /// Whether its values have their limbs and scales. The verifier lets all have them, or none.
     pub fn is_managed(&self) -> bool {
@@ -79,6 +90,7 @@ impl Op {
     pub fn key_switch(&self, n: usize) -> Option<(Value, HintKey)> {
         match *self {
             Self::Relinearize { x, .. } => Some((x, HintKey::Square)),
+            Self::SwitchKey { x, key, .. } => Some((x, key)),
             Self::Rotate { x, steps, swap, .. } => {
                 Some((x, HintKey::Galois(Shift { steps, swap }.galois(n))))
             }
@@ -87,13 +99,48 @@ impl Op {
     }
 
     pub fn is_key_switch(&self) -> bool {
-        matches!(self, Self::Rotate { .. } | Self::Relinearize { .. })
+        matches!(self, Self::Rotate { .. } | Self::Relinearize { .. } | Self::SwitchKey { .. })
     }
 
     /// The hint of a key switch that has one.
     pub fn hint(&self) -> Option<HintId> {
         match *self {
-            Self::Rotate { hint, .. } | Self::Relinearize { hint, .. } => hint,
+            Self::Rotate { hint, .. }
+            | Self::Relinearize { hint, .. }
+            | Self::SwitchKey { hint, .. } => hint,
+            _ => None,
+        }
+    }
+
+    /// The noise that a key switch may add, if that is stated.
+    pub fn max_noise(&self) -> Option<f64> {
+        match *self {
+            Self::Rotate { max_noise, .. }
+            | Self::Relinearize { max_noise, .. }
+            | Self::SwitchKey { max_noise, .. } => max_noise,
+            _ => None,
+        }
+    }
+
+    /// The `hint` and the `max_noise` of a key switch.
+    pub fn key_switch_mut(&mut self) -> Option<(&mut Option<HintId>, &mut Option<f64>)> {
+        match self {
+            Self::Rotate { hint, max_noise, .. }
+            | Self::Relinearize { hint, max_noise, .. }
+            | Self::SwitchKey { hint, max_noise, .. } => Some((hint, max_noise)),
+            _ => None,
+        }
+    }
+
+    /// The operand of an op that computes nothing, and only informs the noise analysis.
+    pub fn annotated(&self) -> Option<Value> {
+        match *self {
+            Self::Assume { x, .. }
+            | Self::Enter { x, .. }
+            | Self::Leave { x, .. }
+            | Self::Measured { x, .. }
+            | Self::Refreshed { x, .. }
+            | Self::Bootstrapped { x, .. } => Some(x),
             _ => None,
         }
     }
@@ -128,8 +175,18 @@ define_ops! {
         Rotate = "rotate" (x) {steps: u32, swap: bool, hint: Option<HintId>, max_noise: Option<f64>} -> result;
         /// CKKS: `x`, whose slots lie in [lo, hi] wherever `slots` names an element.
         Assume = "assume" (x) {lo: f64, hi: f64, slots: SlotMap} -> result;
-        /// `x`, which has one value in all slots, with its noise budget refreshed.
-        Bootstrap = "bootstrap" (x) {} -> result;
+        /// CKKS: `x`, from which a polynomial of `degree` is computed, as far as a `leave`. That
+        /// accounts for the error of the slots that lie in [lo, hi].
+        Enter = "enter" (x) {lo: f64, hi: f64, degree: u32} -> result;
+        /// CKKS: `x`, whose derivative by the `enter` op `from` is at most `slope` in each slot.
+        Leave = "leave" (x, from) {slope: f64} -> result;
+        /// CKKS: `x`, whose errors were seen on samples to take at most these parts of any output's
+        /// tolerance: for each unit of deviation in all slots, and for each unit of bias.
+        Measured = "measured" (x) {random: f64, bias: f64} -> result;
+        /// `x`, with its noise budget refreshed. Without a `period`, `x` must have one value in all
+        /// slots. With one, in CKKS, each slot gets the mean of those that are a multiple of it apart,
+        /// and managed code has a `contract`.
+        Bootstrap = "bootstrap" (x) {period: Option<u32>, contract: Option<Contract>} -> result;
         /// `x` times a GSW bit: the external product.
         External = "external" (bit, x) {} -> result;
         /// The product of two GSW bits. The noise of `a` grows much, that of `b` not at all.
@@ -138,17 +195,21 @@ define_ops! {
         Complement = "complement" (bit) {} -> result;
         /// Brings a product back to two polynomials, by a key switch as in `rotate`.
         Relinearize = "relinearize" (x) {hint: Option<HintId>, max_noise: Option<f64>} -> result;
+        /// Changes the secret that `x` is under, by a key switch as in `rotate`.
+        SwitchKey = "switch_key" (x) {key: HintKey, hint: Option<HintId>, max_noise: Option<f64>} -> result;
         /// Divides by the limbs that the result lacks, and rounds: CKKS's rescale, BGV's modulus
         /// switch.
         Rescale = "rescale" (x) {} -> result;
         /// Forgets the limbs that the result lacks.
         Drop = "drop" (x) {} -> result;
-        /// Reads the centred coefficients of `x`, which has one limb, in all limbs of the result.
+        /// Reads the centred coefficients of `x` in all limbs of the result.
         Raise = "raise" (x) {} -> result;
         /// Multiplies the polynomials by `numerator`, an integer, and by the inverse of
         /// `denominator` modulo each limb. The types do not enter.
         MulRatio = "mul_ratio" (x) {numerator: f64, denominator: u32} -> result;
-        /// CKKS: `x`, the end of a bootstrap, which but for noise is within `error` of `from`.
+        /// CKKS: `x`, the end of a scalar's bootstrap, which but for noise is within `error` of `from`.
         Refreshed = "refreshed" (x, from) {error: f64} -> result;
+        /// CKKS: `x`, the end of the ops that a `bootstrap` of `from` was written out as.
+        Bootstrapped = "bootstrapped" (x, from) {period: u32, contract: Contract} -> result;
     }
 }

@@ -31,6 +31,9 @@ pub struct Header {
     pub analysed: Option<u64>,
     #[serde(skip)]
     pub sources: Arc<Sources>,
+    /// Some of the samples that the ranges were calibrated on: the elements of each input.
+    #[serde(skip)]
+    pub samples: Vec<Vec<Option<Arc<[f64]>>>>,
 }
 
 /// What the `scheme` line asks of the compiler, beyond the parameters that it fixes.
@@ -42,6 +45,10 @@ pub struct SchemeOptions {
     pub limbs: Option<u8>,
     pub precision: u32,
     pub scale_bits: Option<u32>,
+    /// Whether the compiler must add no bootstrap of its own.
+    pub bootstraps_written: bool,
+    /// The weight of the secret under which a bootstrap raises the modulus; 0 for the main secret.
+    pub bootstrap_weight: Option<u32>,
     /// The `scheme` line.
     #[serde(skip, default = "unknown")]
     pub loc: Loc,
@@ -53,6 +60,14 @@ fn unknown() -> Loc {
 
 impl Default for SchemeOptions {
     fn default() -> Self {
-        Self { n_written: false, limbs: None, precision: 12, scale_bits: None, loc: Loc::UNKNOWN }
+        Self {
+            n_written: false,
+            limbs: None,
+            precision: 12,
+            scale_bits: None,
+            bootstraps_written: false,
+            bootstrap_weight: None,
+            loc: Loc::UNKNOWN,
+        }
     }
 }

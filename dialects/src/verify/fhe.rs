@@ -1,12 +1,12 @@
 //! The rules of the `fhe` dialect: forms, limbs, scales and hints.
 
 use f1c_target::interface::{HintId, HintKey};
-use f1c_target::params::Scheme;
+use f1c_target::params::{Params, Scheme};
 use f1c_target::slots::Shift;
 
-use super::header::check_map;
+use super::header::{check_map, check_period};
 use super::{Reference, Rules, Verdict, check_range};
-use crate::fhe::{Fhe, Form, Op, Type};
+use crate::fhe::{Contract, Fhe, Form, Op, Type};
 use crate::{Body, Header, Operation, Value};
 
 impl Rules for Fhe {
@@ -15,10 +15,10 @@ impl Rules for Fhe {
             Op::Input { ct } => Reference::InputCt(ct),
             Op::Output { ct, .. } => Reference::OutputCt(ct),
             Op::AddPlain { clear, .. } | Op::MulPlain { clear, .. } => Reference::Cleartext(clear),
-            Op::Rotate { hint: Some(hint), .. } | Op::Relinearize { hint: Some(hint), .. } => {
-                Reference::Hint(hint)
-            }
-            _ => return,
+            _ => match op.hint() {
+                Some(hint) => Reference::Hint(hint),
+                None => return,
+            },
         });
     }
 
@@ -28,6 +28,9 @@ impl Rules for Fhe {
         let ty = if op.info().has_result { *body.ty(value) } else { operands[0] };
         check_attributes(header, op, &ty)?;
         check_forms(op, &operands, &ty)?;
+        if let Op::Leave { from, .. } = *op {
+            ensure!(matches!(body[from], Op::Enter { .. }), "`from` must be an `fhe.enter`");
+        }
         let is_managed = body.is_managed();
         ensure!((ty.limbs > 0) == is_managed, "either every type has limbs, or none has");
         if is_managed {
@@ -65,9 +68,33 @@ fn check_attributes(header: &Header, op: &Op, ty: &Type) -> Verdict {
             check_range(lo, hi)?;
             return check_map(params, slots, usize::MAX);
         }
+        Op::SwitchKey { key, hint, .. } => {
+            let is_sparse = matches!(key, HintKey::ToSparse(_) | HintKey::FromSparse(_));
+            ensure!(is_sparse, "this switches only to and from a sparse secret");
+            return check_hint(header, hint, key, ty);
+        }
+        Op::Enter { lo, hi, .. } => return check_range(lo, hi),
+        Op::Leave { slope, .. } => return check_sizes(&[slope]),
+        Op::Measured { random, bias, .. } => return check_sizes(&[random, bias]),
+        Op::Bootstrap { period: Some(period), contract, .. } => {
+            ensure!(contract.is_some() == (ty.limbs > 0), "managed code, and no other, has a contract");
+            return check_bootstrap(params, period, contract.unwrap_or_default());
+        }
+        Op::Bootstrapped { period, contract, .. } => return check_bootstrap(params, period, contract),
         _ => {}
     }
     Ok(())
+}
+
+fn check_bootstrap(params: &Params, period: u32, contract: Contract) -> Verdict {
+    ensure!(params.scheme == Scheme::Ckks, "only CKKS has a packed bootstrap");
+    check_period(params, period as usize)?;
+    check_sizes(&[contract.magnitude, contract.deviation, contract.bias])
+}
+
+fn check_sizes(sizes: &[f64]) -> Verdict {
+    let bad = sizes.iter().find(|size| !size.is_finite() || **size < 0.0);
+    bad.map_or(Ok(()), |size| Err(format!("{size} is negative, or not finite")))
 }
 
 fn check_hint(header: &Header, id: Option<HintId>, key: HintKey, ty: &Type) -> Verdict {
@@ -89,10 +116,13 @@ fn check_forms(op: &Op, operands: &[Type], ty: &Type) -> Verdict {
         Op::Relinearize { .. } => forms == [Product, Ct],
         Op::External { .. } => forms == [Gsw, Ct, Ct],
         Op::Internal { .. } | Op::Complement { .. } => forms.iter().all(|&form| form == Gsw),
-        Op::Output { .. } | Op::Rotate { .. } | Op::Raise { .. } | Op::Bootstrap { .. } => {
-            forms.iter().all(|&form| form == Ct)
-        }
-        Op::Drop { .. } => forms[0] == ty.form,
+        Op::Output { .. }
+        | Op::Rotate { .. }
+        | Op::SwitchKey { .. }
+        | Op::Raise { .. }
+        | Op::Bootstrap { .. }
+        | Op::Bootstrapped { .. } => forms.iter().all(|&form| form == Ct),
+        Op::Drop { .. } | Op::Leave { .. } => forms[0] == ty.form,
         _ => !forms.contains(&Gsw) && ty.form == any_product,
     };
     let found = &forms[..operands.len()];
@@ -108,8 +138,14 @@ fn check_limbs(header: &Header, op: &Op, operands: &[Type], ty: &Type) -> Verdic
     let (found, needed) = match *op {
         Op::Input { ct } => (limbs, interface.input_cts[ct].limbs),
         Op::Output { ct, .. } => (limbs, interface.output_cts[ct].limbs),
-        Op::Raise { .. } => (operands[0].limbs, 1),
-        Op::Refreshed { .. } => (operands[0].limbs, limbs),
+        Op::Raise { .. } => {
+            let from = operands[0].limbs;
+            ensure!(from == 1 || interface.params.t == 0, "expected 1 limbs, found {from}");
+            ensure!(from <= limbs, "the result must not have fewer limbs than the operand");
+            return Ok(());
+        }
+        Op::Bootstrap { period: Some(_), .. } => return Ok(()),
+        Op::Refreshed { .. } | Op::Bootstrapped { .. } | Op::Leave { .. } => (operands[0].limbs, limbs),
         Op::Rescale { .. } | Op::Drop { .. } => {
             ensure!(operands[0].limbs > limbs, "the result must have fewer limbs than the operand");
             return Ok(());

@@ -101,7 +101,7 @@ pub fn check_map(params: &Params, map: &SlotMap, size: usize) -> Verdict {
     outside.map_or(Ok(()), |entry| Err(format!("the array has no element {entry}")))
 }
 
-fn check_period(params: &Params, length: usize) -> Verdict {
+pub fn check_period(params: &Params, length: usize) -> Verdict {
     let slots = params.slots().count();
     ensure!(
         length.is_power_of_two() && length <= slots,

@@ -9,6 +9,12 @@ use super::{Cost, KeySwitch, Rates, Scratchpad};
 use crate::Options;
 use crate::noise::structure::multiplies;
 
+/// A typical packed bootstrap that is still one op: its key switches, their limbs beyond those of its
+/// result, and the limbs of its operand.
+const BOOTSTRAP_KEY_SWITCHES: f64 = 40.0;
+const BOOTSTRAP_LIMBS: f64 = 14.0;
+const BOOTSTRAP_OPERAND_LIMBS: f64 = 4.0;
+
 /// The cost of `module`. Limbs and hints that it does not have yet are guessed, and only code that
 /// has both is charged for overflowing the scratchpad.
 pub fn estimate(module: &Module<Fhe>, options: &Options) -> Cost {
@@ -136,6 +142,11 @@ fn own_cost(module: &Module<Fhe>, rates: Rates, all_limbs: &[f64], value: Value)
         Op::Rotate { .. } => rates.automorphism(size),
         Op::Rescale { x } => rates.division(limbs, all_limbs[x.index()] - limbs),
         Op::Raise { .. } => rates.division(limbs, 1.0),
+        Op::Bootstrap { period: Some(_), .. } => {
+            let switch = KeySwitch::typical(limbs + BOOTSTRAP_LIMBS);
+            (rates.key_switches(switch, 1.0, 1.0) + rates.off_chip(switch.hint_limbs()))
+                * BOOTSTRAP_KEY_SWITCHES
+        }
         Op::External { .. } | Op::Internal { .. } => {
             let switch = KeySwitch { limbs, digit_limbs: 1.0, special_limbs: 0.0, centred: true };
             rates.key_switches(switch, polynomials, polynomials)
@@ -153,7 +164,10 @@ fn limbs(module: &Module<Fhe>) -> Vec<f64> {
     }
     let mut limbs = vec![2.0f64; body.len()];
     for (value, op) in body.iter().rev() {
-        let before = limbs[value.index()] + f64::from(u8::from(multiplies(module, op)));
+        let before = match op {
+            Op::Bootstrap { period: Some(_), .. } => BOOTSTRAP_OPERAND_LIMBS,
+            _ => limbs[value.index()] + f64::from(u8::from(multiplies(module, op))),
+        };
         op.operands().into_iter().for_each(|x| limbs[x.index()] = limbs[x.index()].max(before));
     }
     let most = limbs.iter().copied().fold(0.0, f64::max);

@@ -56,15 +56,11 @@ impl<'a> Scratchpad<'a> {
         for &value in order.iter().filter(|&&value| !body[value].operands().is_empty()) {
             let limbs = usize::from(body.ty(value).limbs);
             body[value].operands().into_iter().for_each(|x| push(x.index(), size(x), false));
-            match body[value] {
-                Op::Rotate { hint: Some(id), .. } | Op::Relinearize { hint: Some(id), .. } => {
-                    let read = KeySwitch::new(&hints[id], limbs as u8).hint_limbs();
-                    push(body.len() + id.index(), read as usize, false);
-                }
-                Op::AddPlain { clear, .. } | Op::MulPlain { clear, .. } => {
-                    push(body.len() + hints.len() + clear.index(), limbs, false);
-                }
-                _ => {}
+            if let Some(id) = body[value].hint() {
+                let read = KeySwitch::new(&hints[id], limbs as u8).hint_limbs();
+                push(body.len() + id.index(), read as usize, false);
+            } else if let Op::AddPlain { clear, .. } | Op::MulPlain { clear, .. } = body[value] {
+                push(body.len() + hints.len() + clear.index(), limbs, false);
             }
             push(value.index(), size(value), true);
         }

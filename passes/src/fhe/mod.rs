@@ -5,6 +5,7 @@ mod check;
 mod cluster;
 mod erase;
 mod hints;
+mod packed;
 mod primes;
 mod rescale;
 
@@ -17,7 +18,7 @@ pub(crate) use rescale::PLACEMENT;
 pub(crate) const PASSES: &[Pass] = &[
     pass!(
         "expand-bootstrap", Fhe => Fhe, O0, bootstrap::run,
-        "Writes each bootstrap out as homomorphic ops."
+        "Writes the paper's bootstraps of a scalar out as homomorphic ops, and marks the others as packed."
     ),
     pass!(
         "place-rescales", Fhe => Fhe, O0, rescale::run,
@@ -28,6 +29,10 @@ pub(crate) const PASSES: &[Pass] = &[
         ("search-rescales", "Prices several placements of the rescales, and keeps the cheapest."),
     ])
     .with_alternatives("the next cheapest placements"),
+    pass!(
+        "lower-bootstrap", Fhe => Fhe, O0, packed::run,
+        "Writes each packed bootstrap out as managed ops that keep its contract."
+    ),
     pass!(
         "assign-hints", Fhe => Fhe, O0, hints::assign,
         "Gives each key switch the simplest hint that is quiet enough."

@@ -82,7 +82,7 @@ impl<'a> Bounds<'a> {
             }
             Op::AddPlain { x, clear } => at(x) + encoded(clear),
             Op::MulPlain { x, clear } => at(x) * encoded(clear),
-            Op::Rotate { x, hint, .. } | Op::Relinearize { x, hint, .. } => {
+            Op::Rotate { x, hint, .. } | Op::Relinearize { x, hint, .. } | Op::SwitchKey { x, hint, .. } => {
                 at(x) + self.switch(hint, ty.limbs)
             }
             Op::External { bit, x } | Op::Internal { a: bit, b: x } => {
@@ -100,8 +100,12 @@ impl<'a> Bounds<'a> {
             Op::Output { x, .. }
             | Op::Drop { x }
             | Op::Assume { x, .. }
-            | Op::Bootstrap { x }
+            | Op::Bootstrap { x, .. }
             | Op::Refreshed { x, .. }
+            | Op::Bootstrapped { x, .. }
+            | Op::Enter { x, .. }
+            | Op::Leave { x, .. }
+            | Op::Measured { x, .. }
             | Op::Complement { bit: x } => at(x),
         }
     }

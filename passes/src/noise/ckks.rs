@@ -6,12 +6,15 @@ use std::cell::OnceCell;
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
-use f1c_dialects::{Diagnostic, Module, Operation, Value};
+use f1c_dialects::{Diagnostic, Header, Module, Operation, Value};
 use f1c_target::interface::OutputCt;
+use rustc_hash::FxHashMap;
 
 use super::error::{Component, Error, Footprint, TAIL};
+use super::measured::MeasuredErrors;
+use super::polynomial;
 use super::ranges::{Ranges, element_mask};
-use super::slot_set::SlotSet;
+use super::slot_set::{Liveness, SlotSet};
 use super::slotwise::Slotwise;
 use super::structure::{CLASSES, Structure};
 use crate::PassResult;
@@ -49,7 +52,7 @@ pub struct Entering {
 #[derive(Clone, Debug)]
 pub struct State {
     pub ranges: Ranges,
-    error: Error,
+    pub(super) error: Error,
 }
 
 impl State {
@@ -85,6 +88,12 @@ impl Verdict {
     }
 }
 
+/// The error that noise may add to an element of an output ciphertext.
+pub fn allowed_noise(header: &Header, ct: OutputCt) -> f64 {
+    let output = &header.interface.outputs[header.interface.output_cts[ct].array as usize];
+    NOISE_SHARE * super::promised_error(output, header.options.precision)
+}
+
 /// Sweeps the program, and shows `see` the state of each value.
 pub fn analyse(
     module: &Module<Fhe>,
@@ -100,6 +109,9 @@ pub fn analyse(
         first_slot: SlotSet::first_slot(structure.period),
         uses_left: module.body.use_counts(),
         live: Vec::with_capacity(module.body.len()),
+        set_aside: FxHashMap::default(),
+        measured: MeasuredErrors::default(),
+        liveness: OnceCell::new(),
     };
     let reported = module.header.options.scale_bits.is_some();
     let mut verdict = Verdict { reported, ..Verdict::default() };
@@ -111,9 +123,14 @@ pub fn analyse(
         let factor = sweep.noise_factor(op, entering);
         let mut state = sweep.transfer(value)?;
         sweep.inject(value, &mut state.error, entering, &factor);
+        if let Op::Bootstrap { period: Some(period), .. } = *op {
+            state.ranges = state.ranges.folded(period);
+            state.error.fold(period);
+        }
         see(value, &state);
         sweep.keep(value, state);
     }
+    sweep.measured.charge(module, &mut verdict);
     Ok(verdict)
 }
 
@@ -126,6 +143,10 @@ struct Sweep<'a> {
     uses_left: Vec<u32>,
     /// The values that still have a use.
     live: Vec<Option<Box<Live>>>,
+    /// By the `enter` op of each polynomial that is being computed.
+    set_aside: FxHashMap<Value, polynomial::SetAside>,
+    measured: MeasuredErrors,
+    liveness: OnceCell<Liveness>,
 }
 
 /// A state, with what each of the many products that may read it needs.
@@ -199,9 +220,28 @@ impl Sweep<'_> {
             }
             Op::Refreshed { x, from, .. } => {
                 let (mut error, mut from) = (self.read(x).error, self.read(from));
-                from.error.average(&SlotSet::full(self.structure.period));
+                from.error.fold(1);
                 error.add(&from.error);
                 State { ranges: from.ranges, error }
+            }
+            Op::Enter { x, lo, hi, degree } => {
+                let (inside, outside) = polynomial::split(self.read(x), (lo, hi), degree, self.mode);
+                self.set_aside.insert(value, inside);
+                outside
+            }
+            Op::Leave { x, from, slope } => {
+                let (State { ranges, error }, _) = (self.read(x), self.read(from));
+                let error = self.set_aside[&from].joined(error, slope);
+                if self.uses_left[from.index()] == 0 {
+                    self.set_aside.remove(&from);
+                }
+                State { ranges, error }
+            }
+            Op::Measured { x, random, bias } => {
+                let State { ranges, error } = self.read(x);
+                let live = self.liveness.get_or_init(|| Liveness::of(self.module, self.structure.period));
+                self.measured.add(&error, &live[value], random, bias);
+                exact(ranges)
             }
             _ => self.read(op.operands()[0]),
         })
@@ -263,6 +303,11 @@ impl Sweep<'_> {
         let enters = entering.deviation + entering.rounding + entering.fixed != 0.0;
         match *op {
             Op::MulPlain { x, .. } | Op::MulScalar { x, .. } if enters => self.noisy_magnitude(x),
+            // Beyond the contract, no error grows faster than the bend of the arcsine does.
+            Op::Bootstrap { x, contract: Some(contract), .. } => {
+                let excess = self.noisy_magnitude(x).greatest() / contract.magnitude;
+                Slotwise::uniform(if excess <= 1.0 { 1.0 } else { excess.powi(5) })
+            }
             _ => Slotwise::uniform(1.0),
         }
     }
@@ -297,8 +342,7 @@ impl Sweep<'_> {
     /// Enters in `verdict` the errors of `x`, which is the output ciphertext `ct`.
     fn judge(&self, x: Value, ct: OutputCt, verdict: &mut Verdict) {
         let Module { header, body } = self.module;
-        let output = &header.interface.outputs[header.interface.output_cts[ct].array as usize];
-        let allowed = NOISE_SHARE * super::promised_error(output, header.options.precision);
+        let allowed = allowed_noise(header, ct);
         let elements = element_mask(&header.interface.output_cts[ct].map);
         let worst = |x: &Slotwise| {
             x.clone().with([&elements], |x, [mask]| if mask > 0.0 { x } else { 0.0 }).greatest()

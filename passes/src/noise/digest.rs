@@ -6,7 +6,7 @@
 use std::hash::{Hash, Hasher};
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::fhe::{Contract, Fhe, Op};
 use f1c_dialects::{Module, Operation};
 use rustc_hash::FxHasher;
 
@@ -40,6 +40,12 @@ fn digest(Module { header, body }: &Module<Fhe>) -> u64 {
             }
             Op::Assume { lo, hi, ref slots, .. } => hash((lo.to_bits(), hi.to_bits(), slots)),
             Op::MulRatio { numerator, denominator, .. } => hash((numerator.to_bits(), denominator)),
+            Op::Enter { lo, hi, degree, .. } => hash((lo.to_bits(), hi.to_bits(), degree)),
+            Op::Leave { slope, .. } => slope.to_bits(),
+            Op::Measured { random, bias, .. } => hash([random, bias].map(f64::to_bits)),
+            Op::Bootstrapped { period, contract: Contract { magnitude, deviation, bias }, .. } => {
+                hash((period, [magnitude, deviation, bias].map(f64::to_bits)))
+            }
             _ => op.hint().map_or(0, |id| {
                 let hint = &interface.hints[id];
                 hash((hint.key, hint.digit_limbs, &hint.special, hint.centred))

@@ -95,12 +95,12 @@ impl Error {
         }
     }
 
-    /// Makes this the error after the mean of all slots has been put in each.
-    pub fn average(&mut self, all_slots: &SlotSet) {
-        let mean = |x: Slotwise| Slotwise::uniform(x.mean());
+    /// Makes this the error after each slot has got the mean of those a multiple of `period` apart.
+    pub fn fold(&mut self, period: u32) {
+        let mean = |x: Slotwise| x.folded(period);
         self.update(mean, mean);
         for Component { footprint, .. } in &mut self.random {
-            footprint.offsets = all_slots.clone();
+            footprint.offsets = footprint.offsets.folded(period);
         }
     }
 

@@ -3,13 +3,12 @@
 //! One sweep finds the ranges, and one goes back from the outputs as a gradient would. It takes
 //! all paths as uncorrelated, so it guides noise management and proves nothing.
 
-use cranelift_entity::EntityRef;
+use cranelift_entity::{EntityRef, SecondaryMap};
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 use rustc_hash::FxHashMap;
 
-use super::ckks::{Entering, Mode, NOISE_SHARE, analyse};
-use super::promised_error;
+use super::ckks::{Entering, Mode, allowed_noise, analyse};
 use super::ranges::{Ranges, element_mask, larger, smaller};
 use super::slot_set::Liveness;
 use super::slotwise::Slotwise;
@@ -39,6 +38,8 @@ pub struct Gain {
     pub magnitude: f64,
     /// Their mean over all slots; only for outputs.
     pub mean: f64,
+    /// The greatest in any slot; only for the operands of bootstraps.
+    pub greatest: f64,
 }
 
 /// The gains of each slot.
@@ -59,6 +60,16 @@ impl Gradient {
 
     fn plus(self, other: &Self) -> Self {
         Self { variance: self.variance.plus(&other.variance), bias: self.bias.plus(&other.bias) }
+    }
+
+    /// These gains in all, shared equally by the slots of `period` that have any.
+    fn spread(self, random: f64, bias: f64, period: f64) -> Self {
+        let reaches = self.bias.map(|bias| f64::from(bias > 0.0));
+        let count = (reaches.mean() * period).max(1.0);
+        Self {
+            variance: reaches.clone().map(move |mask| mask * random * random / count),
+            bias: reaches.map(move |mask| mask * bias / count),
+        }
     }
 
     fn map(self, f: impl Fn(Slotwise) -> Slotwise) -> Self {
@@ -105,8 +116,15 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
                 send(from, own.clone().map(|g| Slotwise::uniform(g.mean())));
                 send(x, own);
             }
-            // What its operand's error does, the bootstrap's end passes on.
-            Op::Raise { .. } => {}
+            Op::Bootstrap { x, period: Some(period), .. } => send(x, own.map(|g| g.folded(period))),
+            Op::Leave { x, from, slope } => {
+                let argument = module.body[from].operands()[0];
+                send(argument, own.clone().times(&Slotwise::uniform(slope)));
+                send(x, own);
+            }
+            Op::Measured { x, random, bias } => send(x, own.spread(random, bias, period)),
+            // What its operand's error does, the end of the bootstrap or the polynomial passes on.
+            Op::Raise { .. } | Op::Enter { .. } => {}
             _ => op.operands().into_iter().for_each(|x| send(x, own.clone())),
         }
     }
@@ -116,10 +134,8 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
 /// The elements of an output ciphertext share one tolerance equally.
 fn output_gradient(module: &Module<Fhe>, op: &Op, period: usize) -> Option<Gradient> {
     let Op::Output { ct, .. } = *op else { return None };
-    let (interface, precision) = (&module.header.interface, module.header.options.precision);
-    let allowed = NOISE_SHARE
-        * promised_error(&interface.outputs[interface.output_cts[ct].array as usize], precision);
-    let elements = element_mask(&interface.output_cts[ct].map);
+    let allowed = allowed_noise(&module.header, ct);
+    let elements = element_mask(&module.header.interface.output_cts[ct].map);
     let count = (elements.mean() * period as f64).max(1.0);
     Some(Gradient {
         variance: elements.clone().map(move |mask| mask / (count * allowed * allowed)),
@@ -138,6 +154,12 @@ fn magnitudes(
     let mut factors: FxHashMap<Value, Slotwise> =
         products.flat_map(|(_, op)| op.operands()).map(|x| (x, Slotwise::uniform(0.0))).collect();
     let (mut gains, mut remembered) = (Vec::<Gain>::with_capacity(body.len()), 0);
+    let mut is_refreshed = SecondaryMap::new();
+    for (_, op) in body.iter() {
+        if let Op::Bootstrap { x, .. } = *op {
+            is_refreshed[x] = true;
+        }
+    }
     let nothing = |_| Entering::default();
     analyse(module, structure, Mode::Linear, nothing, |value, state| {
         let magnitude = match body[value] {
@@ -155,7 +177,9 @@ fn magnitudes(
         }
         let is_output = matches!(body[value], Op::Output { .. });
         let mean = if is_output { state.ranges.magnitude().mean() } else { 0.0 };
-        gains.push(Gain { random: TINY, bias: TINY, magnitude: magnitude.max(TINY), mean });
+        let greatest = if is_refreshed[value] { state.ranges.greatest() } else { 0.0 };
+        let magnitude = magnitude.max(TINY);
+        gains.push(Gain { random: TINY, bias: TINY, magnitude, mean, greatest });
     })?;
     Ok((gains, factors))
 }

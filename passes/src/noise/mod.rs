@@ -2,6 +2,7 @@
 
 pub mod bgv;
 pub mod ckks;
+pub mod contract;
 pub mod digest;
 pub mod gain;
 pub mod model;
@@ -12,6 +13,8 @@ pub mod structure;
 
 mod buffer;
 mod error;
+mod measured;
+mod polynomial;
 mod ranges;
 
 pub use error::TAIL;
@@ -54,6 +57,7 @@ pub fn analyse_managed(
     module: &Module<Fhe>,
     see: impl FnMut(Value, &ckks::State),
 ) -> PassResult<Verdict> {
+    let module = &*contract::collapsed(module);
     let structure = structure::Structure::of(module);
     let sources = sources::Sources::new(module, &structure);
     ckks::analyse(module, &structure, ckks::Mode::Exact, |value| sources.actual(value), see)
@@ -73,6 +77,7 @@ pub fn ambient(module: &Module<Fhe>) -> PassResult<Vec<f64>> {
     if module.header.interface.params.scheme != Scheme::Ckks {
         return Ok(bgv::ambient(module));
     }
+    let module = &*contract::collapsed(module);
     let body = &module.body;
     let live = Liveness::of(module, structure::period(module));
     let mut ambient = vec![0.0; body.len()];

@@ -60,6 +60,10 @@ impl Ranges {
         Self { lo: self.lo.rotated(steps), hi: self.hi.rotated(steps) }
     }
 
+    pub fn folded(self, period: u32) -> Self {
+        Self { lo: self.lo.folded(period), hi: self.hi.folded(period) }
+    }
+
     pub fn plus(self, other: &Self) -> Self {
         Self { lo: self.lo.plus(&other.lo), hi: self.hi.plus(&other.hi) }
     }

@@ -87,6 +87,12 @@ impl SlotSet {
         Self((0..len).map(|w| (pair(w) << bits >> 64) as u64).collect())
     }
 
+    /// The slots that are a multiple of `period` away from a member.
+    pub fn folded(&self, period: u32) -> Self {
+        let bits = period.ilog2()..(64 * self.0.len()).ilog2();
+        bits.fold(self.clone(), |set, bit| set.union(&set.shifted(1 << bit)))
+    }
+
     pub fn members(&self) -> impl Iterator<Item = usize> {
         self.0.iter().enumerate().flat_map(|(w, &word)| {
             std::iter::successors(Some(word), |&rest| Some(rest & rest.wrapping_sub(1)))
@@ -155,6 +161,7 @@ impl Liveness {
                     live[value.index()].clone()
                 }
                 Op::Rotate { steps, .. } => live[value.index()].shifted(steps),
+                Op::Bootstrap { period: Some(period), .. } => live[value.index()].folded(period),
                 Op::MulPlain { clear, .. } => {
                     let support = SlotSet::support(&header.memory.cleartexts[clear], period);
                     live[value.index()].intersection(&support)

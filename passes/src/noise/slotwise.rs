@@ -158,6 +158,14 @@ impl Slotwise {
         self
     }
 
+    /// In each slot, the mean of those that are a multiple of `period` apart from it.
+    pub fn folded(mut self, period: u32) -> Self {
+        for bit in (period.ilog2()..self.period().ilog2()).rev() {
+            self = self.clone().with([&self.rotated(1 << bit)], |a, [b]| (a + b) / 2.0);
+        }
+        self
+    }
+
     /// The greatest magnitude, or a NaN if there is one.
     pub fn greatest(&self) -> f64 {
         // Magnitudes are ordered as their bits are, with NaNs last.

@@ -8,6 +8,7 @@ use f1c_target::memory::{Cleartext, CleartextId};
 use rustc_hash::FxHashMap;
 
 use super::ckks::Entering;
+use super::contract::MOST_RESCALED_LIMBS;
 use super::error::TAIL;
 use super::model::Model;
 use super::structure::Structure;
@@ -107,6 +108,9 @@ fn duplicates(module: &Module<Fhe>) -> Vec<u32> {
             Op::AddScalar { x, .. }
             | Op::AddPlain { x, .. }
             | Op::Assume { x, .. }
+            | Op::Enter { x, .. }
+            | Op::Leave { x, .. }
+            | Op::Measured { x, .. }
             | Op::Drop { x } => {
                 numbers.push(numbers[x.index()]);
                 own.push(value.as_u32());
@@ -173,12 +177,10 @@ impl<'a> Sources<'a> {
     pub fn new(module: &'a Module<Fhe>, structure: &Structure) -> Self {
         let (mut hint_uses, mut raised) = (SecondaryMap::new(), SecondaryMap::new());
         for (_, op) in module.body.iter() {
-            match *op {
-                Op::Rotate { hint: Some(hint), .. } | Op::Relinearize { hint: Some(hint), .. } => {
-                    hint_uses[hint] += 1;
-                }
-                Op::Raise { x } => raised[x] = true,
-                _ => {}
+            if let Some(hint) = op.hint() {
+                hint_uses[hint] += 1;
+            } else if let Op::Raise { x } = *op {
+                raised[x] = true;
             }
         }
         let model = Model::new(&module.header.interface.params);
@@ -208,7 +210,12 @@ impl<'a> Sources<'a> {
                 let slot = self.model.rounding((body.ty(x).limbs - ty.limbs).into());
                 white(if self.raised[value] { slot / self.model.n.sqrt() } else { slot })
             }
-            Op::Rotate { hint, .. } | Op::Relinearize { hint, .. } => white(match hint {
+            Op::Bootstrap { contract: Some(contract), .. } => {
+                let rescale = self.model.rounding(MOST_RESCALED_LIMBS.into());
+                let deviation = rescale.hypot(contract.deviation * ty.scale);
+                Entering { rounding: contract.bias, ..white(deviation) }
+            }
+            ref op if op.is_key_switch() => white(match op.hint() {
                 Some(id) => {
                     let (moduli, hint) =
                         (&header.interface.params.moduli, &header.interface.hints[id]);

@@ -71,7 +71,8 @@ fn of_operands(body: &Body<Array>, value: Value, own: Demand) -> Demand {
         }
         Op::Matmul { .. } | Op::Conv2d { .. } => Demand { contraction: Some(value), ..none },
         Op::Broadcast { .. } => Demand { broadcast: true, products, ..none },
-        Op::Bootstrap { .. } => Demand { broadcast: true, ..none },
+        Op::Bootstrap { .. } if body.ty(value).size() == 1 => Demand { broadcast: true, ..none },
+        Op::Bootstrap { .. } => Demand { products: 0, ..own },
         Op::Reshape { x } | Op::Slice { x, .. } | Op::Transpose { x, .. } | Op::Pad { x, .. } => {
             let same_rows = body.ty(x).shape.last() == shape.last();
             Demand { reach: if same_rows { own.reach } else { 0 }, ..own.without_axes() }

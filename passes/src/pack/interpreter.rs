@@ -84,6 +84,11 @@ impl Machine<'_> {
                     .map(|at| x[slots.source(at, Shift { steps, swap }) % x.len()])
                     .collect()
             }
+            Op::Bootstrap { period: Some(period), .. } => {
+                let (x, period) = (operands[0], operands[0].len().min(period as usize));
+                let sum = |slot: usize| x[slot..].iter().step_by(period).sum::<f64>();
+                (0..period).map(|slot| sum(slot) / (x.len() / period) as f64).collect()
+            }
             Op::Bootstrap { .. } if shortest_period(operands[0]).len() > 1 => return None,
             Op::Raise { .. } | Op::MulRatio { .. } => return None,
             _ => operands.first()?.to_vec(),

@@ -1,19 +1,27 @@
-//! `expand-bootstrap` writes each `bootstrap` out as ordinary homomorphic ops.
+//! `expand-bootstrap` writes the F1 paper's bootstraps out as ordinary homomorphic ops.
 //!
-//! Both bootstraps are non-packed: they refresh a value that is the same in all slots, and so
-//! lives in the constant coefficient. Their rescales are then placed like any others.
+//! Both are non-packed: they refresh a value that is the same in all slots, and so lives in the
+//! constant coefficient. Their rescales are then placed like any others. CKKS's serves a program that
+//! writes `limbs` and refreshes only scalars. In any other, each bootstrap gets a period, and stays
+//! one op until `lower-bootstrap`.
 
 mod bgv;
 mod ckks;
 
+use std::sync::Arc;
+
 use f1c_dialects::fhe::{Fhe, Op, Type};
-use f1c_dialects::{Body, Module, Rewriter, Value};
+use f1c_dialects::{Body, Header, Module, Rewriter, Value};
 use f1c_target::params::{Params, Scheme};
 use f1c_target::slots::Shift;
-use f1c_target::source::Loc;
+use f1c_target::source::{Loc, Phase};
 
+use super::packed::has_bootstrap;
 use crate::noise::model::Model;
 use crate::{Context, PassResult};
+
+/// The setting that asks for the non-packed CKKS bootstrap, which can be more precise.
+pub const NON_PACKED: &str = "non-packed";
 
 /// A Gaussian exceeds this many deviations with probability below 2^-32.
 const GAUSSIAN_TAIL: f64 = 6.4;
@@ -23,6 +31,8 @@ struct Emitter<'a> {
     body: &'a mut Body<Fhe>,
     params: &'a Params,
     loc: Loc,
+    /// Of the ops after the trace.
+    reduce_loc: Loc,
 }
 
 pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
@@ -30,17 +40,27 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
     if count == 0 {
         return Ok(module);
     }
-    context.count("bootstraps", count);
     let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
+    let is_asked_for = module.header.options.limbs.is_some() || context.decisions.value(NON_PACKED) == Some(1);
+    if is_ckks && (has_bootstrap(&module) || !is_asked_for) {
+        mark_as_packed(&mut module.body);
+        return Ok(module);
+    }
+    context.count("bootstraps", count);
     let plan = if is_ckks { Some(ckks::Plan::new(&mut module)?) } else { None };
     let mut rewriter = Rewriter::new(&module.body);
     for (value, op) in module.body.iter() {
-        let Op::Bootstrap { x } = *op else {
+        let Op::Bootstrap { x, .. } = *op else {
             rewriter.keep(value);
             continue;
         };
-        let (x, params) = (rewriter.get(x), &module.header.interface.params);
-        let mut emitter = Emitter { body: &mut rewriter.new, params, loc: module.body.loc(value) };
+        let Header { interface, sources, ops, .. } = &mut module.header;
+        let [loc, reduce_loc] = [Phase::Raise, Phase::Reduce].map(|phase| {
+            Arc::make_mut(sources).in_bootstrap(module.body.loc(value), ops.bootstrap as u32, phase)
+        });
+        ops.bootstrap += 1;
+        let (x, params) = (rewriter.get(x), &interface.params);
+        let mut emitter = Emitter { body: &mut rewriter.new, params, loc, reduce_loc };
         let refreshed = match &plan {
             Some(plan) => plan.expand(&mut emitter, value, x),
             None => bgv::expand(&mut emitter, x)?,
@@ -49,6 +69,15 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
     }
     module.body = rewriter.new;
     Ok(module)
+}
+
+fn mark_as_packed(body: &mut Body<Fhe>) {
+    let is_managed = body.is_managed();
+    for value in body.values().filter(|_| !is_managed) {
+        if let Op::Bootstrap { period, .. } = body.op_mut(value) {
+            period.get_or_insert(1);
+        }
+    }
 }
 
 impl Emitter<'_> {
@@ -65,6 +94,7 @@ impl Emitter<'_> {
             let image = self.push(Op::rotate(x, Shift { steps, swap }), t);
             x = self.push(Op::Add { a: x, b: image }, t);
         }
+        self.loc = self.reduce_loc;
         x
     }
 }

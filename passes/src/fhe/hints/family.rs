@@ -23,6 +23,15 @@ pub struct AtLevel {
     pub t: u32,
 }
 
+impl AtLevel {
+    /// What its hints' shapes depend on: its limbs, and the weight of a sparse secret that it
+    /// switches to.
+    pub fn kind(&self) -> (u8, Option<u32>) {
+        let weight = |key: &HintKey| if let HintKey::ToSparse(weight) = *key { Some(weight) } else { None };
+        (self.limbs, self.keys.iter().find_map(weight))
+    }
+}
+
 /// Keys that must have the same digits and special primes, by level from the top down.
 pub type Family = Vec<AtLevel>;
 

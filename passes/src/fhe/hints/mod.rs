@@ -30,9 +30,22 @@ const FACTOR_FOR_LARGE: f64 = 4.0;
 pub fn assign(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
     let lacks_hint = |op: &Op| op.is_key_switch() && op.hint().is_none();
     if module.body.is_managed() && module.body.iter().any(|(_, op)| lacks_hint(op)) {
-        simplest(&module, context.options).apply(&mut module);
+        let has_bootstrap = module.body.iter().any(|(_, op)| matches!(op, Op::Bootstrapped { .. }));
+        let assign = if has_bootstrap { fastest } else { simplest };
+        assign(&module, context.options).apply(&mut module);
     }
     Ok(module)
+}
+
+/// The fastest hints that the program bears. Digits of one limb would make a bootstrap's keys take
+/// tens of gigabytes.
+fn fastest(module: &Module<Fhe>, options: &Options) -> Plan {
+    let within = |factor: f64| {
+        let max_noises: Vec<f64> = max_noises(module).iter().map(|noise| noise * factor).collect();
+        plan(module, &max_noises, Goal::Fastest, options)
+    };
+    let factors = NOISE_FACTORS.into_iter().filter(|&factor| factor <= 1.0);
+    factors.map(within).find(|plan| noise::holds(&plan.applied(module))).unwrap_or_else(|| within(0.0))
 }
 
 /// The simplest hints within each `max_noise`, or else the quietest.
@@ -50,11 +63,7 @@ pub fn simplest(module: &Module<Fhe>, options: &Options) -> Plan {
 
 /// The `max_noise` of each op, by index.
 fn max_noises(module: &Module<Fhe>) -> Vec<f64> {
-    let max_noise = |(_, op): (_, &Op)| match *op {
-        Op::Rotate { max_noise, .. } | Op::Relinearize { max_noise, .. } => max_noise,
-        _ => None,
-    };
-    module.body.iter().map(|op| max_noise(op).unwrap_or(0.0)).collect()
+    module.body.iter().map(|(_, op)| op.max_noise().unwrap_or(0.0)).collect()
 }
 
 /// `choose-key-switch`. If no plan holds, the hints stay as they are.
@@ -83,7 +92,11 @@ fn quiet_plan(module: &Module<Fhe>, context: &mut Context) -> Option<Plan> {
     let ambient = noise::ambient(module).ok()?;
     let (mut chosen, mut refused) = (None, None);
     for factor in NOISE_FACTORS.into_iter().filter(|&factor| factor <= largest_factor(module)) {
-        let max_noises: Vec<f64> = ambient.iter().map(|noise| noise.max(1.0) * factor).collect();
+        // A key switch within a bootstrap keeps the limit that the contract gave it.
+        let max_noise = |((_, op), noise): ((_, &Op), &f64)| {
+            op.max_noise().filter(|_| op.hint().is_some()).unwrap_or(noise.max(1.0) * factor)
+        };
+        let max_noises: Vec<f64> = module.body.iter().zip(&ambient).map(max_noise).collect();
         let mut plans = plan::plans(module, &max_noises, context.options);
         let chosen =
             *chosen.get_or_insert_with(|| context.decisions.choose("hint-plan", plans.len()));

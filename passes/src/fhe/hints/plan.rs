@@ -6,18 +6,19 @@
 
 use std::collections::BTreeMap;
 
-use cranelift_entity::PrimaryMap;
-use f1c_dialects::fhe::{Fhe, Op};
+use cranelift_entity::{EntityRef, PrimaryMap};
+use f1c_dialects::fhe::Fhe;
 use f1c_dialects::poly::Basis;
 use f1c_dialects::{Module, Value};
 use f1c_target::interface::{Hint, HintId, HintKey};
-use f1c_target::params::{ModulusId, Params, max_log_qp};
+use f1c_target::params::{ModulusId, Params, max_log_qp, max_sparse_log_qp};
 
 use super::family::{AtLevel, Family, families};
 use crate::cost::{Baseline, Cost, KeySwitch, Rates};
 use crate::fhe::primes::Pool;
+use crate::noise::contract;
 use crate::noise::model::{Model, log_q};
-use crate::{Level, Options};
+use crate::Options;
 
 /// How to price a band.
 #[derive(Clone, Copy)]
@@ -81,11 +82,11 @@ impl Plan {
     pub fn apply(&self, module: &mut Module<Fhe>) {
         module.header.interface.params.moduli.clone_from(&self.moduli);
         module.header.interface.hints.clone_from(&self.hints);
+        let bootstraps = contract::ends(&module.body);
         for &(value, id) in &self.uses {
-            if let Op::Rotate { hint, max_noise, .. } | Op::Relinearize { hint, max_noise, .. } =
-                module.body.op_mut(value)
-            {
-                (*hint, *max_noise) = (Some(id), None);
+            if let Some((hint, max_noise)) = module.body.op_mut(value).key_switch_mut() {
+                *hint = Some(id);
+                *max_noise = max_noise.filter(|_| bootstraps[value.index()].is_some());
             }
         }
     }
@@ -117,8 +118,8 @@ struct Search<'a> {
     /// The ciphertext primes, then all special primes that security allows.
     moduli: Vec<u32>,
     baseline: Baseline<'a>,
-    /// By limbs.
-    shapes: BTreeMap<u8, Vec<HintShape>>,
+    /// By [`AtLevel::kind`].
+    shapes: BTreeMap<(u8, Option<u32>), Vec<HintShape>>,
 }
 
 /// Chooses hints whose noise is within the `max_noises` of their key switches.
@@ -148,14 +149,13 @@ fn ranked_plans(
     let rates = Rates::new(options, params);
     let baseline = Baseline::new(module, rates);
     let base = baseline.cost;
-    let goal = if options.level == Level::O0 { Goal::Simplest } else { goal };
     let moduli = with_special_primes(params);
     let mut search =
         Search { options, goal, params, rates, moduli, baseline, shapes: BTreeMap::new() };
     let families = families(module, max_noises, options.enabled("hoist"));
     for level in families.iter().flatten() {
-        if !search.shapes.contains_key(&level.limbs) {
-            search.shapes.insert(level.limbs, search.shapes_for(level.limbs));
+        if !search.shapes.contains_key(&level.kind()) {
+            search.shapes.insert(level.kind(), search.shapes_for(level.kind()));
         }
     }
     let bands: Vec<Vec<Band>> = families.iter().map(|family| search.bands(family)).collect();
@@ -195,15 +195,17 @@ fn with_special_primes(params: &Params) -> Vec<u32> {
 }
 
 impl Search<'_> {
-    /// Every shape of hint for `limbs` limbs, the simplest first.
-    fn shapes_for(&self, limbs: u8) -> Vec<HintShape> {
+    /// Every shape of hint for `limbs` limbs, the simplest first. One to a secret of `sparse_weight`
+    /// must be secure under that, even if another shape is forced.
+    fn shapes_for(&self, (limbs, sparse_weight): (u8, Option<u32>)) -> Vec<HintShape> {
         // The largest primes that the ciphertext does not use. Of those that are equal to a quarter of
         // a bit, the ones that Q already has come first.
         let mut spare: Vec<u8> = (limbs..self.moduli.len() as u8).collect();
         spare.sort_by_key(|&id| {
             std::cmp::Reverse((4.0 * f64::from(self.moduli[usize::from(id)]).log2()) as u32)
         });
-        let shapes: Vec<(u8, u8)> = match (self.options.key_switch, self.goal) {
+        let forced = self.options.key_switch.filter(|_| sparse_weight.is_none());
+        let shapes: Vec<(u8, u8)> = match (forced, self.goal) {
             (Some(forced), _) => vec![(
                 forced.digit_limbs.clamp(1, limbs),
                 forced.special_limbs.min(spare.len() as u8),
@@ -233,7 +235,12 @@ impl Search<'_> {
                 hint,
             }
         };
-        let possible = shapes.into_iter().filter(|shape| usize::from(shape.1) <= spare.len());
+        let Params { n, security_bits, .. } = *self.params;
+        let most_bits = sparse_weight.and_then(|weight| max_sparse_log_qp(n, weight, security_bits));
+        let most_special = most_bits.map_or(spare.len(), |bits| {
+            spare.len().min(((bits / u32::BITS) as usize).saturating_sub(limbs.into()))
+        });
+        let possible = shapes.into_iter().filter(|shape| usize::from(shape.1) <= most_special);
         possible.flat_map(|shape| [form(shape, false), form(shape, true)]).collect()
     }
 
@@ -241,7 +248,7 @@ impl Search<'_> {
         let splits = self.goal == Goal::Fastest && self.options.enabled("hints-by-level");
         let mut bands = Vec::new();
         for top in 0..if splits { family.len() } else { 1 } {
-            for (index, form) in self.shapes[&family[top].limbs].iter().enumerate() {
+            for (index, form) in self.shapes[&family[top].kind()].iter().enumerate() {
                 let (mut cost, mut max_noise, mut uses) = (Cost::default(), f64::INFINITY, 0);
                 for (bottom, level) in family.iter().enumerate().skip(top) {
                     let is_new = |key: &&HintKey| {
@@ -281,7 +288,7 @@ impl Search<'_> {
             Goal::Fastest => {
                 let Cost { memory, chip, path, .. } = band.cost;
                 let price = memory_weight * memory + (1.0 - memory_weight) * chip.hypot(path);
-                let hint = &self.shapes[&family[band.top].limbs][band.shape].hint;
+                let hint = &self.shapes[&family[band.top].kind()][band.shape].hint;
                 let has_too_few = hint.digits() < fewest_digits.min(hint.limbs);
                 if has_too_few { LAST_RESORT * price } else { price }
             }
@@ -305,7 +312,7 @@ impl Search<'_> {
         let (mut hints, mut uses) = (PrimaryMap::new(), Vec::new());
         for (family, bands) in families.iter().zip(chosen) {
             for band in bands.iter().rev() {
-                let form = &self.shapes[&family[band.top].limbs][band.shape].hint;
+                let form = &self.shapes[&family[band.top].kind()][band.shape].hint;
                 let levels = &family[band.top..=band.bottom];
                 let error_multiple = levels.iter().map(|level| level.t).max().unwrap_or(1);
                 let mut ids = BTreeMap::new();

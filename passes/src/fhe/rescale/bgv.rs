@@ -39,8 +39,8 @@ pub fn place(module: &Module<Fhe>, chain: Chain, strategy: Strategy, headroom_bi
     }
     let max_noises =
         manager.bounds.iter().map(|&bound| manager.rules.deviation(bound) / 4.0).collect();
-    let Builder { new, needs, .. } = manager.builder;
-    Placed { body: new, needs, wanted_bits: Vec::new(), max_noises, tolerance_used: 0.0 }
+    let Builder { new, values, needs, .. } = manager.builder;
+    Placed { body: new, values, needs, max_noises, ..Placed::default() }
 }
 
 impl Manager<'_> {

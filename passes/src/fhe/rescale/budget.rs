@@ -4,14 +4,17 @@
 //! factor for each class of noise that just fills the tolerance, correlations included. This only
 //! guides the manager: the analysis of the managed code has the last word.
 
+use std::cell::OnceCell;
+
 use cranelift_entity::{EntityRef, PrimaryMap};
-use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::fhe::{Contract, Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 use f1c_target::memory::CleartextId;
 
 use super::refusal;
 use super::strategy::Strategy;
 use crate::PassResult;
+use crate::fhe::packed::Planner;
 use crate::noise::TAIL;
 use crate::noise::ckks::{Entering, Mode, Verdict, analyse};
 use crate::noise::gain::{Gain, gains};
@@ -54,6 +57,16 @@ const QUIET_HINT_LIMBS: usize = 6;
 /// The guess at L stops here, since a key switch's noise grows only with its root.
 const MOST_GUESSED_LIMBS: u32 = 40;
 
+/// A bit of a bootstrap's precision costs as many limbs as a bit of some 16 other ops does, so it
+/// gets as much of the variance, and of the bias, as they all.
+const BOOTSTRAP_SHARES: f64 = 16.0;
+
+/// A bootstrap's operand may exceed its range by this factor, through noise.
+const BOOTSTRAP_HEADROOM: f64 = 1.02;
+
+/// With a written scale, a bootstrap is asked for no smaller relative error than this.
+const FINEST_WRITTEN_ERROR: f64 = 1e-8;
+
 /// The noise that each op of unmanaged code may add.
 pub struct Budget {
     structure: Structure,
@@ -76,6 +89,7 @@ pub struct Budget {
     safety_factor: f64,
     /// Kept free in each output's modulus, for noise.
     pub headroom_bits: f64,
+    planner: OnceCell<Planner>,
 }
 
 /// Errors at the outputs by the gains alone, over the tolerance: a variance for each class, and a bias.
@@ -107,6 +121,7 @@ impl Budget {
             class_share: 1.0,
             safety_factor: 1.0,
             headroom_bits: 0.25,
+            planner: OnceCell::new(),
             structure,
         };
         if budget.written.is_none() {
@@ -117,7 +132,8 @@ impl Budget {
 
     fn find_factors(&mut self, module: &Module<Fhe>) -> PassResult<()> {
         let mut rescaled = vec![false; module.body.len()];
-        for (_, op) in module.body.iter().filter(|(_, op)| multiplies(module, op)) {
+        let rescales = |op: &Op| multiplies(module, op) || matches!(op, Op::Bootstrap { .. } | Op::Enter { .. });
+        for (_, op) in module.body.iter().filter(|(_, op)| rescales(op)) {
             op.operands().into_iter().for_each(|x| rescaled[x.index()] = true);
         }
         let entering = |value: Value| self.expected(module, value, rescaled[value.index()]);
@@ -155,7 +171,7 @@ impl Budget {
         let (allowed, bias) = self.allowed(value);
         let op = &module.body[value];
         let rounds = matches!(op, Op::Input { .. } | Op::Rotate { .. })
-            || (rescaled && self.structure.depth[value.index()] > 0);
+            || (rescaled && self.structure.depth[value.index()] > 0 && !matches!(op, Op::Enter { .. }));
         let base = Entering {
             afterwards: if rounds { allowed } else { 0.0 },
             fixed: fixed_error(module, value, |clear| self.encodings[clear].largest),
@@ -177,6 +193,11 @@ impl Budget {
                 Entering { rounding: bias / self.magnitude(x), ..base }
             }
             Op::AddScalar { .. } => Entering { rounding: bias * MINOR_PART, ..base },
+            Op::Bootstrap { .. } => Entering {
+                afterwards: allowed * (BOOTSTRAP_SHARES + 1.0).sqrt(),
+                rounding: bias * BOOTSTRAP_SHARES,
+                ..base
+            },
             // Their scales are likely to differ.
             Op::Add { a, b } | Op::Sub { a, b }
                 if depth(a) != depth(b) || is_product(a) || is_product(b) =>
@@ -253,6 +274,15 @@ impl Budget {
         self.gains[value.index()].magnitude
     }
 
+    /// The greatest magnitude in any slot of a bootstrap's operand.
+    pub fn greatest(&self, operand: Value) -> f64 {
+        self.gains[operand.index()].greatest
+    }
+
+    pub fn planner(&self, module: &Module<Fhe>) -> &Planner {
+        self.planner.get_or_init(|| Planner::new(&module.header))
+    }
+
     /// The mean magnitude of all slots of an output op.
     pub fn mean_magnitude(&self, output: Value) -> f64 {
         self.gains[output.index()].mean
@@ -303,6 +333,20 @@ impl LeastScales<'_> {
         } else {
             model.nominal_switch(limbs)
         }
+    }
+
+    /// Of a bootstrap whose operand is at most `greatest`.
+    pub fn contract(self, greatest: f64) -> Contract {
+        let (deviation, bias) = match self.budget.written {
+            Some(scale) => {
+                let rescale = (self.budget.model.rounding(1) / scale).max(FINEST_WRITTEN_ERROR * greatest);
+                (rescale, rescale)
+            }
+            None => (self.deviation, self.bias),
+        };
+        let (deviation, bias) = (deviation * BOOTSTRAP_SHARES.sqrt(), bias * BOOTSTRAP_SHARES);
+        let magnitude = BOOTSTRAP_HEADROOM * greatest + 2.0 * TAIL * deviation;
+        Contract { magnitude, deviation, bias: bias.min(TAIL * deviation) }
     }
 
     /// Of a cleartext that multiplies `x`.

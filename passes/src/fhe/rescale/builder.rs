@@ -1,6 +1,6 @@
 //! What the two schemes' managers share: the new body, and the record of what it needs.
 
-use cranelift_entity::EntityRef;
+use cranelift_entity::{EntityRef, SecondaryMap};
 use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Body, Module, Operation, Value};
 use f1c_target::source::Loc;
@@ -21,11 +21,14 @@ pub struct Chain<'a> {
     pub primes: &'a [u32],
     /// How many no value needs to lose.
     pub kept: u8,
+    /// The limbs of each old input and packed bootstrap, by index. If it is empty, they have all.
+    pub starts: &'a [u8],
 }
 
 /// The modulus that one value needs.
 #[derive(Clone, Copy, Debug)]
 pub struct Need {
+    pub value: Value,
     pub loc: Loc,
     /// The limbs that it has.
     pub limbs: u8,
@@ -35,8 +38,13 @@ pub struct Need {
 }
 
 /// Managed code for one chain of primes.
+#[derive(Default)]
 pub struct Placed {
     pub body: Body<Fhe>,
+    /// The new value of each old one, as far as the placement got.
+    pub values: Vec<Value>,
+    /// For each old packed bootstrap, the limbs that it has within it beyond those of its result.
+    pub inner_limbs: SecondaryMap<Value, u8>,
     /// In the order of the program.
     pub needs: Vec<Need>,
     /// For each limb, the most bits that a rescale could have put to use.
@@ -52,6 +60,7 @@ pub struct Builder<'a> {
     pub module: &'a Module<Fhe>,
     pub primes: &'a [u32],
     kept: u8,
+    starts: &'a [u8],
     pub strategy: Strategy,
     pub new: Body<Fhe>,
     pub loc: Loc,
@@ -82,12 +91,13 @@ impl<'a> Builder<'a> {
             if adds || (added[value.index()] && !matches!(op, Op::Mul { .. })) {
                 op.operands().into_iter().for_each(|x| added[x.index()] = true);
             }
-            let keeps_scale = matches!(op, Op::Assume { .. } | Op::Rotate { .. });
+            let informs = op.annotated().is_some() && !matches!(op, Op::Refreshed { .. });
+            let keeps_scale = informs || matches!(op, Op::Rotate { .. });
             if matches!(op, Op::Mul { .. }) || (keeps_scale && in_product[value.index()]) {
                 op.operands().into_iter().for_each(|x| in_product[x.index()] = true);
             }
             let scalar = matches!(op, Op::MulScalar { .. });
-            let passes_on = matches!(op, Op::Assume { .. }) && multiplied[value.index()];
+            let passes_on = informs && multiplied[value.index()];
             if passes_on || (multiplies(module, op) && !scalar) {
                 op.operands().into_iter().for_each(|x| multiplied[x.index()] = true);
             }
@@ -96,6 +106,7 @@ impl<'a> Builder<'a> {
             module,
             primes: chain.primes,
             kept: chain.kept,
+            starts: chain.starts,
             strategy,
             new: Body::default(),
             loc: Loc::UNKNOWN,
@@ -112,6 +123,11 @@ impl<'a> Builder<'a> {
 
     pub fn top(&self) -> u8 {
         self.primes.len() as u8
+    }
+
+    /// The limbs of `old`, which starts a ciphertext.
+    pub fn start(&self, old: Value) -> u8 {
+        self.starts.get(old.index()).copied().unwrap_or(self.top())
     }
 
     pub fn ty(&self, new: Value) -> Type {
@@ -238,7 +254,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn need(&mut self, new: Value, bits: f64, must_fit: bool) {
-        self.needs.push(Need { loc: self.loc, limbs: self.limbs(new), bits, must_fit });
+        self.needs.push(Need { value: new, loc: self.loc, limbs: self.limbs(new), bits, must_fit });
     }
 
     /// Whether the last need is beyond all hope, in which case it is the one that must fit.

@@ -4,7 +4,7 @@
 //! the value above the scale that its [`Budget`] least. A product by a constant has an *open*
 //! scale, shared with all that it is added to, until something needs a number.
 
-use cranelift_entity::EntityRef;
+use cranelift_entity::{EntityRef, SecondaryMap};
 use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Module, Operation, Value};
 use petgraph::unionfind::UnionFind;
@@ -13,6 +13,8 @@ use super::budget::{Budget, LeastScales, Usage};
 use super::builder::{Builder, Chain, MOST_ALIGNING_LIMBS, Placed};
 use super::scales::{EXACT, ScaleSet};
 use super::strategy::Strategy;
+use crate::fhe::packed::LIMB_BITS;
+use crate::noise::contract::MOST_RESCALED_LIMBS;
 use crate::noise::sources::rounding_error;
 use crate::noise::structure::multiplies;
 
@@ -43,6 +45,7 @@ struct Manager<'a> {
     wanted_bits: Vec<f64>,
     /// The one-limb form of each old value that a bootstrap has raised.
     lowered: Vec<(Value, Value)>,
+    inner_limbs: SecondaryMap<Value, u8>,
 }
 
 /// Manages `module` on `chain`.
@@ -68,6 +71,7 @@ pub fn place(module: &Module<Fhe>, budget: &Budget, chain: Chain, strategy: Stra
         current: Value::new(0),
         wanted_bits: vec![0.0; chain.primes.len()],
         lowered: Vec::new(),
+        inner_limbs: SecondaryMap::new(),
     };
     for old in module.body.values() {
         manager.visit(old);
@@ -92,7 +96,7 @@ impl<'a> Manager<'a> {
 
     fn translate(&mut self, old: Value) -> Value {
         let (module, least) = (self.builder.module, self.least(old));
-        let top = Type { limbs: self.builder.top(), ..Type::default() };
+        let top = Type { limbs: self.builder.start(old), ..Type::default() };
         let op = &module.body[old];
         match *op {
             Op::Input { .. } => {
@@ -157,8 +161,33 @@ impl<'a> Manager<'a> {
                 let new = self.builder.push(Op::Refreshed { x, from, error }, self.builder.ty(x));
                 self.with_scale_of(x, new)
             }
+            Op::Bootstrap { x, period: Some(period), .. } => self.bootstrapped(x, period, top),
+            // The rescale's noise then passes through the polynomial's slope.
+            Op::Enter { x, .. } => {
+                let x = self.reduced(x);
+                self.keeping_scale(x, 0.0)
+            }
+            Op::Leave { x, from, slope } => {
+                let (x, from) = (self.value(x), self.value(from));
+                let new = self.builder.push(Op::Leave { x, from, slope }, self.builder.ty(x));
+                self.with_scale_of(x, new)
+            }
             _ => self.keeping_scale(self.value(op.operands()[0]), 0.0),
         }
+    }
+
+    /// The current op, a packed bootstrap of `old`. Its plan says how many limbs the operand needs.
+    fn bootstrapped(&mut self, old: Value, period: u32, ty: Type) -> Value {
+        let (x, contract) = (self.reduced(old), self.least(self.current).contract(self.budget.greatest(old)));
+        let least_scale = self.rescaled_scales[self.current.index()] * f64::from(MOST_RESCALED_LIMBS).sqrt();
+        let scales = [self.fix_scale(x), ScaleSet::from(least_scale).least()];
+        let plan = self.budget.planner(self.builder.module).plan(period, contract, scales);
+        let limbs = plan.map(|plan| (plan.input_limbs(), plan.inner_limbs()));
+        let (input_limbs, inner_limbs) = limbs.unwrap_or((0, u8::MAX));
+        self.builder.need(x, (f64::from(input_limbs) - 0.5) * LIMB_BITS, true);
+        self.inner_limbs[self.current] = inner_limbs;
+        let op = Op::Bootstrap { x, period: Some(period), contract: Some(contract) };
+        self.push(op, ty, Scale::Fixed(scales[1]))
     }
 
     fn product(&mut self, a: Value, b: Value) -> Value {
@@ -395,9 +424,9 @@ impl<'a> Manager<'a> {
             self.budget.charge(&mut usage, origin, deviation, bias);
             max_noises.push(max_noise);
         }
-        let (Builder { new, needs, .. }, tolerance_used) =
-            (self.builder, self.budget.tolerance_used(&usage));
-        Placed { body: new, needs, wanted_bits: self.wanted_bits, max_noises, tolerance_used }
+        let Self { builder: Builder { new, values, needs, .. }, inner_limbs, wanted_bits, .. } = self;
+        let tolerance_used = self.budget.tolerance_used(&usage);
+        Placed { body: new, values, inner_limbs, needs, wanted_bits, max_noises, tolerance_used }
     }
 
     /// The deviation and the bias that the op of `new` adds, once its scales are fixed.
@@ -412,6 +441,10 @@ impl<'a> Manager<'a> {
                 (model.rounding((self.builder.limbs(x) - ty.limbs).into()) / ty.scale, 0.0)
             }
             Op::Rotate { .. } | Op::Relinearize { .. } => (max_noise / ty.scale, 0.0),
+            Op::Bootstrap { contract: Some(contract), .. } => {
+                let rescale = model.rounding(MOST_RESCALED_LIMBS.into()) / ty.scale;
+                (contract.deviation.hypot(rescale), contract.bias)
+            }
             Op::AddPlain { clear, .. } => (encodings[clear].deviation_at(ty.scale), 0.0),
             Op::MulPlain { x, clear } if multiplies(self.builder.module, op) => {
                 (encodings[clear].deviation_at(ratio(x)) * magnitude(x), 0.0)

@@ -9,6 +9,7 @@ mod budget;
 mod builder;
 mod ckks;
 mod fit;
+mod levels;
 mod refusal;
 mod scales;
 mod search;

@@ -7,12 +7,14 @@ use f1c_target::params::Scheme;
 use rustc_hash::FxHashSet;
 
 use super::budget::Budget;
+use super::builder::Chain;
 use super::fit::{self, Fitted, Misfit};
 use super::strategy::{Strategy, chooses_scales};
-use super::{bgv, ckks, refusal};
+use super::{bgv, ckks, levels, refusal};
 use crate::fhe::hints::{self, Goal};
+use crate::fhe::packed::has_bootstrap;
 use crate::noise::{self, ckks::Verdict};
-use crate::{Options, PassResult};
+use crate::{Level, Options, PassResult};
 
 /// Ops that are placed, over all strategies of a batch, before the best so far is analysed.
 const BATCH_OPS: usize = 60_000;
@@ -116,7 +118,9 @@ impl Search<'_> {
             while let Some(strategy) = strategies.next_if(|_| placed <= batch_size) {
                 placed += self.fit_each_share_factor(strategy, &mut batch);
             }
-            self.vary_limbs(batch_size, &mut batch);
+            if !has_bootstrap(self.module) {
+                self.vary_limbs(batch_size, &mut batch);
+            }
             batch.retain(|fitted| seen.insert(fitted.shape()));
             batch.sort_by_key(rank);
             let mut batch = batch.into_iter().peekable();
@@ -146,10 +150,14 @@ impl Search<'_> {
     /// Adds the code of a strategy, if it has primes. Returns false if its share factor is too large.
     fn fit(&mut self, strategy: Strategy, batch: &mut Vec<Fitted>) -> bool {
         let module = self.module;
-        let fitted = fit::fit(module, strategy, |chain| match &self.budget {
+        let place = |chain: Chain| match &self.budget {
             Some(budget) => ckks::place(module, budget, chain, strategy),
             None => bgv::place(module, chain, strategy, self.headroom_bits),
-        });
+        };
+        let fitted = match has_bootstrap(module) {
+            true => levels::fit(module, strategy, place),
+            false => fit::fit(module, strategy, place),
+        };
         let (limbs, tolerance_used) = match &fitted {
             Ok(fitted) => (fitted.limbs, fitted.placed.tolerance_used),
             Err(misfit) => (misfit.limbs, misfit.tolerance_used),
@@ -199,9 +207,7 @@ impl Search<'_> {
             (unread.limbs, unread.scale) = (1, 1.0);
         }
         for value in body.values() {
-            if let Op::Rotate { max_noise, .. } | Op::Relinearize { max_noise, .. } =
-                body.op_mut(value)
-            {
+            if let Some((_, max_noise)) = body.op_mut(value).key_switch_mut() {
                 *max_noise = Some(placed.max_noises[value.index()]);
             }
             let (packed, ty) = match body[value] {
@@ -214,7 +220,8 @@ impl Search<'_> {
             (packed.limbs, packed.scale) = (ty.limbs, ty.scale);
         }
         let module = Module { header, body };
-        let plan = hints::plan(&module, &placed.max_noises, Goal::Fastest, self.options);
+        let goal = if self.options.level == Level::O0 { Goal::Simplest } else { Goal::Fastest };
+        let plan = hints::plan(&module, &placed.max_noises, goal, self.options);
         let (tolerance_used, cycles) = (placed.tolerance_used, plan.cycles);
         Candidate { module, exceeds_shares, tolerance_used, has_quiet_hints: plan.is_quiet, cycles }
     }

@@ -278,20 +278,29 @@ impl<'a> Packer<'a> {
         Tile { ct: self.code.mul_clear(tile.ct, &mask), place: self.code.patterns.place(entries) }
     }
 
+    /// A scalar is spread over all slots, where it takes no transform. An array keeps its layout, and
+    /// loses its junk, which could be far larger than its elements.
     fn bootstrap(&mut self, x: Value) -> PassResult<Rc<PackedArray>> {
-        let size = self.size(x);
-        if size > 1 {
-            return Err(self
-                .error(format!(
-                    "`bootstrap` cannot refresh a packed array, and this one has {size} elements"
-                ))
-                .help(
-                    "bootstrap each element as a scalar: `[bootstrap(x[i]) for i in 0..len(x)]`",
-                ));
+        let (size, packed) = (self.size(x), self.packed(x));
+        if size == 1 {
+            let everywhere = self.code.patterns.place(vec![0]);
+            let filled = PackedArray::new(self.copy(&packed, &Gather::identity(1), &[everywhere]));
+            let op = |x| fhe::Op::Bootstrap { x, period: None, contract: None };
+            return Ok(self.each_ct(&filled, |code, x| code.push(op(x), Form::Ct)));
         }
-        let (packed, everywhere) = (self.packed(x), self.code.patterns.place(vec![0]));
-        let filled = PackedArray::new(self.copy(&packed, &Gather::identity(1), &[everywhere]));
-        Ok(self.each_ct(&filled, |code, x| code.push(fhe::Op::Bootstrap { x }, Form::Ct)))
+        if !self.is_ckks() {
+            let message =
+                format!("in BGV `bootstrap` refreshes one bit, but this array has {size} elements");
+            let help = "bootstrap each element by itself: `[bootstrap(x[i]) for i in 0..len(x)]`";
+            return Err(self.error(message).help(help));
+        }
+        let refresh = |tile: &Tile| {
+            let Tile { ct: x, place } =
+                if tile.place.has_junk() { self.masked(tile, |_, _| true) } else { tile.clone() };
+            let op = fhe::Op::Bootstrap { x, period: Some(place.period() as u32), contract: None };
+            Tile { ct: if self.code.is_zero(x) { x } else { self.code.push(op, Form::Ct) }, place }
+        };
+        Ok(PackedArray::new(packed.tiles.iter().map(refresh).collect()))
     }
 
     /// Returns `x` to the client, with ciphertexts of zeros for the elements that have no slot.

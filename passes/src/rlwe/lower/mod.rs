@@ -115,7 +115,8 @@ impl Lowering<'_> {
                 let b = self.input(of, basis);
                 self.each(x, |a| Op::Mul { a, b })
             }
-            fhe::Op::Relinearize { x, hint: Some(hint), .. } => self.key_switch(x, hint, None),
+            fhe::Op::Relinearize { x, hint: Some(hint), .. }
+            | fhe::Op::SwitchKey { x, hint: Some(hint), .. } => self.key_switch(x, hint, None),
             fhe::Op::Rotate { x, steps, swap, hint: Some(hint), .. } => {
                 self.counts.rotate += 1;
                 self.key_switch(x, hint, Some(Shift { steps, swap }.galois(params.n)))
@@ -129,11 +130,7 @@ impl Lowering<'_> {
                 let kept = self.polynomials(x).into_iter().take(ty.polynomials());
                 kept.map(|x| self.push(Op::Drop { x }, Type::poly(basis))).collect()
             }
-            fhe::Op::Raise { x } => {
-                let digits: Polynomials =
-                    self.polynomials(x).into_iter().map(|x| self.limb_digits(x, basis)).collect();
-                digits.into_iter().map(|digits| self.digit(digits, 0)).collect()
-            }
+            fhe::Op::Raise { x } => self.raise(self.polynomials(x), basis),
             fhe::Op::External { bit: a, x: b } | fhe::Op::Internal { a, b } => {
                 self.counts.mul += 1;
                 let (bit, rows) = (self.polynomials(a), self.polynomials(b));
@@ -225,6 +222,26 @@ impl Lowering<'_> {
                 result.map(|x| self.push(Op::ModDown { x, coefficients: false }, ty.lowered()));
         }
         result.into_iter().collect()
+    }
+
+    /// The centred coefficients of `polynomials` in all of `basis`. A base conversion from several
+    /// limbs would add a multiple of their product, so each is its top limb's residue, plus that
+    /// prime times its rescale.
+    fn raise(&mut self, polynomials: Polynomials, basis: Basis) -> Polynomials {
+        let top = self.new.ty(polynomials[0]).basis.len() as u8 - 1;
+        let digits: Polynomials = polynomials.iter().map(|&x| self.limb_digits(x, basis)).collect();
+        let residues = digits.into_iter().map(|digits| self.digit(digits, top)).collect();
+        if top == 0 {
+            return residues;
+        }
+        let rescale = |&x: &Value| self.push(Op::Rescale { x, t: 1 }, Type::poly(Basis::first(top)));
+        let quotients = polynomials.iter().map(rescale).collect();
+        let value = self.interface.params.moduli[usize::from(top)].into();
+        let join = |(x, a): (Value, Value), this: &mut Self| {
+            let b = this.push_like(Op::MulInteger { x, value }, x);
+            this.push_like(Op::Add { a, b }, a)
+        };
+        self.raise(quotients, basis).into_iter().zip(residues).map(|pair| join(pair, self)).collect()
     }
 
     fn decompose(&mut self, x: Value, gadget: Gadget, basis: Basis) -> Value {

@@ -30,8 +30,8 @@ pub(super) fn check(module: &Module<Fhe>) -> PassResult<()> {
 
 fn is_managed(module: &Module<Fhe>, value: Value) -> bool {
     match module.body[value] {
-        Op::Assume { .. } | Op::Bootstrap { .. } | Op::Refreshed { .. } => false,
-        Op::Rotate { hint: None, .. } | Op::Relinearize { hint: None, .. } => false,
+        Op::Bootstrap { .. } => false,
+        ref op if op.annotated().is_some() || (op.is_key_switch() && op.hint().is_none()) => false,
         Op::Output { .. } => true,
         _ => module.body.ty(value).limbs > 0,
     }
@@ -42,11 +42,11 @@ fn divides_by_units(module: &Module<Fhe>, value: Value) -> bool {
     let params = &interface.params;
     let is_unit = |a: u32| params.moduli.iter().all(|&q| !a.is_multiple_of(q));
     let t_of = |t| if t == 0 { params.t } else { t };
+    if let Some(hint) = module.body[value].hint() {
+        return is_unit(interface.hints[hint].error_multiple);
+    }
     match module.body[value] {
         Op::MulRatio { denominator, .. } => is_unit(denominator),
-        Op::Rotate { hint: Some(hint), .. } | Op::Relinearize { hint: Some(hint), .. } => {
-            is_unit(interface.hints[hint].error_multiple)
-        }
         _ if params.scheme == Scheme::Ckks => true,
         Op::Rescale { x } => is_unit(t_of(module.body.ty(x).t)),
         Op::MulScalar { x, .. } | Op::MulPlain { x, .. } => {

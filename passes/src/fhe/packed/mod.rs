@@ -1,0 +1,151 @@
+//! `lower-bootstrap` writes each packed CKKS bootstrap out as managed ops that keep its contract.
+//!
+//! The slots go to coefficients while the ciphertext is small. Real values fill only half of them, so
+//! after the raise and the way back, one sine serves all. `docs/bootstrapping.md` has the method.
+
+mod emitter;
+mod fourier;
+mod linear;
+mod overflow;
+mod plan;
+mod series;
+mod sine;
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use f1c_dialects::fhe::{Fhe, Op, Type};
+use f1c_dialects::{Diagnostic, Module, Rewriter, Value};
+use f1c_target::interface::HintKey;
+use f1c_target::slots::Shift;
+use f1c_target::source::{Loc, Phase};
+
+use self::emitter::{Emitter, Target};
+use self::linear::Diagonals;
+pub use self::linear::rotations;
+pub use self::plan::{Plan, Planner};
+use crate::{Context, PassResult};
+
+/// No prime of a program with a packed bootstrap has fewer bits.
+pub const LIMB_BITS: f64 = 31.94;
+
+/// The limbs that hold `bits` bits.
+fn limbs_for(bits: f64) -> u8 {
+    // The limit keeps sums of them from overflowing. No chain is long enough for such a plan.
+    (bits / LIMB_BITS).ceil().min(24.0) as u8
+}
+
+pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
+    if !module.body.is_managed() || !has_bootstrap(&module) {
+        return Ok(module);
+    }
+    let (planner, Module { header, body }) = (Planner::new(&module.header), &mut module);
+    let params = &header.interface.params;
+    let mut diagonals = Diagonals { cleartexts: &mut header.memory.cleartexts, known: <_>::default() };
+    let mut rewriter = Rewriter::new(body);
+    for (value, op) in body.iter() {
+        let Op::Bootstrap { x, period: Some(period), contract: Some(contract) } = *op else {
+            rewriter.keep(value);
+            continue;
+        };
+        let (input, result, loc) = (*body.ty(x), *body.ty(value), body.loc(value));
+        let fits = |plan: &Plan| {
+            let has_room = plan.inner_limbs() <= params.limbs - result.limbs;
+            let is_full = |&q: &u32| f64::from(q).log2() >= LIMB_BITS;
+            has_room && plan.input_limbs() <= input.limbs && params.moduli[..params.limbs.into()].iter().all(is_full)
+        };
+        let plan = planner.plan(period, contract, [input.scale, result.scale]).filter(fits);
+        let plan = plan.ok_or_else(|| {
+            Diagnostic::error(loc, "no bootstrap keeps this contract with these limbs and primes")
+                .help("leave out the types' limbs and scales, so that the compiler chooses them")
+        })?;
+        let (sources, index) = (Arc::make_mut(&mut header.sources), header.ops.bootstrap as u32);
+        let phases = [Phase::SlotToCoeff, Phase::Raise, Phase::CoeffToSlot, Phase::Reduce];
+        let locs = phases.map(|phase| sources.in_bootstrap(loc, index, phase));
+        header.ops.bootstrap += 1;
+        context.count("bootstraps", 1);
+        let from = rewriter.get(x);
+        let emitter = &mut Emitter { body: &mut rewriter.new, primes: &params.moduli, loc };
+        let (magnitude, slots) = (contract.magnitude, params.n / 2);
+        let mut circuit =
+            Circuit { planner: &planner, plan, diagonals: &mut diagonals, locs, magnitude, slots };
+        let x = circuit.emit(emitter, from, Target { limbs: result.limbs, scale: result.scale });
+        let end = rewriter.new.push(Op::Bootstrapped { x, from, period, contract }, result, loc);
+        rewriter.replace(value, end);
+    }
+    module.body = rewriter.new;
+    Ok(module)
+}
+
+/// Whether `module` has a packed bootstrap that is still one op.
+pub fn has_bootstrap(module: &Module<Fhe>) -> bool {
+    module.body.iter().any(|(_, op)| matches!(op, Op::Bootstrap { period: Some(_), .. }))
+}
+
+/// One bootstrap, while its ops are written.
+struct Circuit<'a, 'b> {
+    planner: &'a Planner,
+    plan: Plan<'a>,
+    diagonals: &'a mut Diagonals<'b>,
+    /// By phase.
+    locs: [Loc; 4],
+    magnitude: f64,
+    slots: usize,
+}
+
+impl Circuit<'_, '_> {
+    fn emit(&mut self, emitter: &mut Emitter, x: Value, result: Target) -> Value {
+        let x = self.to_coefficients(emitter, x);
+        let x = self.raise(emitter, x, result.limbs + self.plan.inner_limbs());
+        let sine = self.plan.sine.clone();
+        let target = Target { scale: result.scale * self.magnitude / self.plan.amplitude, ..result };
+        let x = sine.emit(emitter, target, &mut |emitter, target| self.argument(emitter, x, target));
+        // The scale undoes the amplitude.
+        emitter.rescale(x, result)
+    }
+
+    fn to_coefficients(&mut self, emitter: &mut Emitter, x: Value) -> Value {
+        emitter.loc = self.locs[Phase::SlotToCoeff as usize];
+        let Plan { to_coefficients, base_limbs, angle, .. } = &self.plan;
+        let scale = self.modulus(emitter) * angle / TAU / self.magnitude;
+        let target = Target { limbs: *base_limbs, scale };
+        let x = emitter.drop(x, self.plan.input_limbs());
+        let x = to_coefficients.boosted(emitter, x);
+        let x = to_coefficients.emit(emitter, self.diagonals, x, target);
+        emitter.rescale(x, target)
+    }
+
+    /// `x` with `limbs` limbs, and with only the coefficients that its period uses.
+    fn raise(&self, emitter: &mut Emitter, mut x: Value, limbs: u8) -> Value {
+        emitter.loc = self.locs[Phase::Raise as usize];
+        let (weight, tolerance) = (self.planner.secret.sparse_weight, self.plan.raised_tolerance);
+        if let Some(weight) = weight {
+            let tolerance = self.plan.to_coefficients.last_tolerance();
+            x = emitter.switch_key(x, HintKey::ToSparse(weight), tolerance);
+        }
+        let scale = self.planner.raised_scale(self.modulus(emitter));
+        x = emitter.push(Op::Raise { x }, Type { limbs, scale, ..Type::default() });
+        x = self.plan.to_slots.boosted(emitter, x);
+        if let Some(weight) = weight {
+            x = emitter.switch_key(x, HintKey::FromSparse(weight), tolerance);
+        }
+        let trace = self.plan.period.ilog2()..self.slots.ilog2();
+        trace.fold(x, |x, bit| emitter.add_rotated(x, Shift { steps: 1 << bit, swap: false }, tolerance))
+    }
+
+    /// The sine's argument, from the raised `x`.
+    fn argument(&mut self, emitter: &mut Emitter, x: Value, target: Target) -> Value {
+        emitter.loc = self.locs[Phase::CoeffToSlot as usize];
+        let to_slots = &self.plan.to_slots;
+        let x = to_slots.emit(emitter, self.diagonals, x, target);
+        let real = emitter.add_rotated(x, Shift { steps: 0, swap: true }, to_slots.last_tolerance());
+        let real = emitter.rescale(real, target);
+        emitter.loc = self.locs[Phase::Reduce as usize];
+        emitter.add_scalar(real, -0.5 / series::reach(self.planner.secret.overflow))
+    }
+
+    /// The modulus from which it is raised.
+    fn modulus(&self, emitter: &Emitter) -> f64 {
+        emitter.before_rescale(Target { limbs: 0, scale: 1.0 }, self.plan.base_limbs).scale
+    }
+}

@@ -1,0 +1,48 @@
+//! Errors whose effect on the outputs was measured on samples, so that the sweep need not follow them.
+
+use f1c_dialects::Module;
+use f1c_dialects::fhe::Fhe;
+
+use super::ckks::{Verdict, allowed_noise};
+use super::error::{Error, TAIL};
+use super::slot_set::SlotSet;
+use super::slotwise::Slotwise;
+use super::structure::CLASSES;
+
+/// Each over the noise that an output may have.
+#[derive(Default)]
+pub struct MeasuredErrors {
+    variances: [f64; CLASSES],
+    rounding: f64,
+    fixed: f64,
+}
+
+impl MeasuredErrors {
+    /// Adds the `live` slots of `error`, with the gains of a `measured` op.
+    pub fn add(&mut self, error: &Error, live: &SlotSet, random: f64, bias: f64) {
+        for component in &error.random {
+            self.variances[component.class] += random * random * live.mean(&component.variance);
+        }
+        let mean = |x: &Option<Slotwise>| x.as_ref().map_or(0.0, |x| live.mean(x));
+        self.rounding += bias * mean(&error.rounding);
+        self.fixed += bias * mean(&error.fixed);
+    }
+
+    /// Adds them all to every output of `verdict`.
+    pub fn charge(&self, module: &Module<Fhe>, verdict: &mut Verdict) {
+        let total = TAIL * self.variances.iter().sum::<f64>().sqrt() + self.rounding + self.fixed;
+        if total == 0.0 {
+            return;
+        }
+        let total = if total.is_nan() { f64::INFINITY } else { total };
+        verdict.total += total;
+        verdict.rounding += self.rounding;
+        verdict.fixed += self.fixed;
+        for (part, variance) in verdict.random.iter_mut().zip(self.variances) {
+            *part = part.hypot(TAIL * variance.sqrt());
+        }
+        for (ct, error) in &mut verdict.errors {
+            *error += total * allowed_noise(&module.header, *ct);
+        }
+    }
+}
