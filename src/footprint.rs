@@ -3,7 +3,7 @@
 
 use cranelift_entity::SecondaryMap;
 use f1c_chip::Checked;
-use f1c_client::Context;
+use f1c_client::{Context, Vectors};
 use f1c_passes::room;
 use f1c_target::container::Kind;
 use f1c_target::interface::{Input, InputKind, Interface, Output};
@@ -72,6 +72,10 @@ pub fn keygen(context: &Context) -> Result<()> {
     need("making the keys", context.key_bytes(), SMALLER_PROGRAM)
 }
 
+pub fn keygen_to_file(context: &Context) -> Result<()> {
+    need("making the keys", context.keygen_into_bytes(), SMALLER_PROGRAM)
+}
+
 pub fn encrypting(context: &Context) -> Result<()> {
     need("encrypting", context.ciphertext_bytes(Kind::Inputs), SMALLER_ARRAYS)
 }
@@ -94,7 +98,8 @@ pub fn running(context: &Context, checked: &Checked) -> Result<()> {
     need("running with keys and ciphertexts", bytes, SMALLER_PROGRAM)
 }
 
-/// The vectors on the chip, those that wait off it at one time, and the outputs, which are copied.
+/// The vectors on the chip, those that wait off it at one time, the outputs, which are copied, and
+/// the encoded plaintexts.
 fn executor_bytes(checked: &Checked) -> u64 {
     let (code, words) = (checked.code(), checked.interface().params.rvec_words());
     let arch = &code.arch;
@@ -104,6 +109,7 @@ fn executor_bytes(checked: &Checked) -> u64 {
     let outputs = code.memory.output_vectors().count() as u64;
     let vectors = places.min(instructions) + most_evicted(checked) + 2 * outputs;
     vectors * (words * size_of::<u32>()) as u64
+        + Vectors::plaintext_bytes(checked.interface(), &code.memory)
 }
 
 /// The most evicted values that have been stored and will still be loaded.

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use f1c_client::{Context, PublicKey, SecretKey};
+use f1c_client::{Context, Hints, PublicKey, SecretKey};
 use f1c_target::bundle::Bundle;
 use f1c_target::container::{self, HEADER_BYTES, Kind};
 use f1c_target::sections;
@@ -28,7 +28,7 @@ fn fixture(scheme: &str) -> Fixture {
     let bundle: &Bundle = Box::leak(Box::new(bundle));
     let context = Context::new(&bundle.interface).unwrap();
     let secret = context.read_secret_key(&read("key.f1sk")).unwrap();
-    let public = context.read_public_key(&read("key.f1pk")).unwrap();
+    let public = context.read_public_key(&read("key.f1pk")[..], Hints::in_memory()).unwrap();
     Fixture { bundle, context, secret, public }
 }
 

@@ -6,6 +6,7 @@ use f1c_target::bundle::Needed;
 
 use super::inputs::InputArgs;
 use super::party::{BundleArg, SeedFlag, warn_if_insecure};
+use crate::host::key_file::Keep;
 use crate::host::ledger;
 use crate::library::Party;
 use crate::{PublicKey, Result};
@@ -31,7 +32,7 @@ pub fn run(args: Args) -> Result<()> {
     let mut program = args.bundle.read(Needed::Promises)?;
     warn_if_insecure(program.interface(), "ciphertexts");
     program.options.insecure_seed = args.seed.get();
-    let key = PublicKey::load(&program, &args.public)?;
+    let key = PublicKey::read(&program, &args.public, Keep::Nothing)?;
     let inputs = args.inputs.read_as(Party::Client, program.interface())?;
     program.encrypt(&key, &inputs)?.save(&args.output)
 }

@@ -34,7 +34,7 @@ pub fn run(args: Args) -> Result<()> {
     ledger::reserve([&args.output])?;
     let mut program = read_bundle(&args.bundle, Needed::Whole)?;
     program.options = args.model.options();
-    let key = PublicKey::load(&program, &args.public)?;
+    let key = PublicKey::open(&program, &args.public)?;
     let query = Query::load(&key, &args.ciphertexts)?;
     let plain = args.plain.read_as(Party::Server, program.interface())?;
     program.execute(&key, &query, &plain)?.save(&args.output)

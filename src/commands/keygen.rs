@@ -6,7 +6,7 @@ use f1c_target::bundle::Needed;
 
 use super::party::{BundleArg, SeedFlag, warn_if_insecure};
 use crate::host::ledger;
-use crate::{Error, Result, progress};
+use crate::{Error, Result};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,10 +34,8 @@ pub fn run(args: Args) -> Result<()> {
     }
     warn_if_insecure(program.interface(), "keys");
     program.options.insecure_seed = args.seed.get();
-    let (secret, public) = program.keygen()?;
-    let _step = progress::step("writing the keys");
     // Neither file takes its name until both are whole.
-    let public = public.stage(&args.public)?;
+    let (secret, public) = program.keygen_to_file(&args.public)?;
     secret.stage(&args.secret, args.force)?.commit()?;
     public.commit()
 }

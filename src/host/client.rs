@@ -13,7 +13,8 @@ pub fn entropy(insecure_seed: Option<u64>) -> Result<Entropy> {
 /// Makes a key set.
 pub fn keygen(context: &Context, entropy: &mut Entropy) -> Result<(SecretKey, PublicKey)> {
     footprint::keygen(context)?;
-    let step = progress::counted("making keys", context.interface().hints.len());
+    let digits = context.interface().hints.values().map(|hint| usize::from(hint.digits()));
+    let step = progress::counted("making keys", digits.sum());
     Ok(context.keygen(entropy, || step.finish_part()))
 }
 

@@ -34,7 +34,7 @@ pub fn read_bundle_part(path: &Path, needed: Needed) -> Result<Bundle> {
     Bundle::read(file, needed).map_err(|error| Error::file(path, error))
 }
 
-/// Reads a key or ciphertexts with `parse`, whose errors then name the file.
+/// Reads a secret key or ciphertexts with `parse`, whose errors then name the file.
 pub(crate) fn parse<T>(
     path: &Path,
     parse: impl FnOnce(&[u8]) -> Result<T, f1c_client::Error>,
@@ -158,6 +158,7 @@ impl Staged {
             let mut builder = tempfile::Builder::new();
             let mut file = builder.prefix(".f1c-").make_in(directory, |name| create(name, mode))?;
             content(file.as_file_mut())?;
+            let _step = progress::step(format!("flushing {} to disk", path.display()));
             file.as_file().sync_all()?;
             Ok(Self { path: path.into(), file: Some(file), replace })
         };

@@ -2,6 +2,7 @@
 
 pub mod client;
 pub mod files;
+pub(crate) mod key_file;
 pub(crate) mod ledger;
 pub(crate) mod program;
 pub mod server;

@@ -9,6 +9,7 @@ use f1c_target::interface::Interface;
 
 use super::Program;
 use crate::host::files::{self, Staged};
+use crate::host::key_file::{self, Keep};
 use crate::{Result, footprint};
 
 /// The client's secret key: an `.f1sk` file. It is wiped when dropped, and `Debug` hides it.
@@ -61,22 +62,25 @@ impl SecretKey {
 }
 
 impl PublicKey {
-    /// Reads a key that was made for `program`.
+    /// Reads a key that was made for `program` into memory.
     pub fn load(program: &Program, path: impl AsRef<Path>) -> Result<Self> {
-        load(program.interface(), path, |context, file| context.read_public_key(file)).map(Self)
+        Self::read(program, path.as_ref(), Keep::InMemory)
+    }
+
+    /// Like [`PublicKey::load`], but leaves the hints in the file, from which
+    /// [`Program::execute`] reads them as it goes. It fails if they have changed by then.
+    pub fn open(program: &Program, path: impl AsRef<Path>) -> Result<Self> {
+        Self::read(program, path.as_ref(), Keep::InFile)
     }
 
     /// Writes the file, atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.stage(path.as_ref())?.commit()
+        key_file::stage(&Context::new(&self.0.interface)?, path.as_ref(), &self.0.content)?.commit()
     }
 
-    pub(crate) fn stage(&self, path: &Path) -> Result<Staged> {
-        let context = Context::new(&self.0.interface)?;
-        // Half of the key follows from its seed.
-        writing(context.key_bytes() / 2)?;
-        let file = context.public_key_file(&self.0.content);
-        Staged::binary(path, |out| out.write_all(&file))
+    pub(crate) fn read(program: &Program, path: &Path, keep: Keep) -> Result<Self> {
+        let key = key_file::read(&Context::new(program.interface())?, path, keep)?;
+        Ok(Self(program.own(key)))
     }
 }
 
@@ -134,7 +138,11 @@ impl<T> Owned<T> {
 impl Owned<Ciphertexts> {
     fn save(&self, kind: Kind, path: &Path) -> Result<()> {
         let context = Context::new(&self.interface)?;
-        writing(context.ciphertext_bytes(kind))?;
+        footprint::need(
+            "writing the file",
+            context.ciphertext_bytes(kind),
+            "use a smaller program",
+        )?;
         let file = context.ciphertexts_file(kind, &self.content);
         Staged::binary(path, |out| out.write_all(&file))?.commit()
     }
@@ -144,10 +152,6 @@ impl<T> fmt::Debug for Owned<T> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("..")
     }
-}
-
-fn writing(bytes: u64) -> Result<()> {
-    footprint::need("writing the file", bytes, "use a smaller program")
 }
 
 fn load<T>(

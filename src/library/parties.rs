@@ -1,13 +1,16 @@
 //! A run as the separate steps of a client and a server.
 
+use std::path::Path;
+
 use f1c_client::Context;
 use f1c_target::interface::{Input, InputKind, Interface};
 
 use super::{Inputs, Outputs, Program, PublicKey, Query, Reply, SecretKey};
 use crate::Result;
-use crate::host::client;
+use crate::host::files::Staged;
 use crate::host::program::HostProgram;
 use crate::host::server::Server;
+use crate::host::{client, key_file};
 
 /// Who gives an input.
 #[derive(Clone, Copy, PartialEq)]
@@ -43,6 +46,13 @@ impl Program {
         let mut entropy = client::entropy(self.options.insecure_seed)?;
         let (secret, public) = client::keygen(&context, &mut entropy)?;
         Ok((SecretKey(self.own(secret)), PublicKey(self.own(public))))
+    }
+
+    /// Makes keys, and writes the public one to `path` as it is made, so that it is never in memory.
+    pub(crate) fn keygen_to_file(&self, path: &Path) -> Result<(SecretKey, Staged)> {
+        let mut entropy = client::entropy(self.options.insecure_seed)?;
+        let (secret, public) = key_file::stage_new(&self.client_context()?, path, &mut entropy)?;
+        Ok((SecretKey(self.own(secret)), public))
     }
 
     /// Encrypts the secret inputs, after checking their ranges and what `assume` promises of them.

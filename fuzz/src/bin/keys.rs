@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use f1c_client::Entropy;
+use f1c_client::{Entropy, Hints};
 use f1c_fuzz::{FIXTURES, Fixture, inputs, mended};
 use f1c_target::container::Kind;
 
@@ -12,8 +12,10 @@ libfuzzer_sys::fuzz_target!(|file: &[u8]| {
         if let Ok(key) = context.read_secret_key(&secret_file) {
             assert!(*context.secret_key_file(&key) == secret_file);
         }
-        if let Ok(key) = context.read_public_key(&public_file) {
-            assert!(context.public_key_file(&key) == public_file);
+        if let Ok(key) = context.read_public_key(&public_file[..], Hints::in_memory()) {
+            let mut written = Vec::new();
+            context.write_public_key(&mut written, &key).unwrap();
+            assert!(written == public_file);
             context.encrypt(&key, &inputs(bundle), &mut Entropy::insecure(0), || {}).unwrap();
         }
     }

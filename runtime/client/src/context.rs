@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use f1c_ring::Ntt;
 use f1c_target::container::Kind;
-use f1c_target::interface::{Hint, InputKind, Interface, Packed};
+use f1c_target::interface::{InputKind, Interface, Packed};
 use f1c_target::params::{ModulusId, Params, Scheme};
 
 use crate::encode::Encoder;
@@ -45,11 +45,9 @@ impl<'a> Context<'a> {
         self.interface
     }
 
-    /// The memory that the public key and its hints take.
+    /// The size of the public key's file, and about the memory that the key takes with its hints.
     pub fn key_bytes(&self) -> u64 {
-        let hint_limbs = |hint: &Hint| usize::from(hint.digits()) * hint.moduli().count();
-        let limbs = self.interface.hints.values().map(hint_limbs).sum::<usize>();
-        self.limb_bytes() * 2 * (limbs + usize::from(self.input_limbs())) as u64
+        self.interface.file_sizes().public_key
     }
 
     /// The memory that the ciphertexts take: [`Kind::Inputs`], or else the outputs.
@@ -60,7 +58,7 @@ impl<'a> Context<'a> {
     }
 
     pub(crate) fn limb_bytes(&self) -> u64 {
-        (self.params.n * size_of::<u32>()) as u64
+        self.interface.limb_bytes()
     }
 
     /// The polynomials and the limbs of each ciphertext: [`Kind::Inputs`], or else the outputs.
@@ -74,11 +72,6 @@ impl<'a> Context<'a> {
 
     pub(crate) fn is_bit(&self, input: &Packed) -> bool {
         self.interface.inputs[input.array as usize].kind == InputKind::Bit
-    }
-
-    /// The limbs of the encryption key.
-    pub(crate) fn input_limbs(&self) -> u8 {
-        self.interface.input_cts.values().map(|ct| ct.limbs).max().unwrap_or(1)
     }
 
     /// What every error in a fresh ciphertext is a multiple of.

@@ -1,21 +1,18 @@
-//! Keys and ciphertexts as files. `docs/formats.md` gives the layouts.
+//! Secret keys and ciphertexts as files. `docs/formats.md` gives the layouts.
 //!
 //! The interface fixes every size, so a file holds no lengths of its own, and its size is checked
 //! before anything is allocated.
 
 use f1c_target::container::{self, Kind};
-use f1c_target::interface::Hint;
 use f1c_target::params::ModulusId;
+use f1c_target::sizes::FINGERPRINTS_BYTES;
 use zeroize::Zeroizing;
 
 use crate::context::{Context, Fingerprint};
 use crate::integers::Small;
-use crate::keys::{PairId, PublicKey, SecretKey};
-use crate::poly::{Ciphertext, Ciphertexts, Limb, Poly, first_moduli};
-use crate::sample::Seed;
+use crate::keys::{PublicKey, SecretKey};
+use crate::poly::{Ciphertext, Ciphertexts, Poly, first_moduli, limb_from_bytes};
 use crate::{Error, Result};
-
-const FINGERPRINTS_BYTES: usize = 2 * size_of::<Fingerprint>();
 
 impl Context<'_> {
     /// The content of an `.f1sk` file.
@@ -33,33 +30,6 @@ impl Context<'_> {
             return Err(Error::Malformed("a coefficient is not -1, 0 or 1".into()));
         }
         Ok(SecretKey::new(self, coefficients, fingerprint))
-    }
-
-    /// The content of an `.f1pk` file.
-    pub fn public_key_file(&self, key: &PublicKey) -> Vec<u8> {
-        self.seal(Kind::PublicKey, &key.fingerprint, self.public_body_bytes(), |file| {
-            file.extend(key.seed);
-            let pairs = std::iter::once(&key.encryption).chain(key.hints.values().flatten());
-            pairs.for_each(|pair| put_poly(file, &pair[0]));
-        })
-    }
-
-    /// Reads the content of an `.f1pk` file.
-    pub fn read_public_key(&self, file: &[u8]) -> Result<PublicKey> {
-        let (fingerprint, body) = self.open(Kind::PublicKey, file, self.public_body_bytes())?;
-        let (&seed, mut rest) = body.split_first_chunk().expect("the size was checked");
-        let moduli = || first_moduli(self.input_limbs());
-        let uniform = moduli().map(|id| self.uniform_limb(&seed, PairId::Encryption, id));
-        let encryption = [self.take_poly(&mut rest, moduli())?, uniform.collect()];
-        if fingerprint != self.key_fingerprint(&seed, &encryption[0]) {
-            return Err(Error::Malformed("the key does not match its fingerprint".into()));
-        }
-        let hint = |hint: &Hint| {
-            let digit = |_| Ok([self.take_poly(&mut rest, hint.moduli())?, Poly::new()]);
-            (0..hint.digits()).map(digit).collect()
-        };
-        let hints = self.interface.hints.values().map(hint).collect::<Result<_>>()?;
-        Ok(PublicKey { fingerprint, seed, encryption, hints })
     }
 
     /// The content of an `.f1ct` file, whose kind is [`Kind::Inputs`] or [`Kind::Outputs`].
@@ -92,10 +62,6 @@ impl Context<'_> {
         Ok(Ciphertexts { key, list })
     }
 
-    fn public_body_bytes(&self) -> u64 {
-        size_of::<Seed>() as u64 + self.key_bytes() / 2
-    }
-
     fn seal(
         &self,
         kind: Kind,
@@ -103,7 +69,7 @@ impl Context<'_> {
         body_bytes: u64,
         append: impl FnOnce(&mut Vec<u8>),
     ) -> Vec<u8> {
-        container::seal(kind, FINGERPRINTS_BYTES + body_bytes as usize, |file| {
+        container::seal(kind, (FINGERPRINTS_BYTES + body_bytes) as usize, |file| {
             file.extend(self.fingerprint);
             file.extend(key);
             append(file);
@@ -121,22 +87,29 @@ impl Context<'_> {
         let rest = payload.strip_prefix(&self.fingerprint).ok_or(Error::WrongBundle)?;
         match rest.split_first_chunk() {
             Some((&key, body)) if body.len() as u64 == body_bytes => Ok((key, body)),
-            _ => Err(Error::Malformed("its size does not suit the bundle".into())),
+            _ => Err(wrong_size()),
         }
     }
 
     fn take_poly(&self, rest: &mut &[u8], moduli: impl Iterator<Item = ModulusId>) -> Result<Poly> {
         let limb = |id| {
             let bytes = rest.split_off(..self.limb_bytes() as usize).expect("the size was checked");
-            let limb: Limb = bytes.as_chunks().0.iter().map(|&b| u32::from_le_bytes(b)).collect();
-            let q = self.params.modulus(id);
-            if limb.iter().fold(false, |found, &word| found | (word >= q)) {
-                return Err(Error::Malformed(format!("a residue is not below its prime, {q}")));
-            }
-            Ok(limb)
+            self.check_residues(bytes, id).map(|()| limb_from_bytes(bytes))
         };
         moduli.map(limb).collect()
     }
+
+    pub(crate) fn check_residues(&self, limb: &[u8], id: ModulusId) -> Result<()> {
+        let (q, words) = (self.params.modulus(id), limb.as_chunks().0.iter());
+        if words.fold(false, |found, &word| found | (u32::from_le_bytes(word) >= q)) {
+            return Err(Error::Malformed(format!("a residue is not below its prime, {q}")));
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn wrong_size() -> Error {
+    Error::Malformed("its size does not suit the bundle".into())
 }
 
 pub(crate) fn put_poly(file: &mut Vec<u8>, poly: &Poly) {

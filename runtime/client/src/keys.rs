@@ -1,8 +1,6 @@
 //! Secret keys, public keys and key-switch hints.
 
-use std::collections::BTreeMap;
-
-use cranelift_entity::{EntityRef, PrimaryMap};
+use cranelift_entity::EntityRef;
 use f1c_ring::{Automorphism, Operand, modular};
 use f1c_target::interface::{Hint, HintId, HintKey};
 use f1c_target::params::ModulusId;
@@ -10,6 +8,7 @@ use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
 use crate::context::{Context, Fingerprint};
+use crate::hints::Hints;
 use crate::integers::{Residues, Small};
 use crate::poly::{Limb, Poly, first_moduli, new_limb};
 use crate::sample::{self, Entropy, Seed};
@@ -28,15 +27,23 @@ pub struct PublicKey {
     pub(crate) seed: Seed,
     /// An encryption of zero.
     pub(crate) encryption: Pair,
-    /// In a key that was read from a file, each second polynomial is empty, and expanded on use.
-    pub(crate) hints: PrimaryMap<HintId, Vec<Pair>>,
+    pub(crate) hints: Hints,
 }
 
-/// Two polynomials, of which the second is expanded from the seed.
+/// Two polynomials: a ciphertext, or the encryption key.
 pub(crate) type Pair = [Poly; 2];
 
-/// The coefficients of the secrets that bootstraps switch to, by weight.
-type SparseSecrets = BTreeMap<u32, Small>;
+/// The secrets from which hints are made.
+pub(crate) struct HintMaker<'a> {
+    context: &'a Context<'a>,
+    pub(crate) secret: SecretKey,
+    /// The coefficients of the secret that bootstraps switch to; none without such a hint.
+    pub(crate) sparse: Small,
+    seed: Seed,
+}
+
+/// A digit of a hint, and the generator for its error.
+pub(crate) type Digit = (HintId, u8, Entropy);
 
 /// Names a pair among those of one seed.
 #[derive(Clone, Copy)]
@@ -68,97 +75,49 @@ impl SecretKey {
 }
 
 impl Context<'_> {
-    /// Makes a key set. Calls `hint_done` after each hint.
+    /// Makes a key set, with its hints in memory. Calls `digit_done` after each digit of a hint.
     pub fn keygen(
         &self,
         entropy: &mut Entropy,
-        hint_done: impl Fn() + Sync,
+        digit_done: impl Fn() + Sync,
     ) -> (SecretKey, PublicKey) {
+        let (maker, public) = self.start_keys(entropy);
+        let hints = Hints::from_limbs(maker.limbs(&mut self.digits(entropy), digit_done));
+        (maker.secret, PublicKey { hints, ..public })
+    }
+
+    /// The secrets, and a public key that has no hints yet.
+    pub(crate) fn start_keys(&self, entropy: &mut Entropy) -> (HintMaker<'_>, PublicKey) {
+        let n = self.params.n;
         let coefficients = match self.params.secret_weight {
-            Some(weight) => entropy.sparse(self.params.n, weight),
-            None => entropy.ternary(self.params.n),
+            Some(weight) => entropy.sparse(n, weight),
+            None => entropy.ternary(n),
         };
         let mut secret = SecretKey::new(self, coefficients, Fingerprint::default());
-        let seed = entropy.seed();
-        let zero = first_moduli(self.input_limbs()).map(|modulus| {
+        let (seed, error) = (entropy.seed(), entropy.gaussian(n));
+        let limbs = first_moduli(self.interface.encryption_limbs()).map(|modulus| {
             let s = secret.limb(modulus);
-            Relation { modulus, from: s, to: s, gain: 0, noise: self.error_multiple() }
+            let zero = Relation { modulus, from: s, to: s, gain: 0, noise: self.error_multiple() };
+            let uniform = self.uniform_limb(&seed, PairId::Encryption, modulus);
+            (self.solve(&zero, &uniform, &error), uniform)
         });
-        let encryption = self.pair(&seed, PairId::Encryption, zero, entropy);
-        let sparse = self.sparse_secrets(entropy);
-        let generators = entropy.split(self.interface.hints.len()).into_par_iter().enumerate();
-        let hints = generators.map(|(index, mut entropy)| {
-            let hint = self.hint(HintId::new(index), &secret, &sparse, &seed, &mut entropy);
-            hint_done();
-            hint
-        });
-        let hints = hints.collect::<Vec<_>>().into();
+        let encryption: Pair = limbs.unzip().into();
         let fingerprint = self.key_fingerprint(&seed, &encryption[0]);
         secret.fingerprint = fingerprint;
-        (secret, PublicKey { fingerprint, seed, encryption, hints })
+        let weight = self.interface.hints.values().find_map(|hint| hint.key.sparse_weight());
+        let sparse = weight.map_or(Small::zeros(0), |weight| entropy.sparse(n, weight));
+        let public = PublicKey { fingerprint, seed, encryption, hints: Hints::dropped() };
+        (HintMaker { context: self, secret, sparse, seed }, public)
     }
 
-    /// A secret of each weight that a hint names. They are wiped once the hints are made.
-    fn sparse_secrets(&self, entropy: &mut Entropy) -> SparseSecrets {
-        let mut secrets = SparseSecrets::new();
-        for hint in self.interface.hints.values() {
-            if let HintKey::ToSparse(weight) | HintKey::FromSparse(weight) = hint.key {
-                secrets.entry(weight).or_insert_with(|| entropy.sparse(self.params.n, weight));
-            }
+    /// Each digit of each hint, in the order of the key's file.
+    pub(crate) fn digits(&self, entropy: &mut Entropy) -> Vec<Digit> {
+        let (hints, mut digits) = (&self.interface.hints, Vec::new());
+        for ((id, hint), mut entropy) in hints.iter().zip(entropy.split(hints.len())) {
+            let generators = (0..hint.digits()).zip(entropy.split(hint.digits().into()));
+            digits.extend(generators.map(|(digit, entropy)| (id, digit, entropy)));
         }
-        secrets
-    }
-
-    fn hint(
-        &self,
-        id: HintId,
-        secret: &SecretKey,
-        sparse: &SparseSecrets,
-        seed: &Seed,
-        entropy: &mut Entropy,
-    ) -> Vec<Pair> {
-        let hint = &self.interface.hints[id];
-        let other = self.other_key(hint, secret, sparse);
-        let digit = |(digit, mut entropy): (usize, Entropy)| {
-            let limbs = hint.moduli().zip(factors(hint, digit)).zip(&other);
-            let relations = limbs.map(|((modulus, factor), other)| {
-                let (from, to) = match hint.key {
-                    HintKey::Square | HintKey::FromSparse(_) => (&other[..], secret.limb(modulus)),
-                    HintKey::Galois(_) | HintKey::ToSparse(_) => (secret.limb(modulus), &other[..]),
-                };
-                let q = self.params.modulus(modulus);
-                let gain = modular::mul(self.gadget(hint, digit, modulus), factor, q);
-                let noise = modular::mul(hint.error_multiple, factor, q);
-                Relation { modulus, from, to, gain, noise }
-            });
-            self.pair(seed, PairId::Digit(id, digit as u8), relations, &mut entropy)
-        };
-        entropy.split(hint.digits().into()).into_par_iter().enumerate().map(digit).collect()
-    }
-
-    /// The key that `hint` switches from or to which is not `s`, under each of its moduli.
-    fn other_key(&self, hint: &Hint, secret: &SecretKey, sparse: &SparseSecrets) -> Vec<Residues> {
-        let n = self.params.n;
-        let automorphism = match hint.key {
-            HintKey::ToSparse(weight) | HintKey::FromSparse(weight) => {
-                return hint.moduli().map(|id| self.transform(&sparse[&weight], id)).collect();
-            }
-            HintKey::Square => None,
-            // The units modulo 2n form a group of order n.
-            HintKey::Galois(g) => {
-                Some(Automorphism::new(n, modular::pow(g, n as u64 - 1, 2 * n as u32)))
-            }
-        };
-        let limb = |id| {
-            let (modulus, s) = (self.ntt(id).modulus(), secret.limb(id));
-            let mut other = Residues::zeros(n);
-            match &automorphism {
-                None => modulus.mul(&mut other, s, Operand::Vector(s)),
-                Some(automorphism) => automorphism.values(modulus, &mut other, s),
-            }
-            other
-        };
-        hint.moduli().map(limb).collect()
+        digits
     }
 
     /// `P g_digit` modulo one prime.
@@ -175,30 +134,19 @@ impl Context<'_> {
         hint.special.iter().copied().fold(inverse, times)
     }
 
-    fn pair<'r>(
-        &self,
-        seed: &Seed,
-        id: PairId,
-        relations: impl Iterator<Item = Relation<'r>>,
-        entropy: &mut Entropy,
-    ) -> Pair {
-        let n = self.params.n;
-        let error = entropy.gaussian(n);
+    /// The limb of `h0` that satisfies `relation` with this limb of `h1`.
+    fn solve(&self, relation: &Relation, h1: &[u32], error: &[i32]) -> Limb {
+        let (ntt, n) = (self.ntt(relation.modulus), self.params.n);
+        let modulus = ntt.modulus();
         let (mut sum, mut scratch) = (Residues::zeros(n), Residues::zeros(n));
-        let limbs = relations.map(|relation| {
-            let ntt = self.ntt(relation.modulus);
-            let modulus = ntt.modulus();
-            modulus.lift(&mut sum, &error);
-            ntt.forward(&mut scratch, &sum);
-            modulus.mul(&mut sum, &scratch, Operand::Immediate(relation.noise));
-            if relation.gain != 0 {
-                modulus.mul_add(&mut sum, relation.from, Operand::Immediate(relation.gain));
-            }
-            let h1 = self.uniform_limb(seed, id, relation.modulus);
-            modulus.mul(&mut scratch, &h1, Operand::Vector(relation.to));
-            (new_limb(n, |h0| modulus.sub(h0, &sum, Operand::Vector(&scratch))), h1)
-        });
-        limbs.unzip().into()
+        modulus.lift(&mut sum, error);
+        ntt.forward(&mut scratch, &sum);
+        modulus.mul(&mut sum, &scratch, Operand::Immediate(relation.noise));
+        if relation.gain != 0 {
+            modulus.mul_add(&mut sum, relation.from, Operand::Immediate(relation.gain));
+        }
+        modulus.mul(&mut scratch, h1, Operand::Vector(relation.to));
+        new_limb(n, |h0| modulus.sub(h0, &sum, Operand::Vector(&scratch)))
     }
 
     pub(crate) fn uniform_limb(&self, seed: &Seed, pair: PairId, id: ModulusId) -> Limb {
@@ -223,6 +171,60 @@ impl Context<'_> {
         let mut bytes = [self.fingerprint, *seed].concat();
         crate::files::put_poly(&mut bytes, encryption);
         Sha256::digest(bytes).into()
+    }
+}
+
+impl HintMaker<'_> {
+    /// The limbs of the `h0` of each of `digits`, in order. Calls `digit_done` after each.
+    pub(crate) fn limbs(&self, digits: &mut [Digit], digit_done: impl Fn() + Sync) -> Vec<Limb> {
+        let h0 = |(id, digit, entropy): &mut Digit| {
+            let h0 = self.h0(*id, *digit, entropy);
+            digit_done();
+            h0
+        };
+        digits.par_iter_mut().flat_map_iter(h0).collect()
+    }
+
+    fn h0(&self, id: HintId, digit: u8, entropy: &mut Entropy) -> Poly {
+        let (context, hint) = (self.context, &self.context.interface.hints[id]);
+        let (error, other_key) = (entropy.gaussian(context.params.n), self.other_key(hint.key));
+        let limb = |(modulus, factor)| {
+            let (s, other) = (self.secret.limb(modulus), &other_key(modulus)[..]);
+            let (from, to) = match hint.key {
+                HintKey::Square | HintKey::FromSparse(_) => (other, s),
+                HintKey::Galois(_) | HintKey::ToSparse(_) => (s, other),
+            };
+            let q = context.params.modulus(modulus);
+            let gain = modular::mul(context.gadget(hint, digit.into(), modulus), factor, q);
+            let noise = modular::mul(hint.error_multiple, factor, q);
+            let h1 = context.uniform_limb(&self.seed, PairId::Digit(id, digit), modulus);
+            context.solve(&Relation { modulus, from, to, gain, noise }, &h1, &error)
+        };
+        hint.moduli().zip(factors(hint, digit.into())).map(limb).collect()
+    }
+
+    /// Gives, under any modulus, the secret other than `s` that `key` switches from or to.
+    fn other_key(&self, key: HintKey) -> impl Fn(ModulusId) -> Residues {
+        let n = self.context.params.n;
+        let automorphism = match key {
+            // The units modulo 2n form a group of order n.
+            HintKey::Galois(g) => {
+                Some(Automorphism::new(n, modular::pow(g, n as u64 - 1, 2 * n as u32)))
+            }
+            _ => None,
+        };
+        move |id| {
+            if key.sparse_weight().is_some() {
+                return self.context.transform(&self.sparse, id);
+            }
+            let (modulus, s) = (self.context.ntt(id).modulus(), self.secret.limb(id));
+            let mut other = Residues::zeros(n);
+            match &automorphism {
+                None => modulus.mul(&mut other, s, Operand::Vector(s)),
+                Some(automorphism) => automorphism.values(modulus, &mut other, s),
+            }
+            other
+        }
     }
 }
 

@@ -11,9 +11,12 @@ mod decrypt;
 mod encode;
 mod encrypt;
 mod files;
+mod hints;
 mod integers;
+mod key_file;
 mod keys;
 mod poly;
+mod recent;
 mod rounding;
 mod sample;
 #[cfg(test)]
@@ -22,6 +25,7 @@ mod vectors;
 mod wiped;
 
 pub use context::Context;
+pub use hints::Hints;
 pub use keys::{PublicKey, SecretKey};
 pub use poly::{Ciphertext, Ciphertexts};
 pub use sample::Entropy;
@@ -39,6 +43,8 @@ pub enum Error {
     WrongKey,
     #[error("this file is malformed: {0}")]
     Malformed(String),
+    #[error("cannot read a hint of the public key: {0}")]
+    HintUnread(std::io::Error),
     #[error("the bundle is not valid: {0}")]
     Bundle(String),
     #[error("the bundle is not safe: {0}, so results would give the secret key away")]

@@ -61,14 +61,26 @@ pub(crate) fn new_limb(n: usize, fill: impl FnOnce(&mut [u32])) -> Limb {
     limb
 }
 
+pub(crate) fn limb_from_bytes(bytes: &[u8]) -> Limb {
+    bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect()
+}
+
+pub(crate) fn limb_to_bytes(limb: &[u32]) -> Vec<u8> {
+    limb.iter().map(|word| word.to_le_bytes()).collect::<Vec<_>>().into_flattened()
+}
+
 /// The RVec that the chip knows as `part` of `limb`.
 pub(crate) fn part_of(limb: &Limb, part: u8) -> Arc<[u32]> {
-    let parts = limb.len().div_ceil(MAX_RVEC_WORDS);
-    if parts == 1 {
-        return limb.clone();
+    /// A stride that is known at compile time lets the copy use vector shuffles.
+    fn strided<const PARTS: usize>(limb: &[u32], part: u8) -> Arc<[u32]> {
+        let offset = part_offset(part.into(), PARTS);
+        limb.as_chunks::<PARTS>().0.iter().map(|words| words[offset]).collect()
     }
-    let offset = part_offset(part.into(), parts);
-    limb.chunks_exact(parts).map(|words| words[offset]).collect()
+    match limb.len().div_ceil(MAX_RVEC_WORDS) {
+        1 => limb.clone(),
+        2 => strided::<2>(limb, part),
+        _ => strided::<4>(limb, part),
+    }
 }
 
 /// Undoes [`part_of`], and reduces the words.

@@ -1,5 +1,8 @@
 //! The client against the definitions in `f1c_target`, with the chip's work done by hand.
 
+mod bootstrapping;
+mod large_keys;
+
 use cranelift_entity::EntityRef;
 use f1c_ring::{Automorphism, Ntt, Operand, modular, ntt, primes};
 use f1c_target::container::{self, Kind};
@@ -8,6 +11,7 @@ use f1c_target::memory::{Cleartext, Content, Memory, Plaintext, Polynomial};
 use f1c_target::params::{ERROR_SIGMA, ModulusId, Params, Scheme};
 use f1c_target::slots::{Shift, SlotMap};
 
+use crate::keys::{Pair, PairId};
 use crate::poly::{Limb, Poly, new_limb, part_of};
 use crate::*;
 
@@ -62,6 +66,24 @@ fn encrypted(context: &Context, values: &[f64]) -> (SecretKey, PublicKey, Cipher
     let (secret, public) = context.keygen(&mut entropy, || {});
     let inputs = context.encrypt(&public, &[Some(values.into())], &mut entropy, || {}).unwrap();
     (secret, public, inputs)
+}
+
+fn key_file(context: &Context, key: &PublicKey) -> Vec<u8> {
+    let mut file = Vec::new();
+    context.write_public_key(&mut file, key).unwrap();
+    file
+}
+
+/// The `h0` and `h1` of a digit, from where `docs/formats.md` puts them.
+fn digit_pair(context: &Context, key: &PublicKey, id: HintId, digit: u8) -> Pair {
+    let (hints, n) = (&context.interface.hints, context.params.n);
+    let earlier: usize = hints.values().take(id.index()).map(Hint::stored_limbs).sum();
+    let first = earlier + usize::from(digit) * hints[id].moduli().count();
+    let limbs = hints[id].moduli().zip(first..).map(|(m, index)| {
+        let h1 = context.uniform_limb(&key.seed, PairId::Digit(id, digit), m);
+        (key.hints.limb(index, n).unwrap(), h1)
+    });
+    limbs.unzip().into()
 }
 
 fn max_error(a: &[f64], b: &[f64]) -> f64 {
@@ -137,13 +159,20 @@ fn fresh_noise_has_the_textbook_variance() {
 #[test]
 fn hints_satisfy_their_definition() {
     let mut interface = interface(1024, 257, 3, 1, 1.0);
-    interface.hints = vec![hint(HintKey::Square), hint(HintKey::Galois(25))].into();
+    let keys =
+        [HintKey::Square, HintKey::Galois(25), HintKey::ToSparse(32), HintKey::FromSparse(32)];
+    interface.hints = keys.into_iter().map(hint).collect();
     let context = Context::new(&interface).unwrap();
     let (secret, public, _) = encrypted(&context, &[0.0]);
+    // The same entropy gives the same sparse secret again.
+    let sparse = context.start_keys(&mut Entropy::insecure(5)).0.sparse;
+    assert_eq!(sparse.iter().map(|c| c * c).sum::<i32>(), 32);
+    assert!(secret.coefficients.iter().map(|c| c * c).sum::<i32>() > 600, "`s` stays dense");
     for ((id, hint), digit) in interface.hints.iter().flat_map(|hint| [(hint, 0u8), (hint, 1)]) {
         let error = |(place, m): (usize, ModulusId)| -> Vec<i64> {
             let (s, q) = (secret.limb(m), interface.params.modulus(m));
-            let [h0, h1] = &public.hints[id][usize::from(digit)];
+            let [h0, h1] = digit_pair(&context, &public, id, digit);
+            let sparse = context.transform(&sparse, m);
             let special = modular::mul(interface.params.moduli[3], interface.params.moduli[4], q);
             let over = |other: usize| modular::inverse(interface.params.moduli[other], q).unwrap();
             let gadget = match (digit, m.0) {
@@ -154,16 +183,17 @@ fn hints_satisfy_their_definition() {
             let unscale =
                 modular::inverse(hint.factors[5 * usize::from(digit) + place], q).unwrap();
             let word = |j: usize| {
-                let (at, from) = match hint.key {
-                    HintKey::Square => (j, modular::mul(s[j], s[j], q)),
+                let (at, from, to) = match hint.key {
+                    HintKey::Square => (j, modular::mul(s[j], s[j], q), s[j]),
                     // Reading at `25 e` applies the automorphism, after which the key is `s`.
                     HintKey::Galois(_) => {
                         let at = ntt::word(1024, 25 * ntt::exponent(1024, j));
-                        (at, s[at])
+                        (at, s[at], s[j])
                     }
-                    key => unreachable!("the test has no hint for {key:?}"),
+                    HintKey::ToSparse(_) => (j, s[j], sparse[j]),
+                    HintKey::FromSparse(_) => (j, sparse[j], s[j]),
                 };
-                let phase = modular::add(h0[place][at], modular::mul(h1[place][at], s[j], q), q);
+                let phase = modular::add(h0[place][at], modular::mul(h1[place][at], to, q), q);
                 let message = modular::neg(modular::mul(gadget, from, q), q);
                 modular::add(modular::mul(phase, unscale, q), message, q)
             };
@@ -271,10 +301,10 @@ fn files_come_back_and_senseless_ones_are_refused() {
     let context = Context::new(&interface).unwrap();
     let (secret, public, inputs) = encrypted(&context, &[1.0, 2.0, 3.0, 4.0]);
     let secret_file = context.secret_key_file(&secret);
-    let public_file = context.public_key_file(&public);
+    let public_file = key_file(&context, &public);
     let inputs_file = context.ciphertexts_file(Kind::Inputs, &inputs);
 
-    let read = context.read_public_key(&public_file).unwrap();
+    let read = context.read_public_key(&public_file[..], Hints::in_memory()).unwrap();
     assert!(read.encryption == public.encryption);
     let mut memory = Memory::default();
     for index in [0, 1] {
@@ -294,7 +324,10 @@ fn files_come_back_and_senseless_ones_are_refused() {
     let prime = interface.params.moduli[2].to_le_bytes();
     for end in [&prime[..], &[], &[0; 8]] {
         assert!(context.read_secret_key(&forge(Kind::SecretKey, &secret_file, end)).is_err());
-        assert!(context.read_public_key(&forge(Kind::PublicKey, &public_file, end)).is_err());
+        let forged = forge(Kind::PublicKey, &public_file, end);
+        for hints in [Hints::in_memory(), Hints::dropped()] {
+            assert!(context.read_public_key(&forged[..], hints).is_err());
+        }
         let forged = forge(Kind::Inputs, &inputs_file, end);
         assert!(context.read_inputs(&public, &forged).is_err());
     }

@@ -1,10 +1,12 @@
 //! The server's work beside the chip: what off-chip memory holds, and the outputs that it gains.
 
-use std::collections::{HashMap, VecDeque};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use cranelift_entity::PrimaryMap;
 use f1c_ring::{modular, ntt};
-use f1c_target::interface::Packed;
+use f1c_target::interface::{HintId, Interface, Packed};
 use f1c_target::memory::{Cleartext, Content, Memory, PlaintextId, Polynomial, VectorId};
 use f1c_target::params::ModulusId;
 
@@ -13,21 +15,37 @@ use crate::encode::gather;
 use crate::integers::Integers;
 use crate::keys::{PairId, PublicKey};
 use crate::poly::{Ciphertext, Ciphertexts, Limb, new_limb, part_of};
+use crate::recent::Recent;
 use crate::{Elements, Error, Result};
 
-/// The limbs of a plaintext are loaded close together, so a few recent encodings serve them all.
-const RECENT_PLAINTEXTS: usize = 64;
+/// A schedule may go limb by limb through all the plaintexts of a layer, or of a stage of a bootstrap.
+/// At the largest ring and scale, these take 256 MiB.
+const RECENT_PLAINTEXTS: usize = 512;
 
-/// The off-chip memory at the start of a run. Plaintexts are encoded as they are read.
+/// The limbs of which some parts have yet to be read. At the largest ring, these take 128 MiB.
+const RECENT_LIMBS: usize = 512;
+
+/// The off-chip memory at the start of a run. Plaintexts are encoded, and hints read or expanded,
+/// as the chip loads them.
 pub struct Vectors<'a> {
     context: &'a Context<'a>,
     memory: &'a Memory,
     key: &'a PublicKey,
     inputs: &'a Ciphertexts,
     host_arrays: &'a [Option<Elements>],
-    recent: Mutex<VecDeque<(PlaintextId, Arc<Integers>)>>,
-    /// The first plaintext that could not be encoded.
-    unfit: OnceLock<PlaintextId>,
+    /// Where each hint starts among the limbs that the key keeps.
+    hint_starts: PrimaryMap<HintId, usize>,
+    plaintexts: Recent<PlaintextId, Option<Arc<Integers>>>,
+    limbs: Recent<(Polynomial, ModulusId), Option<Arc<SharedLimb>>>,
+    /// Why the first vector that could not be made was not.
+    fault: Mutex<Option<Error>>,
+}
+
+/// A limb of a large ring, which is made once for all its parts.
+struct SharedLimb {
+    words: Limb,
+    /// A bit for each part that has not been read.
+    unread: AtomicU8,
 }
 
 impl<'a> Vectors<'a> {
@@ -43,8 +61,27 @@ impl<'a> Vectors<'a> {
         if key.fingerprint != inputs.key {
             return Err(Error::WrongKey);
         }
-        let (recent, unfit) = Default::default();
-        Ok(Self { context, memory, key, inputs, host_arrays, recent, unfit })
+        let starts = context
+            .interface
+            .hints
+            .values()
+            .scan(0, |next, hint| Some(std::mem::replace(next, *next + hint.stored_limbs())));
+        Ok(Self {
+            context,
+            memory,
+            key,
+            inputs,
+            host_arrays,
+            hint_starts: starts.collect(),
+            plaintexts: Recent::new(RECENT_PLAINTEXTS),
+            limbs: Recent::new(RECENT_LIMBS),
+            fault: Mutex::default(),
+        })
+    }
+
+    /// The least memory that the encoded plaintexts come to take.
+    pub fn plaintext_bytes(interface: &Interface, memory: &Memory) -> u64 {
+        RECENT_PLAINTEXTS.min(memory.plaintexts.len()) as u64 * interface.limb_bytes()
     }
 
     /// The words of a vector. One that cannot be made reads as zeros, and [`Self::outputs`] fails.
@@ -52,9 +89,7 @@ impl<'a> Vectors<'a> {
         let params = self.context.params;
         let words = params.rvec_words();
         let made = match self.memory.vectors[vector] {
-            Content::Limb { of, modulus, part } => {
-                self.limb(of, modulus).map(|limb| part_of(&limb, part))
-            }
+            Content::Limb { of, modulus, part } => self.part(of, modulus, part),
             Content::Coefficients { plaintext, part } => self.coefficients(plaintext, part),
             Content::Twiddles { modulus, power } => Some(self.twiddles(modulus, power)),
             Content::Exchange { galois, bit } => {
@@ -70,8 +105,8 @@ impl<'a> Vectors<'a> {
 
     /// Collects the output ciphertexts from the vectors that the chip stored.
     pub fn outputs(&self, stored: &[(VectorId, Arc<[u32]>)]) -> Result<Ciphertexts> {
-        if let Some(plaintext) = self.unfit.get() {
-            return Err(Error::Bundle(format!("plaintext {plaintext} does not fit its encoding")));
+        if let Some(fault) = self.fault().take() {
+            return Err(fault);
         }
         let stored: HashMap<_, _> =
             stored.iter().map(|(vector, words)| (self.memory.vectors[*vector], words)).collect();
@@ -87,23 +122,40 @@ impl<'a> Vectors<'a> {
         Ok(Ciphertexts { key: self.key.fingerprint, list })
     }
 
+    fn part(&self, of: Polynomial, modulus: ModulusId, part: u8) -> Option<Arc<[u32]>> {
+        let parts = self.context.params.parts();
+        if parts == 1 {
+            return self.limb(of, modulus);
+        }
+        let unread = AtomicU8::new((1 << parts) - 1);
+        let make = || Some(Arc::new(SharedLimb { words: self.limb(of, modulus)?, unread }));
+        let limb = self.limbs.get((of, modulus), make)?;
+        if limb.unread.fetch_and(!(1 << part), Ordering::Relaxed) == 1 << part {
+            self.limbs.forget((of, modulus));
+        }
+        Some(part_of(&limb.words, part))
+    }
+
     fn limb(&self, of: Polynomial, modulus: ModulusId) -> Option<Limb> {
         Some(match of {
             Polynomial::Input { ct, index } => {
                 let poly = &self.inputs.list[ct.as_u32() as usize].polys[usize::from(index)];
                 poly[usize::from(modulus.0)].clone()
             }
-            Polynomial::Hint { hint, digit, index } => {
-                let place =
-                    self.context.interface.hints[hint].moduli().position(|m| m == modulus)?;
-                let kept = self.key.hints[hint][usize::from(digit)][usize::from(index)].get(place);
-                let pair = PairId::Digit(hint, digit);
-                kept.cloned()
-                    .unwrap_or_else(|| self.context.uniform_limb(&self.key.seed, pair, modulus))
+            Polynomial::Hint { hint, digit, index: 0 } => self.kept_limb(hint, digit, modulus)?,
+            Polynomial::Hint { hint, digit, .. } => {
+                self.context.uniform_limb(&self.key.seed, PairId::Digit(hint, digit), modulus)
             }
             Polynomial::Plaintext(id) => self.plaintext(id)?.limb(self.context.ntt(modulus)),
             Polynomial::Output { .. } => return None,
         })
+    }
+
+    fn kept_limb(&self, id: HintId, digit: u8, modulus: ModulusId) -> Option<Limb> {
+        let moduli = || self.context.interface.hints[id].moduli();
+        let place = usize::from(digit) * moduli().count() + moduli().position(|m| m == modulus)?;
+        let limb = self.key.hints.limb(self.hint_starts[id] + place, self.context.params.n);
+        limb.map_err(|error| self.fail(Error::HintUnread(error))).ok()
     }
 
     fn coefficients(&self, id: PlaintextId, part: u8) -> Option<Arc<[u32]>> {
@@ -127,15 +179,7 @@ impl<'a> Vectors<'a> {
     }
 
     fn plaintext(&self, id: PlaintextId) -> Option<Arc<Integers>> {
-        let recent = || self.recent.lock().expect("no reader panics");
-        if let Some((_, integers)) = recent().iter().find(|(known, _)| *known == id) {
-            return Some(integers.clone());
-        }
-        let integers = Arc::new(self.fitting(id, self.encode(id))?);
-        let mut recent = recent();
-        recent.truncate(RECENT_PLAINTEXTS - 1);
-        recent.push_front((id, integers.clone()));
-        Some(integers)
+        self.plaintexts.get(id, || self.fitting(id, self.encode(id)).map(Arc::new))
     }
 
     fn encode(&self, id: PlaintextId) -> Option<Integers> {
@@ -156,8 +200,16 @@ impl<'a> Vectors<'a> {
     /// Passes `made` on, and remembers its absence.
     fn fitting<T>(&self, id: PlaintextId, made: Option<T>) -> Option<T> {
         if made.is_none() {
-            self.unfit.get_or_init(|| id);
+            self.fail(Error::Bundle(format!("plaintext {id} does not fit its encoding")));
         }
         made
+    }
+
+    fn fail(&self, error: Error) {
+        self.fault().get_or_insert(error);
+    }
+
+    fn fault(&self) -> MutexGuard<'_, Option<Error>> {
+        self.fault.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -13,7 +13,7 @@ use chacha20::ChaCha20Rng;
 use f1c_client::{Context, Entropy};
 use f1c_target::bundle::{Bundle, Needed};
 use f1c_target::container::{self, Kind};
-use f1c_target::interface::{InputKind, Interface};
+use f1c_target::interface::{Hint, HintKey, InputKind, Interface};
 use rand::{Rng, SeedableRng};
 use zeroize::Zeroizing;
 
@@ -63,9 +63,23 @@ fn interface(name: &str) -> Interface {
     interface
 }
 
+/// An interface with hints to and from a sparse secret. Its weight is the greatest, since a few
+/// scattered coefficients would be too few in any window to count as a leak.
+fn with_sparse_secret() -> Interface {
+    let mut interface = interface("bgv");
+    let (like, weight) =
+        (interface.hints.values().next().unwrap().clone(), interface.params.n as u32);
+    for key in [HintKey::ToSparse(weight), HintKey::FromSparse(weight)] {
+        interface.hints.push(Hint { key, ..like.clone() });
+    }
+    interface
+}
+
 /// All that a client does. Gives the public key's file and the inputs' file.
 fn act_as_client(context: &Context, seed: u64, is_careless: bool) -> [Vec<u8>; 2] {
     let (interface, mut entropy) = (context.interface(), Entropy::insecure(seed));
+    let mut key_file = Vec::new();
+    context.keygen_into(&mut key_file, &mut Entropy::insecure(seed)).unwrap();
     let (secret, public) = context.keygen(&mut entropy, || {});
     let (written, mut read) = (context.secret_key_file(&secret), Zeroizing::new(Vec::new()));
     container::read(Pipe(&written), &mut read).unwrap();
@@ -102,7 +116,7 @@ fn act_as_client(context: &Context, seed: u64, is_careless: bool) -> [Vec<u8>; 2
     for array in arrays.iter_mut().flatten() {
         zeroize::Zeroize::zeroize(Arc::get_mut(array).unwrap());
     }
-    [context.public_key_file(&public), inputs_file]
+    [key_file, inputs_file]
 }
 
 /// The uniform halves of a public key, before and after their reduction, by `docs/formats.md`.
@@ -162,8 +176,8 @@ fn main() {
         return println!("skipped: only Linux lets a process read its memory as a file");
     }
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
-    for name in ["chip", "host", "bgv", "bits"] {
-        let interface = interface(name);
+    let released = ["chip", "host", "bgv", "bits"].map(|name| (name, interface(name)));
+    for (name, interface) in released.into_iter().chain([("sparse", with_sparse_secret())]) {
         let context = Context::new(&interface).unwrap();
         // The first run also makes the context's tables.
         act_as_client(&context, 0, false);

@@ -2,13 +2,19 @@
 //!
 //! `docs/formats.md` gives the layout.
 
+mod stream;
+
 use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom};
 
+pub use self::stream::{open_stream, seal_stream};
 use crate::codec::DecodeError;
 
 /// The bytes before the payload.
 pub const HEADER_BYTES: usize = 24;
+
+/// The bytes around the payload.
+pub const ENVELOPE_BYTES: u64 = (HEADER_BYTES + CHECKSUM_BYTES) as u64;
 
 /// Transfers that strip the top bit or convert line ends change these bytes.
 const MAGIC: [u8; 8] = *b"\x89F1C\r\n\x1a\n";
@@ -98,32 +104,19 @@ pub fn seal(kind: Kind, payload_bytes: usize, append: impl FnOnce(&mut Vec<u8>))
     let mut file = Vec::with_capacity(HEADER_BYTES + payload_bytes + CHECKSUM_BYTES);
     file.resize(HEADER_BYTES, 0);
     append(&mut file);
-    let length = ((file.len() - HEADER_BYTES) as u64).to_le_bytes();
-    let header = [&MAGIC[..], kind.tag(), &kind.version().to_le_bytes(), &length].concat();
+    let header = header(kind, (file.len() - HEADER_BYTES) as u64);
     file[..HEADER_BYTES].copy_from_slice(&header);
     file.extend(crc32fast::hash(&file).to_le_bytes());
     file
 }
 
+fn header(kind: Kind, payload_bytes: u64) -> Vec<u8> {
+    [&MAGIC[..], kind.tag(), &kind.version().to_le_bytes(), &payload_bytes.to_le_bytes()].concat()
+}
+
 /// Checks that `file` is one whole envelope, and returns its payload.
 pub fn open(kind: Kind, file: &[u8]) -> Result<&[u8], FileError> {
-    let found = file.len() as u64;
-    let envelope = (HEADER_BYTES + CHECKSUM_BYTES) as u64;
-    if !file.iter().zip(&MAGIC).all(|(a, b)| a == b) {
-        return Err(FileError::Foreign(kind));
-    }
-    if found < envelope {
-        return Err(FileError::Short { expected: envelope, found });
-    }
-    match Kind::of(file) {
-        None => return Err(FileError::Foreign(kind)),
-        Some(found) if found != kind => return Err(FileError::WrongKind { expected: kind, found }),
-        Some(_) => {}
-    }
-    if !(1..=kind.version()).contains(&version(file)) {
-        return Err(FileError::Version { kind, found: version(file) });
-    }
-    let expected = claimed_bytes(file).ok_or(FileError::Foreign(kind))?;
+    let (expected, found) = (check_header(kind, file)?, file.len() as u64);
     let end = file.len() - CHECKSUM_BYTES;
     if found < expected {
         Err(FileError::Short { expected, found })
@@ -134,6 +127,25 @@ pub fn open(kind: Kind, file: &[u8]) -> Result<&[u8], FileError> {
     } else {
         Ok(&file[HEADER_BYTES..end])
     }
+}
+
+/// Checks that `file` starts with a header of `kind`, and gives the size that this claims.
+fn check_header(kind: Kind, file: &[u8]) -> Result<u64, FileError> {
+    if !file.iter().zip(&MAGIC).all(|(a, b)| a == b) {
+        return Err(FileError::Foreign(kind));
+    }
+    if file.len() < HEADER_BYTES {
+        return Err(FileError::Short { expected: ENVELOPE_BYTES, found: file.len() as u64 });
+    }
+    match Kind::of(file) {
+        None => return Err(FileError::Foreign(kind)),
+        Some(found) if found != kind => return Err(FileError::WrongKind { expected: kind, found }),
+        Some(_) => {}
+    }
+    if !(1..=kind.version()).contains(&version(file)) {
+        return Err(FileError::Version { kind, found: version(file) });
+    }
+    claimed_bytes(file).ok_or(FileError::Foreign(kind))
 }
 
 /// Appends to `bytes`, which is empty, a file that should be one envelope, up to one byte past the
@@ -153,7 +165,7 @@ pub(crate) fn version(file: &[u8]) -> u32 {
 fn claimed_bytes(file: &[u8]) -> Option<u64> {
     let length =
         (file.len() >= HEADER_BYTES && file.starts_with(&MAGIC)).then(|| field(file, 16))?;
-    Some(u64::from_le_bytes(length).saturating_add((HEADER_BYTES + CHECKSUM_BYTES) as u64))
+    Some(u64::from_le_bytes(length).saturating_add(ENVELOPE_BYTES))
 }
 
 pub(crate) fn field<const BYTES: usize>(bytes: &[u8], offset: usize) -> [u8; BYTES] {

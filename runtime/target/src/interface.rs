@@ -115,6 +115,16 @@ pub enum HintKey {
     FromSparse(u32),
 }
 
+impl HintKey {
+    /// The weight of the sparse secret, if this switches to or from it.
+    pub fn sparse_weight(self) -> Option<u32> {
+        match self {
+            Self::ToSparse(weight) | Self::FromSparse(weight) => Some(weight),
+            Self::Square | Self::Galois(_) => None,
+        }
+    }
+}
+
 /// A key-switch hint: a pair `(h0, h1)` for each digit, over the first `limbs` moduli and `special`.
 ///
 /// Digit `j` is limbs `j * digit_limbs` onward, up to `limbs`. Modulo each of its limbs, `g_j` is the

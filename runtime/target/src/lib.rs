@@ -10,6 +10,7 @@ pub mod isa;
 pub mod memory;
 pub mod params;
 pub mod sections;
+pub mod sizes;
 pub mod slots;
 pub mod source;
 pub mod v1;

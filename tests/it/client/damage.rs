@@ -14,9 +14,10 @@ use rand_chacha::ChaCha8Rng;
 use super::{DECRYPT, ENCRYPT, EXEC, KEYGEN, call, fresh, read};
 
 /// Each file, and a command that reads it.
-const READERS: [(&str, &str); 5] = [
+const READERS: [(&str, &str); 6] = [
     ("program.f1bin", EXEC),
     ("key.f1pk", ENCRYPT),
+    ("key.f1pk", EXEC),
     ("in.f1ct", EXEC),
     ("out.f1ct", DECRYPT),
     ("key.f1sk", DECRYPT),

@@ -56,15 +56,19 @@ fn arrays_that_are_too_large_are_refused() {
 }
 
 #[test]
-fn keys_that_are_too_large_are_refused() {
+fn keys_that_are_larger_than_memory_serve_from_their_file() {
     let sandbox = Sandbox::new();
     let text =
-        "scheme bgv(n = 65536, limbs = 40, security = none); input x: secret[4]; output y = x * x";
+        "scheme bgv(n = 65536, limbs = 50, security = none); input x: secret[4]; output y = x * x";
     call(sandbox.write("p.fhe", text), "p.fhe -O0 --key-switch 1,1").ok();
     let within = |command| sandbox.f1c_within(CAP_MIB, command);
-    assert_refused(within("keygen p.f1bin --secret s --public p"), "making the keys");
     assert_refused(within("run p.f1bin --random 1"), "keys and ciphertexts");
-    within("sim p.f1bin").ok();
+    within("keygen p.f1bin --secret s --public p").ok();
+    assert!(sandbox.path("p").metadata().unwrap().len() > CAP_MIB << 20);
+    within("encrypt p.f1bin --public p --input x=[1,2,3,4] -o in").ok();
+    within("exec p.f1bin --public p in -o out").ok();
+    let outputs = within("decrypt p.f1bin --secret s out --json").json();
+    assert_eq!(outputs["outputs"]["y"], serde_json::json!([1, 4, 9, 16]));
 }
 
 #[test]

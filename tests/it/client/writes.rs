@@ -147,12 +147,29 @@ mod unix {
     #[test]
     fn a_write_that_runs_out_of_room_leaves_the_old_file() {
         let sandbox = fresh("ckks");
+        let before = FILES.map(|name| read(&sandbox, name));
+        for command in [EXEC, &format!("{KEYGEN} --force")] {
+            assert_eq!(in_shell(&sandbox, &format!("ulimit -f 4; exec \"$0\" {command}")), Some(1));
+            assert!(FILES.map(|name| read(&sandbox, name)) == before);
+        }
+        assert_eq!(fs::read_dir(sandbox.path(".")).unwrap().count(), FILES.len() + 1);
+    }
+
+    #[test]
+    fn a_public_key_may_come_through_a_pipe() {
+        let sandbox = fresh("bgv");
         let before = read(&sandbox, "out.f1ct");
-        let script = format!("ulimit -f 1; exec \"$0\" {EXEC}");
-        let mut shell = Command::new("sh");
-        shell.args(["-c", &script, env!("CARGO_BIN_EXE_f1c")]).current_dir(sandbox.path("."));
-        assert_eq!(shell.output().unwrap().status.code(), Some(1));
+        for command in [EXEC, ENCRYPT].map(|command| command.replace("key.f1pk", "/dev/stdin")) {
+            assert_eq!(in_shell(&sandbox, &format!("cat key.f1pk | \"$0\" {command}")), Some(0));
+        }
         assert!(read(&sandbox, "out.f1ct") == before);
+    }
+
+    /// The exit status of a script, in which `$0` is f1c.
+    fn in_shell(sandbox: &Sandbox, script: &str) -> Option<i32> {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", script, env!("CARGO_BIN_EXE_f1c")]).current_dir(sandbox.path("."));
+        shell.output().unwrap().status.code()
     }
 
     #[test]

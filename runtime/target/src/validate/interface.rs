@@ -7,6 +7,7 @@ use f1c_ring::{modular, primes};
 use super::{Invalid, ensure, validate_period, validate_run_bytes, within};
 use crate::interface::{Hint, HintKey, InputKind, Interface, Output, Packed};
 use crate::params::{ModulusId, Params, Scheme, max_log_qp, max_sparse_log_qp};
+use crate::sizes::FileSizes;
 use crate::slots::SlotMap;
 
 const MAX_ELEMENTS: usize = 1 << 27;
@@ -85,19 +86,17 @@ impl Interface {
             validate_packed(ct, params, slots, &outputs).map_err(within(id))?;
             ensure!(is_scale(ct.scale, params), "{id} has a bad scale");
         }
+        // Breaking any one sparse secret gives `s` away, so a bundle may not offer a choice of them.
+        let weights = self.hints.values().filter_map(|hint| hint.key.sparse_weight());
+        ensure!(BTreeSet::from_iter(weights).len() <= 1, "its hints name several sparse secrets");
         self.hints.iter().try_for_each(|(id, hint)| validate_hint(hint, params).map_err(within(id)))
     }
 
-    /// Refuses a valid interface whose hints and ciphertexts, or whose outputs, exceed
+    /// Refuses a valid interface whose public key and ciphertexts, or whose outputs, exceed
     /// [`MAX_RUN_BYTES`](super::MAX_RUN_BYTES).
     pub fn validate_footprint(&self) -> Result<(), Invalid> {
-        let hints =
-            self.hints.values().map(|h| 2 * u64::from(h.digits()) * h.moduli().count() as u64);
-        let inputs = self.input_cts.values();
-        let inputs = inputs.map(|ct| u64::from(self.polynomials(ct)) * u64::from(ct.limbs));
-        let outputs = self.output_cts.values().map(|ct| 2 * u64::from(ct.limbs));
-        let bytes = hints.chain(inputs).chain(outputs).sum::<u64>() * 4 * self.params.n as u64;
-        validate_run_bytes("hints and ciphertexts", bytes)?;
+        let FileSizes { public_key, query, reply } = self.file_sizes();
+        validate_run_bytes("the files of keys and ciphertexts", public_key + query + reply)?;
         let nodes =
             |output: &Output| output.shape.iter().rfold(1, |inner, &axis| 1 + axis as u64 * inner);
         let nodes = self.outputs.iter().map(nodes).sum::<u64>();
@@ -121,7 +120,7 @@ impl Interface {
         Ok(())
     }
 
-    pub(super) fn polynomials(&self, input: &Packed) -> u16 {
+    pub(crate) fn polynomials(&self, input: &Packed) -> u16 {
         match self.inputs[input.array as usize].kind {
             InputKind::Bit => 4 * u16::from(input.limbs),
             InputKind::Secret | InputKind::Plain => 2,
@@ -189,7 +188,12 @@ fn validate_sparse_security(hint: &Hint, params: &Params) -> Result<(), Invalid>
         return Ok(());
     };
     let bits: f64 = hint.moduli().map(|id| f64::from(params.modulus(id)).log2()).sum();
-    let allowed = max_sparse_log_qp(params.n, weight, security_bits).unwrap_or(0);
+    let Some(allowed) = max_sparse_log_qp(params.n, weight, security_bits) else {
+        let n = params.n;
+        return Err(Invalid(format!(
+            "no estimate gives {security_bits}-bit security to a secret of weight {weight} at n = {n}"
+        )));
+    };
     ensure!(
         bits <= allowed.into(),
         "its modulus has {bits:.0} bits, but a secret of weight {weight} allows {allowed} at \

@@ -3,7 +3,7 @@
 mod interface;
 mod memory;
 
-/// The most bytes of hints and ciphertexts, or of vectors in the model, that a run may hold.
+/// The most bytes of keys and ciphertexts as files, or of vectors in the model, that a run may have.
 pub const MAX_RUN_BYTES: u64 = 12 << 30;
 
 /// Content that no compiler would produce.
