@@ -1,5 +1,6 @@
 //! The client's and the server's commands, and their files.
 
+mod bootstrapping;
 mod damage;
 mod library;
 #[cfg(target_os = "linux")]
