@@ -1,16 +1,17 @@
 //! `f1c SOURCE`: compiles to a bundle, or prints the IR on the way.
 
-use std::io::Write;
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use f1c_dialects::Ir;
 use f1c_passes::{Options, Pass, PassManager};
+use f1c_target::interface::Guarantee;
 
 use super::ir_output::{self, IrFlags};
 use super::program::CompilerFlags;
 use super::terminal;
 use crate::host::{files, ledger};
-use crate::{Error, Result, Source, compile, progress};
+use crate::{Error, Result, Source, compile, progress, report};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -96,6 +97,11 @@ pub fn run(args: Args) -> Result<()> {
         drop(step);
         terminal::report(&manager.diagnostics, compile::sources(&bundle));
         files::write_bundle(&output, &bundle)?;
+        // In a script, a build that has nothing unusual to tell is silent.
+        let guarantee = bundle.interface.guarantee;
+        if guarantee != Guarantee::Proved || io::stderr().is_terminal() {
+            terminal::message(format_args!("guarantee    {}", report::guarantee(guarantee)));
+        }
     }
     args.ir.show_reports(&manager.reports);
     Ok(())

@@ -52,9 +52,11 @@ pub fn run(args: Args) -> Result<()> {
     let checked = report::check(&bundle)?;
     step.rename("accounting for the cycles".into());
     let profile = (args.account || !args.json || args.report.is_some()).then(|| checked.profile());
+    let stats =
+        if profile.is_some() { checked.stats_with(profile.as_ref()) } else { checked.stats() };
     drop(step);
-    args.write_timeline(&checked)?;
-    let (stats, sources) = (checked.stats(), &checked.code().sources);
+    args.write_timeline(&checked, &stats)?;
+    let sources = &checked.code().sources;
     if let Some((path, profile)) = args.report.as_ref().zip(profile.as_ref()) {
         let title = args.program.program.display().to_string();
         files::write(path, |out| report::write_report(out, &title, &stats, profile, sources))?;
@@ -72,7 +74,7 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 impl Args {
-    fn write_timeline(&self, checked: &Checked) -> Result<()> {
+    fn write_timeline(&self, checked: &Checked, stats: &Stats) -> Result<()> {
         let window = self.window.clone().unwrap_or(0..u64::MAX);
         if window.start > checked.cycles() {
             let end = report::count(checked.cycles());
@@ -86,7 +88,9 @@ impl Args {
         }
         let Some(path) = &self.trace else { return Ok(()) };
         let (step, mut cut) = (progress::step("writing the trace"), None);
-        files::write(path, |out| report::write_trace(out, checked, window).map(|end| cut = end))?;
+        files::write(path, |out| {
+            report::write_trace(out, checked, &stats.bootstraps, window).map(|end| cut = end)
+        })?;
         drop(step);
         if let Some(cycle) = cut {
             terminal::message(format_args!(

@@ -3,6 +3,7 @@
 use f1c_chip::{Line, Profile, Stretch};
 use f1c_target::source::Sources;
 
+use super::bootstraps;
 use super::text::{Table, bytes, count, excerpt, percent};
 
 pub(super) const STRETCH_HEADINGS: [&str; 5] =
@@ -11,7 +12,7 @@ pub(super) const STRETCH_HEADINGS: [&str; 5] =
 const LINES_SHOWN: usize = 8;
 const SOURCE_WIDTH: usize = 56;
 
-/// The limits of a run, its stretches, and its costliest lines.
+/// The limits of a run, its stretches, its costliest lines, and its bootstraps.
 pub fn account(profile: &Profile, sources: &Sources) -> String {
     let total = profile.limits.iter().map(|&(_, cycles)| cycles as f64).sum();
     let mut limits = Table::new(&["limited by", ">cycles", ">share"]);
@@ -32,7 +33,11 @@ pub fn account(profile: &Profile, sources: &Sources) -> String {
             excerpt(line_text(cost.line, sources).unwrap_or("").trim(), SOURCE_WIDTH),
         ]);
     }
-    format!("{limits}\n\n{stretches}\n\n{lines}")
+    let mut tables = vec![limits, stretches, lines];
+    if !profile.bootstraps.is_empty() {
+        tables.push(bootstraps::table(&profile.bootstraps, total, sources));
+    }
+    tables.iter().map(Table::to_string).collect::<Vec<_>>().join("\n\n")
 }
 
 /// The start, share, limit, busiest resources and lines of a stretch of a run of `total` cycles.

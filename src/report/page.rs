@@ -8,14 +8,17 @@ use f1c_chip::{Line, LineCost, Profile, Resource, Stats};
 use f1c_target::source::{SourceFile, Sources};
 
 use super::account::{STRETCH_HEADINGS, stretch_cells};
-use super::summary;
 use super::svg::{self, BLUE, Bar, GREEN, GREY, INK, ORANGE, RED, SKY, Svg, escape};
 use super::text::{bytes, count, excerpt, percent, significant};
 use super::timeline::{limit_colour, timeline};
+use super::{bootstraps, summary};
 
 /// Of a longer source, only this many of the costliest lines are shown.
 const MAX_LINES: usize = 400;
 const MAX_LINE_WIDTH: usize = 240;
+
+/// Any further bootstraps share one row.
+const MAX_BOOTSTRAPS: usize = 400;
 
 /// Writes the report on the program called `title`.
 pub fn write_report(
@@ -60,6 +63,7 @@ pub fn write_report(
     figure(out, "Average power", "Each part's peak power times its activity.", power(stats))?;
     writeln!(out, "</div>")?;
     stretches(out, stats, profile, sources)?;
+    bootstrap_table(out, stats, sources)?;
     for (file, index) in sources.files.iter().zip(0..) {
         source(out, file, index, stats, profile)?;
     }
@@ -148,6 +152,21 @@ fn stretches(
     open_table(out, "Stretches", note, &STRETCH_HEADINGS)?;
     for stretch in &profile.stretches {
         open_row(out, &STRETCH_HEADINGS, &stretch_cells(stretch, stats.cycles as f64, sources))?;
+        writeln!(out, "</tr>")?;
+    }
+    writeln!(out, "</table></div>")
+}
+
+fn bootstrap_table(out: &mut dyn Write, stats: &Stats, sources: &Sources) -> io::Result<()> {
+    if stats.bootstraps.is_empty() {
+        return Ok(());
+    }
+    let note = "Each phase has the cycles and the off-chip bytes that it is charged, as a line is.";
+    let headings = bootstraps::headings();
+    let headings: Vec<_> = headings.iter().map(String::as_str).collect();
+    open_table(out, "Bootstraps", note, &headings)?;
+    for row in bootstraps::rows(&stats.bootstraps, MAX_BOOTSTRAPS, stats.cycles as f64, sources) {
+        open_row(out, &headings, &row)?;
         writeln!(out, "</tr>")?;
     }
     writeln!(out, "</table></div>")

@@ -2,12 +2,25 @@
 
 use f1c_chip::{Bound, ParamStats, Stats};
 use f1c_target::arch::Arch;
+use f1c_target::interface::Guarantee;
 
 use super::text::{Table, bytes, count, duration, energy, percent, significant};
 
 /// The figures of a run, for a terminal.
 pub fn summary(stats: &Stats) -> String {
     rows(stats).map(|(label, text)| format!("{label:<12} {text}")).join("\n")
+}
+
+/// Which promise holds for the outputs' errors.
+pub fn guarantee(guarantee: Guarantee) -> &'static str {
+    match guarantee {
+        Guarantee::Proved => "proved, for all inputs in range",
+        Guarantee::Measured => {
+            "measured: how much the program amplifies errors was taken from the calibration \
+             samples, with a margin of 4"
+        }
+        Guarantee::None => "none: the outputs' errors are not bounded",
+    }
 }
 
 /// The area and peak power of each part of a chip, and of the whole.
@@ -24,13 +37,14 @@ pub fn chip_costs(arch: &Arch) -> String {
 }
 
 /// Each line, after its label.
-pub(super) fn rows(stats: &Stats) -> [(&'static str, String); 7] {
+pub(super) fn rows(stats: &Stats) -> [(&'static str, String); 8] {
     let Stats { cycles, ops, area_mm2, tdp_w, .. } = *stats;
     let (watts, joules) = (significant(stats.power_w), energy(stats.energy_mj));
     let operations = [
         (ops.mul, "product", "products"),
         (ops.mul_plain, "plaintext product", "plaintext products"),
         (ops.rotate, "rotation", "rotations"),
+        (ops.bootstrap, "bootstrap", "bootstraps"),
         (ops.hints as u64, "hint", "hints"),
         (stats.instructions.total(), "instruction", "instructions"),
     ];
@@ -47,6 +61,7 @@ pub(super) fn rows(stats: &Stats) -> [(&'static str, String); 7] {
             "power",
             format!("{watts} W, {joules}; the chip has {area_mm2:.1} mm², {tdp_w:.1} W at peak"),
         ),
+        ("guarantee", guarantee(stats.guarantee).into()),
     ]
 }
 

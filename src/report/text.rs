@@ -68,9 +68,10 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn new(headings: &[&str]) -> Self {
-        let right = headings.iter().map(|heading| heading.starts_with('>')).collect();
-        let headings = headings.iter().map(|heading| heading.trim_start_matches('>').into());
+    pub fn new(headings: &[impl AsRef<str>]) -> Self {
+        let headings = headings.iter().map(AsRef::as_ref);
+        let right = headings.clone().map(|heading| heading.starts_with('>')).collect();
+        let headings = headings.map(|heading| heading.trim_start_matches('>').into());
         Self { right, rows: vec![headings.collect()] }
     }
 

@@ -20,6 +20,8 @@ pub use cost::{Parts, area_mm2, tdp_w};
 pub use execute::{ExecOptions, OffChip, Outputs, TooLarge, execute_unchecked};
 pub use graph::{Graph, Node, Source};
 pub use instruction::{Issue, Place, component_name};
-pub use profile::{Limit, Line, LineCost, Profile, Sample, Stretch, Usage};
+pub use profile::{
+    BootstrapCost, Limit, Line, LineCost, PhaseCost, Profile, Sample, Stretch, Usage,
+};
 pub use resource::{ByResource, Resource};
 pub use stats::{Bound, InstructionCounts, OpStats, ParamStats, Stats, Traffic};

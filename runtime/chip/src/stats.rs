@@ -2,14 +2,15 @@
 
 use f1c_target::arch::{ByUnit, UnitKind};
 use f1c_target::bundle::OpCounts;
-use f1c_target::interface::Interface;
+use f1c_target::interface::{Guarantee, Interface};
 use f1c_target::memory::Content;
 use f1c_target::params::Scheme;
+use f1c_target::sizes::FileSizes;
 use serde::Serialize;
 
-use crate::Checked;
 use crate::cost::{self, Parts};
 use crate::resource::{ByResource, Resource, flatten_units};
+use crate::{BootstrapCost, Checked, Profile};
 
 /// An operation, its places and its wait take one such word; an immediate or address, half more.
 const INSTRUCTION_BYTES: u64 = 8;
@@ -23,6 +24,8 @@ pub struct Stats {
     pub bound: Bound,
     pub params: ParamStats,
     pub ops: OpStats,
+    pub guarantee: Guarantee,
+    pub sizes: FileSizes,
     pub instructions: InstructionCounts,
     pub traffic: Traffic,
     /// The size of the instruction streams. Fetching them is not timed, nor part of `traffic`.
@@ -35,6 +38,9 @@ pub struct Stats {
     /// The average, off-chip memory included.
     pub power_w: f64,
     pub power_by_part_w: Parts,
+    /// In the order in which they start.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub bootstraps: Vec<BootstrapCost>,
 }
 
 /// Cycle counts that no schedule of the same compute graph can beat.
@@ -73,6 +79,7 @@ pub struct OpStats {
     pub key_switch: u64,
     /// Distinct ones.
     pub hints: usize,
+    pub bootstrap: u64,
 }
 
 /// Instructions: `ntt` counts both directions, and `add` includes `sub`.
@@ -127,8 +134,14 @@ impl Traffic {
 }
 
 impl Checked<'_> {
-    /// The figures of a run.
+    /// The figures of a run. If it has bootstraps, they take a [`Profile`].
     pub fn stats(&self) -> Stats {
+        let has_bootstraps = self.code.sources.spans.values().any(|span| span.bootstrap.is_some());
+        self.stats_with(has_bootstraps.then(|| self.profile()).as_ref())
+    }
+
+    /// The same, with the bootstraps of `profile`, if one is given.
+    pub fn stats_with(&self, profile: Option<&Profile>) -> Stats {
         let (arch, cycles) = (&self.code.arch, self.cycles());
         let time_ms = arch.milliseconds(cycles);
         let busy = ByResource::from_fn(|resource| {
@@ -136,13 +149,16 @@ impl Checked<'_> {
         });
         let power = cost::average_power_w(arch, &busy);
         let (traffic, instructions) = (self.traffic(), self.instruction_counts());
-        let OpCounts { mul, mul_plain, rotate, key_switch, .. } = self.code.ops;
+        let OpCounts { mul, mul_plain, rotate, key_switch, bootstrap } = self.code.ops;
+        let hints = self.interface.hints.len();
         Stats {
             cycles,
             time_ms,
             bound: self.bound(&traffic),
             params: param_stats(self.interface),
-            ops: OpStats { mul, mul_plain, rotate, key_switch, hints: self.interface.hints.len() },
+            ops: OpStats { mul, mul_plain, rotate, key_switch, hints, bootstrap },
+            guarantee: self.interface.guarantee,
+            sizes: self.interface.file_sizes(),
             instructions,
             traffic,
             instruction_bytes: INSTRUCTION_BYTES * instructions.total()
@@ -153,6 +169,7 @@ impl Checked<'_> {
             energy_mj: power.total() * time_ms,
             power_w: power.total(),
             power_by_part_w: power,
+            bootstraps: profile.map_or(Vec::new(), |profile| profile.bootstraps.clone()),
         }
     }
 

@@ -1,5 +1,6 @@
 //! Tests of the chip model through the binary and the library: chip files, `sim` and `explore`.
 
+mod bootstraps;
 mod explore;
 mod forged;
 mod sim;

@@ -1,3 +1,5 @@
+use f1c_target::bundle::Bundle;
+use f1c_target::interface::Guarantee;
 use serde_json::Value;
 
 use super::{read, sandbox};
@@ -19,7 +21,7 @@ fn the_json_has_its_keys_and_adds_up() {
         keys(&stats["params"]),
         "scheme n limbs limbs_out special_limbs log_qp security_bits"
     );
-    assert_eq!(keys(&stats["ops"]), "mul mul_plain rotate key_switch hints");
+    assert_eq!(keys(&stats["ops"]), "mul mul_plain rotate key_switch hints bootstrap");
     assert_eq!(keys(&stats["instructions"]), "ntt aut mul add load store fill spill move");
     assert_eq!(
         keys(&stats["traffic"]),
@@ -34,6 +36,29 @@ fn the_json_has_its_keys_and_adds_up() {
     assert_eq!(number("/time_ms"), number("/cycles") / 1e6);
     assert_eq!(number("/energy_mj"), number("/power_w") * number("/time_ms"));
     assert!((number("/area_mm2") - 151.4).abs() < 0.05 && (number("/tdp_w") - 180.4).abs() < 0.25);
+}
+
+#[test]
+fn every_summary_says_which_promise_holds() {
+    let sandbox = sandbox();
+    sandbox.f1c(&["p.fhe"]).ok();
+    let mut bundle = Bundle::from_bytes(&std::fs::read(sandbox.path("p.f1bin")).unwrap()).unwrap();
+    let fingerprint = bundle.interface.fingerprint();
+    let guarantees = [
+        (Guarantee::Proved, "proved"),
+        (Guarantee::Measured, "measured"),
+        (Guarantee::None, "none"),
+    ];
+    for (guarantee, word) in guarantees {
+        bundle.interface.guarantee = guarantee;
+        assert_eq!(bundle.interface.fingerprint(), fingerprint);
+        sandbox.write("p.f1bin", bundle.to_bytes());
+        assert_eq!(sandbox.f1c(&["sim", "p.f1bin", "--json"]).json()["guarantee"], word);
+        for command in [["sim", "p.f1bin", "--report=r.html"], ["run", "p.f1bin", "--random=1"]] {
+            assert!(sandbox.f1c(&command).ok().contains(&format!("\nguarantee    {word}")));
+        }
+        assert!(read(&sandbox, "r.html").contains(&format!("<th>guarantee</th><td>{word}")));
+    }
 }
 
 #[test]

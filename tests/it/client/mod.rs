@@ -68,6 +68,12 @@ fn the_four_commands_and_run_give_the_answer() {
             call(&sandbox, "run program.f1bin --inputs inputs.json --threads 1 --json").json();
         assert_answer(&run, &answer);
         assert_eq!(run["stats"], call(&sandbox, "sim program.f1bin --json").json());
+        let [key, query, reply] =
+            ["key.f1pk", "in.f1ct", "out.f1ct"].map(|f| read(&sandbox, f).len());
+        assert_eq!(
+            run["stats"]["sizes"],
+            json!({"public_key": key, "query": query, "reply": reply})
+        );
         let steps: Vec<_> = run["host_seconds"].as_object().unwrap().keys().collect();
         assert_eq!(steps, ["compile", "keygen", "encrypt", "execute", "decrypt"]);
     }

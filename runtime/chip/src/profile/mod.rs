@@ -2,17 +2,20 @@
 //!
 //! `record` cuts the run into equal samples. This file judges each, and joins them into stretches.
 
+mod bootstraps;
 mod record;
 mod series;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Range;
 
 use serde::{Serialize, Serializer};
 
-use self::record::{Activity, Recording};
+pub use self::bootstraps::{BootstrapCost, PhaseCost};
+use self::record::{Activity, Origin, Recording};
 use crate::Checked;
 use crate::resource::{ByResource, Resource};
 
@@ -37,6 +40,9 @@ pub struct Profile {
     pub stretches: Vec<Stretch>,
     /// Most cycles first. Their cycles add up to the run's.
     pub lines: Vec<LineCost>,
+    /// In the order in which they start. The JSON has them among the [`Stats`](crate::Stats).
+    #[serde(skip)]
+    pub bootstraps: Vec<BootstrapCost>,
 }
 
 /// A short part of the run.
@@ -108,8 +114,8 @@ pub struct LineCost {
 impl Checked<'_> {
     /// Replays the run to account for its cycles.
     pub fn profile(&self) -> Profile {
-        let Recording { lines, periods } = record::record(self);
-        let mut costs: Vec<_> = lines.iter().map(|&line| LineCost::free(line)).collect();
+        let Recording { origins, computing, periods } = record::record(self);
+        let mut costs: Vec<_> = origins.iter().map(|origin| LineCost::free(origin.line)).collect();
         let (mut samples, mut charges) = (Vec::new(), Vec::new());
         let mut issued: &[Activity] = &[];
         for period in &periods {
@@ -117,21 +123,36 @@ impl Checked<'_> {
             issued = if period.activities.is_empty() { issued } else { &period.activities };
             let limit = period.usage.limit();
             let charge = share(period.cycles.end - period.cycles.start, limit, issued);
-            charge.iter().for_each(|&(line, cycles)| costs[line].cycles += cycles);
-            for Activity { line, streams } in &period.activities {
-                costs[*line].traffic_bytes += streams[Resource::Memory] * self.rvec_bytes();
-                costs[*line].compute_instructions +=
+            charge.iter().for_each(|&(origin, cycles)| costs[origin].cycles += cycles);
+            for Activity { origin, streams } in &period.activities {
+                costs[*origin].traffic_bytes += streams[Resource::Memory] * self.rvec_bytes();
+                costs[*origin].compute_instructions +=
                     Resource::UNITS.iter().map(|&unit| streams[unit]).sum::<u64>();
             }
             samples.push(Sample { cycles: period.cycles.clone(), usage: period.usage, limit });
             charges.push(charge);
         }
-        let stretch = |run: Range<usize>| stretch(&samples[run.clone()], &charges[run], &lines);
+        let stretch = |run: Range<usize>| stretch(&samples[run.clone()], &charges[run], &origins);
         let stretches = runs(&samples).into_iter().map(stretch).collect();
-        costs.retain(|cost| cost.cycles + cost.traffic_bytes + cost.compute_instructions > 0);
-        costs.sort_by_key(|cost| (std::cmp::Reverse(cost.cycles), cost.line));
-        Profile { limits: cycles_by_limit(&samples), samples, stretches, lines: costs }
+        let bootstraps = bootstraps::gather(&origins, &costs, &computing);
+        let (limits, lines) = (cycles_by_limit(&samples), by_line(costs));
+        Profile { samples, limits, stretches, lines, bootstraps }
     }
+}
+
+/// Adds up the costs of the origins on each line, and puts the costliest line first.
+fn by_line(mut costs: Vec<LineCost>) -> Vec<LineCost> {
+    costs.retain(|cost| cost.cycles + cost.traffic_bytes + cost.compute_instructions > 0);
+    costs.sort_by_key(|cost| cost.line);
+    let total = |same: &[LineCost]| LineCost {
+        line: same[0].line,
+        cycles: same.iter().map(|cost| cost.cycles).sum(),
+        traffic_bytes: same.iter().map(|cost| cost.traffic_bytes).sum(),
+        compute_instructions: same.iter().map(|cost| cost.compute_instructions).sum(),
+    };
+    let mut lines: Vec<_> = costs.chunk_by(|a, b| a.line == b.line).map(total).collect();
+    lines.sort_by_key(|cost| (std::cmp::Reverse(cost.cycles), cost.line));
+    lines
 }
 
 impl LineCost {
@@ -175,7 +196,7 @@ impl Usage {
     }
 }
 
-/// Shares `cycles` exactly among the lines, by their use of the limit.
+/// Shares `cycles` exactly among the origins, by their use of the limit.
 fn share(cycles: u64, limit: Limit, activities: &[Activity]) -> Vec<(usize, u64)> {
     let used = |&resource: &Resource| activities.iter().any(|each| each.streams[resource] > 0);
     let resource = limit.resource().filter(used);
@@ -185,13 +206,13 @@ fn share(cycles: u64, limit: Limit, activities: &[Activity]) -> Vec<(usize, u64)
     };
     let total: u64 = activities.iter().map(weight).sum();
     if total == 0 {
-        return vec![(record::NO_LINE, cycles)];
+        return vec![(record::NO_ORIGIN, cycles)];
     }
     let (mut weights, mut given) = (0, 0);
     let portion = |each: &Activity| {
         weights += weight(each);
         let due = (u128::from(cycles) * u128::from(weights) / u128::from(total)) as u64;
-        (each.line, due - std::mem::replace(&mut given, due))
+        (each.origin, due - std::mem::replace(&mut given, due))
     };
     activities.iter().map(portion).collect()
 }
@@ -228,9 +249,12 @@ fn runs(samples: &[Sample]) -> Vec<Range<usize>> {
     }
 }
 
-fn stretch(samples: &[Sample], charges: &[Vec<(usize, u64)>], lines: &[Option<Line>]) -> Stretch {
-    let mut lines: Vec<_> = lines.iter().map(|&line| (line, 0)).collect();
-    charges.iter().flatten().for_each(|&(line, cycles)| lines[line].1 += cycles);
+fn stretch(samples: &[Sample], charges: &[Vec<(usize, u64)>], origins: &[Origin]) -> Stretch {
+    let mut lines = BTreeMap::new();
+    for &(origin, cycles) in charges.iter().flatten() {
+        *lines.entry(origins[origin].line).or_insert(0) += cycles;
+    }
+    let mut lines = Vec::from_iter(lines);
     lines.retain(|&(_, cycles)| cycles > 0);
     lines.sort_by_key(|&(line, cycles)| (std::cmp::Reverse(cycles), line));
     lines.truncate(LINES_PER_STRETCH);

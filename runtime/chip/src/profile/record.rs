@@ -1,4 +1,4 @@
-//! One replay that measures the use of each resource, by time, by site and by source line.
+//! One replay that measures the use of each resource, by time, by site and by origin.
 
 use std::convert::Infallible;
 use std::ops::Range;
@@ -6,7 +6,7 @@ use std::ops::Range;
 use f1c_target::bundle::Code;
 use f1c_target::isa::Component;
 use f1c_target::memory::Content;
-use f1c_target::source::Sources;
+use f1c_target::source::{Phase, Sources};
 use rustc_hash::FxHashMap;
 
 use super::series::Series;
@@ -21,12 +21,21 @@ const MAX_PERIODS: u64 = 384;
 /// A period holds at least this many streams end to end, or its use would be mere noise.
 const MIN_PERIOD_STREAMS: u64 = 4;
 
-/// The number of the line of instructions that have none.
-pub(super) const NO_LINE: usize = 0;
+/// The number of the origin of instructions that have no place in the source.
+pub(super) const NO_ORIGIN: usize = 0;
 
 pub(super) struct Recording {
-    pub lines: Vec<Option<Line>>,
+    pub origins: Vec<Origin>,
+    /// For each origin, the cycles from its first compute instruction to the end of its last.
+    pub computing: Vec<Option<Range<u64>>>,
     pub periods: Vec<Period>,
+}
+
+/// What an instruction is charged to.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(super) struct Origin {
+    pub line: Option<Line>,
+    pub bootstrap: Option<(u32, Phase)>,
 }
 
 pub(super) struct Period {
@@ -35,9 +44,9 @@ pub(super) struct Period {
     pub activities: Vec<Activity>,
 }
 
-/// The streams that one line issues in one period.
+/// The streams that one origin issues in one period.
 pub(super) struct Activity {
-    pub line: usize,
+    pub origin: usize,
     pub streams: ByResource<u64>,
 }
 
@@ -67,15 +76,16 @@ struct Recorder<'a> {
     registers: Series,
     scratchpad: [Series; 3],
     places: Places<Held>,
-    line_of_loc: Vec<usize>,
-    /// For each line, the period in which it last issued, and its place among those activities.
+    origin_of_loc: Vec<usize>,
+    computing: Vec<Option<Range<u64>>>,
+    /// For each origin, the period in which it last issued, and its place among those activities.
     latest: Vec<(usize, usize)>,
     activities: Vec<Vec<Activity>>,
 }
 
 pub(super) fn record(checked: &Checked) -> Recording {
-    let (lines, line_of_loc) = number_lines(&checked.code.sources);
-    let mut recorder = Recorder::new(checked, lines.len(), line_of_loc);
+    let (origins, origin_of_loc) = number_origins(&checked.code.sources);
+    let mut recorder = Recorder::new(checked, origins.len(), origin_of_loc);
     let Ok(()) = replay(checked.code, checked.words(), &mut recorder);
     let held: Vec<_> = recorder
         .places
@@ -84,24 +94,26 @@ pub(super) fn record(checked: &Checked) -> Recording {
         .filter(|(_, held)| held.last_read > 0)
         .collect();
     held.into_iter().for_each(|(place, held)| recorder.vacate(place, held));
-    Recording { lines, periods: recorder.periods(checked.words()) }
+    let computing = std::mem::take(&mut recorder.computing);
+    Recording { origins, computing, periods: recorder.periods(checked.words()) }
 }
 
-fn number_lines(sources: &Sources) -> (Vec<Option<Line>>, Vec<usize>) {
-    let (mut lines, mut numbers) = (vec![None], FxHashMap::default());
+fn number_origins(sources: &Sources) -> (Vec<Origin>, Vec<usize>) {
+    let (mut origins, mut numbers) = (vec![Origin::default()], FxHashMap::default());
     let of_loc = sources.spans.values().map(|span| {
-        let line = Line { file: span.file, line: span.line };
-        *numbers.entry(line).or_insert_with(|| {
-            lines.push(Some(line));
-            lines.len() - 1
+        let line = Some(Line { file: span.file, line: span.line });
+        let origin = Origin { line, bootstrap: span.bootstrap };
+        *numbers.entry(origin).or_insert_with(|| {
+            origins.push(origin);
+            origins.len() - 1
         })
     });
     let of_loc = of_loc.collect();
-    (lines, of_loc)
+    (origins, of_loc)
 }
 
 impl<'a> Recorder<'a> {
-    fn new(checked: &Checked<'a>, lines: usize, line_of_loc: Vec<usize>) -> Self {
+    fn new(checked: &Checked<'a>, origins: usize, origin_of_loc: Vec<usize>) -> Self {
         let (code, cycles, words) = (checked.code, checked.cycles(), checked.words());
         let hold = ByResource::from_fn(|resource| resource.hold_cycles(&code.arch, words));
         let least = cycles.div_ceil(MAX_PERIODS).max(MIN_PERIOD_STREAMS * hold[Resource::Fill]);
@@ -122,8 +134,9 @@ impl<'a> Recorder<'a> {
             registers: series(),
             scratchpad: std::array::from_fn(|_| series()),
             places: Places::new(code, words),
-            line_of_loc,
-            latest: vec![(usize::MAX, 0); lines],
+            origin_of_loc,
+            computing: vec![None; origins],
+            latest: vec![(usize::MAX, 0); origins],
             activities: (0..periods).map(|_| Vec::new()).collect(),
         }
     }
@@ -150,15 +163,21 @@ impl<'a> Recorder<'a> {
         let last = self.activities.len().saturating_sub(1);
         let period = last.min((issue.cycle >> self.period_bits) as usize);
         let Some(activities) = self.activities.get_mut(period) else { return };
-        let line = self.line_of_loc.get(issue.loc.as_bits() as usize).copied().unwrap_or(NO_LINE);
-        if self.latest[line].0 != period {
-            self.latest[line] = (period, activities.len());
-            activities.push(Activity { line, streams: ByResource::default() });
+        let origin =
+            self.origin_of_loc.get(issue.loc.as_bits() as usize).copied().unwrap_or(NO_ORIGIN);
+        if self.latest[origin].0 != period {
+            self.latest[origin] = (period, activities.len());
+            activities.push(Activity { origin, streams: ByResource::default() });
         }
-        let streams = &mut activities[self.latest[line].1].streams;
+        let streams = &mut activities[self.latest[origin].1].streams;
         streams[Resource::of(issue.component)] += 1;
         let places = issue.reads().chain([issue.dst()]);
         places.filter_map(port).for_each(|(resource, _)| streams[resource] += 1);
+        if let Work::Compute(_) = issue.work() {
+            let end = issue.cycle + self.hold[Resource::of(issue.component)];
+            let cycles = self.computing[origin].get_or_insert(issue.cycle..end);
+            cycles.end = cycles.end.max(end);
+        }
     }
 
     fn periods(mut self, words: usize) -> Vec<Period> {

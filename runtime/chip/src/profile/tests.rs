@@ -1,4 +1,5 @@
 use f1c_target::isa::UnitKind;
+use f1c_target::source::Phase;
 
 use super::{Limit, Line};
 use crate::Resource;
@@ -58,4 +59,32 @@ fn a_slot_is_occupied_from_its_write_to_its_last_read() {
         |cycle: usize| profile.samples[cycle / 128].usage.scratchpad.map(|share| share * 4096.0);
     assert_eq!([0, 300, 1000, 3500].map(|cycle| occupied(cycle)[0]), [0.0, 2.0, 1.0, 0.0]);
     assert_eq!(occupied(300)[1..], [0.0, 0.0]);
+}
+
+#[test]
+fn the_phases_of_a_bootstrap_are_charged_what_their_lines_were() {
+    let mut program = three_phases();
+    let before = program.check().unwrap().profile();
+    assert!(before.bootstraps.is_empty());
+    // The loads and the first half of the products are one phase, and the second half is another.
+    for span in program.code.sources.spans.values_mut().filter(|span| span.line <= 193) {
+        let phase = if span.line < 130 { Phase::CoeffToSlot } else { Phase::Reduce };
+        (span.line, span.bootstrap) = (1, Some((7, phase)));
+    }
+    let checked = program.check().unwrap();
+    let profile = checked.profile();
+    let [bootstrap] = &profile.bootstraps[..] else { panic!("{:?}", profile.bootstraps) };
+    assert_eq!((bootstrap.index, bootstrap.line), (7, Some(Line { file: 0, line: 1 })));
+    let phases = bootstrap.phases.values().map(|p| (p.start, p.end, p.cycles, p.traffic_bytes));
+    let charged = |lines: std::ops::Range<u32>| {
+        let costs = before.lines.iter().filter(|cost| lines.contains(&cost.line.unwrap().line));
+        costs.map(|cost| cost.cycles).sum::<u64>()
+    };
+    assert_eq!(
+        phases.collect::<Vec<_>>(),
+        [(1024, 2049, charged(1..130), 64 * 16384), (2048, 3073, charged(130..194), 0)]
+    );
+    assert_eq!((bootstrap.total.start, bootstrap.total.end), (1024, 3073));
+    assert_eq!((profile.lines.len(), profile.lines[0].cycles), (2, bootstrap.total.cycles));
+    assert_eq!(checked.stats().bootstraps, profile.bootstraps);
 }
