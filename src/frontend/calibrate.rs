@@ -11,6 +11,9 @@ use f1c_target::interface::Input;
 use crate::data::{self, Tensor};
 use crate::{Error, Result, progress};
 
+/// The most samples on which later passes measure how errors are amplified.
+const KEPT_SAMPLES: usize = 8;
+
 /// Gives the sampled inputs that declare no range the measured one. Promises the measured range,
 /// widened by half, wherever a range is amplified or reported and none is written.
 pub fn calibrate(module: &mut Module<Array>, files: &[(String, PathBuf)]) -> Result<()> {
@@ -40,6 +43,9 @@ pub fn calibrate(module: &mut Module<Array>, files: &[(String, PathBuf)]) -> Res
         let measured = measure(module, &samples, stage, &inferred)?;
         module.body = with_promises(&module.body, &measured, &inferred);
     }
+    let count = samples.iter().map(Vec::len).max().unwrap_or(0);
+    let kept = (0..count).step_by(count.div_ceil(KEPT_SAMPLES).max(1));
+    module.header.samples = kept.map(|number| sample(module, &samples, number)).collect();
     Ok(())
 }
 
@@ -71,8 +77,16 @@ fn stages(body: &Body<Array>) -> Vec<u32> {
     stages
 }
 
-/// The range over the samples of each value in `stage`; that of the others is empty. Inputs without
-/// samples are drawn at random.
+/// All inputs of one sample. Those without samples are drawn at random.
+fn sample(module: &Module<Array>, samples: &[Vec<Elements>], number: usize) -> Vec<Option<Elements>> {
+    let elements = |(index, input)| match &samples[index] as &Vec<Elements> {
+        own if own.is_empty() => Some(data::random_input(input, index, 0, number as u64)),
+        own => Some(own[number % own.len()].clone()),
+    };
+    module.header.interface.inputs.iter().enumerate().map(elements).collect()
+}
+
+/// The range over the samples of each value in `stage`; that of the others is empty.
 fn measure(
     module: &Module<Array>,
     samples: &[Vec<Elements>],
@@ -84,12 +98,7 @@ fn measure(
     let count = samples.iter().map(Vec::len).max().unwrap_or(0);
     let step = progress::counted("calibrating", count);
     for number in 0..count {
-        let sample = |(index, input)| match &samples[index] as &Vec<Elements> {
-            own if own.is_empty() => Some(data::random_input(input, index, 0, number as u64)),
-            own => Some(own[number % own.len()].clone()),
-        };
-        let inputs: Vec<_> =
-            module.header.interface.inputs.iter().enumerate().map(sample).collect();
+        let inputs = sample(module, samples, number);
         let record = |value: Value, data: &[f64]| {
             if stages[value.index()] == stage {
                 measured[value.index()] = measured[value.index()].hull(Interval::of(data));

@@ -76,7 +76,7 @@ impl fmt::Display for Interval {
 }
 
 /// The algebra of intervals. An end may be infinite, but is never NaN.
-pub(super) struct Intervals;
+pub(crate) struct Intervals;
 
 /// The interval between two ends, either of which is NaN if infinities cancelled.
 #[inline]

@@ -30,6 +30,7 @@ use f1c_dialects::array::Array;
 pub use fits::Fits;
 pub use interpreter::{Elements, check_promise, evaluate, interpret, trace};
 pub use interval::Interval;
+pub(crate) use interval::Intervals;
 pub use kernels::{View, apply, index_text, zip};
 pub use range::ranges;
 pub use tolerance::range_lost_in_tolerance;

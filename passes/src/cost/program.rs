@@ -143,9 +143,7 @@ fn own_cost(module: &Module<Fhe>, rates: Rates, all_limbs: &[f64], value: Value)
         Op::Rescale { x } => rates.division(limbs, all_limbs[x.index()] - limbs),
         Op::Raise { .. } => rates.division(limbs, 1.0),
         Op::Bootstrap { period: Some(_), .. } => {
-            let switch = KeySwitch::typical(limbs + BOOTSTRAP_LIMBS);
-            (rates.key_switches(switch, 1.0, 1.0) + rates.off_chip(switch.hint_limbs()))
-                * BOOTSTRAP_KEY_SWITCHES
+            rates.lone_key_switch(limbs + BOOTSTRAP_LIMBS) * BOOTSTRAP_KEY_SWITCHES
         }
         Op::External { .. } | Op::Internal { .. } => {
             let switch = KeySwitch { limbs, digit_limbs: 1.0, special_limbs: 0.0, centred: true };

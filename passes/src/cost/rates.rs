@@ -199,6 +199,12 @@ impl<'a> Rates<'a> {
             + self.division(switch.limbs, switch.special_limbs) * mod_downs
     }
 
+    /// A typical key switch of `limbs` limbs that shares nothing, not even its hint, with another.
+    pub fn lone_key_switch(self, limbs: f64) -> Cost {
+        let switch = KeySwitch::typical(limbs);
+        self.key_switches(switch, 1.0, 1.0) + self.off_chip(switch.hint_limbs())
+    }
+
     pub fn sum(self, limbs: f64) -> Cost {
         self.on_chip(Work { add: limbs, fill: 0.7 * limbs, ..Work::default() }, limbs, 0.0)
     }

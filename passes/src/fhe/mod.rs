@@ -4,10 +4,13 @@ mod bootstrap;
 mod check;
 mod cluster;
 mod erase;
+mod gains;
 mod hints;
 mod packed;
 mod primes;
+mod refresh;
 mod rescale;
+mod slopes;
 
 use f1c_dialects::fhe::Fhe;
 
@@ -19,6 +22,18 @@ pub(crate) const PASSES: &[Pass] = &[
     pass!(
         "expand-bootstrap", Fhe => Fhe, O0, bootstrap::run,
         "Writes the paper's bootstraps of a scalar out as homomorphic ops, and marks the others as packed."
+    ),
+    pass!(
+        "bound-slopes", Fhe => Fhe, O0, slopes::run,
+        "Marks the polynomials of a deep program whose slope is less than their ops suggest."
+    ),
+    pass!(
+        "measure-gains", Fhe => Fhe, O0, gains::run,
+        "Takes from the samples how much a deep program amplifies errors, where a proof costs too much."
+    ),
+    pass!(
+        "place-bootstraps", Fhe => Fhe, O0, refresh::run,
+        "Gives a CKKS program that would not fit the bootstraps with which it costs least."
     ),
     pass!(
         "place-rescales", Fhe => Fhe, O0, rescale::run,

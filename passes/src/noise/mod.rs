@@ -5,7 +5,9 @@ pub mod ckks;
 pub mod contract;
 pub mod digest;
 pub mod gain;
+pub mod loss;
 pub mod model;
+pub mod ranges;
 pub mod slot_set;
 pub mod slotwise;
 pub mod sources;
@@ -15,7 +17,6 @@ mod buffer;
 mod error;
 mod measured;
 mod polynomial;
-mod ranges;
 
 pub use error::TAIL;
 pub use slot_set::SlotSet;

@@ -3,6 +3,7 @@
 use f1c_target::memory::Cleartext;
 use f1c_target::slots::SlotMap;
 
+use super::slot_set::SlotSet;
 use super::slotwise::Slotwise;
 
 /// An interval for each slot.
@@ -54,6 +55,19 @@ impl Ranges {
     /// The greatest magnitude in any slot, or a NaN if there is one.
     pub fn greatest(&self) -> f64 {
         std::cmp::max_by(self.lo.greatest(), self.hi.greatest(), f64::total_cmp)
+    }
+
+    /// The ends of the least interval that holds all slots.
+    pub fn hull(&self) -> (f64, f64) {
+        let lo = self.lo.slots(1).iter().copied().fold(f64::INFINITY, smaller);
+        (lo, self.hi.slots(1).iter().copied().fold(f64::NEG_INFINITY, larger))
+    }
+
+    /// The same for some slots; for all if there are none.
+    pub fn hull_of(&self, slots: &SlotSet) -> (f64, f64) {
+        let (lo, hi) = (self.lo.slots(1), self.hi.slots(1));
+        let each = slots.members().map(|slot| (lo[slot % lo.len()], hi[slot % hi.len()]));
+        each.reduce(|a, b| (smaller(a.0, b.0), larger(a.1, b.1))).unwrap_or_else(|| self.hull())
     }
 
     pub fn rotated(self, steps: u32) -> Self {

@@ -3,7 +3,7 @@
 use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Diagnostic, Module, Operation, Value};
-use f1c_target::memory::Cleartext;
+use f1c_target::memory::{Cleartext, CleartextId};
 use f1c_target::slots::{Shift, SlotMap};
 
 use super::place::shortest_period;
@@ -19,21 +19,12 @@ pub fn interpret_slots(
     inputs: &[Option<Elements>],
     mut visit: impl FnMut(Value, Option<&[f64]>),
 ) -> Result<Vec<Vec<f64>>, Diagnostic> {
-    let (interface, body) = (&module.header.interface, &module.body);
-    let host = array::interpret(&module.header.host, interface.params.t, inputs)?;
-    let machine = Machine { module, inputs, host: &host };
+    let interface = &module.header.interface;
     let nothing = |shape: &[usize]| vec![f64::NAN; shape.iter().product()];
     let mut outputs: Vec<_> =
         interface.outputs.iter().map(|output| nothing(&output.shape)).collect();
-    let (mut values, mut uses_left) = (Vec::<Option<Vec<f64>>>::new(), body.use_counts());
-    for (value, op) in body.iter() {
-        let read = match *op {
-            Op::Refreshed { from, .. } => [from][..].into(),
-            _ => op.operands(),
-        };
-        let operands: Option<Vec<_>> = read.iter().map(|x| values[x.index()].as_deref()).collect();
-        let slots = operands.and_then(|operands| machine.apply(op, &operands));
-        if let (Op::Output { ct, .. }, Some(slots)) = (op, &slots) {
+    SlotMachine::new(module, inputs)?.run(|value, slots| {
+        if let (Op::Output { ct, .. }, Some(slots)) = (&module.body[value], slots) {
             let packed = &interface.output_cts[*ct];
             for slot in 0..packed.map.0.len().max(slots.len()) {
                 if let Some(element) = packed.map.element(slot) {
@@ -41,27 +32,47 @@ pub fn interpret_slots(
                 }
             }
         }
-        visit(value, slots.as_deref());
-        values.push(slots);
-        for x in op.operands() {
-            uses_left[x.index()] -= 1;
-            values[x.index()].take_if(|_| uses_left[x.index()] == 0);
-        }
-    }
+        visit(value, slots);
+    });
     Ok(outputs)
 }
 
-struct Machine<'a> {
+/// A program with its inputs, and with what the host computes from them.
+pub(crate) struct SlotMachine<'a> {
     module: &'a Module<Fhe>,
     inputs: &'a [Option<Elements>],
-    host: &'a [Option<Elements>],
+    host: Vec<Option<Elements>>,
 }
 
-impl Machine<'_> {
+impl<'a> SlotMachine<'a> {
+    pub fn new(module: &'a Module<Fhe>, inputs: &'a [Option<Elements>]) -> Result<Self, Diagnostic> {
+        let host = array::interpret(&module.header.host, module.header.interface.params.t, inputs)?;
+        Ok(Self { module, inputs, host })
+    }
+
+    /// Shows `visit` the slots of each value, as [`interpret_slots`] does.
+    pub fn run(&self, mut visit: impl FnMut(Value, Option<&[f64]>)) {
+        let body = &self.module.body;
+        let (mut values, mut uses_left) = (Vec::<Option<Vec<f64>>>::new(), body.use_counts());
+        for (value, op) in body.iter() {
+            let read = match *op {
+                Op::Refreshed { from, .. } | Op::Bootstrapped { from, .. } => [from][..].into(),
+                _ => op.operands(),
+            };
+            let operands: Option<Vec<_>> = read.iter().map(|x| values[x.index()].as_deref()).collect();
+            let slots = operands.and_then(|operands| self.apply(op, &operands));
+            visit(value, slots.as_deref());
+            values.push(slots);
+            for x in op.operands() {
+                uses_left[x.index()] -= 1;
+                values[x.index()].take_if(|_| uses_left[x.index()] == 0);
+            }
+        }
+    }
+
     fn apply(&self, op: &Op, operands: &[&[f64]]) -> Option<Vec<f64>> {
         let interface = &self.module.header.interface;
         let numbers = Arithmetic { t: interface.params.t };
-        let clear = |id| self.cleartext(&self.module.header.memory.cleartexts[id]);
         let add = |b: &[f64]| zip(operands[0], b, |a, b| numbers.add(a, b));
         let mul = |b: &[f64]| zip(operands[0], b, |a, b| numbers.mul(a, b));
         Some(match *op {
@@ -75,8 +86,8 @@ impl Machine<'_> {
             Op::Mul { .. } | Op::External { .. } | Op::Internal { .. } => mul(operands[1]),
             Op::AddScalar { value, .. } => add(&[numbers.number(value)]),
             Op::MulScalar { value, .. } => mul(&[numbers.number(value)]),
-            Op::AddPlain { clear: id, .. } => add(&clear(id)?),
-            Op::MulPlain { clear: id, .. } => mul(&clear(id)?),
+            Op::AddPlain { clear: id, .. } => add(&self.cleartext(id)?),
+            Op::MulPlain { clear: id, .. } => mul(&self.cleartext(id)?),
             Op::Complement { .. } => zip(&[1.0], operands[0], |a, b| numbers.sub(a, b)),
             Op::Rotate { steps, swap, .. } => {
                 let (x, slots) = (operands[0], interface.params.slots());
@@ -84,7 +95,7 @@ impl Machine<'_> {
                     .map(|at| x[slots.source(at, Shift { steps, swap }) % x.len()])
                     .collect()
             }
-            Op::Bootstrap { period: Some(period), .. } => {
+            Op::Bootstrap { period: Some(period), .. } | Op::Bootstrapped { period, .. } => {
                 let (x, period) = (operands[0], operands[0].len().min(period as usize));
                 let sum = |slot: usize| x[slot..].iter().step_by(period).sum::<f64>();
                 (0..period).map(|slot| sum(slot) / (x.len() / period) as f64).collect()
@@ -95,8 +106,9 @@ impl Machine<'_> {
         })
     }
 
-    fn cleartext(&self, cleartext: &Cleartext) -> Option<Vec<f64>> {
-        match cleartext {
+    /// One period of a cleartext, if it is real.
+    pub fn cleartext(&self, id: CleartextId) -> Option<Vec<f64>> {
+        match &self.module.header.memory.cleartexts[id] {
             Cleartext::Constant(constant) => Some(constant.to_vec()),
             Cleartext::Host { array, map, .. } => {
                 Some(placed(self.host.get(*array as usize)?.as_ref()?, map))

@@ -20,6 +20,7 @@ mod tiling;
 use f1c_dialects::array::Array;
 use f1c_dialects::fhe::Fhe;
 
+pub(crate) use interpreter::SlotMachine;
 pub use interpreter::interpret_slots;
 pub(crate) use lower::PLAIN_LAYOUTS;
 pub(crate) use ring::{RING, RINGS};

@@ -18,6 +18,9 @@ pub const RINGS: [usize; 7] = [1024, 2048, 4096, 8192, 16384, 32768, 65536];
 const BITS_PER_LIMB: u32 = 28;
 const SPARE_BITS: u32 = 20;
 
+/// No CKKS bootstrap has fewer limbs.
+const BOOTSTRAP_LIMBS: u32 = 16;
+
 /// Without security, a ring is not made larger than an RVec for the sake of its slots.
 const LARGEST_FOR_SLOTS: usize = 16384;
 
@@ -31,7 +34,9 @@ pub fn ring(module: &Module<Array>, decisions: &mut Decisions) -> usize {
 /// largest secret array.
 fn likely_ring(module: &Module<Array>) -> usize {
     let (params, body) = (&module.header.interface.params, &module.body);
-    let limbs = module.header.options.limbs.map_or(depth(body) + 1, u32::from);
+    let bootstraps = body.iter().any(|(_, op)| matches!(op, Op::Bootstrap { .. }));
+    let least = if bootstraps && params.t == 0 { BOOTSTRAP_LIMBS } else { 0 };
+    let limbs = module.header.options.limbs.map_or(least.max(depth(body) + 1), u32::from);
     let secret = body.values().map(|value| body.ty(value)).filter(|ty| ty.kind == Kind::Secret);
     let largest = secret.map(|ty| ty.size()).max().unwrap_or(1);
     let slots = |n| Slots::new(params.scheme, n, params.t).count();

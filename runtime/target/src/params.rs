@@ -4,6 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::slots::Slots;
 
+/// The largest ring.
+pub const MAX_N: usize = 65536;
+
 /// The longest RVec. A polynomial of a larger ring is split into several, its *parts*.
 pub const MAX_RVEC_WORDS: usize = 16384;
 

@@ -3,7 +3,7 @@
 use f1c_dialects::did_you_mean;
 
 use super::Evaluator;
-use super::ast::Call;
+use super::ast::{Call, ExprKind};
 use super::object::Object;
 use crate::frontend::graph::{Built, Graph, Span};
 
@@ -17,6 +17,17 @@ impl<'a> Evaluator<'a> {
         call: &'a Call,
         parameters: &[&str],
         required: usize,
+    ) -> Built<Matched<'a>> {
+        self.arguments_or_words(call, parameters, required, &[])
+    }
+
+    /// The same, but a bare name that is given for one of `wordy` stands for its own text.
+    pub fn arguments_or_words(
+        &mut self,
+        call: &'a Call,
+        parameters: &[&str],
+        required: usize,
+        wordy: &[&str],
     ) -> Built<Matched<'a>> {
         let (name, mut matched) = (&call.name.text, vec![None; parameters.len()]);
         let usage = || format!("the parameters are `{name}({})`", parameters.join(", "));
@@ -35,7 +46,13 @@ impl<'a> Evaluator<'a> {
                 None => format!("this is one argument too many for `{name}`"),
                 Some(Some(_)) => format!("`{}` is given twice", parameters[index]),
                 Some(None) => {
-                    matched[index] = Some((self.evaluate(expr)?, expr.span));
+                    let object = match &*expr.kind {
+                        ExprKind::Name(word) if wordy.contains(&parameters[index]) => {
+                            Object::Text(word.text.clone())
+                        }
+                        _ => self.evaluate(expr)?,
+                    };
+                    matched[index] = Some((object, expr.span));
                     continue;
                 }
             };

@@ -4,21 +4,21 @@ use std::ops::RangeInclusive;
 
 use f1c_dialects::did_you_mean;
 use f1c_passes::fhe::MAX_LIMBS;
-use f1c_target::params::Scheme;
+use f1c_target::params::{self, Scheme, max_sparse_log_qp};
 
 use super::Evaluator;
 use super::arguments::Arguments;
 use super::ast::Call;
 use super::object::Object;
-use crate::frontend::graph::{Built, Span};
+use crate::frontend::graph::{Built, Graph, Span};
 
-const OF_CKKS: &[&str] = &["n", "limbs", "security", "secret_weight", "precision", "scale"];
+const OF_CKKS: &[&str] = &["n", "limbs", "security", "secret_weight", "precision", "scale", "bootstrap", "bootstrap_weight"];
 const OF_BGV: &[&str] = &["n", "limbs", "security", "secret_weight", "t"];
 
 const DEFAULT_T: u32 = 65537;
 const DEFAULT_SECURITY_BITS: u32 = 128;
 const MIN_N: u32 = 1024;
-const MAX_N: u32 = 65536;
+const MAX_N: u32 = params::MAX_N as u32;
 /// Inputs, constants and outputs are `f64`, whose own rounding must stay well below the promise.
 const MAX_PRECISION: u32 = 45;
 
@@ -46,7 +46,7 @@ impl<'a> Evaluator<'a> {
         if let Some((_, expr)) = call.arguments.iter().find(|(label, _)| label.is_none()) {
             return self.at(expr.span).fail("a scheme's arguments have names, as in `n = 8192`");
         }
-        let matched = self.arguments(call, parameters, 0)?;
+        let matched = self.arguments_or_words(call, parameters, 0, &["bootstrap"])?;
         set_parameters(&mut Arguments { evaluator: self, call, parameters, matched }, scheme)?;
         self.has_scheme = true;
         Ok(())
@@ -73,12 +73,38 @@ fn set_parameters(call: &mut Arguments, scheme: Scheme) -> Built<()> {
     if scheme == Scheme::Ckks {
         options.precision = bounded(call, 4, 0..=MAX_PRECISION)?.unwrap_or(options.precision);
         options.scale_bits = bounded(call, 5, 1..=120)?;
+        options.bootstraps_written = call.optional(6, is_written)?.unwrap_or(false);
+        options.bootstrap_weight = bootstrap_weight(call, 7, params.security_bits)?;
     } else {
         params.t = bounded(call, 4, 2..=u32::MAX)?.unwrap_or(DEFAULT_T);
     }
     options.loc = call.graph().places.loc();
     call.graph().header = header;
     Ok(())
+}
+
+fn is_written(word: &Object, role: &str, graph: &mut Graph) -> Built<bool> {
+    match word {
+        Object::Text(word) if matches!(&**word, "auto" | "written") => Ok(&**word == "written"),
+        _ => graph.fail(format_args!("{role} must be `auto` or `written`")),
+    }
+}
+
+/// `none`, or `dense`, gives 0.
+fn bootstrap_weight(call: &mut Arguments, index: usize, security_bits: u32) -> Built<Option<u32>> {
+    if let Some((Object::Nothing, _)) = call.matched[index] {
+        return Ok(Some(0));
+    }
+    let weight = bounded(call, index, 1..=MIN_N)?;
+    let has_estimate = |weight| max_sparse_log_qp(params::MAX_N, weight, security_bits).is_some();
+    match weight {
+        Some(weight) if security_bits != 0 && !has_estimate(weight) => {
+            let message = format!("no estimate gives a secret of weight {weight} {security_bits}-bit security");
+            let error = call.graph().error(message).note("there are some for 128 bits, from weight 32 up");
+            Err(error.help("write `bootstrap_weight = dense`, which needs no sparse secret"))
+        }
+        _ => Ok(weight),
+    }
 }
 
 fn bounded(call: &mut Arguments, index: usize, range: RangeInclusive<u32>) -> Built<Option<u32>> {

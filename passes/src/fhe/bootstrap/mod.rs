@@ -2,8 +2,8 @@
 //!
 //! Both are non-packed: they refresh a value that is the same in all slots, and so lives in the
 //! constant coefficient. Their rescales are then placed like any others. CKKS's serves a program that
-//! writes `limbs` and refreshes only scalars. In any other, each bootstrap gets a period, and stays
-//! one op until `lower-bootstrap`.
+//! refreshes only scalars, if it writes `limbs` or fits in no other way. In any other, each bootstrap
+//! gets a period, and stays one op until `lower-bootstrap`.
 
 mod bgv;
 mod ckks;
@@ -17,11 +17,9 @@ use f1c_target::slots::Shift;
 use f1c_target::source::{Loc, Phase};
 
 use super::packed::has_bootstrap;
+use super::rescale::is_manageable;
 use crate::noise::model::Model;
 use crate::{Context, PassResult};
-
-/// The setting that asks for the non-packed CKKS bootstrap, which can be more precise.
-pub const NON_PACKED: &str = "non-packed";
 
 /// A Gaussian exceeds this many deviations with probability below 2^-32.
 const GAUSSIAN_TAIL: f64 = 6.4;
@@ -35,18 +33,24 @@ struct Emitter<'a> {
     reduce_loc: Loc,
 }
 
-pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
+pub fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
     let count = module.body.iter().filter(|(_, op)| matches!(op, Op::Bootstrap { .. })).count();
     if count == 0 {
         return Ok(module);
     }
     let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
-    let is_asked_for = module.header.options.limbs.is_some() || context.decisions.value(NON_PACKED) == Some(1);
-    if is_ckks && (has_bootstrap(&module) || !is_asked_for) {
-        mark_as_packed(&mut module.body);
-        return Ok(module);
+    let has_array = has_bootstrap(&module);
+    if is_ckks && (has_array || module.header.options.limbs.is_none()) {
+        let (packed, fits) = (packed(module.clone()), |x: &_| is_manageable(x, context.options));
+        let scalars = (!has_array && !fits(&packed)).then(|| expanded(module).ok().filter(fits));
+        return Ok(scalars.flatten().unwrap_or(packed));
     }
     context.count("bootstraps", count);
+    expanded(module)
+}
+
+fn expanded(mut module: Module<Fhe>) -> PassResult<Module<Fhe>> {
+    let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
     let plan = if is_ckks { Some(ckks::Plan::new(&mut module)?) } else { None };
     let mut rewriter = Rewriter::new(&module.body);
     for (value, op) in module.body.iter() {
@@ -71,13 +75,14 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
     Ok(module)
 }
 
-fn mark_as_packed(body: &mut Body<Fhe>) {
-    let is_managed = body.is_managed();
-    for value in body.values().filter(|_| !is_managed) {
-        if let Op::Bootstrap { period, .. } = body.op_mut(value) {
+fn packed(mut module: Module<Fhe>) -> Module<Fhe> {
+    let is_managed = module.body.is_managed();
+    for value in module.body.values().filter(|_| !is_managed) {
+        if let Op::Bootstrap { period, .. } = module.body.op_mut(value) {
             period.get_or_insert(1);
         }
     }
+    module
 }
 
 impl Emitter<'_> {

@@ -71,8 +71,9 @@ impl Transform {
         self.steps.iter().map(|step| step.1).sum()
     }
 
-    pub fn stages(&self) -> impl Iterator<Item = Stage> {
-        self.steps.iter().map(|step| step.0.stage)
+    /// Each with the limbs that are dropped after it.
+    pub fn stages(&self) -> impl Iterator<Item = (Stage, u8)> {
+        self.steps.iter().map(|&(step, dropped)| (step.stage, dropped))
     }
 
     /// Of each key switch after the last stage.
@@ -95,7 +96,7 @@ impl Transform {
         mut x: Value,
         target: Target,
     ) -> Value {
-        let period = self.stages().map(Stage::block).fold(1, usize::max);
+        let period = self.stages().map(|(stage, _)| stage.block()).fold(1, usize::max);
         let (&(last, dropped), others) = self.steps.split_last().expect("there is a stage");
         for &(step, dropped) in others {
             let Type { limbs, scale, .. } = emitter.ty(x);

@@ -3,6 +3,7 @@
 //! The slots go to coefficients while the ciphertext is small. Real values fill only half of them, so
 //! after the raise and the way back, one sine serves all. `docs/bootstrapping.md` has the method.
 
+mod cost;
 mod emitter;
 mod fourier;
 mod linear;
@@ -22,7 +23,6 @@ use f1c_target::source::{Loc, Phase};
 
 use self::emitter::{Emitter, Target};
 use self::linear::Diagonals;
-pub use self::linear::rotations;
 pub use self::plan::{Plan, Planner};
 use crate::{Context, PassResult};
 

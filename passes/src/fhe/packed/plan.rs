@@ -66,6 +66,8 @@ pub struct Plan<'a> {
     pub to_coefficients: Transform,
     /// Of each key switch between the raise and CoeffToSlot.
     pub raised_tolerance: f64,
+    /// How many of those there are.
+    pub switches_at_top: usize,
     pub to_slots: Transform,
     pub sine: Sine<'a>,
 }
@@ -160,7 +162,9 @@ impl Planner {
         let [start, first] = [self.raised_scale(modulus), noise / tolerance(slots)].map(f64::log2);
         let to_slots = Transform::new(&steps, start, first, sine.argument_bits(), noise);
         let raised_tolerance = tolerance(slots);
-        Some(Plan { period, angle, amplitude, base_limbs, to_coefficients, raised_tolerance, to_slots, sine })
+        let trace = (slots as usize / period).max(1).ilog2() as usize;
+        let switches_at_top = trace + usize::from(self.secret.sparse_weight.is_some());
+        Some(Plan { period, angle, amplitude, base_limbs, to_coefficients, raised_tolerance, switches_at_top, to_slots, sine })
     }
 
     /// `bias` is relative, and `tolerance` is in the units of the values. The trace averages noise

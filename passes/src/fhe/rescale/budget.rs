@@ -8,7 +8,7 @@ use std::cell::OnceCell;
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use f1c_dialects::fhe::{Contract, Fhe, Op};
-use f1c_dialects::{Module, Operation, Value};
+use f1c_dialects::{Diagnostic, Module, Operation, Value};
 use f1c_target::memory::CleartextId;
 
 use super::refusal;
@@ -18,6 +18,7 @@ use crate::fhe::packed::Planner;
 use crate::noise::TAIL;
 use crate::noise::ckks::{Entering, Mode, Verdict, analyse};
 use crate::noise::gain::{Gain, gains};
+use crate::noise::loss::worst_loss;
 use crate::noise::model::Model;
 use crate::noise::sources::{Encoding, encodings, fixed_error};
 use crate::noise::structure::{CLASSES, Structure, multiplies};
@@ -139,7 +140,7 @@ impl Budget {
         let entering = |value: Value| self.expected(module, value, rescaled[value.index()]);
         let verdict = analyse(module, &self.structure, Mode::Linear, entering, |_, _| ())?;
         if verdict.fixed > MOST_FIXED_PART || !verdict.total.is_finite() {
-            return Err(refusal::beyond_floating_point(module, &verdict));
+            return Err(self.explained(module, refusal::beyond_floating_point(module, &verdict)));
         }
         let mut usage = Usage::default();
         for (value, op) in module.body.iter() {
@@ -246,6 +247,11 @@ impl Budget {
             self.rounding *= cut;
             self.corrections.rounding /= cut;
         }
+    }
+
+    /// `error`, at the place where the program loses its precision, if it loses much.
+    pub fn explained(&self, module: &Module<Fhe>, error: Diagnostic) -> Diagnostic {
+        refusal::with_loss(error, worst_loss(&module.body, &self.gains))
     }
 
     /// The scales that `value` needs under a strategy.

@@ -15,6 +15,9 @@ const HOPELESS_BITS: f64 = 800.0;
 /// The most limbs that are divided out of one operand of a sum to bring it near the other.
 pub const MOST_ALIGNING_LIMBS: u8 = 6;
 
+/// The [`Placed::inner_limbs`] of a bootstrap whose contract cannot be kept.
+pub const NO_PLAN: u8 = u8::MAX;
+
 /// The ciphertext primes.
 #[derive(Clone, Copy)]
 pub struct Chain<'a> {

@@ -10,7 +10,7 @@ use f1c_dialects::{Module, Operation, Value};
 use petgraph::unionfind::UnionFind;
 
 use super::budget::{Budget, LeastScales, Usage};
-use super::builder::{Builder, Chain, MOST_ALIGNING_LIMBS, Placed};
+use super::builder::{Builder, Chain, MOST_ALIGNING_LIMBS, NO_PLAN, Placed};
 use super::scales::{EXACT, ScaleSet};
 use super::strategy::Strategy;
 use crate::fhe::packed::LIMB_BITS;
@@ -183,7 +183,7 @@ impl<'a> Manager<'a> {
         let scales = [self.fix_scale(x), ScaleSet::from(least_scale).least()];
         let plan = self.budget.planner(self.builder.module).plan(period, contract, scales);
         let limbs = plan.map(|plan| (plan.input_limbs(), plan.inner_limbs()));
-        let (input_limbs, inner_limbs) = limbs.unwrap_or((0, u8::MAX));
+        let (input_limbs, inner_limbs) = limbs.unwrap_or((0, NO_PLAN));
         self.builder.need(x, (f64::from(input_limbs) - 0.5) * LIMB_BITS, true);
         self.inner_limbs[self.current] = inner_limbs;
         let op = Op::Bootstrap { x, period: Some(period), contract: Some(contract) };

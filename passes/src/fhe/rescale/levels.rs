@@ -9,7 +9,7 @@ use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 use f1c_target::params::max_log_qp;
 
-use super::builder::{Chain, Placed};
+use super::builder::{Chain, NO_PLAN, Placed};
 use super::fit::{Fitted, LONG_CHAIN_LIMBS, MAX_LIMBS, Misfit};
 use super::refusal;
 use super::strategy::Strategy;
@@ -55,6 +55,9 @@ pub fn fit(
     }
     let (loc, tolerance_used) = (module.body.loc(deepest), placed.tolerance_used);
     let misfit = |error| Misfit { error, limbs: least as f64, tolerance_used };
+    if placed.inner_limbs[deepest] == NO_PLAN {
+        return Err(misfit(refusal::imprecise_bootstrap(module, loc)));
+    }
     if least > available {
         return Err(misfit(refusal::too_few_limbs(module, loc, least as f64)));
     }
@@ -68,9 +71,9 @@ pub fn fit(
     Ok(Fitted { placed, primes, limbs: least as f64, exceeds_shares: strategy.exceeds_shares() })
 }
 
-/// The most limbs with which a program that may have `limbs` in all can be secure.
-pub fn most_limbs(all_limbs: usize) -> usize {
-    all_limbs * LIMBS_PER_SPECIAL / (LIMBS_PER_SPECIAL + 1)
+/// The most limbs of a program with bootstraps, if it may have `all_limbs` with its special primes.
+pub fn most_limbs(all_limbs: f64) -> f64 {
+    (all_limbs * LIMBS_PER_SPECIAL as f64 / (LIMBS_PER_SPECIAL + 1) as f64).floor()
 }
 
 /// For each old value that starts a ciphertext, the limbs that `placed` needs of it; 0 for the others.

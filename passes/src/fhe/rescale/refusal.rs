@@ -8,18 +8,37 @@ use f1c_target::source::Loc;
 use super::fit::MAX_LIMBS;
 use crate::Options;
 use crate::noise::ckks::Verdict;
+use crate::noise::loss::Loss;
 use crate::noise::model::log_q;
 
 /// A larger ring is noisier, so the same program takes about this many times the bits there.
 const BITS_IN_LARGER_RING: f64 = 1.05;
 const SPECIAL_PRIME_BITS: f64 = 32.0;
 
+/// A program that loses this many bits is refused where it loses them, not where they run out.
+const TELLING_LOSS_BITS: f64 = 16.0;
+
+/// `error`, moved to the place of the `loss` if that is large.
+pub fn with_loss(mut error: Diagnostic, loss: Option<Loss>) -> Diagnostic {
+    let is_telling = |loss: &Loss| loss.bits >= TELLING_LOSS_BITS && loss.loc != Loc::UNKNOWN;
+    if let Some(Loss { bits, loc, bits_there }) = loss.filter(is_telling) {
+        let note = format!(
+            "note: precision is lost here: the program may amplify a relative error by {bits:.0} \
+             bits, and this gives {:.0} of them",
+            bits_there.min(bits)
+        );
+        error.notes.insert(0, note);
+        error.loc = loc;
+    }
+    error
+}
+
 /// The program has primes, but the analysis accepts it under none.
 pub fn too_noisy(module: &Module<Fhe>) -> Diagnostic {
     let loc = module.header.options.loc;
     match module.header.interface.params.t {
         0 => Diagnostic::error(loc, "no choice of scales keeps the noise within `precision`")
-            .help("lower `precision`, or narrow the ranges with `assume` or `--calibrate`"),
+            .help(more_precise(module)),
         _ => Diagnostic::error(loc, "no choice of primes holds this program's noise")
             .help("leave `n` and `limbs` out, or lower the depth or `t`"),
     }
@@ -85,7 +104,7 @@ pub fn insecure(
         let message = format!("`limbs = {limbs}` takes {bits} bits, but {allows}");
         return Diagnostic::error(options.loc, message)
             .note(format!("the program itself needs {least} limbs"))
-            .help(larger_ring(module, bits, "lower `limbs`, or leave it out"));
+            .help(larger_ring(module, bits, "lower `limbs`, or leave it out".into()));
     }
     let message = format!(
         "the noise budget runs out here: the program needs {limbs} limbs ({bits} bits), but {allows}"
@@ -104,6 +123,13 @@ pub fn insecure_with_bootstraps(module: &Module<Fhe>, loc: Loc, limbs: usize, bi
     Diagnostic::error(loc, message).help(larger_ring(module, bits / BITS_IN_LARGER_RING - SPECIAL_PRIME_BITS, shorten(module)))
 }
 
+/// The bootstrap at `loc` has no plan.
+pub fn imprecise_bootstrap(module: &Module<Fhe>, loc: Loc) -> Diagnostic {
+    Diagnostic::error(loc, "no bootstrap is as precise as this program needs")
+        .note("one keeps at most about 30 bits of the largest value that it refreshes")
+        .help(more_precise(module))
+}
+
 /// The errors that no scale changes already take the tolerance.
 pub fn beyond_floating_point(module: &Module<Fhe>, verdict: &Verdict) -> Diagnostic {
     let precision = module.header.options.precision;
@@ -116,13 +142,12 @@ pub fn beyond_floating_point(module: &Module<Fhe>, verdict: &Verdict) -> Diagnos
         bits if bits >= 1.0 && verdict.total.is_finite() => {
             error.help(format!("`precision = {bits}` would fit"))
         }
-        _ => error
-            .help("narrow the ranges with `assume(x, lo, hi)`, or measure them with `--calibrate`"),
+        _ => error.help(less_amplified(module)),
     }
 }
 
 /// The way out for a program whose Q has too many bits for its ring: a larger one, or `otherwise`.
-fn larger_ring(module: &Module<Fhe>, bits: f64, otherwise: &str) -> String {
+fn larger_ring(module: &Module<Fhe>, bits: f64, otherwise: String) -> String {
     let params = &module.header.interface.params;
     let switches_keys =
         module.body.iter().any(|(_, op)| matches!(op, Op::Mul { .. } | Op::Rotate { .. }));
@@ -138,11 +163,26 @@ fn larger_ring(module: &Module<Fhe>, bits: f64, otherwise: &str) -> String {
     }
 }
 
-fn shorten(module: &Module<Fhe>) -> &'static str {
-    match module.header.interface.params.t {
-        0 => {
-            "lower the depth or `precision`, narrow ranges with `assume` or `--calibrate`, or use `bootstrap`"
-        }
-        _ => "lower the depth or `t`, or use `bootstrap`",
+/// The ways to need fewer limbs that the program has not yet taken.
+fn shorten(module: &Module<Fhe>) -> String {
+    let options = &module.header.options;
+    if module.header.interface.params.t != 0 {
+        return "lower the depth or `t`, or use `bootstrap`".into();
+    }
+    match (options.limbs.is_some(), options.bootstraps_written) {
+        (true, _) => "leave `limbs` out, so that the compiler may bootstrap".into(),
+        (_, true) => "add a `bootstrap`, or leave `bootstrap = written` out".into(),
+        _ => more_precise(module),
+    }
+}
+
+fn more_precise(module: &Module<Fhe>) -> String {
+    format!("lower `precision`, or {}", less_amplified(module))
+}
+
+fn less_amplified(module: &Module<Fhe>) -> &'static str {
+    match module.header.samples.is_empty() {
+        true => "narrow the ranges with `assume(x, lo, hi)`, or measure them with `--calibrate`",
+        false => "use fewer layers, or functions that are less steep",
     }
 }

@@ -94,11 +94,12 @@ pub fn search(module: &Module<Fhe>, options: &Options, skips: usize) -> PassResu
             (Outcome::Refused, _) => break,
         }
     }
-    Err(match (search.lacks_quiet_hint, search.nearest) {
+    let error = match (search.lacks_quiet_hint, search.nearest) {
         (Some(managed), _) => refusal::noisy_key_switch(module, &managed, options),
         (None, Some(misfit)) => misfit.error,
         (None, None) => refusal::too_noisy(module),
-    })
+    };
+    Err(search.budget.iter().fold(error, |error, budget| budget.explained(module, error)))
 }
 
 impl Search<'_> {

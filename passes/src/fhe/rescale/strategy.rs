@@ -35,6 +35,16 @@ pub struct Strategy {
 }
 
 impl Strategy {
+    pub const USUAL: Self = Self {
+        spare_bits: SPARE_BITS[0],
+        reversed_limbs: 0,
+        rescales_early: true,
+        relinearizes_late: false,
+        needs_quiet_hints: false,
+        share_factor: 1.0,
+        prime_bits: FULL_BITS,
+    };
+
     /// All strategies for `module` whose `share_factor` is 1, the usual one first.
     pub fn all(module: &Module<Fhe>, relinearizes_late: bool) -> Vec<Self> {
         let has = |wanted: fn(&Op) -> bool| module.body.iter().any(|(_, op)| wanted(op));
@@ -47,12 +57,11 @@ impl Strategy {
                 for &spare_bits in &SPARE_BITS[..spare_options] {
                     all.extend([true, false].map(|rescales_early| Self {
                         spare_bits,
-                        reversed_limbs: 0,
                         rescales_early,
                         relinearizes_late,
                         needs_quiet_hints,
-                        share_factor: 1.0,
                         prime_bits,
+                        ..Self::USUAL
                     }));
                 }
             }

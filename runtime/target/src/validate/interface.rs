@@ -6,7 +6,7 @@ use f1c_ring::{modular, primes};
 
 use super::{Invalid, ensure, validate_period, validate_run_bytes, within};
 use crate::interface::{Hint, HintKey, InputKind, Interface, Output, Packed};
-use crate::params::{ModulusId, Params, Scheme, max_log_qp, max_sparse_log_qp};
+use crate::params::{MAX_N, ModulusId, Params, Scheme, max_log_qp, max_sparse_log_qp};
 use crate::sizes::FileSizes;
 use crate::slots::SlotMap;
 
@@ -20,7 +20,7 @@ impl Params {
     /// Refuses a ring or a modulus that the chip cannot compute in.
     pub fn validate_ring(&self) -> Result<(), Invalid> {
         let n = self.n;
-        ensure!(n.is_power_of_two() && (1024..=65536).contains(&n), "no ring has n = {n}");
+        ensure!(n.is_power_of_two() && (1024..=MAX_N).contains(&n), "no ring has n = {n}");
         ensure!(self.moduli.len() <= 255, "there are over 255 moduli");
         for &q in &self.moduli {
             ensure!(

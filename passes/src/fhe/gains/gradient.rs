@@ -1,0 +1,136 @@
+//! The gradient of the outputs by the slots of every value, at one sample.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Module, Operation, Value};
+use f1c_target::interface::OutputCt;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rustc_hash::FxHashSet;
+
+use crate::PassResult;
+use crate::array::Elements;
+use crate::noise::ckks::allowed_noise;
+use crate::pack::SlotMachine;
+
+/// Whose gradient is taken. Each element counts in units of the noise that it may have.
+#[derive(Clone, Copy)]
+pub enum Probe {
+    /// An element of an output, at random.
+    One,
+    /// The sum of all, with random signs.
+    All,
+}
+
+/// A run of the program without encryption.
+pub struct Sample<'a> {
+    module: &'a Module<Fhe>,
+    machine: SlotMachine<'a>,
+    period: usize,
+    /// The slots of each operand of a product.
+    factors: SecondaryMap<Value, Vec<f64>>,
+    /// One slot of each element of each output.
+    elements: Vec<(OutputCt, usize)>,
+}
+
+impl<'a> Sample<'a> {
+    /// There is none if some value is not a vector of reals.
+    pub fn new(
+        module: &'a Module<Fhe>,
+        inputs: &'a [Option<Elements>],
+        period: usize,
+    ) -> PassResult<Option<Self>> {
+        let products = module.body.iter().filter(|(_, op)| matches!(op, Op::Mul { .. }));
+        let is_factor: FxHashSet<Value> = products.flat_map(|(_, op)| op.operands()).collect();
+        let (machine, mut factors) = (SlotMachine::new(module, inputs)?, SecondaryMap::new());
+        let mut is_whole = true;
+        machine.run(|value, slots| match slots {
+            Some(slots) if is_factor.contains(&value) => factors[value] = slots.to_vec(),
+            slots => is_whole &= slots.is_some(),
+        });
+        let (mut elements, mut found) = (Vec::new(), FxHashSet::default());
+        for (ct, packed) in module.header.interface.output_cts.iter() {
+            let mut is_new = |element| found.insert((packed.array, element));
+            let slots = (0..period).filter(|&slot| packed.map.element(slot).is_some_and(&mut is_new));
+            elements.extend(slots.map(|slot| (ct, slot)));
+        }
+        let is_usable = is_whole && !elements.is_empty();
+        Ok(is_usable.then_some(Self { module, machine, period, factors, elements }))
+    }
+
+    /// The number of values.
+    pub fn len(&self) -> usize {
+        self.module.body.len()
+    }
+
+    /// The number of elements in all outputs.
+    pub fn elements(&self) -> usize {
+        self.elements.len()
+    }
+
+    /// Shows `see` the gradient by each value that has one, from the last.
+    pub fn gradients(&self, probe: Probe, seed: u64, mut see: impl FnMut(Value, &[f64])) {
+        let mut at_outputs = self.at_outputs(probe, seed);
+        let mut gradients: Vec<Vec<f64>> = vec![Vec::new(); self.len()];
+        for (value, op) in self.module.body.iter().rev() {
+            let mut own = std::mem::take(match *op {
+                Op::Output { ct, .. } => &mut at_outputs[ct],
+                _ => &mut gradients[value.index()],
+            });
+            if own.is_empty() {
+                continue;
+            }
+            see(value, &own);
+            match *op {
+                Op::Rotate { steps, .. } => own.rotate_right(steps as usize % self.period),
+                Op::Bootstrap { period: Some(period), .. } => fold(&mut own, period as usize),
+                _ => {}
+            }
+            let mut send = |x: Value, factors: &[f64]| {
+                let sum = &mut gradients[x.index()];
+                sum.resize(self.period, 0.0);
+                for ((sum, own), factor) in sum.iter_mut().zip(&own).zip(factors.iter().cycle()) {
+                    *sum += own * factor;
+                }
+            };
+            match *op {
+                Op::Mul { a, b } => {
+                    send(a, &self.factors[b]);
+                    send(b, &self.factors[a]);
+                }
+                Op::Sub { a, b } => {
+                    send(a, &[1.0]);
+                    send(b, &[-1.0]);
+                }
+                Op::MulScalar { x, value } => send(x, &[value]),
+                Op::MulPlain { x, clear } => send(x, &self.machine.cleartext(clear).unwrap_or_default()),
+                Op::Leave { x, .. } => send(x, &[1.0]),
+                _ => op.operands().into_iter().for_each(|x| send(x, &[1.0])),
+            }
+        }
+    }
+
+    fn at_outputs(&self, probe: Probe, seed: u64) -> SecondaryMap<OutputCt, Vec<f64>> {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let elements = match probe {
+            Probe::One => &self.elements[random.random_range(0..self.elements.len())..][..1],
+            Probe::All => &self.elements,
+        };
+        let mut gradients = SecondaryMap::<OutputCt, Vec<f64>>::new();
+        for &(ct, slot) in elements {
+            let sign = if random.random() { 1.0 } else { -1.0 };
+            gradients[ct].resize(self.period, 0.0);
+            gradients[ct][slot] = sign / allowed_noise(&self.module.header, ct);
+        }
+        gradients
+    }
+}
+
+/// Gives each slot the mean of those that are a multiple of `period` apart.
+fn fold(slots: &mut [f64], period: usize) {
+    let repeats = slots.len() / period;
+    for first in (0..period).filter(|_| repeats > 1) {
+        let mean = slots[first..].iter().step_by(period).sum::<f64>() / repeats as f64;
+        slots[first..].iter_mut().step_by(period).for_each(|slot| *slot = mean);
+    }
+}

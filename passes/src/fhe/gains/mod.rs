@@ -1,0 +1,123 @@
+//! `measure-gains` takes from the samples how much a deep program amplifies errors.
+//!
+//! Through a trained network the worst case grows by bits a layer, and no real input comes near it.
+//! So each operand of what is not linear gets a `measured` op, with the gains that the samples show
+//! from there to the outputs. The analysis follows an error only as far as the next one. The promise
+//! is then *measured*, not proved. Three sweeps over the slots for each sample.
+
+mod gradient;
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use f1c_dialects::fhe::{Fhe, Op, Type};
+use f1c_dialects::{Body, Module, Operation, Rewriter, Value};
+use f1c_target::interface::Guarantee;
+use rayon::prelude::*;
+
+use self::gradient::{Probe, Sample};
+use crate::noise::gain::gains;
+use crate::noise::structure::Structure;
+use crate::{Context, PassResult};
+
+/// The gains of other inputs are taken to be at most this many times the largest that was seen.
+const MARGIN: f64 = 4.0;
+
+/// The proof stands unless the program is this deep, and it loses this many bits.
+const LEAST_DEPTH: u32 = 12;
+const AFFORDABLE_BITS: f64 = 12.0;
+
+/// What an error in all slots of a value does to an output, over the noise that it may have.
+#[derive(Clone, Copy, Default)]
+struct Seen {
+    /// For independent errors.
+    random: f64,
+    /// How many times more errors do that all push the same way.
+    coherence: f64,
+}
+
+impl Seen {
+    fn max(self, other: Self) -> Self {
+        let coherence = self.coherence.max(other.coherence);
+        Self { random: self.random.max(other.random), coherence }
+    }
+}
+
+pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
+    if module.header.samples.is_empty() || module.body.is_managed() {
+        return Ok(module);
+    }
+    let structure = Structure::of(&module);
+    if structure.deepest < LEAST_DEPTH || is_proof_affordable(&module, &structure)? {
+        return Ok(module);
+    }
+    let (is_marked, period) = (places(&module.body), structure.period);
+    let measure = |(number, inputs): (usize, &Vec<_>)| {
+        Ok(Sample::new(&module, inputs, period)?.map(|sample| seen(&sample, number, &is_marked)))
+    };
+    let each = module.header.samples.par_iter().enumerate().map(measure);
+    let Some(each) = each.collect::<PassResult<Option<Vec<_>>>>()? else { return Ok(module) };
+    let mut rewriter = Rewriter::new(&module.body);
+    for value in module.body.values() {
+        let x = rewriter.keep(value);
+        if is_marked[value] {
+            let seen = each.iter().map(|seen| seen[value.index()]).fold(Seen::default(), Seen::max);
+            let random = MARGIN * seen.random;
+            let measured = Op::Measured { x, random, bias: random * seen.coherence.max(1.0) };
+            let measured = rewriter.new.push(measured, Type::default(), module.body.loc(value));
+            rewriter.replace(value, measured);
+            context.count("places", 1);
+        }
+    }
+    module.body = rewriter.new;
+    module.header.interface.guarantee = Guarantee::Measured;
+    Ok(module)
+}
+
+fn is_proof_affordable(module: &Module<Fhe>, structure: &Structure) -> PassResult<bool> {
+    let needed = gains(module, structure)?.iter().map(|gain| gain.bits()).fold(0.0, f64::max);
+    Ok(needed <= f64::from(module.header.options.precision) + AFFORDABLE_BITS)
+}
+
+/// The arguments of polynomials, and the factors of products outside them.
+fn places(body: &Body<Fhe>) -> SecondaryMap<Value, bool> {
+    let mut open = SecondaryMap::<Value, Vec<Value>>::new();
+    let mut is_marked = SecondaryMap::new();
+    for (value, op) in body.iter() {
+        let mut entered: Vec<Value> = op.operands().iter().flat_map(|&x| &open[x]).copied().collect();
+        if matches!(op, Op::Mul { .. } | Op::Enter { .. }) {
+            op.operands().into_iter().for_each(|x| is_marked[x] |= open[x].is_empty());
+        }
+        match *op {
+            Op::Enter { .. } => entered.push(value),
+            Op::Leave { from, .. } => entered.retain(|&enter| enter != from),
+            _ => {}
+        }
+        entered.sort_unstable();
+        entered.dedup();
+        open[value] = entered;
+    }
+    is_marked
+}
+
+/// The gradient of one element is exact, but another may be larger. That of all, with random signs,
+/// shows their mean, and any slot that stands out.
+fn seen(sample: &Sample, number: usize, is_marked: &SecondaryMap<Value, bool>) -> Vec<Seen> {
+    let mut seen = vec![Seen::default(); sample.len()];
+    for probe in [Probe::One, Probe::All] {
+        sample.gradients(probe, number as u64, |value, gradient| {
+            if !is_marked[value] {
+                return;
+            }
+            let norm = gradient.iter().map(|g| g * g).sum::<f64>().sqrt();
+            let magnitudes = gradient.iter().map(|g| g.abs());
+            let own = match probe {
+                Probe::One => Seen { random: norm, coherence: magnitudes.sum::<f64>() / norm },
+                Probe::All => {
+                    let mean = norm / (sample.elements() as f64).sqrt();
+                    Seen { random: magnitudes.fold(mean, f64::max), coherence: 1.0 }
+                }
+            };
+            seen[value.index()] = seen[value.index()].max(own);
+        });
+    }
+    seen
+}
