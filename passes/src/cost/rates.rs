@@ -3,7 +3,7 @@
 use f1c_target::arch::Arch;
 use f1c_target::interface::Hint;
 use f1c_target::isa::UnitKind;
-use f1c_target::params::Params;
+use f1c_target::params::{Params, max_log_qp};
 
 use super::Cost;
 use crate::Options;
@@ -82,6 +82,8 @@ pub struct Rates<'a> {
     /// The cycles for which one limb holds a port.
     limb_cycles: f64,
     fills: f64,
+    /// The limbs that security allows, with the special ones.
+    room_limbs: f64,
 }
 
 impl<'a> Rates<'a> {
@@ -89,7 +91,9 @@ impl<'a> Rates<'a> {
         let (arch, words, parts) = (&options.arch, params.rvec_words(), params.parts() as f64);
         let limb_cycles = parts * f64::from(arch.stream_cycles(words));
         let fills = if options.enabled("forward-operands") { FILLS_WHEN_FORWARDING } else { FILLS };
-        Self { arch, words, parts, limb_cycles, fills }
+        let limit = max_log_qp(params.n, params.security_bits);
+        let room_limbs = limit.map_or(f64::INFINITY, |bits| f64::from(bits / u32::BITS));
+        Self { arch, words, parts, limb_cycles, fills, room_limbs }
     }
 
     /// The wait for the first load and for the last store, during which nothing else happens.
@@ -199,10 +203,15 @@ impl<'a> Rates<'a> {
             + self.division(switch.limbs, switch.special_limbs) * mod_downs
     }
 
-    /// A typical key switch of `limbs` limbs that shares nothing, not even its hint, with another.
+    /// The cheapest key switch of `limbs` limbs that shares nothing, not even its hint, with another.
     pub fn lone_key_switch(self, limbs: f64) -> Cost {
-        let switch = KeySwitch::typical(limbs);
-        self.key_switches(switch, 1.0, 1.0) + self.off_chip(switch.hint_limbs())
+        let cost = |digits: f64| {
+            let digit_limbs = (limbs / digits).ceil().min(self.room_limbs - limbs).floor().max(1.0);
+            let switch = KeySwitch { limbs, digit_limbs, special_limbs: digit_limbs, centred: true };
+            self.key_switches(switch, 1.0, 1.0) + self.off_chip(switch.hint_limbs())
+        };
+        let [two, three] = [2.0, 3.0].map(cost);
+        if two.busy_cycles() < three.busy_cycles() { two } else { three }
     }
 
     pub fn sum(self, limbs: f64) -> Cost {

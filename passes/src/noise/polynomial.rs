@@ -13,8 +13,9 @@ const MOST_GROWTH: f64 = 1e12;
 
 /// The part of an argument's error that a polynomial's ops do not see.
 pub struct SetAside {
+    /// With the growth of the slope, where noise takes the argument out of the domain.
     error: Error,
-    /// How many times larger the polynomial can be where noise takes its argument out of the domain.
+    /// How many times larger what the ops work on can be, for the noise that they do not see.
     growth: Slotwise,
 }
 
@@ -30,19 +31,21 @@ pub fn split(argument: State, (lo, hi): (f64, f64), degree: u32, mode: Mode) -> 
     } else {
         outside.multiply(&is_inside.map(|inside| 1.0 - inside));
     }
-    let growth = match mode {
-        Mode::Linear => Slotwise::uniform(1.0),
-        Mode::Exact => error.bound().with([&ranges.lo, &ranges.hi], move |error, [a, b]| {
-            let beyond = if error > 0.0 { (lo - a).max(b - hi) + error } else { 0.0 };
-            chebyshev(degree, 1.0 + beyond.max(0.0) / ((hi - lo) / 2.0)).min(MOST_GROWTH)
-        }),
-    };
+    let mut growth = Slotwise::uniform(1.0);
+    if mode == Mode::Exact {
+        let (bound, radius) = (error.bound(), (hi - lo) / 2.0);
+        let beyond = bound.clone().with([&ranges.lo, &ranges.hi], move |error, [a, b]| {
+            if error > 0.0 { (lo - a).max(b - hi) + error } else { 0.0 }
+        });
+        error.multiply(&beyond.map(move |by| chebyshev(degree.saturating_sub(1), by / radius)));
+        growth = bound.map(move |by| chebyshev(degree, by / radius));
+    }
     (SetAside { error, growth }, State { ranges, error: outside })
 }
 
-/// No polynomial of `degree` that is at most 1 on [-1, 1] is larger at `x`, which is at least 1.
-fn chebyshev(degree: u32, x: f64) -> f64 {
-    if x > 1.0 { (f64::from(degree) * x.acosh()).cosh() } else { 1.0 }
+/// No polynomial of `degree` that is at most 1 on [-1, 1] is larger at this distance `beyond` that.
+fn chebyshev(degree: u32, beyond: f64) -> f64 {
+    (f64::from(degree) * (1.0 + beyond.max(0.0)).acosh()).cosh().min(MOST_GROWTH)
 }
 
 impl SetAside {
@@ -50,8 +53,8 @@ impl SetAside {
     pub fn joined(&self, mut added: Error, slope: f64) -> Error {
         let mut passed = self.error.clone();
         passed.multiply(&Slotwise::uniform(slope));
-        added.add(&passed);
         added.multiply(&self.growth);
+        added.add(&passed);
         added
     }
 }

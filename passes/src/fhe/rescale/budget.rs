@@ -42,6 +42,10 @@ const UNSEEN_FACTOR: f64 = 4.0;
 /// A class that took more than its share is cut to this part of the share.
 const CUT_MARGIN: f64 = 0.7;
 
+/// Errors so many times their tolerance have fed on each other, and a small cut may stop that.
+const RUNAWAY: f64 = 1000.0;
+const RUNAWAY_CUT: f64 = 0.25;
+
 /// From the third round on, all noise is also cut by a growing power of this.
 const SAFETY_STEP: f64 = 8.0;
 
@@ -233,11 +237,13 @@ impl Budget {
 
     /// Allows less of whatever took more than its share in managed code.
     pub fn tighten(&mut self, verdict: &Verdict, round: i32) {
-        self.headroom_bits +=
-            if verdict.overflow_bits > 0.0 { verdict.overflow_bits.min(64.0) + 1.0 } else { 0.0 };
+        if verdict.overflow_bits > 0.0 && (verdict.total <= RUNAWAY || self.written.is_some()) {
+            self.headroom_bits += verdict.overflow_bits.min(64.0) + 1.0;
+        }
         if verdict.total > 1.0 {
             self.safety_factor /= SAFETY_STEP.powi((round - 1).max(0));
-            let cut = |share: f64, part: f64| CUT_MARGIN * (share / part).clamp(1e-6, 1.0);
+            let least = if verdict.total > RUNAWAY { RUNAWAY_CUT } else { 0.0 };
+            let cut = |share: f64, part: f64| CUT_MARGIN * (share / part).clamp(least, 1.0);
             for (class, part) in verdict.random.into_iter().enumerate() {
                 let cut = cut(self.class_share, part);
                 self.random[class] *= cut;

@@ -182,6 +182,7 @@ impl<'a> Manager<'a> {
         let least_scale = self.rescaled_scales[self.current.index()] * f64::from(MOST_RESCALED_LIMBS).sqrt();
         let scales = [self.fix_scale(x), ScaleSet::from(least_scale).least()];
         let plan = self.budget.planner(self.builder.module).plan(period, contract, scales);
+        if std::env::var("DBG2").is_ok() { eprintln!("{contract:?} {:?} {:?}", scales.map(f64::log2), plan.as_ref().map(|p| (p.input_limbs(), p.inner_limbs()))); } //DBG
         let limbs = plan.map(|plan| (plan.input_limbs(), plan.inner_limbs()));
         let (input_limbs, inner_limbs) = limbs.unwrap_or((0, NO_PLAN));
         self.builder.need(x, (f64::from(input_limbs) - 0.5) * LIMB_BITS, true);

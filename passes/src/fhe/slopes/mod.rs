@@ -27,7 +27,10 @@ const LEAST_DEPTH: u32 = 8;
 const LEAST_SAVED_BITS: f64 = 4.0;
 
 /// Slopes count as equal within this factor.
-const ALIKE: f64 = 1.01;
+const ALIKE: f64 = 1.002;
+
+/// A domain is widened by the first of these parts that leaves the slope alike.
+const MARGINS: [f64; 3] = [1.0 / 64.0, 1.0 / 1024.0, 0.0];
 
 /// What holds the slots of a value.
 #[derive(Clone, Copy)]
@@ -108,9 +111,13 @@ fn bounded(
     let bound = |domain| derivative::bound(module, &region, domain, |side| hulls[&side].all);
     let by_ops = derivative::by_ops(module, &region, |x| hulls[&x].live.magnitude());
     let slope = Some(live).filter(|live| live.radius() > 0.0).map(bound)?;
-    // Slots outside the domain are left to the analysis op by op.
-    let wider = Some(all).filter(|&all| all != live).map(|all| (all, bound(all)));
-    let (domain, slope) = wider.filter(|wider| wider.1 <= ALIKE * slope).unwrap_or((live, slope));
+    // Slots outside the domain are left to the analysis op by op, and noise that leaves it is dear.
+    let around = |hull: Interval| {
+        MARGINS.map(|part| Interval { lo: hull.lo - part * hull.radius(), hi: hull.hi + part * hull.radius() })
+    };
+    let wider = [all, live].into_iter().skip(usize::from(all == live)).flat_map(around);
+    let mut wider = wider.map(|domain| (domain, bound(domain)));
+    let (domain, slope) = wider.find(|wider| wider.1 <= ALIKE * slope).unwrap_or((live, slope));
     let saved_bits = (by_ops / slope).log2();
     (ALIKE * slope < by_ops).then_some(Polynomial { region, domain, slope, saved_bits })
 }

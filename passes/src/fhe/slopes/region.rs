@@ -35,7 +35,8 @@ pub fn all(body: &Body<Fhe>) -> Vec<Region> {
     forks.filter_map(|argument| grown(body, &users, argument)).collect()
 }
 
-/// The region in which all paths from `argument` meet again, or else the largest in which some do.
+/// The region in which all paths from `argument` meet again. If they never do, it ends where some do,
+/// and soon: a loop that reads the argument in each step is no one polynomial of it.
 fn grown(
     body: &Body<Fhe>,
     users: &SecondaryMap<Value, Vec<Value>>,
@@ -45,6 +46,7 @@ fn grown(
     let mut waiting: BTreeSet<Value> = readers.filter(|&user| is_slotwise(&body[user])).collect();
     let mut degrees = FxHashMap::from_iter([(argument, 1)]);
     let (mut ops, mut open_uses, mut closed) = (Vec::new(), 0, None);
+    let (mut has_forked, mut is_final) = (false, false);
     while let Some(value) = waiting.pop_first() {
         let op = &body[value];
         let own = op.operands().into_iter().filter_map(|x| degrees.get(&x).copied());
@@ -55,12 +57,13 @@ fn grown(
         let is_inner = |x: &Value| *x != argument && degrees.contains_key(x);
         open_uses -= op.operands().into_iter().filter(is_inner).count();
         ops.push(value);
-        if open_uses == 0 {
+        if open_uses == 0 && waiting.is_empty() {
             closed = Some((ops.len(), degree));
-            if waiting.is_empty() {
-                break;
-            }
+            break;
+        } else if open_uses == 0 && !is_final {
+            (closed, is_final) = (Some((ops.len(), degree)), has_forked);
         }
+        has_forked |= users[value].len() > 1;
         degrees.insert(value, degree);
         open_uses += users[value].len().max(1);
         waiting.extend(&users[value]);
