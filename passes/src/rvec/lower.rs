@@ -7,10 +7,10 @@ use cranelift_entity::EntityRef;
 use cranelift_entity::packed_option::PackedOption;
 use f1c_dialects::poly::{Basis, Op, Poly};
 use f1c_dialects::rvec::Rvec;
-use f1c_dialects::{Body, Module, Value};
+use f1c_dialects::{Body, Header, Module, Value};
 use f1c_ring::modular;
-use f1c_target::memory::Content;
-use f1c_target::params::{ModulusId, Params};
+use f1c_target::memory::{Content, Polynomial};
+use f1c_target::params::{ModulusId, Scheme};
 use rustc_hash::FxHashMap;
 
 use super::emitter::{Emitter, Vector};
@@ -53,7 +53,7 @@ pub(super) fn run(module: Module<Poly>, context: &mut Context) -> PassResult<Mod
 }
 
 fn lower(module: &Module<Poly>, needed: &[Basis], tuning: Tuning) -> Module<Rvec> {
-    let mut lowering = Lowering::new(&module.body, &module.header.interface.params, needed);
+    let mut lowering = Lowering::new(module, needed);
     order::visit(&module.body, needed, tuning, |value, limbs| lowering.lower(value, limbs));
     let Emitter { body, vectors, .. } = lowering.out;
     let mut header = module.header.clone();
@@ -62,6 +62,7 @@ fn lower(module: &Module<Poly>, needed: &[Basis], tuning: Tuning) -> Module<Rvec
 }
 
 struct Lowering<'a> {
+    header: &'a Header,
     poly: &'a Body<Poly>,
     rns: Rns<'a>,
     split: Split,
@@ -74,7 +75,8 @@ struct Lowering<'a> {
 }
 
 impl<'a> Lowering<'a> {
-    fn new(poly: &'a Body<Poly>, params: &'a Params, needed: &'a [Basis]) -> Self {
+    fn new(Module { header, body: poly }: &'a Module<Poly>, needed: &'a [Basis]) -> Self {
+        let params = &header.interface.params;
         let split = Split::new(params);
         let (mut starts, mut count) = (Vec::with_capacity(needed.len()), 0);
         for basis in needed {
@@ -82,6 +84,7 @@ impl<'a> Lowering<'a> {
             count += basis.len() * split.parts;
         }
         Self {
+            header,
             poly,
             rns: Rns(&params.moduli),
             split,
@@ -129,13 +132,19 @@ impl<'a> Lowering<'a> {
         let poly = self.poly;
         let own_constant = |constants: &[u32]| constants[poly.ty(value).basis.rank(modulus)];
         match poly[value] {
-            Op::Input { of } => self
-                .split
-                .limb(|part| Some(self.out.input(Content::Limb { of, modulus, part: part as u8 }))),
-            Op::Expand { plaintext } => self.split.limb(|part| {
-                let biased = self.out.input(Content::Coefficients { plaintext, part: part as u8 });
-                self.out.add_imm(Some(biased), modular::neg(COEFFICIENT_BIAS, self.out.q))
-            }),
+            Op::Input { of } => {
+                let distinct = self.distinct_parts(of);
+                let content = |part| Content::Limb { of, modulus, part: (part % distinct) as u8 };
+                self.split.limb(|part| Some(self.out.input(content(part))))
+            }
+            Op::Expand { plaintext } => {
+                let spacing = self.split.parts / self.distinct_parts(Polynomial::Plaintext(plaintext));
+                self.split.limb(|part| {
+                    let content = Content::Coefficients { plaintext, part: part as u8 };
+                    let biased = (part % spacing == 0).then(|| self.out.input(content))?;
+                    self.out.add_imm(Some(biased), modular::neg(COEFFICIENT_BIAS, self.out.q))
+                })
+            }
             Op::Zero {} => Limb::default(),
             Op::Output { x, of, .. } => {
                 for (part, vector) in (0..self.split.parts as u8).zip(self.limb(x, modulus)) {
@@ -157,6 +166,19 @@ impl<'a> Lowering<'a> {
             Op::Intt { x } => self.transform(x, Split::intt),
             Op::Aut { x, galois } => self.transform(x, |split, out, x| split.aut(out, x, galois)),
             Op::Convert { .. } => unreachable!("a conversion reads across limbs"),
+        }
+    }
+
+    /// A CKKS plaintext whose slots repeat is a polynomial in a power of X. So the parts of its
+    /// coefficients are zero but for so many, evenly spaced, and those of its transform repeat after them.
+    fn distinct_parts(&self, of: Polynomial) -> usize {
+        let (params, memory) = (&self.header.interface.params, &self.header.memory);
+        match of {
+            Polynomial::Plaintext(id) if params.scheme == Scheme::Ckks => {
+                let period = memory.cleartexts[memory.plaintexts[id].cleartext].period();
+                (2 * period / params.rvec_words()).clamp(1, self.split.parts)
+            }
+            _ => self.split.parts,
         }
     }
 

@@ -8,6 +8,7 @@ use std::f64::consts::TAU;
 
 use f1c_dialects::Header;
 use f1c_dialects::fhe::Contract;
+use f1c_target::params::MAX_N;
 
 use super::LIMB_BITS;
 use super::fourier::Stage;
@@ -40,9 +41,11 @@ const SWITCH_LIMBS: usize = 48;
 /// Covers the difference between real primes and [`LIMB_BITS`].
 const SCALE_MARGIN: f64 = 1.25;
 
-/// The layers of butterflies in a stage. SlotToCoeff has few limbs, so its rotations are cheap.
+/// The layers of butterflies in a stage. SlotToCoeff has few limbs, so its rotations are cheap. The
+/// largest ring has limbs to spare for more stages, and too little scratchpad for more diagonals.
 const TO_COEFFICIENTS_BITS: u32 = 5;
 const TO_SLOTS_BITS: u32 = 4;
+const TO_SLOTS_BITS_IN_LARGEST_RING: u32 = 3;
 
 /// A key switch of the sine slows a bootstrap about as much as this part of a limb does.
 const KEY_SWITCH_IN_LIMBS: f64 = 0.3;
@@ -127,7 +130,8 @@ impl Planner {
         {
             return None;
         }
-        let stages = Stage::to_slots(period, TO_SLOTS_BITS);
+        let is_largest = self.model.n == MAX_N as f64;
+        let stages = Stage::to_slots(period, if is_largest { TO_SLOTS_BITS_IN_LARGEST_RING } else { TO_SLOTS_BITS });
         let rescales = series.depth() + series.coefficients.len() / 2 + series.doublings + 3;
         let major = deviation * (MAJOR_PART / (stages.len() + rescales) as f64).sqrt();
         let minor = deviation * ((1.0 - MAJOR_PART) / MINOR_SOURCES).sqrt();
