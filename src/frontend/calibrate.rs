@@ -78,7 +78,11 @@ fn stages(body: &Body<Array>) -> Vec<u32> {
 }
 
 /// All inputs of one sample. Those without samples are drawn at random.
-fn sample(module: &Module<Array>, samples: &[Vec<Elements>], number: usize) -> Vec<Option<Elements>> {
+fn sample(
+    module: &Module<Array>,
+    samples: &[Vec<Elements>],
+    number: usize,
+) -> Vec<Option<Elements>> {
     let elements = |(index, input)| match &samples[index] as &Vec<Elements> {
         own if own.is_empty() => Some(data::random_input(input, index, 0, number as u64)),
         own => Some(own[number % own.len()].clone()),

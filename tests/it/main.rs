@@ -6,6 +6,7 @@ mod chip;
 mod cli;
 mod client;
 mod cost;
+mod deep;
 mod generated;
 mod import;
 mod ir;

@@ -14,6 +14,8 @@ type Params = &'static [(&'static str, usize)];
 pub fn shrunk(path: &str) -> Params {
     match path.trim_start_matches("examples/").trim_end_matches(".fhe") {
         "cifar/net" => &[("maps1", 4), ("maps2", 2)],
+        "deep/refresh" => &[("n", 32768), ("squarings", 1), ("precision", 8)],
+        "deep/train" => &[("steps", 2)],
         "paper/lola_cifar" => &[("maps1", 2), ("maps2", 1), ("classes", 2)],
         "paper/lola_mnist" => &[("hidden", 12), ("classes", 2)],
         "paper/lola_mnist_enc" => &[("batches", 2), ("classes", 2)],

@@ -10,15 +10,28 @@ mod program;
 use std::ops::Range;
 
 use check::{Fault, Verdict, check};
+use generator::Sort;
 use program::Program;
 
-const FEW_SEEDS: Range<u64> = 0..24;
+#[test]
+fn shallow_programs_decrypt_to_what_eval_gives() {
+    check_all(Sort::Shallow, seeds(0..24));
+}
 
 #[test]
-fn random_programs_decrypt_to_what_eval_gives() {
+fn deep_programs_decrypt_to_what_eval_gives() {
+    check_all(Sort::Deep, seeds(0..4));
+}
+
+#[test]
+fn programs_in_the_largest_rings_decrypt_to_what_eval_gives() {
+    check_all(Sort::Wide, seeds(0..4));
+}
+
+fn check_all(sort: Sort, seeds: Range<u64>) {
     let (mut slacks, mut refused, mut failed) = (Vec::new(), 0, 0);
-    for seed in seeds() {
-        let program = generator::generate(seed);
+    for seed in seeds.clone() {
+        let program = generator::generate(seed, sort);
         match check(&program) {
             Ok(Verdict::Agrees { slack_bits }) => slacks.extend(slack_bits),
             Ok(Verdict::DoesNotFit) => refused += 1,
@@ -30,7 +43,7 @@ fn random_programs_decrypt_to_what_eval_gives() {
             }
         }
     }
-    let count = seeds().count();
+    let count = seeds.count();
     println!("{count} programs: {failed} failed, {refused} did not fit their written parameters");
     slacks.sort_by(f64::total_cmp);
     if let Some(median) = slacks.get(slacks.len() / 2) {
@@ -40,8 +53,8 @@ fn random_programs_decrypt_to_what_eval_gives() {
     assert!(refused <= 1 + count / 10, "too few programs were compared");
 }
 
-fn seeds() -> Range<u64> {
-    let Ok(text) = std::env::var("SEEDS") else { return FEW_SEEDS };
+fn seeds(few: Range<u64>) -> Range<u64> {
+    let Ok(text) = std::env::var("SEEDS") else { return few };
     let (first, end) = text.split_once("..").expect("SEEDS is FIRST..END");
     first.parse().unwrap()..end.parse().unwrap()
 }

@@ -41,7 +41,9 @@ pub fn ordinary(bench: &Bench) -> Result<String> {
     let caption = "Cycles for the programs of `examples/ordinary`.";
     let headings = ["program", "-O1", "-O2", "-O1 / -O2", "-O2 / bound", "right to"];
     let (mut table, mut gains) = (Table::new("Ordinary programs", caption, &headings), Vec::new());
-    for program in programs::ordinary()?.iter().filter(|program| bench.includes(&program.name)) {
+    for program in
+        programs::in_folder("ordinary")?.iter().filter(|program| bench.includes(&program.name))
+    {
         let [o1, o2] = bench.both_levels(program)?;
         let (before, after) = (o1.stats.cycles, o2.stats.cycles);
         let (gain, excess) =

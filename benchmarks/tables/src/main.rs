@@ -3,6 +3,7 @@
 //! Every figure comes from a schedule that has passed the checker.
 
 mod bench;
+mod deep;
 mod examples;
 mod keys;
 mod markdown;
@@ -65,6 +66,8 @@ enum Section {
     Networks,
     /// Ordinary programs at -O1 and -O2
     Ordinary,
+    /// Programs with packed bootstraps, at the largest ring
+    Deep,
     /// What each -O2 optimisation is worth
     Worth,
     /// Slow units, other off-chip schedulers, and an ideal register file
@@ -99,6 +102,7 @@ fn run(args: Args) -> Result<()> {
             Section::Micro => micro::table(&bench),
             Section::Networks => examples::networks(&bench),
             Section::Ordinary => examples::ordinary(&bench),
+            Section::Deep => deep::table(&bench),
             Section::Worth => studies::worth(&bench),
             Section::Sensitivity => studies::sensitivity(&bench),
             Section::Frontier => studies::frontier(&bench),

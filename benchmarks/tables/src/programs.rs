@@ -81,10 +81,10 @@ pub fn networks() -> [(Program, &'static Port); 2] {
     ]
 }
 
-/// The programs of `examples/ordinary`, by name.
-pub fn ordinary() -> std::io::Result<Vec<Program>> {
+/// The programs of a folder of `examples`, by name.
+pub fn in_folder(folder: &str) -> std::io::Result<Vec<Program>> {
     let mut programs = Vec::new();
-    for entry in std::fs::read_dir(examples().join("ordinary"))? {
+    for entry in std::fs::read_dir(examples().join(folder))? {
         let path = entry?.path();
         if path.extension().is_some_and(|extension| extension == "fhe") {
             programs.push(Program::example(

@@ -36,7 +36,8 @@ pub fn worth(bench: &Bench) -> Result<String> {
     let ends = [("nothing".into(), at(Level::O2)), ("all that -O1 lacks".into(), at(Level::O1))];
     let variants: Vec<_> = ends.into_iter().chain(switches.iter().map(without)).collect();
     let networks = programs::networks().map(|network| network.0).into_iter().take(1);
-    let others = networks.chain(programs::ordinary()?).filter(|each| bench.includes(&each.name));
+    let others =
+        networks.chain(programs::in_folder("ordinary")?).filter(|each| bench.includes(&each.name));
     let caption = "How much longer -O2 takes under `--disable NAME`. The gains overlap, so they do not \
                    multiply to the whole. Rows that change nothing are left out.";
     let mut tables = Vec::new();

@@ -77,10 +77,15 @@ fn check_attributes(header: &Header, op: &Op, ty: &Type) -> Verdict {
         Op::Leave { slope, .. } => return check_sizes(&[slope]),
         Op::Measured { random, bias, .. } => return check_sizes(&[random, bias]),
         Op::Bootstrap { period: Some(period), contract, .. } => {
-            ensure!(contract.is_some() == (ty.limbs > 0), "managed code, and no other, has a contract");
+            ensure!(
+                contract.is_some() == (ty.limbs > 0),
+                "managed code, and no other, has a contract"
+            );
             return check_bootstrap(params, period, contract.unwrap_or_default());
         }
-        Op::Bootstrapped { period, contract, .. } => return check_bootstrap(params, period, contract),
+        Op::Bootstrapped { period, contract, .. } => {
+            return check_bootstrap(params, period, contract);
+        }
         _ => {}
     }
     Ok(())
@@ -145,7 +150,9 @@ fn check_limbs(header: &Header, op: &Op, operands: &[Type], ty: &Type) -> Verdic
             return Ok(());
         }
         Op::Bootstrap { period: Some(_), .. } => return Ok(()),
-        Op::Refreshed { .. } | Op::Bootstrapped { .. } | Op::Leave { .. } => (operands[0].limbs, limbs),
+        Op::Refreshed { .. } | Op::Bootstrapped { .. } | Op::Leave { .. } => {
+            (operands[0].limbs, limbs)
+        }
         Op::Rescale { .. } | Op::Drop { .. } => {
             ensure!(operands[0].limbs > limbs, "the result must have fewer limbs than the operand");
             return Ok(());

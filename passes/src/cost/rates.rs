@@ -207,7 +207,8 @@ impl<'a> Rates<'a> {
     pub fn lone_key_switch(self, limbs: f64) -> Cost {
         let cost = |digits: f64| {
             let digit_limbs = (limbs / digits).ceil().min(self.room_limbs - limbs).floor().max(1.0);
-            let switch = KeySwitch { limbs, digit_limbs, special_limbs: digit_limbs, centred: true };
+            let switch =
+                KeySwitch { limbs, digit_limbs, special_limbs: digit_limbs, centred: true };
             self.key_switches(switch, 1.0, 1.0) + self.off_chip(switch.hint_limbs())
         };
         let [two, three] = [2.0, 3.0].map(cost);

@@ -22,7 +22,8 @@ pub(crate) const PASSES: &[Pass] = &[
     pass!(
         "expand-bootstrap", Fhe => Fhe, O0, bootstrap::run,
         "Writes the paper's bootstraps of a scalar out as homomorphic ops, and marks the others as packed."
-    ),
+    )
+    .with_alternatives("the paper's CKKS bootstrap, if a packed one does not fit"),
     pass!(
         "bound-slopes", Fhe => Fhe, O0, slopes::run,
         "Marks the polynomials of a deep program whose slope is less than their ops suggest."
@@ -34,7 +35,8 @@ pub(crate) const PASSES: &[Pass] = &[
     pass!(
         "place-bootstraps", Fhe => Fhe, O0, refresh::run,
         "Gives a CKKS program that would not fit the bootstraps with which it costs least."
-    ),
+    )
+    .with_alternatives("more bootstraps, if it still does not fit"),
     pass!(
         "place-rescales", Fhe => Fhe, O0, rescale::run,
         "Gives each value its limbs and its scale, by rescales and relinearisations, and the program its primes."

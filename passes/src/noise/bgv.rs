@@ -82,9 +82,9 @@ impl<'a> Bounds<'a> {
             }
             Op::AddPlain { x, clear } => at(x) + encoded(clear),
             Op::MulPlain { x, clear } => at(x) * encoded(clear),
-            Op::Rotate { x, hint, .. } | Op::Relinearize { x, hint, .. } | Op::SwitchKey { x, hint, .. } => {
-                at(x) + self.switch(hint, ty.limbs)
-            }
+            Op::Rotate { x, hint, .. }
+            | Op::Relinearize { x, hint, .. }
+            | Op::SwitchKey { x, hint, .. } => at(x) + self.switch(hint, ty.limbs),
             Op::External { bit, x } | Op::Internal { a: bit, b: x } => {
                 let digits = GAUSSIAN_TAIL * self.model.digit(2 * usize::from(ty.limbs));
                 at(x) + at(bit) * digits * f64::from(u32::MAX)

@@ -225,7 +225,8 @@ impl Sweep<'_> {
                 State { ranges: from.ranges, error }
             }
             Op::Enter { x, lo, hi, degree } => {
-                let (inside, outside) = polynomial::split(self.read(x), (lo, hi), degree, self.mode);
+                let (inside, outside) =
+                    polynomial::split(self.read(x), (lo, hi), degree, self.mode);
                 self.set_aside.insert(value, inside);
                 outside
             }
@@ -239,7 +240,8 @@ impl Sweep<'_> {
             }
             Op::Measured { x, random, bias } => {
                 let State { ranges, error } = self.read(x);
-                let live = self.liveness.get_or_init(|| Liveness::of(self.module, self.structure.period));
+                let live =
+                    self.liveness.get_or_init(|| Liveness::of(self.module, self.structure.period));
                 self.measured.add(&error, &live[value], random, bias);
                 exact(ranges)
             }

@@ -18,7 +18,8 @@ pub const MOST_RESCALED_LIMBS: u8 = 3;
 pub fn ends(body: &Body<Fhe>) -> Vec<Option<Value>> {
     let mut ends = vec![None; body.len()];
     for (value, op) in body.iter().rev() {
-        let end = if matches!(op, Op::Bootstrapped { .. }) { Some(value) } else { ends[value.index()] };
+        let end =
+            if matches!(op, Op::Bootstrapped { .. }) { Some(value) } else { ends[value.index()] };
         if let Some(Op::Bootstrapped { from, .. }) = end.map(|end| &body[end]) {
             op.operands().into_iter().filter(|x| x != from).for_each(|x| ends[x.index()] = end);
         }
@@ -41,7 +42,8 @@ pub fn collapsed(module: &Module<Fhe>) -> Cow<'_, Module<Fhe>> {
         if let Some(end) = end {
             if let Some(id) = op.hint() {
                 let limbs = body.ty(value).limbs;
-                let noise = Model::new(params).switch(&params.moduli, &hints[id], limbs, hint_uses[id]);
+                let noise =
+                    Model::new(params).switch(&params.moduli, &hints[id], limbs, hint_uses[id]);
                 excess[end] = excess[end].max(noise / op.max_noise().unwrap_or(0.0));
             }
             *plain.body.op_mut(value) = Op::Zero {};

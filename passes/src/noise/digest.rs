@@ -43,9 +43,9 @@ fn digest(Module { header, body }: &Module<Fhe>) -> u64 {
             Op::Enter { lo, hi, degree, .. } => hash((lo.to_bits(), hi.to_bits(), degree)),
             Op::Leave { slope, .. } => slope.to_bits(),
             Op::Measured { random, bias, .. } => hash([random, bias].map(f64::to_bits)),
-            Op::Bootstrapped { period, contract: Contract { magnitude, deviation, bias }, .. } => {
-                hash((period, [magnitude, deviation, bias].map(f64::to_bits)))
-            }
+            Op::Bootstrapped {
+                period, contract: Contract { magnitude, deviation, bias }, ..
+            } => hash((period, [magnitude, deviation, bias].map(f64::to_bits))),
             _ => op.hint().map_or(0, |id| {
                 let hint = &interface.hints[id];
                 hash((hint.key, hint.digit_limbs, &hint.special, hint.centred))

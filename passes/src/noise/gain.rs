@@ -42,13 +42,6 @@ pub struct Gain {
     pub greatest: f64,
 }
 
-impl Gain {
-    /// How many bits below the value its random error must stay, if it is the only one.
-    pub fn bits(&self) -> f64 {
-        (self.random * self.magnitude).log2()
-    }
-}
-
 /// The gains of each slot.
 #[derive(Clone)]
 struct Gradient {

@@ -19,7 +19,8 @@ pub struct Loss {
 
 /// Follows the most sensitive reader of each value, from the most sensitive value on.
 pub fn worst_loss(body: &Body<Fhe>, gains: &[Gain]) -> Option<Loss> {
-    let bits = |value: Value| gains[value.index()].bits();
+    // As in the analysis of a deep program, errors count as if they all pushed the same way.
+    let bits = |value: Value| (gains[value.index()].bias * gains[value.index()].magnitude).log2();
     let mut next = SecondaryMap::<Value, Option<Value>>::new();
     for (value, op) in body.iter() {
         let read = match *op {

@@ -23,7 +23,8 @@ pub struct SetAside {
 /// theirs.
 pub fn split(argument: State, (lo, hi): (f64, f64), degree: u32, mode: Mode) -> (SetAside, State) {
     let State { ranges, error: mut outside } = argument;
-    let is_inside = ranges.lo.clone().with([&ranges.hi], move |a, [b]| f64::from(lo <= a && b <= hi));
+    let is_inside =
+        ranges.lo.clone().with([&ranges.hi], move |a, [b]| f64::from(lo <= a && b <= hi));
     let mut error = outside.clone();
     error.multiply(&is_inside);
     if is_inside.as_uniform() == Some(1.0) {

@@ -45,7 +45,10 @@ pub(crate) struct SlotMachine<'a> {
 }
 
 impl<'a> SlotMachine<'a> {
-    pub fn new(module: &'a Module<Fhe>, inputs: &'a [Option<Elements>]) -> Result<Self, Diagnostic> {
+    pub fn new(
+        module: &'a Module<Fhe>,
+        inputs: &'a [Option<Elements>],
+    ) -> Result<Self, Diagnostic> {
         let host = array::interpret(&module.header.host, module.header.interface.params.t, inputs)?;
         Ok(Self { module, inputs, host })
     }
@@ -59,7 +62,8 @@ impl<'a> SlotMachine<'a> {
                 Op::Refreshed { from, .. } | Op::Bootstrapped { from, .. } => [from][..].into(),
                 _ => op.operands(),
             };
-            let operands: Option<Vec<_>> = read.iter().map(|x| values[x.index()].as_deref()).collect();
+            let operands: Option<Vec<_>> =
+                read.iter().map(|x| values[x.index()].as_deref()).collect();
             let slots = operands.and_then(|operands| self.apply(op, &operands));
             visit(value, slots.as_deref());
             values.push(slots);

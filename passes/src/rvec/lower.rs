@@ -138,7 +138,8 @@ impl<'a> Lowering<'a> {
                 self.split.limb(|part| Some(self.out.input(content(part))))
             }
             Op::Expand { plaintext } => {
-                let spacing = self.split.parts / self.distinct_parts(Polynomial::Plaintext(plaintext));
+                let spacing =
+                    self.split.parts / self.distinct_parts(Polynomial::Plaintext(plaintext));
                 self.split.limb(|part| {
                     let content = Content::Coefficients { plaintext, part: part as u8 };
                     let biased = (part % spacing == 0).then(|| self.out.input(content))?;

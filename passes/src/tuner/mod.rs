@@ -88,9 +88,12 @@ impl<'a> Tuner<'a> {
 
     /// Once the limbs and hints are there, alternatives differ by less than the cost model can tell,
     /// so each is scheduled.
-    fn settle_lowering(&mut self, trial: Trial<'a>, count: usize) -> Trial<'a> {
+    fn settle_lowering(&mut self, mut trial: Trial<'a>, count: usize) -> Trial<'a> {
         let all = trial.passes.len();
         self.budget.open(trial.work(0..all));
+        if !self.fits(&mut trial) {
+            return trial;
+        }
         let is_last = count == all;
         self.budget.limit_to_stage(if is_last {
             Work::MAX

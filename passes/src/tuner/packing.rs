@@ -223,9 +223,23 @@ impl<'a> Tuner<'a> {
         best
     }
 
-    fn fits(&mut self, trial: &mut Trial<'a>) -> bool {
-        self.budget.spend(trial.advance(trial.fhe_passes()));
-        trial.after(trial.fhe_passes()).is_some()
+    /// Whether `trial` fits. If it does only with a fallback, it takes that.
+    pub(super) fn fits(&mut self, trial: &mut Trial<'a>) -> bool {
+        let mut holds = |trial: &mut Trial| {
+            self.budget.spend(trial.advance(trial.fhe_passes()));
+            trial.after(trial.fhe_passes()).is_some()
+        };
+        if holds(trial) {
+            return true;
+        }
+        for change in trial.fallbacks() {
+            let mut changed = trial.with(&change);
+            if self.fixed.get(&change.name).is_none() && holds(&mut changed) {
+                *trial = changed;
+                return true;
+            }
+        }
+        false
     }
 
     /// Whether the budget has room for another packing like that of `trial`.

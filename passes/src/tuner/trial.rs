@@ -125,16 +125,34 @@ impl<'a> Trial<'a> {
 
     /// Each way to change one decision of `passes`, which have run; the second-best options first.
     pub fn alternatives(&self, passes: Range<usize>) -> Vec<Alternative> {
-        let steps = self.steps.iter().enumerate().filter(|(pass, _)| passes.contains(pass));
-        let decisions =
-            steps.flat_map(|(pass, step)| step.0.decisions.iter().map(move |d| (pass, d)));
-        let others = decisions.flat_map(|(pass, decision)| {
+        let is_open =
+            |(pass, decision): &(_, &Decision)| passes.contains(pass) && !decision.is_fallback;
+        let others = self.decisions().filter(is_open).flat_map(|(pass, decision)| {
             let options = (0..decision.options).filter(|&option| option != decision.taken);
             options.map(move |option| Alternative { pass, name: decision.name.clone(), option })
         });
         let mut all: Vec<_> = others.collect();
         all.sort_by_key(|alternative| alternative.option);
         all
+    }
+
+    /// What is left to try if the program does not fit; that of the last pass first.
+    pub fn fallbacks(&self) -> Vec<Alternative> {
+        let decisions = self.decisions().rev().filter(|(_, decision)| decision.is_fallback);
+        let later = decisions.flat_map(|(pass, Decision { name, options, taken, .. })| {
+            (taken + 1..*options).map(move |option| Alternative {
+                pass,
+                name: name.clone(),
+                option,
+            })
+        });
+        later.collect()
+    }
+
+    /// Each with the index of its pass.
+    fn decisions(&self) -> impl DoubleEndedIterator<Item = (usize, &Decision)> {
+        let steps = self.steps.iter().enumerate();
+        steps.flat_map(|(pass, step)| step.0.decisions.iter().map(move |own| (pass, own)))
     }
 
     /// The same trial with one setting changed. The passes from that one on have yet to run.

@@ -12,7 +12,16 @@ use super::ast::Call;
 use super::object::Object;
 use crate::frontend::graph::{Built, Graph, Span};
 
-const OF_CKKS: &[&str] = &["n", "limbs", "security", "secret_weight", "precision", "scale", "bootstrap", "bootstrap_weight"];
+const OF_CKKS: &[&str] = &[
+    "n",
+    "limbs",
+    "security",
+    "secret_weight",
+    "precision",
+    "scale",
+    "bootstrap",
+    "bootstrap_weight",
+];
 const OF_BGV: &[&str] = &["n", "limbs", "security", "secret_weight", "t"];
 
 const DEFAULT_T: u32 = 65537;
@@ -99,8 +108,11 @@ fn bootstrap_weight(call: &mut Arguments, index: usize, security_bits: u32) -> B
     let has_estimate = |weight| max_sparse_log_qp(params::MAX_N, weight, security_bits).is_some();
     match weight {
         Some(weight) if security_bits != 0 && !has_estimate(weight) => {
-            let message = format!("no estimate gives a secret of weight {weight} {security_bits}-bit security");
-            let error = call.graph().error(message).note("there are some for 128 bits, from weight 32 up");
+            let message = format!(
+                "no estimate gives a secret of weight {weight} {security_bits}-bit security"
+            );
+            let error =
+                call.graph().error(message).note("there are some for 128 bits, from weight 32 up");
             Err(error.help("write `bootstrap_weight = dense`, which needs no sparse secret"))
         }
         _ => Ok(weight),

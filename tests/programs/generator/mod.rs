@@ -1,9 +1,10 @@
 //! Makes a valid program from a seed, a statement at a time.
 //!
 //! Rings are mostly small and insecure, so that arrays of modest length span ciphertexts and a run
-//! takes milliseconds. Every form but `bootstrap`, which needs a large ring, occurs.
+//! takes milliseconds. Every form occurs.
 
 mod arithmetic;
+mod deep;
 mod dice;
 mod layers;
 mod moves;
@@ -60,25 +61,50 @@ struct Generator {
     values: Vec<Term>,
 }
 
-pub fn generate(seed: u64) -> Program {
+/// What sort of program to make.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sort {
+    Shallow,
+    /// CKKS on a small ring, with bootstraps.
+    Deep,
+    /// On a ring whose limbs have several parts.
+    Wide,
+}
+
+pub fn generate(seed: u64, sort: Sort) -> Program {
     let (dice, program) = (Dice::new(seed), Program::default());
     let mut generator =
         Generator { dice, program, t: 0, has_bits: false, max_size: 150, values: Vec::new() };
-    generator.scheme();
+    generator.scheme(sort);
     let shape = generator.shape();
     generator.input("secret", &shape);
-    for _ in 0..generator.dice.between(1, 8) {
-        generator.statement();
+    let forms = [arithmetic::FORMS, layers::FORMS, moves::FORMS].concat();
+    let count = generator.dice.between(1, if sort == Sort::Shallow { 8 } else { 4 });
+    let deep_one = (sort == Sort::Deep).then(|| generator.dice.below(count));
+    for index in 0..count {
+        generator.statement(if deep_one == Some(index) { deep::FORMS } else { &forms });
     }
     generator.outputs();
     generator.program
 }
 
 impl Generator {
-    fn scheme(&mut self) {
+    fn scheme(&mut self, sort: Sort) {
         let (dice, mut arguments) = (&mut self.dice, Vec::new());
         let name = dice.pick(&["ckks", "ckks", "ckks", "ckks", "bgv", "bgv", "bgv", "gsw"]);
+        let name = if sort == Sort::Deep { "ckks" } else { name };
         match dice.below(24) {
+            _ if sort == Sort::Wide => {
+                arguments.push(format!("n = {}", dice.pick(&[32768, 65536])))
+            }
+            0..4 if sort == Sort::Deep => {
+                let secret = dice.pick(&["secret_weight = 64", "bootstrap_weight = dense"]);
+                arguments.push(format!("n = 1024, {secret}, security = none"));
+            }
+            _ if sort == Sort::Deep => {
+                arguments.push("n = 1024, security = none".into());
+                self.max_size = dice.pick(&[150, 700]);
+            }
             0 | 1 => self.max_size = 24,
             2 => {
                 let security = dice.pick(&[128, 192, 256]);
@@ -99,7 +125,9 @@ impl Generator {
             _ => arguments.push("n = 1024, security = none".into()),
         }
         if name == "ckks" {
-            let precision = dice.pick(&[4, 8, 10, 12, 12, 12, 16, 20, 26]);
+            let precisions = [4, 8, 10, 12, 12, 12, 16, 20, 26];
+            let precision =
+                dice.pick(if sort == Sort::Deep { &precisions[..6] } else { &precisions });
             arguments.extend((precision != 12).then(|| format!("precision = {precision}")));
             self.program.precision = Some(precision);
         } else {
@@ -118,8 +146,7 @@ impl Generator {
     }
 
     /// Declares one more value, from a recent one as a rule.
-    fn statement(&mut self) {
-        let forms = [arithmetic::FORMS, layers::FORMS, moves::FORMS].concat();
+    fn statement(&mut self, forms: &[Form]) {
         let term = loop {
             let x = match self.dice.one_in(4) {
                 true => self.dice.pick(&self.values),
@@ -131,7 +158,7 @@ impl Generator {
                     .clone(),
             };
             let before = (self.program.clone(), self.values.len());
-            match self.dice.pick(&forms)(self, &x) {
+            match self.dice.pick(forms)(self, &x) {
                 Some(term) if term.depth <= MAX_DEPTH && term.size() <= self.max_size => {
                     break term;
                 }

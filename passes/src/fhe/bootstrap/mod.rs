@@ -17,9 +17,11 @@ use f1c_target::slots::Shift;
 use f1c_target::source::{Loc, Phase};
 
 use super::packed::has_bootstrap;
-use super::rescale::is_manageable;
 use crate::noise::model::Model;
 use crate::{Context, PassResult};
+
+/// The setting that asks for the paper's CKKS bootstrap, which can be shorter or more precise.
+const NON_PACKED: &str = "non-packed";
 
 /// A Gaussian exceeds this many deviations with probability below 2^-32.
 const GAUSSIAN_TAIL: f64 = 6.4;
@@ -33,24 +35,18 @@ struct Emitter<'a> {
     reduce_loc: Loc,
 }
 
-pub fn run(module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
+pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
     let count = module.body.iter().filter(|(_, op)| matches!(op, Op::Bootstrap { .. })).count();
     if count == 0 {
         return Ok(module);
     }
     let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
-    let has_array = has_bootstrap(&module);
-    if is_ckks && (has_array || module.header.options.limbs.is_none()) {
-        let (packed, fits) = (packed(module.clone()), |x: &_| is_manageable(x, context.options));
-        let scalars = (!has_array && !fits(&packed)).then(|| expanded(module).ok().filter(fits));
-        return Ok(scalars.flatten().unwrap_or(packed));
+    let has_limbs = module.header.options.limbs.is_some();
+    let mut is_asked_for = || has_limbs || context.decisions.fall_back(NON_PACKED, 2) == 1;
+    if is_ckks && (has_bootstrap(&module) || !is_asked_for()) {
+        return Ok(packed(module));
     }
     context.count("bootstraps", count);
-    expanded(module)
-}
-
-fn expanded(mut module: Module<Fhe>) -> PassResult<Module<Fhe>> {
-    let is_ckks = module.header.interface.params.scheme == Scheme::Ckks;
     let plan = if is_ckks { Some(ckks::Plan::new(&mut module)?) } else { None };
     let mut rewriter = Rewriter::new(&module.body);
     for (value, op) in module.body.iter() {

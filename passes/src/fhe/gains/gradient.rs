@@ -51,7 +51,8 @@ impl<'a> Sample<'a> {
         let (mut elements, mut found) = (Vec::new(), FxHashSet::default());
         for (ct, packed) in module.header.interface.output_cts.iter() {
             let mut is_new = |element| found.insert((packed.array, element));
-            let slots = (0..period).filter(|&slot| packed.map.element(slot).is_some_and(&mut is_new));
+            let slots =
+                (0..period).filter(|&slot| packed.map.element(slot).is_some_and(&mut is_new));
             elements.extend(slots.map(|slot| (ct, slot)));
         }
         let is_usable = is_whole && !elements.is_empty();
@@ -103,7 +104,9 @@ impl<'a> Sample<'a> {
                     send(b, &[-1.0]);
                 }
                 Op::MulScalar { x, value } => send(x, &[value]),
-                Op::MulPlain { x, clear } => send(x, &self.machine.cleartext(clear).unwrap_or_default()),
+                Op::MulPlain { x, clear } => {
+                    send(x, &self.machine.cleartext(clear).unwrap_or_default())
+                }
                 Op::Leave { x, .. } => send(x, &[1.0]),
                 _ => op.operands().into_iter().for_each(|x| send(x, &[1.0])),
             }

@@ -14,6 +14,7 @@ use f1c_target::interface::Guarantee;
 use rayon::prelude::*;
 
 use self::gradient::{Probe, Sample};
+use crate::noise::ckks::{Entering, Mode, analyse};
 use crate::noise::gain::gains;
 use crate::noise::structure::Structure;
 use crate::{Context, PassResult};
@@ -21,9 +22,10 @@ use crate::{Context, PassResult};
 /// The gains of other inputs are taken to be at most this many times the largest that was seen.
 const MARGIN: f64 = 4.0;
 
-/// The proof stands unless the program is this deep, and it loses this many bits.
+/// The proof stands unless the program is this deep, and its factors would need this many bits beyond
+/// its `precision`.
 const LEAST_DEPTH: u32 = 12;
-const AFFORDABLE_BITS: f64 = 12.0;
+const AFFORDABLE_BITS: f64 = 16.0;
 
 /// What an error in all slots of a value does to an output, over the noise that it may have.
 #[derive(Clone, Copy, Default)]
@@ -73,8 +75,14 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
 }
 
 fn is_proof_affordable(module: &Module<Fhe>, structure: &Structure) -> PassResult<bool> {
-    let needed = gains(module, structure)?.iter().map(|gain| gain.bits()).fold(0.0, f64::max);
-    Ok(needed <= f64::from(module.header.options.precision) + AFFORDABLE_BITS)
+    let gains = gains(module, structure)?;
+    let bits = f64::from(module.header.options.precision) + AFFORDABLE_BITS;
+    let entering = |value: Value| {
+        let is_factor = f64::from(structure.is_factor[value.index()]);
+        let afterwards = is_factor * gains[value.index()].magnitude / bits.exp2();
+        Entering { afterwards, ..Entering::default() }
+    };
+    Ok(analyse(module, structure, Mode::Linear, entering, |_, _| ())?.total <= 1.0)
 }
 
 /// The arguments of polynomials, and the factors of products outside them.
@@ -82,7 +90,8 @@ fn places(body: &Body<Fhe>) -> SecondaryMap<Value, bool> {
     let mut open = SecondaryMap::<Value, Vec<Value>>::new();
     let mut is_marked = SecondaryMap::new();
     for (value, op) in body.iter() {
-        let mut entered: Vec<Value> = op.operands().iter().flat_map(|&x| &open[x]).copied().collect();
+        let mut entered: Vec<Value> =
+            op.operands().iter().flat_map(|&x| &open[x]).copied().collect();
         if matches!(op, Op::Mul { .. } | Op::Enter { .. }) {
             op.operands().into_iter().for_each(|x| is_marked[x] |= open[x].is_empty());
         }

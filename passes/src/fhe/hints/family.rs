@@ -27,7 +27,8 @@ impl AtLevel {
     /// What its hints' shapes depend on: its limbs, and the weight of a sparse secret that it
     /// switches to.
     pub fn kind(&self) -> (u8, Option<u32>) {
-        let weight = |key: &HintKey| if let HintKey::ToSparse(weight) = *key { Some(weight) } else { None };
+        let weight =
+            |key: &HintKey| if let HintKey::ToSparse(weight) = *key { Some(weight) } else { None };
         (self.limbs, self.keys.iter().find_map(weight))
     }
 }

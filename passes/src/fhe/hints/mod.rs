@@ -45,7 +45,10 @@ fn fastest(module: &Module<Fhe>, options: &Options) -> Plan {
         plan(module, &max_noises, Goal::Fastest, options)
     };
     let factors = NOISE_FACTORS.into_iter().filter(|&factor| factor <= 1.0);
-    factors.map(within).find(|plan| noise::holds(&plan.applied(module))).unwrap_or_else(|| within(0.0))
+    factors
+        .map(within)
+        .find(|plan| noise::holds(&plan.applied(module)))
+        .unwrap_or_else(|| within(0.0))
 }
 
 /// The simplest hints within each `max_noise`, or else the quietest.

@@ -14,11 +14,11 @@ use f1c_target::interface::{Hint, HintId, HintKey};
 use f1c_target::params::{ModulusId, Params, max_log_qp, max_sparse_log_qp};
 
 use super::family::{AtLevel, Family, families};
+use crate::Options;
 use crate::cost::{Baseline, Cost, KeySwitch, Rates};
 use crate::fhe::primes::Pool;
 use crate::noise::contract;
 use crate::noise::model::{Model, log_q};
-use crate::Options;
 
 /// How to price a band.
 #[derive(Clone, Copy)]
@@ -236,7 +236,8 @@ impl Search<'_> {
             }
         };
         let Params { n, security_bits, .. } = *self.params;
-        let most_bits = sparse_weight.and_then(|weight| max_sparse_log_qp(n, weight, security_bits));
+        let most_bits =
+            sparse_weight.and_then(|weight| max_sparse_log_qp(n, weight, security_bits));
         let most_special = most_bits.map_or(spare.len(), |bits| {
             spare.len().min(((bits / u32::BITS) as usize).saturating_sub(limbs.into()))
         });

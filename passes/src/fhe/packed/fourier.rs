@@ -63,7 +63,8 @@ impl Stage {
         let powers: Vec<usize> = powers.take(self.block()).collect();
         let entry = |slot: isize| {
             let to = (slot - delay * stride).rem_euclid(block);
-            let from = if self.wraps { (to + offset * stride) % block } else { to + offset * stride };
+            let from =
+                if self.wraps { (to + offset * stride) % block } else { to + offset * stride };
             if !(0..block).contains(&from) {
                 return (0.0, 0.0);
             }

@@ -47,7 +47,13 @@ impl Step {
 impl Transform {
     /// The fewest limbs that take a scale of `start_bits` to one of `end_bits`. The first scale is
     /// raised to at least `first_bits`, and the others stay above a key switch's `noise`.
-    pub fn new(steps: &[Step], start_bits: f64, first_bits: f64, end_bits: f64, noise: f64) -> Self {
+    pub fn new(
+        steps: &[Step],
+        start_bits: f64,
+        first_bits: f64,
+        end_bits: f64,
+        noise: f64,
+    ) -> Self {
         let least_boost = (first_bits - start_bits).ceil().max(0.0);
         let growth: f64 = steps.iter().map(|step| step.plaintext_bits).sum();
         let excess = start_bits + least_boost + growth - end_bits;

@@ -41,7 +41,8 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
     }
     let (planner, Module { header, body }) = (Planner::new(&module.header), &mut module);
     let params = &header.interface.params;
-    let mut diagonals = Diagonals { cleartexts: &mut header.memory.cleartexts, known: <_>::default() };
+    let mut diagonals =
+        Diagonals { cleartexts: &mut header.memory.cleartexts, known: <_>::default() };
     let mut rewriter = Rewriter::new(body);
     for (value, op) in body.iter() {
         let Op::Bootstrap { x, period: Some(period), contract: Some(contract) } = *op else {
@@ -52,7 +53,9 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
         let fits = |plan: &Plan| {
             let has_room = plan.inner_limbs() <= params.limbs - result.limbs;
             let is_full = |&q: &u32| f64::from(q).log2() >= LIMB_BITS;
-            has_room && plan.input_limbs() <= input.limbs && params.moduli[..params.limbs.into()].iter().all(is_full)
+            has_room
+                && plan.input_limbs() <= input.limbs
+                && params.moduli[..params.limbs.into()].iter().all(is_full)
         };
         let plan = planner.plan(period, contract, [input.scale, result.scale]).filter(fits);
         let plan = plan.ok_or_else(|| {
@@ -98,8 +101,10 @@ impl Circuit<'_, '_> {
         let x = self.to_coefficients(emitter, x);
         let x = self.raise(emitter, x, result.limbs + self.plan.inner_limbs());
         let sine = self.plan.sine.clone();
-        let target = Target { scale: result.scale * self.magnitude / self.plan.amplitude, ..result };
-        let x = sine.emit(emitter, target, &mut |emitter, target| self.argument(emitter, x, target));
+        let target =
+            Target { scale: result.scale * self.magnitude / self.plan.amplitude, ..result };
+        let x =
+            sine.emit(emitter, target, &mut |emitter, target| self.argument(emitter, x, target));
         // The scale undoes the amplitude.
         emitter.rescale(x, result)
     }
@@ -130,7 +135,9 @@ impl Circuit<'_, '_> {
             x = emitter.switch_key(x, HintKey::FromSparse(weight), tolerance);
         }
         let trace = self.plan.period.ilog2()..self.slots.ilog2();
-        trace.fold(x, |x, bit| emitter.add_rotated(x, Shift { steps: 1 << bit, swap: false }, tolerance))
+        trace.fold(x, |x, bit| {
+            emitter.add_rotated(x, Shift { steps: 1 << bit, swap: false }, tolerance)
+        })
     }
 
     /// The sine's argument, from the raised `x`.
@@ -138,7 +145,8 @@ impl Circuit<'_, '_> {
         emitter.loc = self.locs[Phase::CoeffToSlot as usize];
         let to_slots = &self.plan.to_slots;
         let x = to_slots.emit(emitter, self.diagonals, x, target);
-        let real = emitter.add_rotated(x, Shift { steps: 0, swap: true }, to_slots.last_tolerance());
+        let real =
+            emitter.add_rotated(x, Shift { steps: 0, swap: true }, to_slots.last_tolerance());
         let real = emitter.rescale(real, target);
         emitter.loc = self.locs[Phase::Reduce as usize];
         emitter.add_scalar(real, -0.5 / series::reach(self.planner.secret.overflow))

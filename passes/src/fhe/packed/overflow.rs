@@ -34,7 +34,8 @@ impl Secret {
             let is_sparser = params.secret_weight.is_none();
             weight > 0 && is_sparser && (has_estimate || params.security_bits == 0)
         };
-        let sparse_weight = Some(options.bootstrap_weight.unwrap_or(DEFAULT_WEIGHT)).filter(is_usable);
+        let sparse_weight =
+            Some(options.bootstrap_weight.unwrap_or(DEFAULT_WEIGHT)).filter(is_usable);
         let model = Model::new(params);
         let dense = || model.weight + WEIGHT_MARGIN * model.n.sqrt();
         let weight = sparse_weight.or(params.secret_weight).map_or_else(dense, f64::from);
@@ -52,7 +53,8 @@ fn overflow(weight: f64, count: f64) -> u32 {
         (-120..=60).map(|step| at((f64::from(step) / 10.0).exp2())).fold(0.0, f64::min)
     };
     let most = -FAILURE_BITS * std::f64::consts::LN_2 - (2.0 * count).ln();
-    let holds = |&bound: &u32| log_tail(f64::from(bound) + 0.5 - super::series::MOST_OFFSET) <= most;
+    let holds =
+        |&bound: &u32| log_tail(f64::from(bound) + 0.5 - super::series::MOST_OFFSET) <= most;
     (1..).find(holds).expect("the tail falls")
 }
 

@@ -90,7 +90,11 @@ impl Plan<'_> {
 impl Planner {
     pub fn new(header: &Header) -> Self {
         let secret = Secret::of(header);
-        Self { secret, model: Model::new(&header.interface.params), series: Series::all(secret.overflow) }
+        Self {
+            secret,
+            model: Model::new(&header.interface.params),
+            series: Series::all(secret.overflow),
+        }
     }
 
     /// The scale at which a ciphertext that is raised from `modulus` comes out of the trace and
@@ -131,7 +135,10 @@ impl Planner {
             return None;
         }
         let is_largest = self.model.n == MAX_N as f64;
-        let stages = Stage::to_slots(period, if is_largest { TO_SLOTS_BITS_IN_LARGEST_RING } else { TO_SLOTS_BITS });
+        let stages = Stage::to_slots(
+            period,
+            if is_largest { TO_SLOTS_BITS_IN_LARGEST_RING } else { TO_SLOTS_BITS },
+        );
         let rescales = series.depth() + series.coefficients.len() / 2 + series.doublings + 3;
         let major = deviation * (MAJOR_PART / (stages.len() + rescales) as f64).sqrt();
         let minor = deviation * ((1.0 - MAJOR_PART) / MINOR_SOURCES).sqrt();
@@ -144,13 +151,15 @@ impl Planner {
         let result_bits = (result_scale * magnitude / amplitude).log2();
         let sine = Sine::new(series, allowance, result_bits, has_arcsine.then_some(angle))?;
 
-        let (noise, slots) = (SWITCH_MARGIN * self.model.nominal_switch(SWITCH_LIMBS), self.model.n / 2.0);
+        let (noise, slots) =
+            (SWITCH_MARGIN * self.model.nominal_switch(SWITCH_LIMBS), self.model.n / 2.0);
         let least_modulus = noise / (allowance.key_switch * slots.sqrt());
         let base_limbs = super::limbs_for(least_modulus.log2()).max(1);
         let modulus = (f64::from(base_limbs) * LIMB_BITS).exp2();
         let steps = self.steps_to_coefficients(period, DIAGONALS_PART * bias / magnitude, minor);
         let [start, first, end] =
-            [input_scale, noise / steps[0].tolerance, modulus * angle / TAU / magnitude].map(f64::log2);
+            [input_scale, noise / steps[0].tolerance, modulus * angle / TAU / magnitude]
+                .map(f64::log2);
         let to_coefficients = Transform::new(&steps, start, first, end, noise);
 
         let tolerance =
@@ -159,7 +168,9 @@ impl Planner {
         let integers = std::f64::consts::SQRT_2 * self.secret.deviation;
         let step = |stage: Stage| Step {
             stage,
-            plaintext_bits: (integers * encoding_error(stage) / (major * t_per_value)).log2().ceil(),
+            plaintext_bits: (integers * encoding_error(stage) / (major * t_per_value))
+                .log2()
+                .ceil(),
             tolerance: tolerance(stage.block() as f64),
         };
         let steps: Vec<Step> = stages.into_iter().map(step).collect();
@@ -168,7 +179,17 @@ impl Planner {
         let raised_tolerance = tolerance(slots);
         let trace = (slots as usize / period).max(1).ilog2() as usize;
         let switches_at_top = trace + usize::from(self.secret.sparse_weight.is_some());
-        Some(Plan { period, angle, amplitude, base_limbs, to_coefficients, raised_tolerance, switches_at_top, to_slots, sine })
+        Some(Plan {
+            period,
+            angle,
+            amplitude,
+            base_limbs,
+            to_coefficients,
+            raised_tolerance,
+            switches_at_top,
+            to_slots,
+            sine,
+        })
     }
 
     /// `bias` is relative, and `tolerance` is in the units of the values. The trace averages noise

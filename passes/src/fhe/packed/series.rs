@@ -60,7 +60,8 @@ impl Series {
         let of_depth = |depth: usize| {
             // A series cannot follow more turns than it has terms.
             let fewest = (reach(overflow) * PI / f64::from(1 << depth)).log2().max(0.0) as usize;
-            let each = (fewest..fewest + 8).map(move |doublings| Self::new(overflow, depth, doublings));
+            let each =
+                (fewest..fewest + 8).map(move |doublings| Self::new(overflow, depth, doublings));
             each.filter(|series| series.error < MOST_ERROR).take(CHOICES_OF_DOUBLINGS)
         };
         DEPTHS.into_iter().flat_map(of_depth).collect()
@@ -73,14 +74,20 @@ impl Series {
             (0..NODES).map(|i| 2.0 * (largest_angle * (node(i) / 2.0).cos()).cos()).collect();
         let coefficient = |k: usize| {
             // The angle is reduced as an integer, or its rounding would grow with `k`.
-            let cosine = |i: usize| (PI * (k * (2 * i + 1) % (4 * NODES)) as f64 / (2 * NODES) as f64).cos();
+            let cosine =
+                |i: usize| (PI * (k * (2 * i + 1) % (4 * NODES)) as f64 / (2 * NODES) as f64).cos();
             samples.iter().enumerate().map(|(i, y)| y * cosine(i)).sum::<f64>() / NODES as f64
         };
         let mut coefficients: Vec<f64> = (0..(1 << depth) + 8).map(coefficient).collect();
         let tail: f64 = coefficients.drain(1 << depth..).map(|c| 2.0 * c.abs()).sum();
         let none = Vec::new();
-        let mut series =
-            Self { coefficients, doublings, power_gains: none.clone(), cosine_gains: none, error: 0.0 };
+        let mut series = Self {
+            coefficients,
+            doublings,
+            power_gains: none.clone(),
+            cosine_gains: none,
+            error: 0.0,
+        };
         series.power_gains = (0..=depth).map(|step| series.gain(overflow, step)).collect();
         series.cosine_gains =
             (0..=doublings).map(|step| series.gain(overflow, depth + 1 + step)).collect();
@@ -144,7 +151,8 @@ mod tests {
             assert!(all.iter().any(|series| series.error < 1e-9));
             for (series, integer) in all.iter().flat_map(|s| (0..=overflow).map(move |i| (s, i))) {
                 for (sign, offset) in [(1.0, MOST_OFFSET), (-1.0, -MOST_OFFSET), (1.0, 0.0)] {
-                    let argument = 2.0 * (sign * f64::from(integer) + offset - 0.25) / reach(overflow);
+                    let argument =
+                        2.0 * (sign * f64::from(integer) + offset - 0.25) / reach(overflow);
                     let error = series.value(argument, 0, 0.0) - 2.0 * (TAU * offset).sin();
                     assert!(error.abs() / (2.0 * TAU) <= series.error, "{series:?} at {integer}");
                 }

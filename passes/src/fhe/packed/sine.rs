@@ -48,7 +48,11 @@ pub struct Sine<'a> {
 enum Tree {
     Linear,
     /// The quotient loses `dropped` limbs before it is multiplied.
-    Division { quotient: Box<Tree>, dropped: u8, remainder: Box<Tree> },
+    Division {
+        quotient: Box<Tree>,
+        dropped: u8,
+        remainder: Box<Tree>,
+    },
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -78,7 +82,9 @@ impl<'a> Sine<'a> {
             powers: Vec::new(),
         };
         let (arcsine, bits) = match arcsine_angle {
-            Some(angle) => blank.fit_arcsine(result_bits, angle).map(|(a, bits)| (Some(a), bits))?,
+            Some(angle) => {
+                blank.fit_arcsine(result_bits, angle).map(|(a, bits)| (Some(a), bits))?
+            }
             None => (None, result_bits),
         };
         let fitted = |spare| Self { arcsine, ..blank.clone() }.fitted(bits, spare);
@@ -174,7 +180,11 @@ impl<'a> Sine<'a> {
         let dropped = limbs_for(self.least_sum_bits(depth - 1, 2.0 * gain) - factor_bits).max(1);
         let quotient_bits = factor_bits + f64::from(dropped) * LIMB_BITS;
         let quotient = self.fit_tree(depth - 1, 2.0 * gain, quotient_bits, height + dropped).into();
-        Tree::Division { quotient, dropped, remainder: self.fit_tree(depth - 1, gain, bits, height).into() }
+        Tree::Division {
+            quotient,
+            dropped,
+            remainder: self.fit_tree(depth - 1, gain, bits, height).into(),
+        }
     }
 
     /// The result, before the rescale that takes it to `target`. `argument` must give the argument
@@ -192,7 +202,8 @@ impl<'a> Sine<'a> {
         let y = emitter.rescale(y, sine);
         let square = emitter.mul(y, y, Target { scale: sine.scale.powi(2), ..sine });
         let square = emitter.relinearize(square, tolerance);
-        let square = emitter.rescale(square, Target { scale: product.scale / sine.scale, ..product });
+        let square =
+            emitter.rescale(square, Target { scale: product.scale / sine.scale, ..product });
         let factor = emitter.add_scalar(square, ARCSINE_CONSTANT);
         let result = emitter.mul(y, factor, product);
         emitter.relinearize(result, tolerance)
@@ -223,7 +234,8 @@ impl<'a> Sine<'a> {
     /// The argument and the powers, for a series of `limbs` limbs.
     fn emit_powers(&self, emitter: &mut Emitter, limbs: u8, argument: Argument) -> Vec<Value> {
         let depth = self.series.depth();
-        let target = |power: &Power| Target { limbs: limbs + power.height, scale: power.bits.exp2() };
+        let target =
+            |power: &Power| Target { limbs: limbs + power.height, scale: power.bits.exp2() };
         let mut targets: Vec<Target> = self.powers.iter().map(target).collect();
         for index in (0..depth).rev() {
             let square = emitter.before_rescale(targets[index + 1], self.powers[index].dropped);

@@ -22,7 +22,7 @@ use crate::noise::structure::Structure;
 use crate::{Context, PassResult};
 
 /// A program whose estimate is below the first of these parts of its room fits, and one above the
-/// second does not. Between them, its rescales are placed to see.
+/// second does not. Between them, it gets bootstraps only once it has not fitted without.
 const DOUBTFUL: (f64, f64) = (0.6, 1.5);
 
 /// No product takes more limbs than this, at any precision that a bootstrap can keep.
@@ -31,8 +31,10 @@ const MOST_LIMBS_A_LEVEL: f64 = 3.0;
 /// No bootstrap fits in fewer limbs.
 const LEAST_ROOM: f64 = 14.0;
 
-/// Limbs that are kept free, in turn, until the estimates have not been too low.
-const MARGINS: [f64; 6] = [0.0, 1.0, 2.0, 4.0, 8.0, 16.0];
+/// The setting that goes through the margins, and the limbs that each keeps free in case the estimates
+/// are too low. The first adds no bootstrap.
+const BOOTSTRAPS: &str = "bootstraps";
+const MARGINS: [Option<f64>; 4] = [None, Some(0.0), Some(2.0), Some(6.0)];
 
 pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
     let (options, params) = (&module.header.options, &module.header.interface.params);
@@ -52,18 +54,15 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
     let budget = Budget::new(&alive)?;
     let prices = Prices::new(&alive, &budget, Rates::new(context.options, params));
     let part = stretches::limbs_unrefreshed(&alive.body, &prices) / largest;
-    let may_fit = || own < largest || rescale::is_manageable(&module, context.options);
-    if part < DOUBTFUL.0 || part < DOUBTFUL.1 && may_fit() {
+    if part < DOUBTFUL.0 || part < DOUBTFUL.1 && own < largest {
         return Ok(module);
     }
-    for margin in MARGINS {
-        let room = rescale::most_limbs(own) - margin;
-        let Some(refreshes) = stretches::cheapest(&alive.body, &prices, room) else { break };
+    let margins = &MARGINS[usize::from(part >= DOUBTFUL.1)..];
+    let margin = margins[context.decisions.fall_back(BOOTSTRAPS, margins.len())];
+    let room = margin.map(|margin| rescale::most_limbs(own) - margin);
+    if let Some(refreshes) = room.and_then(|room| stretches::cheapest(&alive.body, &prices, room)) {
+        context.count("bootstraps", refreshes.len());
         module.body = refreshed(&alive.body, &refreshes, &prices);
-        context.statistics.insert("bootstraps", refreshes.len() as u64);
-        if rescale::has_primes(&module) {
-            break;
-        }
     }
     Ok(module)
 }
@@ -89,7 +88,9 @@ fn refreshed(body: &Body<Fhe>, refreshes: &[Refresh], prices: &Prices) -> Body<F
         }
         let new = rewriter.keep(value);
         // A `leave` names its `enter`, whatever has become of that value since.
-        if let (Op::Leave { from: old, .. }, Op::Leave { from, .. }) = (op, rewriter.new.op_mut(new)) {
+        if let (Op::Leave { from: old, .. }, Op::Leave { from, .. }) =
+            (op, rewriter.new.op_mut(new))
+        {
             *from = first_forms.get(old).copied().unwrap_or(*from);
         }
     }

@@ -137,7 +137,9 @@ impl Budget {
 
     fn find_factors(&mut self, module: &Module<Fhe>) -> PassResult<()> {
         let mut rescaled = vec![false; module.body.len()];
-        let rescales = |op: &Op| multiplies(module, op) || matches!(op, Op::Bootstrap { .. } | Op::Enter { .. });
+        let rescales = |op: &Op| {
+            multiplies(module, op) || matches!(op, Op::Bootstrap { .. } | Op::Enter { .. })
+        };
         for (_, op) in module.body.iter().filter(|(_, op)| rescales(op)) {
             op.operands().into_iter().for_each(|x| rescaled[x.index()] = true);
         }
@@ -176,7 +178,9 @@ impl Budget {
         let (allowed, bias) = self.allowed(value);
         let op = &module.body[value];
         let rounds = matches!(op, Op::Input { .. } | Op::Rotate { .. })
-            || (rescaled && self.structure.depth[value.index()] > 0 && !matches!(op, Op::Enter { .. }));
+            || (rescaled
+                && self.structure.depth[value.index()] > 0
+                && !matches!(op, Op::Enter { .. }));
         let base = Entering {
             afterwards: if rounds { allowed } else { 0.0 },
             fixed: fixed_error(module, value, |clear| self.encodings[clear].largest),
@@ -351,7 +355,8 @@ impl LeastScales<'_> {
     pub fn contract(self, greatest: f64) -> Contract {
         let (deviation, bias) = match self.budget.written {
             Some(scale) => {
-                let rescale = (self.budget.model.rounding(1) / scale).max(FINEST_WRITTEN_ERROR * greatest);
+                let rescale =
+                    (self.budget.model.rounding(1) / scale).max(FINEST_WRITTEN_ERROR * greatest);
                 (rescale, rescale)
             }
             None => (self.deviation, self.bias),

@@ -178,11 +178,12 @@ impl<'a> Manager<'a> {
 
     /// The current op, a packed bootstrap of `old`. Its plan says how many limbs the operand needs.
     fn bootstrapped(&mut self, old: Value, period: u32, ty: Type) -> Value {
-        let (x, contract) = (self.reduced(old), self.least(self.current).contract(self.budget.greatest(old)));
-        let least_scale = self.rescaled_scales[self.current.index()] * f64::from(MOST_RESCALED_LIMBS).sqrt();
+        let (x, contract) =
+            (self.reduced(old), self.least(self.current).contract(self.budget.greatest(old)));
+        let least_scale =
+            self.rescaled_scales[self.current.index()] * f64::from(MOST_RESCALED_LIMBS).sqrt();
         let scales = [self.fix_scale(x), ScaleSet::from(least_scale).least()];
         let plan = self.budget.planner(self.builder.module).plan(period, contract, scales);
-        if std::env::var("DBG2").is_ok() { eprintln!("{contract:?} {:?} {:?}", scales.map(f64::log2), plan.as_ref().map(|p| (p.input_limbs(), p.inner_limbs()))); } //DBG
         let limbs = plan.map(|plan| (plan.input_limbs(), plan.inner_limbs()));
         let (input_limbs, inner_limbs) = limbs.unwrap_or((0, NO_PLAN));
         self.builder.need(x, (f64::from(input_limbs) - 0.5) * LIMB_BITS, true);
@@ -425,7 +426,8 @@ impl<'a> Manager<'a> {
             self.budget.charge(&mut usage, origin, deviation, bias);
             max_noises.push(max_noise);
         }
-        let Self { builder: Builder { new, values, needs, .. }, inner_limbs, wanted_bits, .. } = self;
+        let Self { builder: Builder { new, values, needs, .. }, inner_limbs, wanted_bits, .. } =
+            self;
         let tolerance_used = self.budget.tolerance_used(&usage);
         Placed { body: new, values, inner_limbs, needs, wanted_bits, max_noises, tolerance_used }
     }

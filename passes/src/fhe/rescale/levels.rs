@@ -41,7 +41,11 @@ pub fn fit(
         if least > available {
             break;
         }
-        placed = place(&if options.limbs.is_some() { filled(&placed, &starts, available) } else { starts.clone() });
+        placed = place(&if options.limbs.is_some() {
+            filled(&placed, &starts, available)
+        } else {
+            starts.clone()
+        });
         let needed = needed_starts(module, &placed);
         let is_short = |old: &usize| needed[*old] > placed.body.ty(placed.values[*old]).limbs;
         let short: Vec<usize> = (0..placed.values.len()).filter(is_short).collect();
@@ -109,7 +113,8 @@ fn starts_ciphertext(op: &Op) -> bool {
 
 /// The most limbs of any ciphertext, within a bootstrap too, and the old value that has them.
 fn highest(placed: &Placed, starts: &[u8]) -> (usize, Value) {
-    let limbs = |old: usize| usize::from(starts[old]) + usize::from(placed.inner_limbs[Value::new(old)]);
+    let limbs =
+        |old: usize| usize::from(starts[old]) + usize::from(placed.inner_limbs[Value::new(old)]);
     let old = (0..starts.len()).rev().max_by_key(|&old| limbs(old)).unwrap_or(0);
     (limbs(old), Value::new(old))
 }

@@ -18,7 +18,7 @@ mod strategy;
 use f1c_dialects::Module;
 use f1c_dialects::fhe::{Fhe, Op};
 
-use crate::{Context, Level, Options, PassResult};
+use crate::{Context, PassResult};
 pub use budget::Budget;
 pub use fit::MAX_LIMBS;
 pub use levels::most_limbs;
@@ -41,20 +41,4 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
     context.count("rescales", count(|op| matches!(op, Op::Rescale { .. })));
     context.count("relinearisations", count(|op| matches!(op, Op::Relinearize { .. })));
     Ok(managed)
-}
-
-/// Whether this pass would accept `module`.
-pub fn is_manageable(module: &Module<Fhe>, options: &Options) -> bool {
-    let module = Module { header: module.header.clone(), body: module.body.without_dead_ops() };
-    let level = options.level.min(Level::O1);
-    search::search(&module, &Options { level, ..options.clone() }, 0).is_ok()
-}
-
-/// Whether a program with packed bootstraps has enough limbs under the usual strategy. That is far
-/// quicker to tell, and it is then likely to be manageable.
-pub fn has_primes(module: &Module<Fhe>) -> bool {
-    Budget::new(module).is_ok_and(|budget| {
-        let place = |chain: builder::Chain| ckks::place(module, &budget, chain, Strategy::USUAL);
-        levels::fit(module, Strategy::USUAL, place).is_ok()
-    })
 }

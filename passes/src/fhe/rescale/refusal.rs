@@ -113,14 +113,24 @@ pub fn insecure(
 }
 
 /// The ciphertext at `loc` has `limbs` limbs, which with the fewest special primes take `bits`.
-pub fn insecure_with_bootstraps(module: &Module<Fhe>, loc: Loc, limbs: usize, bits: f64, limit: u32) -> Diagnostic {
+pub fn insecure_with_bootstraps(
+    module: &Module<Fhe>,
+    loc: Loc,
+    limbs: usize,
+    bits: f64,
+    limit: u32,
+) -> Diagnostic {
     let params = &module.header.interface.params;
     let message = format!(
         "the noise budget runs out here: with its bootstraps the program needs {limbs} limbs ({bits} \
          bits with special primes), but n = {} allows {limit} bits at {}-bit security",
         params.n, params.security_bits
     );
-    Diagnostic::error(loc, message).help(larger_ring(module, bits / BITS_IN_LARGER_RING - SPECIAL_PRIME_BITS, shorten(module)))
+    Diagnostic::error(loc, message).help(larger_ring(
+        module,
+        bits / BITS_IN_LARGER_RING - SPECIAL_PRIME_BITS,
+        shorten(module),
+    ))
 }
 
 /// The bootstrap at `loc` has no plan.

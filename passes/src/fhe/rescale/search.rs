@@ -256,7 +256,6 @@ impl Search<'_> {
         let hinted = plan.applied(&module);
         let analyse = |_| noise::analyse_managed(&hinted, |_, _| ());
         let verdict = self.budget.as_ref().map(analyse).transpose()?;
-        if std::env::var("DBG").is_ok() { eprintln!("L {} used {tolerance_used:.2} quiet {} {:.2?}", module.header.interface.params.limbs, plan.is_quiet, verdict); } //DBG
         if verdict.as_ref().map_or_else(|| noise::holds(&hinted), Verdict::holds) {
             return Ok(Outcome::Accepted(Box::new(module)));
         }

@@ -90,7 +90,8 @@ pub fn chooses_scales(module: &Module<Fhe>) -> bool {
 /// fit the security limit with a special prime and without.
 fn prime_sizes(module: &Module<Fhe>) -> Vec<f64> {
     let (options, params) = (&module.header.options, &module.header.interface.params);
-    let limit = max_log_qp(params.n, params.security_bits).filter(|_| options.n_written && !has_bootstrap(module));
+    let limit = max_log_qp(params.n, params.security_bits)
+        .filter(|_| options.n_written && !has_bootstrap(module));
     let shares = limit.zip(options.limbs).into_iter().flat_map(|(limit, limbs)| {
         [1.0, 0.0].map(|special| f64::from(limit) / (f64::from(limbs) + special))
     });

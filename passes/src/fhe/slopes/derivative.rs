@@ -82,7 +82,8 @@ pub fn bound(
         }
         duals.insert(value, result);
     }
-    let greatest = duals[&region.end()].iter().map(|dual| dual.slope.magnitude()).fold(0.0, f64::max);
+    let greatest =
+        duals[&region.end()].iter().map(|dual| dual.slope.magnitude()).fold(0.0, f64::max);
     greatest / (PI * f64::from(region.degree - 1) / (2.0 * count)).cos()
 }
 

@@ -113,7 +113,10 @@ fn bounded(
     let slope = Some(live).filter(|live| live.radius() > 0.0).map(bound)?;
     // Slots outside the domain are left to the analysis op by op, and noise that leaves it is dear.
     let around = |hull: Interval| {
-        MARGINS.map(|part| Interval { lo: hull.lo - part * hull.radius(), hi: hull.hi + part * hull.radius() })
+        MARGINS.map(|part| Interval {
+            lo: hull.lo - part * hull.radius(),
+            hi: hull.hi + part * hull.radius(),
+        })
     };
     let wider = [all, live].into_iter().skip(usize::from(all == live)).flat_map(around);
     let mut wider = wider.map(|domain| (domain, bound(domain)));

@@ -234,14 +234,19 @@ impl Lowering<'_> {
         if top == 0 {
             return residues;
         }
-        let rescale = |&x: &Value| self.push(Op::Rescale { x, t: 1 }, Type::poly(Basis::first(top)));
+        let rescale =
+            |&x: &Value| self.push(Op::Rescale { x, t: 1 }, Type::poly(Basis::first(top)));
         let quotients = polynomials.iter().map(rescale).collect();
         let value = self.interface.params.moduli[usize::from(top)].into();
         let join = |(x, a): (Value, Value), this: &mut Self| {
             let b = this.push_like(Op::MulInteger { x, value }, x);
             this.push_like(Op::Add { a, b }, a)
         };
-        self.raise(quotients, basis).into_iter().zip(residues).map(|pair| join(pair, self)).collect()
+        self.raise(quotients, basis)
+            .into_iter()
+            .zip(residues)
+            .map(|pair| join(pair, self))
+            .collect()
     }
 
     fn decompose(&mut self, x: Value, gadget: Gadget, basis: Basis) -> Value {
