@@ -28,11 +28,16 @@ const DECODING_ERROR: f64 = 1.0 / (1u64 << 48) as f64;
 #[derive(Clone, Copy)]
 struct Reading {
     measured_bits: f64,
-    predicted_bits: f64,
-    /// The least room between the two in any slot.
-    slack_bits: f64,
+    predicted: Option<Predicted>,
     /// CKKS: the largest error of a slot. BGV: how many slots are wrong.
     error: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Predicted {
+    bits: f64,
+    /// The least room between that and the measurement in any slot.
+    slack_bits: f64,
 }
 
 /// Compiles `ir` with a probe after each op, and runs it on `inputs`.
@@ -84,33 +89,27 @@ fn reading(
     let slots = context.slots(key, ciphertext, packed.scale);
     let errors =
         slots.iter().zip(probe.expected.iter().cycle()).map(|(got, want)| (got - want).abs());
-    match &probe.prediction {
-        Prediction::Bgv(bound) => {
-            let (measured_bits, predicted_bits) =
-                (context.phase_bits(key, ciphertext).max(0.0), bound.log2().max(0.0));
-            let error = errors.filter(|&error| error != 0.0).count() as f64;
-            let slack_bits = predicted_bits - measured_bits;
-            (predicted_bits < room_bits).then_some(Reading {
-                measured_bits,
-                predicted_bits,
-                slack_bits,
-                error,
-            })
-        }
-        Prediction::Ckks(bounds) => {
-            let mean = |all: &[f64]| all.iter().map(|x| x.abs()).sum::<f64>() / all.len() as f64;
-            let largest = |all: &[f64]| all.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
-            let bits = |x: f64| (x * packed.scale).log2();
-            let (errors, decoding): (Vec<f64>, _) =
-                (errors.collect(), DECODING_ERROR * largest(&slots));
-            let slack = |(error, bound): (&f64, &f64)| ((bound + decoding) / error).log2();
-            let slack_bits =
-                errors.iter().zip(bounds.iter().cycle()).map(slack).fold(64.0, f64::min);
-            let (error, fits) =
-                (largest(&errors), bits(mean(&probe.expected) + mean(bounds)) < room_bits);
-            let [measured_bits, predicted_bits] =
-                [error, largest(bounds)].map(|x| bits(x).max(0.0));
-            fits.then_some(Reading { measured_bits, predicted_bits, slack_bits, error })
-        }
+    if let Some(Prediction::Bgv(bound)) = probe.prediction {
+        let (measured_bits, bits) =
+            (context.phase_bits(key, ciphertext).max(0.0), bound.log2().max(0.0));
+        let error = errors.filter(|&error| error != 0.0).count() as f64;
+        let predicted = Some(Predicted { bits, slack_bits: bits - measured_bits });
+        return (bits < room_bits).then_some(Reading { measured_bits, predicted, error });
     }
+    let mean = |all: &[f64]| all.iter().map(|x| x.abs()).sum::<f64>() / all.len() as f64;
+    let largest = |all: &[f64]| all.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+    let bits = |x: f64| (x * packed.scale).log2().max(0.0);
+    let (errors, decoding): (Vec<f64>, _) = (errors.collect(), DECODING_ERROR * largest(&slots));
+    let bounds = match &probe.prediction {
+        Some(Prediction::Ckks(bounds)) => Some(bounds),
+        _ => None,
+    };
+    let predicted = bounds.map(|bounds| {
+        let slack = |(error, bound): (&f64, &f64)| ((bound + decoding) / error).log2();
+        let slack_bits = errors.iter().zip(bounds.iter().cycle()).map(slack).fold(64.0, f64::min);
+        Predicted { bits: bits(largest(bounds)), slack_bits }
+    });
+    let error = largest(&errors);
+    let fits = bits(mean(&probe.expected) + bounds.map_or(0.0, |bounds| mean(bounds))) < room_bits;
+    fits.then_some(Reading { measured_bits: bits(error), predicted, error })
 }

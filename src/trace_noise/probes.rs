@@ -20,7 +20,7 @@ pub struct Probe {
     pub loc: Loc,
     /// One period of its slots.
     pub expected: Vec<f64>,
-    pub prediction: Prediction,
+    pub prediction: Option<Prediction>,
 }
 
 /// Gives `module` its probes.
@@ -45,8 +45,8 @@ pub fn insert(
     let (mut rewriter, mut probes) = (Rewriter::new(&module.body), Vec::new());
     for value in module.body.values() {
         let x = rewriter.keep(value);
-        if let Some((prediction, expected)) = predictions[value].take().zip(expected[value].take())
-        {
+        if let Some(expected) = expected[value].take() {
+            let prediction = predictions[value].take();
             let (&Type { limbs, scale, .. }, loc) = (module.body.ty(value), module.body.loc(value));
             let ct =
                 interface.output_cts.push(Packed { array, map: SlotMap([0].into()), limbs, scale });
@@ -107,7 +107,7 @@ fn chosen(
     }
     let visible = |&value: &Value| {
         let computes = match &body[value] {
-            Op::Refreshed { .. } => true,
+            Op::Refreshed { .. } | Op::Leave { .. } => true,
             Op::Output { .. } | Op::Drop { .. } | Op::Zero {} => false,
             op => op.annotated().is_none(),
         };

@@ -29,8 +29,9 @@ pub struct Line {
     pub line: u32,
     pub ops: usize,
     pub measured_bits: f64,
-    pub predicted_bits: f64,
-    pub slack_bits: f64,
+    /// `None` where the analysis predicts nothing, as under a measured guarantee.
+    pub predicted_bits: Option<f64>,
+    pub slack_bits: Option<f64>,
     /// CKKS: the largest error of any slot. BGV: the most wrong slots of any op.
     pub error: f64,
 }
@@ -48,19 +49,20 @@ impl Trace {
                 .or_default()
                 .push(reading);
         }
-        let mut slacks: Vec<f64> =
-            by_line.values().flatten().map(|reading| reading.slack_bits).collect();
+        let slack = |reading: &Reading| reading.predicted.map(|predicted| predicted.slack_bits);
+        let mut slacks: Vec<f64> = by_line.values().flatten().filter_map(slack).collect();
         slacks.sort_by(f64::total_cmp);
         let line = |(place, readings): (Option<(u32, u32)>, Vec<Reading>)| {
-            let nearest = readings.iter().min_by(|a, b| a.slack_bits.total_cmp(&b.slack_bits))?;
+            let room = |reading| slack(reading).unwrap_or(f64::INFINITY);
+            let nearest = readings.iter().rev().min_by(|a, b| room(a).total_cmp(&room(b)))?;
             let file = place.and_then(|(file, _)| sources.files.get(file as usize));
             Some(Line {
                 file: file.map_or(String::new(), |file| file.name.clone()),
                 line: place.map_or(0, |(_, line)| line),
                 ops: readings.len(),
                 measured_bits: nearest.measured_bits,
-                predicted_bits: nearest.predicted_bits,
-                slack_bits: nearest.slack_bits,
+                predicted_bits: nearest.predicted.map(|predicted| predicted.bits),
+                slack_bits: slack(nearest),
                 error: readings.iter().map(|reading| reading.error).fold(0.0, f64::max),
             })
         };
@@ -75,25 +77,23 @@ impl Trace {
 
 impl fmt::Display for Trace {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Some(median) = self.median_slack_bits else {
+        if self.lines.is_empty() {
             return f.write_str("no ciphertext has any noise");
-        };
+        }
         let is_ckks = self.scheme == Scheme::Ckks;
         let error = if is_ckks { ">error" } else { ">wrong slots" };
         let mut table =
             Table::new(&["noise in bits", ">ops", ">measured", ">predicted", ">slack", error]);
         for line in &self.lines {
-            let bits = [line.measured_bits, line.predicted_bits, line.slack_bits]
-                .map(|bits| format!("{bits:.1}"));
+            let bits = [Some(line.measured_bits), line.predicted_bits, line.slack_bits]
+                .map(|bits| bits.map_or("-".into(), |bits| format!("{bits:.1}")));
             let error =
                 if is_ckks { format!("{:.1e}", line.error) } else { line.error.to_string() };
             let place = format!("{}:{}", line.file.escape_debug(), line.line);
             table.row([place, line.ops.to_string()].into_iter().chain(bits).chain([error]));
         }
-        write!(
-            f,
-            "{table}\n{} ops exceeded their prediction; the median slack is {median:.1} bits",
-            self.exceeded
-        )
+        write!(f, "{table}\n{} ops exceeded their prediction", self.exceeded)?;
+        let median = self.median_slack_bits;
+        median.map_or(Ok(()), |median| write!(f, "; the median slack is {median:.1} bits"))
     }
 }

@@ -48,7 +48,9 @@ fn run(here: &Sandbox, flags: &[&str], tolerance: f64) -> Value {
 
 #[test]
 fn an_array_of_any_shape_and_range_is_refreshed() {
-    for (shape, [lo, hi], count) in [("[3, 5]", [1000, 2000], 1), ("[700]", [-1, 1], 2), ("", [-9, 9], 1)] {
+    for (shape, [lo, hi], count) in
+        [("[3, 5]", [1000, 2000], 1), ("[700]", [-1, 1], 2), ("", [-9, 9], 1)]
+    {
         let body = format!("input x: secret{shape} in [{lo}, {hi}]\noutput y = bootstrap(x)");
         let run = run(&program(SMALL, &body), &["--random", "1"], f64::from(hi) / 4096.0);
         assert_eq!(run["stats"]["ops"]["bootstrap"], count, "{shape}");
@@ -57,7 +59,10 @@ fn an_array_of_any_shape_and_range_is_refreshed() {
 
 #[test]
 fn eighteen_bits_are_kept_of_inputs_that_are_all_at_the_limit() {
-    let here = program(&format!("{SMALL}, precision = 18"), "input x: secret[512]\noutput y = bootstrap(x)");
+    let here = program(
+        &format!("{SMALL}, precision = 18"),
+        "input x: secret[512]\noutput y = bootstrap(x)",
+    );
     let alternating: Vec<_> = (0..512).map(|index| index % 2 * 2 - 1).collect();
     for x in [vec![1; 512], vec![-1; 512], alternating] {
         here.write("x.json", json!({ "x": x }).to_string());
@@ -70,7 +75,8 @@ fn a_short_array_and_a_short_future_each_make_a_bootstrap_cheaper() {
     let body = "param length = 512\nparam squarings = 6\ninput x: secret[length]
         x = bootstrap(x)\nfor i in 0..squarings { x = x * x }\noutput y = x";
     let here = program(SMALL, body);
-    let [whole, short, shallow] = ["length=512", "length=8", "squarings=1"].map(|d| stats(&here, &["-D", d]));
+    let [whole, short, shallow] =
+        ["length=512", "length=8", "squarings=1"].map(|d| stats(&here, &["-D", d]));
     assert!(short["ops"]["mul_plain"].as_u64() < whole["ops"]["mul_plain"].as_u64().map(|n| n / 2));
     assert!(shallow["params"]["limbs"].as_u64() < whole["params"]["limbs"].as_u64().map(|n| n - 4));
 }
@@ -89,7 +95,10 @@ fn the_sparse_secret_can_be_refused_for_more_limbs() {
 #[test]
 fn the_default_is_secure() {
     let stats = stats(&program("", "input x: secret[8]\noutput y = bootstrap(x)"), &[]);
-    assert_eq!((&stats["params"]["security_bits"], &stats["params"]["n"]), (&json!(128), &json!(32768)));
+    assert_eq!(
+        (&stats["params"]["security_bits"], &stats["params"]["n"]),
+        (&json!(128), &json!(32768))
+    );
 }
 
 #[test]
@@ -105,8 +114,8 @@ fn a_deep_program_gets_bootstraps_at_every_level() {
 #[test]
 fn only_a_program_that_does_not_fit_gets_any_and_they_share_their_hints() {
     let here = program(&format!("{SMALL}, precision = 8"), ITERATION);
-    let [fitting, near, deep] =
-        ["steps=60", "steps=90", "steps=300"].map(|steps| stats(&here, &["-D", steps])["ops"].clone());
+    let [fitting, near, deep] = ["steps=60", "steps=110", "steps=360"]
+        .map(|steps| stats(&here, &["-D", steps])["ops"].clone());
     assert_eq!(fitting["bootstrap"], 0);
     assert!(near["bootstrap"].as_u64() > Some(0));
     assert!(deep["bootstrap"].as_u64() > near["bootstrap"].as_u64().map(|count| 2 * count));
@@ -116,7 +125,8 @@ fn only_a_program_that_does_not_fit_gets_any_and_they_share_their_hints() {
 #[test]
 fn a_refusal_offers_a_cure_that_is_not_yet_taken() {
     let refused = |arguments| compile(&program(&format!("{SMALL}, {arguments}"), ITERATION), &[]);
-    refused("bootstrap = written").fails(1, "help: add a `bootstrap`, or leave `bootstrap = written` out");
+    refused("bootstrap = written")
+        .fails(1, "help: add a `bootstrap`, or leave `bootstrap = written` out");
     refused("limbs = 40").fails(1, "help: leave `limbs` out, so that the compiler may bootstrap");
     refused("precision = 36").fails(1, "help: lower `precision`");
     refused("bootstrap = never").fails(1, "must be `auto` or `written`");

@@ -2,7 +2,7 @@
 
 // One limb a digit and no special limbs: the paper's Listing 1. It needs no factors and no mod-down.
 // CHECK: factors = []
-// CHECK: ops = {mul = 0, mul_plain = 0, rotate = 1, key_switch = 1}
+// CHECK: ops = {mul = 0, mul_plain = 0, rotate = 1, key_switch = 1, bootstrap = 0}
 // CHECK: [[c1:%[0-9]+]] = poly.input {of = input{ct = 0, index = 1}}
 // CHECK-NEXT: [[y0:%[0-9]+]] = poly.intt [[c1]] : !poly.coeff<0>
 // CHECK-NEXT: [[y1:%[0-9]+]] = poly.intt [[c1]] : !poly.coeff<1>

@@ -7,6 +7,7 @@ pub mod digest;
 pub mod gain;
 pub mod loss;
 pub mod model;
+pub mod polynomial;
 pub mod ranges;
 pub mod slot_set;
 pub mod slotwise;
@@ -16,13 +17,13 @@ pub mod structure;
 mod buffer;
 mod error;
 mod measured;
-mod polynomial;
 
 pub use error::TAIL;
 pub use slot_set::SlotSet;
 
-use f1c_dialects::fhe::Fhe;
-use f1c_dialects::{Module, Value};
+use cranelift_entity::SecondaryMap;
+use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Module, Operation, Value};
 use f1c_target::interface::Output;
 use f1c_target::params::Scheme;
 
@@ -39,11 +40,20 @@ pub enum Prediction {
     Ckks(Vec<f64>),
 }
 
-/// Shows `see` the prediction for each value of managed code, in order.
+/// Shows `see` the prediction for each value of managed code, in order. There is none where the
+/// analysis follows only a part of the error: within a polynomial, and after a `measured` op.
 pub fn predict(module: &Module<Fhe>, mut see: impl FnMut(Value, Prediction)) -> PassResult<()> {
     if module.header.interface.params.scheme == Scheme::Ckks {
+        let is_within = polynomial::within(&module.body);
+        let mut is_measured = SecondaryMap::new();
+        for (value, op) in module.body.iter() {
+            is_measured[value] = matches!(op, Op::Measured { .. })
+                || op.operands().into_iter().any(|x| is_measured[x]);
+        }
         analyse_managed(module, |value, state| {
-            see(value, Prediction::Ckks(state.bound().slots(1).into_owned()))
+            if !is_within[value] && !is_measured[value] {
+                see(value, Prediction::Ckks(state.bound().slots(1).into_owned()));
+            }
         })?;
     } else {
         for (value, bound) in module.body.values().zip(bgv::bounds(module)) {

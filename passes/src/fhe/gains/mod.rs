@@ -16,6 +16,7 @@ use rayon::prelude::*;
 use self::gradient::{Probe, Sample};
 use crate::noise::ckks::{Entering, Mode, analyse};
 use crate::noise::gain::gains;
+use crate::noise::polynomial;
 use crate::noise::structure::Structure;
 use crate::{Context, PassResult};
 
@@ -87,22 +88,12 @@ fn is_proof_affordable(module: &Module<Fhe>, structure: &Structure) -> PassResul
 
 /// The arguments of polynomials, and the factors of products outside them.
 fn places(body: &Body<Fhe>) -> SecondaryMap<Value, bool> {
-    let mut open = SecondaryMap::<Value, Vec<Value>>::new();
+    let is_within = polynomial::within(body);
     let mut is_marked = SecondaryMap::new();
-    for (value, op) in body.iter() {
-        let mut entered: Vec<Value> =
-            op.operands().iter().flat_map(|&x| &open[x]).copied().collect();
+    for (_, op) in body.iter() {
         if matches!(op, Op::Mul { .. } | Op::Enter { .. }) {
-            op.operands().into_iter().for_each(|x| is_marked[x] |= open[x].is_empty());
+            op.operands().into_iter().for_each(|x| is_marked[x] |= !is_within[x]);
         }
-        match *op {
-            Op::Enter { .. } => entered.push(value),
-            Op::Leave { from, .. } => entered.retain(|&enter| enter != from),
-            _ => {}
-        }
-        entered.sort_unstable();
-        entered.dedup();
-        open[value] = entered;
     }
     is_marked
 }
