@@ -16,6 +16,9 @@ pub struct Args {
     /// Print the outputs as JSON
     #[arg(long)]
     json: bool,
+    /// Use the true functions in place of their fits
+    #[arg(long)]
+    exact: bool,
     #[command(flatten)]
     inputs: InputArgs,
     #[command(flatten)]
@@ -27,7 +30,8 @@ pub fn run(args: Args) -> Result<()> {
     let header = source.ir.header();
     let interface = &header.interface;
     footprint::printing(interface)?;
-    let outputs = source.eval(&args.inputs.read(interface)?)?;
+    let inputs = args.inputs.read(interface)?;
+    let outputs = if args.exact { source.eval_exact(&inputs)? } else { source.eval(&inputs)? };
     terminal::report(&outputs.diagnostics, &header.sources);
     let outputs = outputs.arrays;
     for (output, data) in interface.outputs.iter().zip(&outputs) {

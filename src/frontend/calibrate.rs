@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::array::{Array, Function, Kind, Op};
+use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::{Body, Module, Operation, Rewriter, Value};
-use f1c_passes::array::{Elements, Fits, Interval, ranges};
+use f1c_passes::array::{Elements, Fits, Interval, is_chosen, ranges};
 use f1c_target::interface::Input;
 
 use crate::data::{self, Tensor};
@@ -67,12 +67,12 @@ fn split(input: &Input, array: &Tensor) -> Result<Vec<Tensor>> {
     Ok(array.data.chunks(shape.iter().product()).map(sample).collect())
 }
 
-/// For each value, the most approximated functions on a path from an input to it.
+/// For each value, the most fits of a written degree on a path from an input to it.
 fn stages(body: &Body<Array>) -> Vec<u32> {
     let mut stages: Vec<u32> = Vec::with_capacity(body.len());
     for (_, op) in body.iter() {
         let before = op.operands().iter().map(|x| stages[x.index()]).max().unwrap_or(0);
-        stages.push(before + u32::from(matches!(op, Op::Approximate { .. })));
+        stages.push(before + u32::from(matches!(op, Op::Approximate { degree: 1.., .. })));
     }
     stages
 }
@@ -127,7 +127,8 @@ fn needs_range(body: &Body<Array>) -> Vec<bool> {
                 op.operands().iter().all(is_variable)
             }
             Op::Output { .. } | Op::Pow { .. } | Op::Poly { .. } | Op::Prod { .. } => true,
-            Op::Approximate { .. } | Op::Bootstrap { .. } => true,
+            Op::Approximate { .. } | Op::Bootstrap { .. } | Op::Select { .. } => true,
+            _ if is_chosen(op) => true,
             Op::Reshape { .. }
             | Op::Broadcast { .. }
             | Op::Transpose { .. }
@@ -143,9 +144,8 @@ fn with_promises(body: &Body<Array>, measured: &[Interval], inferred: &[Interval
     let (needs, mut keeps_sign) = (needs_range(body), vec![false; body.len()]);
     for (value, op) in body.iter().rev() {
         match *op {
-            Op::Approximate { x, function: Function::Sqrt | Function::Inverse, .. } => {
-                keeps_sign[x.index()] = true;
-            }
+            Op::Approximate { x, function, .. } => keeps_sign[x.index()] |= function.is_singular(),
+            Op::Normalize { variance, .. } => keeps_sign[variance.index()] = true,
             Op::Reshape { x } | Op::Transpose { x, .. } | Op::Rotate { x, .. } => {
                 keeps_sign[x.index()] |= keeps_sign[value.index()];
             }

@@ -8,15 +8,21 @@ mod modular;
 
 use std::path::Path;
 
-use f1c_dialects::array::Array;
-use f1c_dialects::{Diagnostic, Module};
+use cranelift_entity::EntityRef;
+use f1c_dialects::array::{Array, CHOSEN_DEGREE, Function, Op};
+use f1c_dialects::{Diagnostic, Module, Value};
+use f1c_passes::array::reaches_a_tolerance;
 
 use self::graph::Graph;
 pub(crate) use self::lang::{Stepwise, set_scheme};
 use crate::{CompileOptions, Error, Result, data};
 
-/// The degree of a fit for which none is written.
-pub(crate) const DEFAULT_DEGREE: usize = 15;
+/// These functions have [`DEFAULT_DEGREE`] if neither a degree nor a tolerance is written.
+const WITH_DEFAULT_DEGREE: [Function; 6] = {
+    use Function::{Exp, Inverse, Relu, Sigmoid, Sqrt, Tanh};
+    [Sigmoid, Tanh, Exp, Relu, Sqrt, Inverse]
+};
+const DEFAULT_DEGREE: u32 = 15;
 
 /// Enough for the limits on nesting. Only the part that a program reaches is ever mapped.
 const STACK_BYTES: usize = 256 << 20;
@@ -64,6 +70,18 @@ pub(crate) fn build(
         thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })?;
     settle_ranges(module, options)
+}
+
+fn set_default_degrees(module: &mut Module<Array>) {
+    for (at, is_stated) in reaches_a_tolerance(module).into_iter().enumerate() {
+        if let Op::Approximate { function, degree: degree @ CHOSEN_DEGREE, .. } =
+            module.body.op_mut(Value::new(at))
+            && !is_stated
+            && WITH_DEFAULT_DEGREE.contains(function)
+        {
+            *degree = DEFAULT_DEGREE;
+        }
+    }
 }
 
 /// Gives each CKKS input that declares no range the measured one, or else [-1, 1].

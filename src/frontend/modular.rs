@@ -181,7 +181,7 @@ fn origins(Module { header, body }: &Module<Array>) -> Vec<Origin> {
         let mut origin = match *op {
             Op::Input { index } => of_range(header.interface.inputs[index as usize].range),
             // The promise, which `run` checks, is that these are integers in the range.
-            Op::Assume { lo, hi, .. } => of_range(Some((lo, hi))),
+            Op::Assume { lo, hi, .. } | Op::Bound { lo, hi, .. } => of_range(Some((lo, hi))),
             // By Fermat's little theorem, `x ** (t - 1)` tests for zero and `x ** (t - 2)` inverts.
             // Whoever writes these means residues.
             Op::Pow { exponent, .. }
@@ -280,7 +280,7 @@ fn if_residues_are_meant(Output { name, .. }: &Output, t: u32) -> String {
 }
 
 /// The advice to choose a modulus of at least `needed`.
-fn larger_t(needed: f64) -> String {
+pub(super) fn larger_t(needed: f64) -> String {
     let mut candidates = (1..=u32::MAX).step_by(BATCHING_STEP).filter(|&t| f64::from(t) >= needed);
     match candidates.find(|&t| f1c_ring::primes::is_prime(t)) {
         Some(t) => format!("choose a larger modulus, such as `t = {t}`"),

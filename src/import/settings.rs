@@ -15,7 +15,7 @@ use crate::frontend::{self, limits};
 pub struct Settings<'a> {
     defines: &'a [(String, String)],
     known: Vec<String>,
-    /// The degree of each fit.
+    /// The degree of each fit; 0 if none is given.
     pub degree: usize,
     /// Whether ranges will be measured on samples, once the file is read.
     pub is_calibrated: bool,
@@ -38,7 +38,7 @@ impl<'a> Settings<'a> {
         };
         let wanted = format!("an integer from 1 to {}", limits::DEGREE);
         let degree = settings.parse(graph, "degree", &wanted, |d| (1..=limits::DEGREE).contains(d));
-        Ok(Self { degree: degree?.unwrap_or(frontend::DEFAULT_DEGREE), ..settings })
+        Ok(Self { degree: degree?.unwrap_or(0), ..settings })
     }
 
     /// The value of `-D name`.

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use f1c_chip::Stats;
 use f1c_dialects::{Diagnostic, Ir};
 use f1c_passes::array::FIT_FUNCTIONS;
-use f1c_passes::{Level, PassManager};
+use f1c_passes::{Level, Pass, PassManager};
 use f1c_target::arch::Arch;
 use f1c_target::bundle::Bundle;
 
@@ -129,10 +129,20 @@ impl Source {
     /// # Ok::<(), f1c::Error>(())
     /// ```
     pub fn eval(&self, inputs: &Inputs) -> Result<Outputs> {
+        self.interpret(inputs, &[&FIT_FUNCTIONS])
+    }
+
+    /// The same with the true functions in place of their fits: `f1c eval --exact`.
+    pub fn eval_exact(&self, inputs: &Inputs) -> Result<Outputs> {
+        self.interpret(inputs, &[])
+    }
+
+    fn interpret(&self, inputs: &Inputs, passes: &[&'static Pass]) -> Result<Outputs> {
         let _step = progress::step("evaluating");
         let manager = &mut PassManager::new(&self.options);
-        let Ir::Array(module) = compile::run_pass(manager, &FIT_FUNCTIONS, self.ir.clone())? else {
-            unreachable!("the pass keeps the dialect")
+        let Ir::Array(module) = compile::run_passes(manager, passes, self.ir.clone(), |_, _| ())?
+        else {
+            return Err(Error::usage("only a source, or `array` code, can be evaluated"));
         };
         let (interface, sources) = (&module.header.interface, &module.header.sources);
         let inputs = inputs.accepted(interface, |_| true)?;

@@ -1,8 +1,10 @@
 //! The `array` dialect: the program's meaning, before any choice of ring or packing.
 //!
 //! Elements are `f64`: reals in CKKS, residues in `[0, t)` in BGV. Element-wise ops take operands
-//! of their result's shape, so broadcasting is explicit.
+//! of their result's shape, so broadcasting is explicit. In BGV, what orders its operands orders their
+//! residues, and needs a `bound` on each that is not a constant.
 
+mod function;
 mod stored;
 mod v1;
 
@@ -10,6 +12,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::function::Function;
 use crate::Dialect;
 
 /// The `array` dialect.
@@ -51,40 +54,20 @@ impl Type {
     }
 }
 
-/// A function that CKKS can only approximate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+/// What a comparison asks of its operand and its threshold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Function {
-    Sigmoid,
-    Tanh,
-    Exp,
-    Relu,
-    Sqrt,
-    Inverse,
+pub enum Relation {
+    /// 1 if the operand is greater, else 0.
+    Greater,
+    /// 1 if they are equal, else 0.
+    Equal,
+    /// 1 if the operand is greater, -1 if it is less, else 0.
+    Sign,
 }
 
-impl Function {
-    /// Every function.
-    pub const ALL: [Self; 6] =
-        [Self::Sigmoid, Self::Tanh, Self::Exp, Self::Relu, Self::Sqrt, Self::Inverse];
-
-    /// Its name in a program.
-    pub fn name(self) -> &'static str {
-        ["sigmoid", "tanh", "exp", "relu", "sqrt", "inverse"][self as usize]
-    }
-
-    /// Its true value at `x`.
-    pub fn exact(self, x: f64) -> f64 {
-        match self {
-            Self::Sigmoid => 1.0 / (1.0 + (-x).exp()),
-            Self::Tanh => x.tanh(),
-            Self::Exp => x.exp(),
-            Self::Relu => x.max(0.0),
-            Self::Sqrt => x.sqrt(),
-            Self::Inverse => 1.0 / x,
-        }
-    }
-}
+/// The `degree` of a fit that the compiler chooses, from the tolerances.
+pub const CHOSEN_DEGREE: u32 = 0;
 
 define_ops! {
     /// An op on arrays. `stored.rs` gives each its number in a bundle.
@@ -130,15 +113,29 @@ define_ops! {
         Pow = "pow" (x) {exponent: u64} -> result;
         /// A polynomial in `x`, from its constant term up.
         Poly = "poly" (x) {coefficients: Arc<[f64]>} -> result;
-        /// A Chebyshev fit of `function` over the range of `x`.
+        /// A Chebyshev fit of `function` over the range of `x`. With a degree of 0, any fit that is close enough.
         Approximate = "approximate" (x) {function: Function, degree: u32} -> result;
         /// `x`, which the user promises to lie in [lo, hi]. The promise is checked in the clear.
         Assume = "assume" (x) {lo: f64, hi: f64} -> result;
-        /// `x`, which the compiler knows to lie in [lo, hi].
-        Bound = "bound" (x) {lo: f64, hi: f64} -> result;
+        /// `x`, which the compiler knows to lie in [lo, hi]. What reads it allows for noise up to `margin`.
+        Bound = "bound" (x) {lo: f64, hi: f64, margin: Option<f64>} -> result;
         /// `x`, with its noise budget refreshed.
         Bootstrap = "bootstrap" (x) {} -> result;
-        /// `x` where `bit` is 1, else `y`.
+        /// `x` where `bit` is 1, and `y` where it is 0: `y + bit (x - y)`.
         Select = "select" (bit, x, y) {} -> result;
+        /// How each element of `x` stands to `threshold`.
+        Compare = "compare" (x) {relation: Relation, threshold: f64} -> result;
+        /// The greater of each two elements.
+        Maximum = "maximum" (a, b) {} -> result;
+        /// The greatest along the last axis, which goes away.
+        Max = "max" (x) {} -> result;
+        /// The index of the first greatest along the last axis, which goes away.
+        Argmax = "argmax" (x) {} -> result;
+        /// `x` in rising order along the last axis.
+        Sort = "sort" (x) {} -> result;
+        /// The exponentials of `x`, over their sum along the last axis.
+        Softmax = "softmax" (x) {} -> result;
+        /// Each row of `x` over the root of its `variance`, which is its mean square plus `epsilon`.
+        Normalize = "normalize" (x, variance) {epsilon: f64} -> result;
     }
 }

@@ -4,7 +4,7 @@ use f1c_target::codec::{DecodeError, Reader, Stored, Writer};
 use f1c_target::source::Loc;
 use f1c_target::{record, variants, wrapper};
 
-use super::{Array, Function, Kind, Op, Type, v1};
+use super::{Array, Function, Kind, Op, Relation, Type, v1};
 use crate::{Body, Value};
 
 const VERSION: u32 = 2;
@@ -12,7 +12,11 @@ const VERSION: u32 = 2;
 record!(Type { kind, shape });
 wrapper!(Value);
 variants!(Kind { 0 Constant, 1 Plain, 2 Bit, 3 Secret });
-variants!(Function { 0 Sigmoid, 1 Tanh, 2 Exp, 3 Relu, 4 Sqrt, 5 Inverse });
+variants!(Function {
+    0 Sigmoid, 1 Tanh, 2 Exp, 3 Relu, 4 Sqrt, 5 Inverse, 6 Abs, 7 Log, 8 Sin, 9 Cos, 10 Erf, 11 Gelu,
+    12 Silu, 13 Power(exponent),
+});
+variants!(Relation { 0 Greater, 1 Equal, 2 Sign });
 variants!(Op {
     0 Input { index },
     1 Constant { data },
@@ -36,9 +40,16 @@ variants!(Op {
     19 Poly { x, coefficients },
     20 Approximate { x, function, degree },
     21 Assume { x, lo, hi },
-    22 Bound { x, lo, hi },
+    22 Bound { x, lo, hi; 0 Optional margin },
     23 Bootstrap { x },
     24 Select { bit, x, y },
+    25 Compare { x, relation, threshold },
+    26 Maximum { a, b },
+    27 Max { x },
+    28 Argmax { x },
+    29 Sort { x },
+    30 Softmax { x },
+    31 Normalize { x, variance, epsilon },
 });
 
 /// A decoded body must still be verified.

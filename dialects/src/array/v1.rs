@@ -132,7 +132,7 @@ impl From<Op> for live::Op {
                 Self::Approximate { x: value(x), function: function.into(), degree }
             }
             Op::Assume { x, lo, hi } => Self::Assume { x: value(x), lo, hi },
-            Op::Bound { x, lo, hi } => Self::Bound { x: value(x), lo, hi },
+            Op::Bound { x, lo, hi } => Self::Bound { x: value(x), lo, hi, margin: None },
             Op::Bootstrap { x } => Self::Bootstrap { x: value(x) },
             Op::Select { bit, x, y } => Self::Select { bit: value(bit), x: value(x), y: value(y) },
         }

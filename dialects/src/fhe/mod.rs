@@ -132,6 +132,16 @@ impl Op {
         }
     }
 
+    /// The noise that the readers of an `assume` allow for, if they do.
+    pub fn margin(&self) -> Option<f64> {
+        if let Self::Assume { margin, .. } = *self { margin } else { None }
+    }
+
+    /// Whether its operand is best rescaled or refreshed before it, where noise does the least harm.
+    pub fn starts_polynomial(&self) -> bool {
+        matches!(self, Self::Enter { .. }) || self.margin().is_some()
+    }
+
     /// The operand of an op that computes nothing, and only informs the noise analysis.
     pub fn annotated(&self) -> Option<Value> {
         match *self {
@@ -173,8 +183,9 @@ define_ops! {
         /// Rotates each row of slots to the left, and if `swap`, exchanges BGV's rows or conjugates
         /// CKKS's slots. Until it has a hint, `max_noise` is the deviation that its key switch may add.
         Rotate = "rotate" (x) {steps: u32, swap: bool, hint: Option<HintId>, max_noise: Option<f64>} -> result;
-        /// CKKS: `x`, whose slots lie in [lo, hi] wherever `slots` names an element.
-        Assume = "assume" (x) {lo: f64, hi: f64, slots: SlotMap} -> result;
+        /// CKKS: `x`, whose slots lie in [lo, hi] wherever `slots` names an element. With a `margin`,
+        /// their noise must stay within that, and what reads them allows for it.
+        Assume = "assume" (x) {lo: f64, hi: f64, slots: SlotMap, margin: Option<f64>} -> result;
         /// CKKS: `x`, from which a polynomial of `degree` is computed, as far as a `leave`. That
         /// accounts for the error of the slots that lie in [lo, hi].
         Enter = "enter" (x) {lo: f64, hi: f64, degree: u32} -> result;

@@ -26,6 +26,8 @@ pub struct Header {
     #[serde(skip)]
     pub host: Arc<Body<Array>>,
     pub ops: OpCounts,
+    /// CKKS: by output, the part of its tolerance that fitted functions take.
+    pub fit_errors: Vec<f64>,
     /// CKKS: a digest of the `fhe` code that the noise analysis accepted. Once `erase-ranges` has
     /// run, the analysis could no longer show that for itself.
     pub analysed: Option<u64>,
@@ -44,6 +46,10 @@ pub struct SchemeOptions {
     pub n_written: bool,
     pub limbs: Option<u8>,
     pub precision: u32,
+    /// The tolerance of each output that has none of its own, in place of `precision`.
+    pub tolerance: Option<f64>,
+    /// The least difference that comparisons tell from none.
+    pub resolution: Option<f64>,
     pub scale_bits: Option<u32>,
     /// Whether the compiler must add no bootstrap of its own.
     pub bootstraps_written: bool,
@@ -64,6 +70,8 @@ impl Default for SchemeOptions {
             n_written: false,
             limbs: None,
             precision: 12,
+            tolerance: None,
+            resolution: None,
             scale_bits: None,
             bootstraps_written: false,
             bootstrap_weight: None,

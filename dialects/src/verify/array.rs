@@ -3,8 +3,8 @@
 use f1c_target::interface::InputKind;
 use f1c_target::params::{Params, Scheme};
 
-use super::{Rules, Verdict, check_range};
-use crate::array::{Array, Kind, Op, Type};
+use super::{Rules, Verdict, check_margin, check_range, check_sizes};
+use crate::array::{Array, Function, Kind, Op, Type};
 use crate::{Body, Header, Operation, Value};
 
 /// The most elements of an array, and the largest stride or padding.
@@ -81,12 +81,22 @@ fn check_attributes(header: &Header, op: &Op, ty: &Type) -> Verdict {
             ensure!(!coefficients.is_empty(), "a polynomial needs a coefficient");
             check_numbers(params, coefficients)
         }
-        Op::Approximate { degree, .. } => {
-            ensure!(params.scheme == Scheme::Ckks, "only CKKS approximates");
-            ensure!((1..=4096).contains(degree), "the degree must be from 1 to 4096");
+        Op::Approximate { .. } | Op::Softmax { .. } | Op::Normalize { .. }
+            if params.scheme != Scheme::Ckks =>
+        {
+            Err("only CKKS approximates".into())
+        }
+        Op::Approximate { function, degree, .. } => {
+            ensure!(*degree <= 4096, "the degree must be from 1 to 4096, or 0 for any");
+            let is_real = |exponent: f64| exponent.fract() != 0.0 && exponent.is_finite();
+            let is_valid = !matches!(*function, Function::Power(r) if r != -1.0 && !is_real(r));
+            ensure!(is_valid, "the exponent of a fit must be -1, or not an integer");
             Ok(())
         }
-        Op::Assume { lo, hi, .. } | Op::Bound { lo, hi, .. } => check_range(*lo, *hi),
+        Op::Normalize { epsilon, .. } => check_sizes(&[*epsilon]),
+        Op::Compare { threshold, .. } => check_numbers(params, &[*threshold]),
+        Op::Assume { lo, hi, .. } => check_range(*lo, *hi),
+        Op::Bound { lo, hi, margin, .. } => check_margin(*margin).and(check_range(*lo, *hi)),
         _ => Ok(()),
     }
 }
@@ -114,6 +124,11 @@ fn result_shape(body: &Body<Array>, op: &Op, written: &[usize]) -> Shape {
         Op::Transpose { axes, .. } => return transposed(first, axes),
         Op::Concat { axis, .. } => return joined(&shapes, *axis),
         Op::Sum { axis, .. } | Op::Prod { axis, .. } => return without_axis(first, *axis),
+        Op::Max { .. } | Op::Argmax { .. } => return rows(first),
+        Op::Sort { .. } | Op::Softmax { .. } => return rows(first).map(|_| first.to_vec()),
+        Op::Normalize { .. } => {
+            return same_shape(&rows(first)?, shapes[1]).map(|()| first.to_vec());
+        }
         Op::Matmul { .. } => return product(first, shapes[1]),
         Op::Conv2d { stride, pad, groups, .. } => {
             return convolved(first, shapes[1], *stride, *pad, *groups);
@@ -147,6 +162,12 @@ fn transposed(shape: &[usize], axes: &[usize]) -> Shape {
 fn without_axis(shape: &[usize], axis: usize) -> Shape {
     ensure!(axis < shape.len(), "{shape:?} has no axis {axis}");
     Ok([&shape[..axis], &shape[axis + 1..]].concat())
+}
+
+/// `shape` without its last axis, which has elements.
+fn rows(shape: &[usize]) -> Shape {
+    ensure!(shape.last() > Some(&0), "{shape:?} has no last axis with an element");
+    Ok(shape[..shape.len() - 1].to_vec())
 }
 
 fn joined(shapes: &[&[usize]], axis: usize) -> Shape {

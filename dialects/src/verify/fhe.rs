@@ -5,7 +5,7 @@ use f1c_target::params::{Params, Scheme};
 use f1c_target::slots::Shift;
 
 use super::header::{check_map, check_period};
-use super::{Reference, Rules, Verdict, check_range};
+use super::{Reference, Rules, Verdict, check_margin, check_range, check_sizes};
 use crate::fhe::{Contract, Fhe, Form, Op, Type};
 use crate::{Body, Header, Operation, Value};
 
@@ -64,8 +64,9 @@ fn check_attributes(header: &Header, op: &Op, ty: &Type) -> Verdict {
             );
         }
         Op::Relinearize { hint, .. } => return check_hint(header, hint, HintKey::Square, ty),
-        Op::Assume { lo, hi, ref slots, .. } => {
+        Op::Assume { lo, hi, ref slots, margin, .. } => {
             check_range(lo, hi)?;
+            check_margin(margin)?;
             return check_map(params, slots, usize::MAX);
         }
         Op::SwitchKey { key, hint, .. } => {
@@ -95,11 +96,6 @@ fn check_bootstrap(params: &Params, period: u32, contract: Contract) -> Verdict 
     ensure!(params.scheme == Scheme::Ckks, "only CKKS has a packed bootstrap");
     check_period(params, period as usize)?;
     check_sizes(&[contract.magnitude, contract.deviation, contract.bias])
-}
-
-fn check_sizes(sizes: &[f64]) -> Verdict {
-    let bad = sizes.iter().find(|size| !size.is_finite() || **size < 0.0);
-    bad.map_or(Ok(()), |size| Err(format!("{size} is negative, or not finite")))
 }
 
 fn check_hint(header: &Header, id: Option<HintId>, key: HintKey, ty: &Type) -> Verdict {

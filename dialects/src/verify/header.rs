@@ -1,7 +1,7 @@
 //! The rules of the header that hold at every stage.
 
 use f1c_ring::primes::is_chip_prime;
-use f1c_target::interface::{Hint, HintKey, Interface, Packed};
+use f1c_target::interface::{Hint, HintKey, Interface, Output, Packed};
 use f1c_target::memory::{Cleartext, Memory};
 use f1c_target::params::{Params, Scheme};
 use f1c_target::slots::SlotMap;
@@ -22,6 +22,14 @@ pub fn check(header: &Header, has_ring: bool) -> Verdict {
         options.precision.max(options.scale_bits.unwrap_or(0)) <= 128,
         "too many bits are asked for"
     );
+    let is_positive = |x: &f64| *x > 0.0 && x.is_finite();
+    let accuracies = [options.tolerance, options.resolution];
+    ensure!(accuracies.iter().flatten().all(is_positive), "an accuracy must be positive");
+    let leaves_room = |(error, output): (&f64, &Output)| {
+        *error == 0.0 || (0.0..0.75 * output.tolerance).contains(error)
+    };
+    let mut fit_errors = header.fit_errors.iter().zip(&interface.outputs);
+    ensure!(fit_errors.all(leaves_room), "fits may take less than 3/4 of a tolerance");
     check_arrays(interface)?;
     if has_ring {
         check_interface(header)?;

@@ -98,3 +98,13 @@ fn check_range(lo: f64, hi: f64) -> Verdict {
     ensure!(lo <= hi, "[{lo}, {hi}] is not a range");
     Ok(())
 }
+
+fn check_sizes(sizes: &[f64]) -> Verdict {
+    let bad = sizes.iter().find(|size| !size.is_finite() || **size < 0.0);
+    bad.map_or(Ok(()), |size| Err(format!("{size} is negative, or not finite")))
+}
+
+fn check_margin(margin: Option<f64>) -> Verdict {
+    ensure!(margin.is_none_or(|margin| margin > 0.0 && margin.is_finite()), "a margin is positive");
+    Ok(())
+}

@@ -107,6 +107,7 @@ fn hash(op: &Op, ty: &Type) -> u64 {
         Op::Slice { start, .. } | Op::Pad { start, .. } => start.hash(&mut hasher),
         Op::Rotate { steps, .. } => steps.hash(&mut hasher),
         Op::Pow { exponent, .. } => exponent.hash(&mut hasher),
+        Op::Compare { threshold, .. } => threshold.to_bits().rotate_left(16).hash(&mut hasher),
         Op::Assume { lo, hi, .. } => (lo.to_bits(), hi.to_bits()).hash(&mut hasher),
         _ => {}
     }

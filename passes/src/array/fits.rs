@@ -17,7 +17,7 @@ impl Fits {
     /// Fits each `wanted` op over the range of its argument. One that has no fit there is left out.
     pub fn new(body: &Body<Array>, ranges: &[Interval], wanted: impl Fn(Value) -> bool) -> Self {
         let fit = |(value, op): (Value, &Op)| match *op {
-            Op::Approximate { x, function, degree } if wanted(value) => {
+            Op::Approximate { x, function, degree: degree @ 1.. } if wanted(value) => {
                 Some((value, Series::of_function(function, degree, ranges[x.index()]).ok()?))
             }
             _ => None,

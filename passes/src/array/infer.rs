@@ -16,7 +16,7 @@ pub(super) fn run(mut module: Module<Array>, context: &mut Context) -> PassResul
     if module.header.interface.params.t != 0 {
         return Ok(module);
     }
-    let (ranges, narrowed) = analyse(&module);
+    let (ranges, narrowed) = analyse(&module, |_| 0.0);
     if let Some(at) = ranges.iter().position(|range| !range.magnitude().is_finite()) {
         let message = "the inferred range of this value is infinite";
         return Err(
@@ -59,7 +59,8 @@ fn with_bounds(body: &Body<Array>, ranges: &[Interval], mut narrowed: Vec<bool>)
             // Its readers learn of the narrower range from this `bound`.
             narrowed[at] = false;
             let (Interval { lo, hi }, ty) = (ranges[at], body.ty(value).clone());
-            let bounded = rewriter.new.push(Op::Bound { x, lo, hi }, ty, body.loc(value));
+            let bounded =
+                rewriter.new.push(Op::Bound { x, lo, hi, margin: None }, ty, body.loc(value));
             rewriter.replace(value, bounded);
         }
     }

@@ -7,7 +7,7 @@ use f1c_dialects::array::{Array, Function, Op};
 use f1c_dialects::{Body, Diagnostic, Operation, Value};
 
 use super::kernels::{View, apply, index_text};
-use super::{Algebra, Arithmetic, Interval};
+use super::{Algebra, Arithmetic, Interval, nonlinear};
 
 /// A value may pass its promised range by this share of the range's magnitude, so that rounding does
 /// not break a promise that holds over the reals.
@@ -50,7 +50,7 @@ pub fn trace(
     trace_with(body, t, inputs, exact, visit)
 }
 
-/// [`trace`], where `approximate` gives the result of each op of that name, if it has one.
+/// [`trace`], where `approximate` gives the result of each fit of a written degree, if it has one.
 pub(super) fn trace_with(
     body: &Body<Array>,
     t: u32,
@@ -64,7 +64,9 @@ pub(super) fn trace_with(
             (Op::Input { index }, _) => inputs.get(*index as usize).cloned().flatten(),
             (Op::Constant { data }, _) => Some(data.clone()),
             (_, None) => None,
-            (Op::Approximate { function, .. }, Some(x)) => approximate(value, *function, x[0].data),
+            (Op::Approximate { function, degree: 1.., .. }, Some(x)) => {
+                approximate(value, *function, x[0].data)
+            }
             (_, Some(operands)) => {
                 check_promise(op, &operands[0], t)
                     .map_err(|message| broken_promise(body, value, message))?;
@@ -79,16 +81,8 @@ pub(super) fn trace_with(
 
 /// [`apply`] on a program's own numbers.
 pub fn evaluate(op: &Op, operands: &[View<f64>], shape: &[usize], t: u32) -> Vec<f64> {
-    match op {
-        Op::Approximate { function, .. } => {
-            operands[0].data.iter().map(|&x| function.exact(x)).collect()
-        }
-        Op::Select { .. } => {
-            let [bits, x, y] = [0, 1, 2].map(|i| operands[i].dense());
-            bits.iter().enumerate().map(|(i, &bit)| if bit == 0.0 { y[i] } else { x[i] }).collect()
-        }
-        _ => apply(&Arithmetic { t }, op, operands, shape),
-    }
+    nonlinear::exact(op, operands, t)
+        .unwrap_or_else(|| apply(&Arithmetic { t }, op, operands, shape))
 }
 
 /// If `op` is an `assume` that `x` breaks, says how.

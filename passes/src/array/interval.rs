@@ -15,6 +15,12 @@ impl Interval {
     /// No numbers: its [`Interval::hull`] with any interval is that interval.
     pub const EMPTY: Self = Self { lo: f64::INFINITY, hi: f64::NEG_INFINITY };
 
+    pub const EVERYTHING: Self = Self { lo: f64::NEG_INFINITY, hi: f64::INFINITY };
+
+    pub fn around_zero(radius: f64) -> Self {
+        Self { lo: -radius, hi: radius }
+    }
+
     pub fn point(x: f64) -> Self {
         Self { lo: x, hi: x }
     }
@@ -36,6 +42,19 @@ impl Interval {
             lo: self.lo.max(limits.lo).min(limits.hi),
             hi: self.hi.min(limits.hi).max(limits.lo),
         }
+    }
+
+    /// With each end further out by `margin`.
+    pub fn widened(self, margin: f64) -> Self {
+        Self { lo: self.lo - margin, hi: self.hi + margin }
+    }
+
+    pub fn shifted(self, by: f64) -> Self {
+        Self { lo: self.lo + by, hi: self.hi + by }
+    }
+
+    pub fn negated(self) -> Self {
+        Self { lo: -self.hi, hi: -self.lo }
     }
 
     /// The largest absolute value.

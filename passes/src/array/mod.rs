@@ -1,7 +1,7 @@
 //! Analyses and passes of the `array` dialect.
 //!
 //! Every level runs all of these passes, so a program's depth does not depend on the level. They
-//! leave no `pow`, `poly` or `approximate`, and no op on constants alone.
+//! leave secrets only sums, products and moves, and no op on constants alone.
 
 mod absorb;
 mod algebra;
@@ -10,16 +10,19 @@ mod builder;
 mod chebyshev;
 mod collect;
 mod expand;
-mod fit_error;
+mod fit;
 mod fits;
 mod folder;
 mod infer;
+mod integers;
 mod interpreter;
 mod interval;
 mod kernels;
 mod moves;
+mod nonlinear;
 mod polynomial;
 mod range;
+mod rows;
 mod tolerance;
 mod univariate;
 
@@ -27,11 +30,13 @@ pub use algebra::{Algebra, Arithmetic};
 pub use builder::Builder;
 use f1c_dialects::Module;
 use f1c_dialects::array::Array;
+pub use fit::reaches_a_tolerance;
 pub use fits::Fits;
 pub use interpreter::{Elements, check_promise, evaluate, interpret, trace};
 pub use interval::Interval;
 pub(crate) use interval::Intervals;
 pub use kernels::{View, apply, index_text, zip};
+pub use nonlinear::is_chosen;
 pub use range::ranges;
 pub use tolerance::range_lost_in_tolerance;
 
@@ -46,16 +51,21 @@ macro_rules! pass {
 /// The one pass that changes what a program computes, so `eval` runs it too.
 pub const FIT_FUNCTIONS: Pass = pass!(
     "fit-functions",
-    expand::fit_functions,
-    "Replaces each approximated function by a Chebyshev fit over its argument's range, and \
-     reports the error."
+    fit::run,
+    "CKKS: shares the tolerances among the functions and comparisons, replaces each by the cheapest \
+     polynomials that keep its share, and reports the errors."
 );
 
 pub(crate) const PASSES: &[Pass] = &[
     FIT_FUNCTIONS,
     pass!(
+        "expand-comparisons",
+        integers::run,
+        "BGV: replaces each comparison by the polynomial that is exact on its range."
+    ),
+    pass!(
         "expand-polynomials",
-        expand::expand_polynomials,
+        expand::run,
         "Evaluates each polynomial by baby and giant steps, at the least depth."
     ),
     pass!(

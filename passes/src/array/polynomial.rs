@@ -5,7 +5,6 @@
 //! further.
 
 use f1c_dialects::Value;
-use f1c_dialects::array::Op;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Interval;
@@ -56,12 +55,7 @@ pub(super) fn of_series(folder: &mut Folder, x: Value, series: &Series) -> Value
     let halved = |(k, &c): (usize, &f64)| if k == 0 { c } else { c / 2.0 };
     let coefficients: Vec<_> = series.coefficients.iter().enumerate().map(halved).collect();
     let result = evaluate(folder, argument, Basis::Chebyshev, &coefficients);
-    bound(folder, result, series.range())
-}
-
-/// `x`, marked as lying in `range`.
-pub(super) fn bound(folder: &mut Folder, x: Value, Interval { lo, hi }: Interval) -> Value {
-    folder.make(Op::Bound { x, lo, hi }, &folder.shape(x))
+    folder.bound(result, series.range())
 }
 
 /// Tries each power of two as the number of baby steps, and emits the plan with the fewest products.
@@ -168,7 +162,7 @@ impl Emitter<'_, '_> {
         if self.basis == Basis::Chebyshev {
             let rest = if a == b { self.folder.splat(2.0, self.x) } else { self.element(a - b) };
             element = self.folder.sub(element, rest);
-            element = bound(self.folder, element, Interval { lo: -2.0, hi: 2.0 });
+            element = self.folder.bound(element, Interval { lo: -2.0, hi: 2.0 });
         }
         self.elements.insert(k, element);
         element

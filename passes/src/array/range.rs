@@ -9,7 +9,7 @@ use super::interpreter::Live;
 use super::interval::Intervals;
 use super::kernels::{View, apply, zip};
 use super::univariate::Univariates;
-use super::{Algebra, Interval};
+use super::{Algebra, Interval, nonlinear};
 
 /// In a program with more elements than this, an interval for each would take 512 MiB. There the
 /// analysis is *coarse*: it keeps one interval for each array, except for the operands of layers.
@@ -19,15 +19,24 @@ const MAX_ELEMENTS_TRACKED: usize = 1 << 25;
 /// only rounding, and is not worth a `bound`.
 const NARROWED_SHARE: f64 = 0.99;
 
-const EVERYTHING: Interval = Interval { lo: f64::NEG_INFINITY, hi: f64::INFINITY };
-
 /// For each value of a CKKS module, by index, an interval that holds all of its elements.
 pub fn ranges(module: &Module<Array>) -> Vec<Interval> {
-    analyse(module).0
+    analyse(module, |_| 0.0).0
 }
 
-/// [`ranges`], and which of them are narrower than their op and its operands' ranges would show.
-pub(super) fn analyse(module: &Module<Array>) -> (Vec<Interval>, Vec<bool>) {
+/// The same, if each chosen op may be off by its `error`, and each promise by its own.
+pub(super) fn ranges_with_errors(
+    module: &Module<Array>,
+    error: impl Fn(Value) -> f64,
+) -> Vec<Interval> {
+    analyse(module, error).0
+}
+
+/// [`ranges_with_errors`], and which of them are narrower than their op and its operands' ranges would show.
+pub(super) fn analyse(
+    module: &Module<Array>,
+    error: impl Fn(Value) -> f64,
+) -> (Vec<Interval>, Vec<bool>) {
     let body = &module.body;
     let is_coarse =
         body.values().map(|value| body.ty(value).size()).sum::<usize>() > MAX_ELEMENTS_TRACKED;
@@ -50,7 +59,7 @@ pub(super) fn analyse(module: &Module<Array>) -> (Vec<Interval>, Vec<bool>) {
             Op::Constant { data } => data.iter().map(|&x| Interval::point(x)).collect(),
             _ => {
                 let operands = live.operands(op).expect("operands come before their users");
-                result_intervals(module, value, &operands, &hulls, is_coarse)
+                result_intervals(module, value, &operands, &hulls, is_coarse, error(value))
             }
         };
         let by_intervals = hull_of(&elements);
@@ -81,6 +90,7 @@ fn result_intervals(
     operands: &[View<Interval>],
     hulls: &[Interval],
     is_coarse: bool,
+    error: f64,
 ) -> Vec<Interval> {
     let (op, x) = (&module.body[value], &operands[0]);
     let hull = |value: &Value| hulls[value.index()];
@@ -99,14 +109,30 @@ fn result_intervals(
             let shape = &operands[1].shape[..1];
             apply(&Intervals, op, &[0, 1].map(|i| View { shape, data: operands[i].data }), &[])
         }
-        Op::Assume { lo, hi, .. } | Op::Bound { lo, hi, .. } => clamped(x.data, (*lo, *hi).into()),
-        Op::Select { .. } => zip(operands[1].data, operands[2].data, |x, y| x.hull(*y)),
+        Op::Bound { lo, hi, margin: Some(margin), .. } => {
+            x.data.iter().map(|x| x.within((*lo, *hi).into()).widened(*margin)).collect()
+        }
+        Op::Assume { lo, hi, .. } | Op::Bound { lo, hi, .. } => {
+            clamped(x.data, Interval { lo: *lo, hi: *hi }.widened(error))
+        }
+        // A mean of the two, whose weights may stray from [0, 1].
+        Op::Select { bit, .. } => {
+            let stray = (hull(bit).shifted(-0.5).magnitude() - 0.5).max(0.0);
+            let widened = |both: Interval| match stray {
+                0.0 => both,
+                _ => both.widened(2.0 * stray * both.radius()),
+            };
+            zip(operands[1].data, operands[2].data, |x, y| widened(x.hull(*y)))
+        }
+        _ if nonlinear::is_chosen(op) => {
+            nonlinear::ranges(op, operands).into_iter().map(|x| x.widened(error)).collect()
+        }
         Op::Poly { x, coefficients } => {
             clamped(&by_intervals(), Series::of_polynomial(coefficients, hull(x)).range())
         }
         Op::Approximate { x, function, degree } => {
             let fit = Series::of_function(*function, *degree, hull(x));
-            vec![fit.map_or(EVERYTHING, |series| series.range())]
+            vec![fit.map_or(Interval::EVERYTHING, |series| series.range())]
         }
         Op::Pad { x, .. } if is_coarse => vec![hull(x).hull(Interval::point(0.0))],
         Op::Concat { parts, .. } if is_coarse => {

@@ -36,7 +36,11 @@ pub(super) fn warnings(module: &Module<Array>, ranges: &[Interval]) -> Vec<Diagn
         let (output, loc) =
             (&module.header.interface.outputs[index as usize], module.body.loc(value));
         let (name, range) = (&output.name, output.range.map_or(ranges[x.index()], Interval::from));
-        let tolerance = range.magnitude().max(1.0) * 0.5f64.powi(precision as i32);
+        let tolerance = match output.tolerance {
+            0.0 => range.magnitude().max(1.0) * 0.5f64.powi(precision as i32),
+            _ if module.header.options.tolerance.is_some() => continue,
+            own => own,
+        };
         // With a written scale, only the noise analysis knows the tolerance.
         let is_promised = module.header.options.scale_bits.is_none();
         if is_promised && let Some(warning) = range_lost_in_tolerance(name, range, tolerance) {

@@ -68,7 +68,8 @@ fn with_output_ranges(Module { header, body }: &Module<Fhe>) -> Module<Fhe> {
             && let packed = &header.interface.output_cts[ct]
             && let Some((lo, hi)) = header.interface.outputs[packed.array as usize].range
         {
-            let assume = Op::Assume { x: rewriter.get(x), lo, hi, slots: packed.map.clone() };
+            let assume =
+                Op::Assume { x: rewriter.get(x), lo, hi, slots: packed.map.clone(), margin: None };
             let x = rewriter.new.push(assume, *body.ty(x), body.loc(value));
             rewriter.new.push(Op::Output { x, ct }, *body.ty(value), body.loc(value));
         } else {
@@ -91,8 +92,7 @@ fn set_tolerances(module: &mut Module<Fhe>, verdict: Option<&Verdict>, is_unset:
         interface.outputs.iter_mut().zip(found).zip(is_unset).filter(|(_, unset)| **unset)
     {
         let is_reported = options.scale_bits.is_some() && found > 0.0 && found.is_finite();
-        output.tolerance =
-            if is_reported { found } else { noise::promised_error(output, options.precision) };
+        output.tolerance = if is_reported { found } else { noise::promised_error(output, options) };
     }
 }
 
@@ -100,7 +100,7 @@ fn precision_report(module: &Module<Fhe>, verdict: &Verdict) -> Diagnostic {
     let (options, interface) = (&module.header.options, &module.header.interface);
     let bits_of = |&(ct, error): &(OutputCt, f64)| {
         let output = &interface.outputs[interface.output_cts[ct].array as usize];
-        (noise::promised_error(output, 0) * NOISE_SHARE / error).log2()
+        (noise::unit(output) * NOISE_SHARE / error).log2()
     };
     let bits = verdict.errors.iter().map(bits_of).fold(f64::MANTISSA_DIGITS.into(), f64::min);
     let scale = options.scale_bits.unwrap_or(0);
@@ -113,9 +113,11 @@ fn ckks_warnings(module: &Module<Fhe>, verdict: &Verdict) -> Vec<Diagnostic> {
     let (body, interface) = (&module.body, &module.header.interface);
     let outputs = body.iter().filter(|(_, op)| matches!(op, Op::Output { .. }));
     let too_noisy = outputs.zip(&verdict.errors).filter_map(|((value, _), &(ct, error))| {
-        let output = &interface.outputs[interface.output_cts[ct].array as usize];
-        let (name, tolerance) = (&output.name, output.tolerance);
-        let is_within = error / NOISE_SHARE <= tolerance;
+        let index = interface.output_cts[ct].array as usize;
+        let (name, tolerance) =
+            (&interface.outputs[index].name, interface.outputs[index].tolerance);
+        let fit_error = module.header.fit_errors.get(index).unwrap_or(&0.0);
+        let is_within = (error + fit_error) / NOISE_SHARE <= tolerance;
         let message = format!(
             "`{name}` may decrypt wrongly: its noise may reach {error:.1e}, but its tolerance is \
              {tolerance:.1e}"
@@ -132,5 +134,9 @@ fn ckks_warnings(module: &Module<Fhe>, verdict: &Verdict) -> Vec<Diagnostic> {
     let is_erased = module.header.interface.outputs.iter().any(|output| output.range.is_some())
         && !body.iter().any(|(_, op)| matches!(op, Op::Assume { .. }));
     let explained = |warning: Diagnostic| if is_erased { warning.note(erased) } else { warning };
-    too_noisy.chain(overflow).map(explained).collect()
+    let beyond_margin = (verdict.total > 1.0 && !module.header.fit_errors.is_empty()).then(|| {
+        let message = "an output may decrypt wrongly: noise may pass a margin that a fit relies on";
+        Diagnostic::warning(module.header.options.loc, message)
+    });
+    too_noisy.chain(overflow).chain(beyond_margin).map(explained).collect()
 }

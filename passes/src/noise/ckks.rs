@@ -8,6 +8,7 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Diagnostic, Header, Module, Operation, Value};
 use f1c_target::interface::OutputCt;
+use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
 use super::error::{Component, Error, Footprint, TAIL};
@@ -19,7 +20,7 @@ use super::slotwise::Slotwise;
 use super::structure::{CLASSES, Structure};
 use crate::PassResult;
 
-/// The share of the promised error that noise may take. Decryption's rounding has the rest.
+/// The share of the promised error that noise and fits may take. Decryption's rounding has the rest.
 pub const NOISE_SHARE: f64 = 0.75;
 
 /// A product beyond this is refused: the square of its error would soon overflow a double.
@@ -67,7 +68,7 @@ impl State {
     }
 }
 
-/// The largest errors of any element of any output, over what noise may take there.
+/// The largest errors of any element of an output, or with a margin, over what noise may take there.
 #[derive(Clone, Debug, Default)]
 pub struct Verdict {
     pub total: f64,
@@ -86,12 +87,34 @@ impl Verdict {
     pub fn holds(&self) -> bool {
         (self.total <= 1.0 || self.reported) && self.overflow_bits <= 0.0
     }
+
+    /// Enters the `error` of the elements that `map` names, and gives the largest.
+    fn judge(&mut self, error: &Error, map: &SlotMap, allowed: f64) -> f64 {
+        let elements = element_mask(map);
+        let worst = |x: &Slotwise| {
+            x.clone().with([&elements], |x, [mask]| if mask > 0.0 { x } else { 0.0 }).greatest()
+        };
+        let largest = worst(&error.bound());
+        raise(&mut self.total, largest / allowed);
+        for Component { class, variance, .. } in &error.random {
+            raise(&mut self.random[*class], TAIL * worst(variance).sqrt() / allowed);
+        }
+        raise(&mut self.rounding, error.rounding.as_ref().map_or(0.0, worst) / allowed);
+        raise(&mut self.fixed, error.fixed.as_ref().map_or(0.0, worst) / allowed);
+        largest
+    }
+}
+
+/// A NaN must not pass for a small error.
+fn raise(most: &mut f64, x: f64) {
+    *most = if x.is_nan() { f64::INFINITY } else { most.max(x) };
 }
 
 /// The error that noise may add to an element of an output ciphertext.
 pub fn allowed_noise(header: &Header, ct: OutputCt) -> f64 {
-    let output = &header.interface.outputs[header.interface.output_cts[ct].array as usize];
-    NOISE_SHARE * super::promised_error(output, header.options.precision)
+    let index = header.interface.output_cts[ct].array as usize;
+    let tolerance = super::promised_error(&header.interface.outputs[index], &header.options);
+    NOISE_SHARE * tolerance - header.fit_errors.get(index).unwrap_or(&0.0)
 }
 
 /// Sweeps the program, and shows `see` the state of each value.
@@ -116,8 +139,12 @@ pub fn analyse(
     let reported = module.header.options.scale_bits.is_some();
     let mut verdict = Verdict { reported, ..Verdict::default() };
     for (value, op) in module.body.iter() {
-        if let Op::Output { x, ct } = *op {
-            sweep.judge(x, ct, &mut verdict);
+        match *op {
+            Op::Output { x, ct } => sweep.judge_output(x, ct, &mut verdict),
+            Op::Assume { x, ref slots, margin: Some(margin), .. } => {
+                verdict.judge(&sweep.live(x).state.error, slots, margin);
+            }
+            _ => {}
         }
         let entering = entering(value);
         let factor = sweep.noise_factor(op, entering);
@@ -211,8 +238,19 @@ impl Sweep<'_> {
                 error.rotate(steps);
                 State { ranges: ranges.rotated(steps), error }
             }
-            Op::Assume { x, lo, hi, ref slots } => {
+            Op::Assume { x, lo, hi, ref slots, margin: None } => {
                 self.with_ranges(x, |x| x.clamped(slots, lo, hi))
+            }
+            // The noise becomes part of the value.
+            Op::Assume { x, lo, hi, ref slots, margin: Some(margin) } => {
+                let State { ranges, mut error } = self.read(x);
+                let others = element_mask(slots).map(|mask| 1.0 - mask);
+                if others.greatest() == 0.0 {
+                    error = Error::default();
+                }
+                error.multiply(&others);
+                let noise = Ranges::of_elements(slots, (-margin, margin));
+                State { ranges: ranges.clamped(slots, lo, hi).plus(&noise), error }
             }
             Op::Raise { x } => {
                 self.read(x);
@@ -342,25 +380,11 @@ impl Sweep<'_> {
     }
 
     /// Enters in `verdict` the errors of `x`, which is the output ciphertext `ct`.
-    fn judge(&self, x: Value, ct: OutputCt, verdict: &mut Verdict) {
+    fn judge_output(&self, x: Value, ct: OutputCt, verdict: &mut Verdict) {
         let Module { header, body } = self.module;
-        let allowed = allowed_noise(header, ct);
-        let elements = element_mask(&header.interface.output_cts[ct].map);
-        let worst = |x: &Slotwise| {
-            x.clone().with([&elements], |x, [mask]| if mask > 0.0 { x } else { 0.0 }).greatest()
-        };
-        // A NaN must not pass for a small error.
-        let raise =
-            |most: &mut f64, x: f64| *most = if x.is_nan() { f64::INFINITY } else { most.max(x) };
-        let error = &self.live(x).state.error;
-        let largest = worst(&error.bound());
+        let (error, map) = (&self.live(x).state.error, &header.interface.output_cts[ct].map);
+        let largest = verdict.judge(error, map, allowed_noise(header, ct));
         verdict.errors.push((ct, largest));
-        raise(&mut verdict.total, largest / allowed);
-        for Component { class, variance, .. } in &error.random {
-            raise(&mut verdict.random[*class], TAIL * worst(variance).sqrt() / allowed);
-        }
-        raise(&mut verdict.rounding, error.rounding.as_ref().map_or(0.0, worst) / allowed);
-        raise(&mut verdict.fixed, error.fixed.as_ref().map_or(0.0, worst) / allowed);
 
         // Sums and products wrap harmlessly, so only outputs must fit. No coefficient exceeds the
         // mean magnitude of the slots.

@@ -38,7 +38,9 @@ fn digest(Module { header, body }: &Module<Fhe>) -> u64 {
             Op::AddPlain { clear, .. } | Op::MulPlain { clear, .. } => {
                 header.memory.cleartexts[clear].signature()
             }
-            Op::Assume { lo, hi, ref slots, .. } => hash((lo.to_bits(), hi.to_bits(), slots)),
+            Op::Assume { lo, hi, ref slots, margin, .. } => {
+                hash((lo.to_bits(), hi.to_bits(), slots)) ^ margin.map_or(0, f64::to_bits)
+            }
             Op::MulRatio { numerator, denominator, .. } => hash((numerator.to_bits(), denominator)),
             Op::Enter { lo, hi, degree, .. } => hash((lo.to_bits(), hi.to_bits(), degree)),
             Op::Leave { slope, .. } => slope.to_bits(),

@@ -6,6 +6,7 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
+use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
 use super::ckks::{Entering, Mode, allowed_noise, analyse};
@@ -50,6 +51,16 @@ struct Gradient {
 }
 
 impl Gradient {
+    /// Of the elements that `map` names, which share one `allowed` error equally.
+    fn within(allowed: f64, map: &SlotMap, period: usize) -> Self {
+        let elements = element_mask(map);
+        let count = (elements.mean() * period as f64).max(1.0);
+        Self {
+            variance: elements.clone().map(move |mask| mask / (count * allowed * allowed)),
+            bias: elements.map(move |mask| mask / (count * allowed)),
+        }
+    }
+
     /// The sign of `factor` is ignored.
     fn times(self, factor: &Slotwise) -> Self {
         Self {
@@ -122,6 +133,13 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
                 send(argument, own.clone().times(&Slotwise::uniform(slope)));
                 send(x, own);
             }
+            Op::Assume { x, ref slots, margin: Some(margin), .. } => {
+                let others = element_mask(slots).map(|mask| 1.0 - mask);
+                send(
+                    x,
+                    own.times(&others).plus(&Gradient::within(margin, slots, structure.period)),
+                );
+            }
             Op::Measured { x, random, bias } => send(x, own.spread(random, bias, period)),
             // What its operand's error does, the end of the bootstrap or the polynomial passes on.
             Op::Raise { .. } | Op::Enter { .. } => {}
@@ -131,16 +149,10 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
     Ok(gains)
 }
 
-/// The elements of an output ciphertext share one tolerance equally.
 fn output_gradient(module: &Module<Fhe>, op: &Op, period: usize) -> Option<Gradient> {
     let Op::Output { ct, .. } = *op else { return None };
-    let allowed = allowed_noise(&module.header, ct);
-    let elements = element_mask(&module.header.interface.output_cts[ct].map);
-    let count = (elements.mean() * period as f64).max(1.0);
-    Some(Gradient {
-        variance: elements.clone().map(move |mask| mask / (count * allowed * allowed)),
-        bias: elements.map(move |mask| mask / (count * allowed)),
-    })
+    let map = &module.header.interface.output_cts[ct].map;
+    Some(Gradient::within(allowed_noise(&module.header, ct), map, period))
 }
 
 /// The magnitude of every value, and that of each slot of the operands of products.

@@ -24,7 +24,7 @@ pub fn worst_loss(body: &Body<Fhe>, gains: &[Gain]) -> Option<Loss> {
     let mut next = SecondaryMap::<Value, Option<Value>>::new();
     for (value, op) in body.iter() {
         let read = match *op {
-            Op::Enter { .. } => Vec::new(),
+            _ if op.starts_polynomial() => Vec::new(),
             Op::Leave { x, from, .. } => vec![x, body[from].operands()[0]],
             _ => op.operands().to_vec(),
         };

@@ -23,7 +23,7 @@ pub use slot_set::SlotSet;
 
 use cranelift_entity::SecondaryMap;
 use f1c_dialects::fhe::{Fhe, Op};
-use f1c_dialects::{Module, Operation, Value};
+use f1c_dialects::{Module, Operation, SchemeOptions, Value};
 use f1c_target::interface::Output;
 use f1c_target::params::Scheme;
 
@@ -41,17 +41,19 @@ pub enum Prediction {
 }
 
 /// Shows `see` the prediction for each value of managed code, in order. There is none where the
-/// analysis follows only a part of the error: within a polynomial, and after a `measured` op.
+/// analysis follows only a part of the error: within a polynomial, and after a `measured` op or
+/// a margin.
 pub fn predict(module: &Module<Fhe>, mut see: impl FnMut(Value, Prediction)) -> PassResult<()> {
     if module.header.interface.params.scheme == Scheme::Ckks {
         let is_within = polynomial::within(&module.body);
-        let mut is_measured = SecondaryMap::new();
+        let mut is_partial = SecondaryMap::new();
         for (value, op) in module.body.iter() {
-            is_measured[value] = matches!(op, Op::Measured { .. })
-                || op.operands().into_iter().any(|x| is_measured[x]);
+            is_partial[value] = matches!(op, Op::Measured { .. })
+                || op.margin().is_some()
+                || op.operands().into_iter().any(|x| is_partial[x]);
         }
         analyse_managed(module, |value, state| {
-            if !is_within[value] && !is_measured[value] {
+            if !is_within[value] && !is_partial[value] {
                 see(value, Prediction::Ckks(state.bound().slots(1).into_owned()));
             }
         })?;
@@ -100,8 +102,16 @@ pub fn ambient(module: &Module<Fhe>) -> PassResult<Vec<f64>> {
     Ok(ambient)
 }
 
-/// The error that `precision` allows the elements of a CKKS output.
-pub fn promised_error(output: &Output, precision: u32) -> f64 {
-    let largest = output.range.map_or(1.0, |(lo, hi)| lo.abs().max(hi.abs()));
-    largest.max(1.0) / f64::from(precision).exp2()
+/// The error that the elements of a CKKS output may have: its tolerance, or what `precision` allows.
+/// With a written scale, the tolerance is only a finding.
+pub fn promised_error(output: &Output, options: &SchemeOptions) -> f64 {
+    match output.tolerance > 0.0 && options.scale_bits.is_none() {
+        true => output.tolerance,
+        false => unit(output) / f64::from(options.precision).exp2(),
+    }
+}
+
+/// What the `precision` of an output is relative to.
+pub fn unit(output: &Output) -> f64 {
+    output.range.map_or(1.0, |(lo, hi)| lo.abs().max(hi.abs())).max(1.0)
 }

@@ -24,7 +24,11 @@ impl Graph {
     }
 
     pub fn div(&mut self, a: &Term, b: &Term) -> Built {
-        let help = "in CKKS, multiply by `inverse(x, degree = d)`";
+        if b.kind() != Kind::Constant && self.t() == 0 {
+            return self.approximate(Function::Power(-1.0), b, 0).and_then(|b| self.mul(a, &b));
+        }
+        let help =
+            "modulo a prime `t`, the inverse of `b` is `b ** (t - 2)`; `scheme ckks` divides reals";
         self.known(b, "a divisor").map_err(|fault| fault.help(help))?;
         if a.kind() == Kind::Constant {
             return self.operate(Operator::Divide, a, b, "a divisor");
@@ -45,10 +49,22 @@ impl Graph {
             Some(&[exponent @ 1..=i64::MAX]) => {
                 self.emit(Op::Pow { x: hole(), exponent: exponent as u64 }, &[x], x.shape())
             }
-            _ => {
-                let message = format!("the exponent must be an integer >= 0, but it is {known}");
-                Err(self.error(message).help("CKKS can approximate `sqrt(x)` and `inverse(x)`"))
+            _ if !known.shape.is_empty() => {
+                self.fail(format_args!("the exponent must be one number, but it is {known}"))
             }
+            _ if self.t() != 0 => {
+                let message = format!("the exponent must be an integer >= 0, but it is {known}");
+                Err(self.error(message).help("`scheme ckks` has real powers"))
+            }
+            Some(_) => {
+                let (inverse, opposite) =
+                    (self.div(&Constant::integer(1).into(), x)?, self.neg(exponent)?);
+                self.pow(&inverse, &opposite)
+            }
+            None if known.doubles()[0].fract() == 0.0 => {
+                self.fail(format_args!("the exponent {known} is too near an integer"))
+            }
+            None => self.approximate(Function::Power(known.doubles()[0]), x, 0),
         }
     }
 
@@ -101,19 +117,13 @@ impl Graph {
         Ok(())
     }
 
-    /// A fit of `function`; on a constant, the function itself.
+    /// A fit of `function`; on a constant, the function itself. A `degree` of 0 is one that is not written.
     pub fn approximate(&mut self, function: Function, x: &Term, degree: usize) -> Built {
         self.check_degree(degree)?;
-        if degree == 0 {
-            return self.fail("the degree of a fit must be at least 1");
-        }
         if x.kind() == Kind::Constant {
             return self.map_rounded(x, "the argument", |x| function.exact(x));
         }
-        if self.t() != 0 {
-            let message = format!("`{}` needs real numbers, so `scheme ckks`", function.name());
-            return Err(self.error(message).help("modulo `t`, write a polynomial with `poly`"));
-        }
+        self.need_reals(function.name(), x)?;
         self.emit(Op::Approximate { x: hole(), function, degree: degree as u32 }, &[x], x.shape())
     }
 
@@ -149,11 +159,11 @@ impl Graph {
             _ => Err(self
                 .error("the first argument of `select` must be a `bit`")
                 .note("bits come from `input b: bit` in `scheme gsw`, their products, and `1 - b`")
-                .help("for another value `c` that is 0 or 1, write `y + c * (x - y)`")),
+                .help("for another value `c` that is 0 or 1, write `where(c, x, y)`")),
         }
     }
 
-    fn element_wise(&mut self, op: Op, operands: &[&Term]) -> Built {
+    pub(super) fn element_wise(&mut self, op: Op, operands: &[&Term]) -> Built {
         let shape = self.common_shape(operands)?;
         if operands.iter().all(|x| x.shape() == shape) {
             return self.emit(op, operands, &shape);

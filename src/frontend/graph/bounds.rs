@@ -4,14 +4,14 @@
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::Value;
-use f1c_dialects::array::{Function, Op};
+use f1c_dialects::array::{Function, Kind, Op, Relation};
 use f1c_passes::array::Interval;
 use rustc_hash::FxHashMap;
 
-use super::{Constant, Graph, Term};
+use super::{Graph, Term};
 use crate::data::EXACT_INTEGERS;
 
-const UNBOUNDED: Interval = Interval { lo: f64::NEG_INFINITY, hi: f64::INFINITY };
+const UNBOUNDED: Interval = Interval::EVERYTHING;
 
 #[derive(Default)]
 pub(super) struct Bounds {
@@ -22,9 +22,8 @@ pub(super) struct Bounds {
 }
 
 impl Bounds {
-    /// Notes that `value` stands for `constant`. Congruent constants share a value.
-    pub fn record(&mut self, value: Value, constant: &Constant) {
-        let own = Interval::of(&constant.doubles());
+    /// Notes that `value` stands for a constant within `own`. Congruent constants share a value.
+    pub fn record(&mut self, value: Value, own: Interval) {
         let all = self.constants.entry(value).or_insert(own);
         if all.hull(own) != *all {
             *all = all.hull(own);
@@ -37,6 +36,11 @@ impl Graph {
     /// An interval that holds every element of `term`. An input without a range has no bounds.
     pub fn bounds(&mut self, term: &Term) -> Interval {
         let wanted = match term {
+            Term::Constant(constant)
+                if self.t() != 0 && !constant.is_integral() && !self.has_machine_numbers =>
+            {
+                return UNBOUNDED;
+            }
             Term::Constant(constant) => return Interval::of(&constant.doubles()),
             Term::Runtime(value, _) => value.index(),
         };
@@ -64,6 +68,11 @@ impl Graph {
         self.bounds.values.clear();
     }
 
+    /// Whether integers of a written program in `range` may have equal residues.
+    fn may_wrap(&self, range: Interval) -> bool {
+        self.t() != 0 && !self.has_machine_numbers && range.hi - range.lo >= self.t().into()
+    }
+
     fn bounds_from_operands(&self, value: Value) -> Interval {
         let body = self.builder.body();
         let of = |x: Value| self.bounds.values[x.index()];
@@ -71,6 +80,7 @@ impl Graph {
         let sum_of = |count: usize, each| product(each, Interval::point(count as f64));
         let or_zero = |x: Interval| x.hull(Interval::point(0.0));
         match body[value] {
+            _ if body.ty(value).kind == Kind::Bit => Interval { lo: 0.0, hi: 1.0 },
             Op::Input { index } => {
                 self.header.interface.inputs[index as usize].range.map_or(UNBOUNDED, Interval::from)
             }
@@ -98,7 +108,21 @@ impl Graph {
             Op::Concat { ref parts, .. } => {
                 parts.iter().map(|&part| of(part)).fold(Interval::EMPTY, Interval::hull)
             }
+            // The promise may be about another integer with the same residue.
+            Op::Assume { x, lo, hi } if self.may_wrap(of(x).hull(Interval { lo, hi })) => {
+                Interval { lo, hi }
+            }
             Op::Assume { x, lo, hi } => of(x).within(Interval { lo, hi }),
+            Op::Bound { lo, hi, .. } => Interval { lo, hi },
+            Op::Compare { relation, .. } => {
+                Interval { lo: -f64::from(relation == Relation::Sign), hi: 1.0 }
+            }
+            Op::Select { x, y, .. } => of(x).hull(of(y)),
+            Op::Maximum { a, b } => {
+                Interval { lo: of(a).lo.max(of(b).lo), hi: of(a).hi.max(of(b).hi) }
+            }
+            Op::Argmax { x } => Interval { lo: 0.0, hi: (shape(x)[shape(x).len() - 1] - 1) as f64 },
+            Op::Max { x } | Op::Sort { x } | Op::Bootstrap { x } => of(x),
             Op::Approximate { x, function: Function::Relu, .. } => {
                 of(x).within(Interval { lo: 0.0, ..UNBOUNDED })
             }

@@ -10,7 +10,7 @@ use std::fmt;
 use std::rc::Rc;
 
 use f1c_dialects::array::Op;
-use f1c_passes::array::{Algebra, Arithmetic, Elements, View, apply};
+use f1c_passes::array::{Algebra, Arithmetic, Elements, View, apply, evaluate, is_chosen};
 use f1c_ring::modular;
 use num_bigint::BigInt;
 use num_rational::BigRational;
@@ -116,7 +116,7 @@ impl Constant {
         self.is_integral().then(|| self.fractions().iter().map(low).collect())
     }
 
-    fn is_integral(&self) -> bool {
+    pub(super) fn is_integral(&self) -> bool {
         match &self.numbers {
             Numbers::Doubles(data) => data.iter().all(|x| x.fract() == 0.0),
             Numbers::Fractions(data) => data.iter().all(BigRational::is_integer),
@@ -225,6 +225,12 @@ impl Graph {
         }
         // The result is copied into its shared form.
         self.make_room(2 * size)?;
+        if is_chosen(op) {
+            let data: Vec<_> = operands.iter().map(|x| x.doubles()).collect();
+            let views = operands.iter().zip(&data).map(|(x, data)| View { shape: &x.shape, data });
+            self.spend(16 * data[0].len() as u64)?;
+            return self.finite(shape, evaluate(op, &Vec::from_iter(views), shape, 0));
+        }
         let (steps, only_moves) = match op {
             Op::Matmul { .. } => (operands[1].shape[0], false),
             Op::Conv2d { .. } => (operands[1].shape[1..].iter().product(), false),

@@ -123,4 +123,47 @@ impl Graph {
         let means = self.conv2d([&image, &weights], None, window, channels)?;
         self.reshape(&means, &[outer, &means.shape()[1..]].concat())
     }
+
+    /// The greatest of each window of the last two axes.
+    pub fn max_pool2d(&mut self, x: &Term, kernel: [usize; 2], stride: [usize; 2]) -> Built {
+        let Some((outer, image)) = x.shape().split_last_chunk::<2>() else {
+            return self
+                .fail(format_args!("pooling needs shape [C, H, W], but has {:?}", x.shape()));
+        };
+        if kernel.contains(&0) || stride.contains(&0) || x.size() == 0 {
+            return self
+                .fail("a stride, an image and a kernel must each have a length of at least 1");
+        }
+        if kernel[0] > image[0] || kernel[1] > image[1] {
+            return self.fail(format_args!(
+                "a kernel of shape {kernel:?} overhangs an image of {image:?}"
+            ));
+        }
+        let rank = outer.len();
+        let rows = self.windows(x, rank, kernel[0], stride[0])?;
+        let both = self.windows(&rows, rank + 2, kernel[1], stride[1])?;
+        let axes: Vec<_> =
+            (0..rank).chain([0, 2, 1, 3].map(|at| rank + at)).map(|at| at as i64).collect();
+        let windows = self.transpose(&both, Some(&axes))?;
+        let shape = [&windows.shape()[..rank + 2], &[kernel[0] * kernel[1]]].concat();
+        self.reshape(&windows, &shape).and_then(|windows| self.max(&windows, rank + 2))
+    }
+
+    /// `x` with two axes in place of `axis`: one for the windows, and one for the places in each.
+    fn windows(&mut self, x: &Term, axis: usize, length: usize, stride: usize) -> Built {
+        let (before, whole, after) = (&x.shape()[..axis], x.shape()[axis], &x.shape()[axis + 1..]);
+        let (stride, count) = (stride.min(whole), (whole - length) / stride + 1);
+        // Each part has as many places of each window as lie between the starts of two.
+        let parts = (0..length).step_by(stride).map(|first| {
+            let end = whole.min(first + count * stride);
+            let mut widths = vec![[0; 2]; axis];
+            widths.push([0, first + count * stride - end]);
+            let part =
+                self.slice_axis(x, axis, first..end).and_then(|part| self.pad(&part, &widths))?;
+            let part = self.reshape(&part, &[before, &[count, stride], after].concat())?;
+            self.slice_axis(&part, axis + 1, 0..stride.min(length - first))
+        });
+        let parts: Vec<_> = parts.collect::<Built<_>>()?;
+        self.concat(&parts, axis as i64 + 1)
+    }
 }

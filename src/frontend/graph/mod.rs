@@ -8,8 +8,10 @@ mod constant;
 mod exact;
 mod layers;
 mod operators;
+mod order;
 mod places;
 mod shapes;
+mod statistics;
 
 use std::fmt::Display;
 
@@ -207,6 +209,17 @@ impl Graph {
 
     /// Declares the next output. In CKKS its range is a promise.
     pub fn output(&mut self, name: &str, term: &Term, range: Option<Interval>) -> Built<()> {
+        self.output_within(name, term, range, self.header.options.tolerance)
+    }
+
+    /// The same, with a tolerance against the true function.
+    pub fn output_within(
+        &mut self,
+        name: &str,
+        term: &Term,
+        range: Option<Interval>,
+        tolerance: Option<f64>,
+    ) -> Built<()> {
         if !self.output_names.insert(name.into()) {
             return self.fail(format_args!("the output `{name}` is declared twice"));
         }
@@ -218,7 +231,12 @@ impl Graph {
         let outputs = &mut self.header.interface.outputs;
         self.builder.push(Op::Output { x, index: outputs.len() as u32 }, &[], self.places.loc());
         let (name, shape) = (name.into(), term.shape().into());
-        outputs.push(Output { name, shape, range: range.map(|r| (r.lo, r.hi)), tolerance: 0.0 });
+        outputs.push(Output {
+            name,
+            shape,
+            range: range.map(|r| (r.lo, r.hi)),
+            tolerance: tolerance.unwrap_or(0.0),
+        });
         Ok(())
     }
 
@@ -252,7 +270,8 @@ impl Graph {
             }
         }
         let header = Header { sources: self.places.sources.into(), ..self.header };
-        let module = Module { header, body };
+        let mut module = Module { header, body };
+        super::set_default_degrees(&mut module);
         if module.header.interface.params.t != 0 {
             warnings.extend(super::modular::warnings(&module, &self.written));
         }
@@ -297,8 +316,13 @@ impl Graph {
         self.spend(data.len() as u64)?;
         let before = self.builder.body().len();
         let value = self.builder.constant(data, shape, self.places.loc());
+        // Modulo `t`, a written fraction stands for no integer of its size.
+        let is_residue = self.t() != 0 && !self.has_machine_numbers && !constant.is_integral();
+        self.bounds.record(
+            value,
+            if is_residue { Interval::EVERYTHING } else { Interval::of(&constant.doubles()) },
+        );
         if self.has_machine_numbers {
-            self.bounds.record(value, constant);
             self.record_elements(constant);
         }
         if self.builder.body().len() > before {

@@ -22,7 +22,6 @@ pub enum Operator {
     BitAnd,
     BitOr,
     BitXor,
-    Min,
     Max,
     /// 1 if the order of the operands is among those allowed: less, equal, greater.
     Compare([bool; 3]),
@@ -42,7 +41,6 @@ impl Operator {
             Self::BitAnd => Some(a & b),
             Self::BitOr => Some(a | b),
             Self::BitXor => Some(a ^ b),
-            Self::Min => Some(a.min(b)),
             Self::Max => Some(a.max(b)),
             Self::Compare(allowed) => Some(holds(allowed, a.cmp(&b)).into()),
         }
@@ -55,7 +53,6 @@ impl Operator {
             Self::FloorDivide => ((a - modulo()) / b).round(),
             Self::Modulo => modulo(),
             Self::Power => a.powf(b),
-            Self::Min => a.min(b),
             Self::Max => a.max(b),
             Self::Compare(allowed) => {
                 u8::from(holds(allowed, (a + 0.0).total_cmp(&(b + 0.0)))).into()
@@ -87,7 +84,6 @@ impl Operator {
             Self::BitAnd => (a.numer() & b.numer()).into(),
             Self::BitOr => (a.numer() | b.numer()).into(),
             Self::BitXor => (a.numer() ^ b.numer()).into(),
-            Self::Min => a.min(b).clone(),
             Self::Max => a.max(b).clone(),
             Self::Compare(allowed) => BigInt::from(u8::from(holds(allowed, a.cmp(b)))).into(),
         })

@@ -194,6 +194,29 @@ impl Graph {
         self.emit(Op::Rotate { x: hole(), steps }, &[x], x.shape())
     }
 
+    /// `x` in reverse along `axis`.
+    pub fn flip(&mut self, x: &Term, axis: usize) -> Built {
+        let parts = (0..x.shape()[axis]).rev().map(|at| self.slice_axis(x, axis, at..at + 1));
+        let parts: Vec<_> = parts.collect::<Built<_>>()?;
+        if parts.is_empty() { Ok(x.clone()) } else { self.concat(&parts, axis as i64) }
+    }
+
+    /// `of_rows` of `x` with `axis` last. If that axis stays, it goes back to its place.
+    pub(super) fn along(
+        &mut self,
+        x: &Term,
+        axis: usize,
+        of_rows: impl FnOnce(&mut Self, &Term) -> Built,
+    ) -> Built {
+        let rank = x.shape().len();
+        let (mut there, mut back) =
+            (Vec::from_iter(0..rank as i64), Vec::from_iter(0..rank as i64));
+        there[axis..].rotate_left(1);
+        back[axis..].rotate_right(1);
+        let result = self.transpose(x, Some(&there)).and_then(|rows| of_rows(self, &rows))?;
+        if result.shape().len() < rank { Ok(result) } else { self.transpose(&result, Some(&back)) }
+    }
+
     /// `count` copies of `x`, end to end along the last axis.
     pub fn tile(&mut self, x: &Term, count: usize) -> Built {
         let (&length, outer) = x.shape().split_last().unwrap_or((&1, &[]));

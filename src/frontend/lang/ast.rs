@@ -15,7 +15,7 @@ pub enum Statement {
     Scheme(Call),
     Declare { keyword: Keyword, name: Name, value: Expr },
     Input { name: Name, kind: Name, shape: Option<Expr>, range: Option<Expr> },
-    Output { name: Name, range: Option<Expr>, value: Expr },
+    Output { name: Name, range: Option<Expr>, tolerance: Option<Expr>, value: Expr },
     Function(Function),
     For { header: Loop, body: Vec<Statement> },
     If { branches: Vec<(Expr, Vec<Statement>)>, otherwise: Vec<Statement> },

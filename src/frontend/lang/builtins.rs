@@ -6,9 +6,9 @@ use f1c_passes::array::Elements;
 use super::Evaluator;
 use super::arguments::Arguments;
 use super::ast::Call;
+use super::functions::{self, along_axis, approximate, extreme, of_arrays, spread};
 use super::object::Object;
 use crate::data;
-use crate::frontend::DEFAULT_DEGREE;
 use crate::frontend::graph::{Built, Constant, Graph, Operator, Term, Window};
 
 pub struct Builtin {
@@ -53,6 +53,30 @@ builtins! {
     relu(x; degree) = |call| approximate(call, Function::Relu);
     sqrt(x; degree) = |call| approximate(call, Function::Sqrt);
     inverse(x; degree) = |call| approximate(call, Function::Inverse);
+    log(x; degree) = |call| approximate(call, Function::Log);
+    sin(x; degree) = |call| approximate(call, Function::Sin);
+    cos(x; degree) = |call| approximate(call, Function::Cos);
+    erf(x; degree) = |call| approximate(call, Function::Erf);
+    gelu(x; degree) = |call| approximate(call, Function::Gelu);
+    silu(x; degree) = |call| approximate(call, Function::Silu);
+    sign(x) = |call| of_arrays(call, |graph, [x]| graph.sign(x));
+    where(c, a, b) = |call| of_arrays(call, |graph, [c, a, b]| graph.choose(c, a, b));
+    maximum(a, b) = |call| of_arrays(call, |graph, [a, b]| graph.maximum(a, b));
+    minimum(a, b) = |call| of_arrays(call, |graph, [a, b]| graph.minimum(a, b));
+    abs(x) = |call| of_arrays(call, |graph, [x]| graph.abs(x));
+    clip(x, lo, hi) = functions::clip;
+    min(a; b, axis) = |call| extreme(call, false);
+    max(a; b, axis) = |call| extreme(call, true);
+    argmin(x; axis) = |call| along_axis(call, 1, Graph::argmin);
+    argmax(x; axis) = |call| along_axis(call, 1, Graph::argmax);
+    sort(x; axis) = |call| along_axis(call, 1, Graph::sort);
+    max_pool2d(x, k; stride) = functions::max_pool2d;
+    softmax(x; axis) = |call| along_axis(call, 1, Graph::softmax);
+    layer_norm(x; weight, bias, eps, axis) = functions::layer_norm;
+    var(x; axis, ddof) = |call| spread(call, Graph::var);
+    std(x; axis, ddof) = |call| spread(call, Graph::std);
+    cumsum(x; axis) = |call| along_axis(call, 1, Graph::cumsum);
+    flip(x; axis) = |call| along_axis(call, 1, Graph::flip);
     assume(x, lo, hi) = assume;
     bootstrap(x) = |call| call.array(0).and_then(|x| call.graph().bootstrap(&x));
     select(b, x, y) = select;
@@ -63,13 +87,7 @@ builtins! {
     arange(first; end) = arange;
     floor(x) = |call| call.constant(0).and_then(|x| floor(call.graph(), &x));
     ceil(x) = ceil;
-    abs(x) = abs;
-    min(a; b) = |call| extreme(call, Operator::Min);
-    max(a; b) = |call| extreme(call, Operator::Max);
     log2(x) = |call| call.constant(0).and_then(|x| call.graph().log2(&x));
-    log(x) = |call| real_function(call, f64::ln);
-    sin(x) = |call| real_function(call, f64::sin);
-    cos(x) = |call| real_function(call, f64::cos);
 }
 
 /// The parameters whose elements are computed on. The others are shapes, counts and the like.
@@ -200,11 +218,6 @@ fn poly(call: &mut Arguments) -> Built {
     call.graph().poly(&x, &coefficients)
 }
 
-fn approximate(call: &mut Arguments, function: Function) -> Built {
-    let (x, degree) = (call.array(0)?, call.optional(1, Object::count)?);
-    call.graph().approximate(function, &x, degree.unwrap_or(DEFAULT_DEGREE))
-}
-
 fn assume(call: &mut Arguments) -> Built {
     let (x, ends) = (call.array(0)?, [call.constant(1)?, call.constant(2)?]);
     let graph = call.graph();
@@ -262,31 +275,4 @@ fn ceil(call: &mut Arguments) -> Built {
     let (x, graph) = (call.constant(0)?, call.graph());
     let below = graph.neg(&x).and_then(|negated| floor(graph, &negated))?;
     graph.neg(&below)
-}
-
-const USE_RELU: &str = "in CKKS, `relu` approximates `max(x, 0)`: `abs(x)` is `2 * relu(x) - x`, and \
-                        `max(a, b)` is `b + relu(a - b)`";
-
-fn abs(call: &mut Arguments) -> Built {
-    let (x, graph) = (call.constant(0).map_err(|error| error.help(USE_RELU))?, call.graph());
-    graph.neg(&x).and_then(|negated| graph.operate(Operator::Max, &x, &negated, "the argument"))
-}
-
-/// The lesser or greater of two arrays, or the extreme along the last axis of one.
-fn extreme(call: &mut Arguments, operator: Operator) -> Built {
-    let both = call.constant(0).and_then(|a| Ok((a, call.optional(1, Object::constant)?)));
-    let (a, b) = both.map_err(|error| error.help(USE_RELU))?;
-    let graph = call.graph();
-    if let Some(b) = b {
-        return graph.operate(operator, &a, &b.into(), "the argument");
-    }
-    let axis = graph.axis(-1, a.shape().len())?;
-    (1..a.shape()[axis] as i64).try_fold(graph.index(&a, axis, 0)?, |best, index| {
-        graph.index(&a, axis, index).and_then(|next| graph.operate(operator, &best, &next, "it"))
-    })
-}
-
-fn real_function(call: &mut Arguments, function: fn(f64) -> f64) -> Built {
-    let x = call.constant(0)?;
-    call.graph().map_rounded(&x, "the argument", function)
 }

@@ -1,16 +1,17 @@
 //! Evaluates expressions.
 
+use f1c_dialects::array::Kind;
 use f1c_dialects::nearest_name;
 
 use super::Evaluator;
 use super::ast::{Call, Expr, ExprKind, Function, Index, Infix, Keyword, Loop, Name};
 use super::builtins::{BUILTINS, Builtin};
 use super::object::Object;
-use crate::frontend::graph::{Built, Constant, Frame, Operator, Span, Term};
+use crate::frontend::graph::{Built, Constant, Frame, Graph, Operator, Span, Term};
 use crate::frontend::limits;
 
-const NO_BRANCHES: &str = "a program cannot compare or branch on its inputs; to choose between \
-                           values, multiply by 0 or 1, or use `select` on a `bit`";
+const NO_BRANCHES: &str = "a program cannot branch on its inputs: choose with `where(c, a, b)`, and \
+                           join comparisons with `&`, `|` and `1 - c`";
 
 impl<'a> Evaluator<'a> {
     pub fn evaluate(&mut self, expr: &'a Expr) -> Built<Object<'a>> {
@@ -76,8 +77,12 @@ impl<'a> Evaluator<'a> {
 
     pub fn condition(&mut self, expr: &'a Expr) -> Built<bool> {
         let object = self.evaluate(expr)?;
+        self.truth(&object, expr.span)
+    }
+
+    fn truth(&mut self, object: &Object<'a>, span: Span) -> Built<bool> {
         let is_runtime = object.runtime_part().is_some();
-        let truth = object.truth(self.at(expr.span));
+        let truth = object.truth(self.at(span));
         truth.map_err(|error| if is_runtime { error.help(NO_BRANCHES) } else { error })
     }
 
@@ -115,7 +120,7 @@ impl<'a> Evaluator<'a> {
         right: &'a Expr,
     ) -> Built<Object<'a>> {
         if let Infix::And | Infix::Or = operator {
-            let is_decided = left.truth(self.at(span))? == (operator == Infix::Or);
+            let is_decided = self.truth(left, span)? == (operator == Infix::Or);
             return if is_decided { Ok(left.clone()) } else { self.evaluate(right) };
         }
         let (a, b) = (left.array(self.at(span))?, self.array(right)?);
@@ -127,7 +132,15 @@ impl<'a> Evaluator<'a> {
             _ => [&a, &b].into_iter().for_each(|operand| self.graph.record_constant(operand)),
         }
         let graph = self.at(span.to(right.span));
+        let is_logic = |graph: &mut Graph| {
+            let are_constant = [&a, &b].iter().all(|x| x.kind() == Kind::Constant);
+            !are_constant && graph.is_truth(&a) && graph.is_truth(&b)
+        };
         Ok(Object::Array(match operator {
+            Infix::OfConstants(
+                operator @ (Operator::BitAnd | Operator::BitOr | Operator::BitXor),
+                _,
+            ) if is_logic(graph) => graph.logic(operator, &a, &b),
             Infix::Add => graph.add(&a, &b),
             Infix::Sub => graph.sub(&a, &b),
             Infix::Mul => graph.mul(&a, &b),
@@ -139,16 +152,14 @@ impl<'a> Evaluator<'a> {
     }
 
     fn comparison(&mut self, first: &'a Expr, rest: &'a [(Operator, Expr)]) -> Built<Object<'a>> {
-        let operand = |this: &mut Self, expr: &'a Expr| {
-            let term = this.array(expr)?;
-            let known = this.at(expr.span).known(&term, "what is compared").map(drop);
-            known.map(|()| term).map_err(|error| error.help(NO_BRANCHES))
-        };
-        let (mut left, mut all) = (operand(self, first)?, None);
+        let (mut left, mut all) = (self.array(first)?, None);
         for (operator, expr) in rest {
-            let right = operand(self, expr)?;
+            let &Operator::Compare(allowed) = operator else {
+                unreachable!("the parser chains no other")
+            };
+            let right = self.array(expr)?;
             let graph = self.at(first.span.to(expr.span));
-            let holds = graph.operate(*operator, &left, &right, "what is compared")?;
+            let holds = graph.compare(allowed, &left, &right)?;
             all = Some(all.map_or(Ok(holds.clone()), |all| graph.mul(&all, &holds))?);
             left = right;
         }

@@ -6,6 +6,7 @@ mod ast;
 mod builtins;
 mod expressions;
 mod files;
+mod functions;
 mod object;
 mod parser;
 mod scan;

@@ -167,6 +167,19 @@ impl<'a> Object<'a> {
         Ok(self.constant("a condition", graph)?.integers().is_none_or(|all| all[0] != 0))
     }
 
+    pub fn real(&self, role: &str, graph: &mut Graph) -> Built<f64> {
+        self.check_scalar(role, graph)?;
+        Ok(self.constant(role, graph)?.doubles()[0])
+    }
+
+    /// A tolerance or a resolution.
+    pub fn accuracy(&self, role: &str, graph: &mut Graph) -> Built<f64> {
+        match self.real(role, graph)? {
+            x if x.is_normal() && x > 0.0 => Ok(x),
+            x => graph.fail(format_args!("{role} must be above 0, but it is {x}")),
+        }
+    }
+
     /// `[lo, hi]`.
     pub fn range(&self, graph: &mut Graph) -> Built<Interval> {
         let ends = self.constant("a range", graph)?;

@@ -155,6 +155,7 @@ impl Reader {
             Rule::output => Statement::Output {
                 name: self.name(children.find(Rule::name)),
                 range: self.optional(children.after(Rule::kw_in))?,
+                tolerance: self.optional(children.after(Rule::kw_within))?,
                 value: value(&mut children)?,
             },
             Rule::function => Statement::Function(Function {

@@ -21,6 +21,8 @@ const OF_CKKS: &[&str] = &[
     "scale",
     "bootstrap",
     "bootstrap_weight",
+    "tolerance",
+    "resolution",
 ];
 const OF_BGV: &[&str] = &["n", "limbs", "security", "secret_weight", "t"];
 
@@ -84,12 +86,28 @@ fn set_parameters(call: &mut Arguments, scheme: Scheme) -> Built<()> {
         options.scale_bits = bounded(call, 5, 1..=120)?;
         options.bootstraps_written = call.optional(6, is_written)?.unwrap_or(false);
         options.bootstrap_weight = bootstrap_weight(call, 7, params.security_bits)?;
+        (options.tolerance, options.resolution) = (accuracy(call, 8)?, accuracy(call, 9)?);
+        let is_given =
+            |index: usize| !matches!(call.matched[index], None | Some((Object::Nothing, _)));
+        if let Some(index) = [4, 5].into_iter().find(|&index| is_given(8) && is_given(index)) {
+            let other = call.parameters[index];
+            return call
+                .graph()
+                .fail(format_args!("`tolerance` replaces `{other}`, so write only one"));
+        }
     } else {
         params.t = bounded(call, 4, 2..=u32::MAX)?.unwrap_or(DEFAULT_T);
     }
     options.loc = call.graph().places.loc();
     call.graph().header = header;
     Ok(())
+}
+
+fn accuracy(call: &mut Arguments, index: usize) -> Built<Option<f64>> {
+    match call.matched[index] {
+        Some((Object::Nothing, _)) => Ok(None),
+        _ => call.optional(index, Object::accuracy),
+    }
 }
 
 fn is_written(word: &Object, role: &str, graph: &mut Graph) -> Built<bool> {

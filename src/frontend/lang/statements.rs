@@ -38,7 +38,9 @@ impl<'a> Evaluator<'a> {
             Statement::Input { name, kind, shape, range } => {
                 self.input(name, kind, shape.as_ref(), range.as_ref())?;
             }
-            Statement::Output { name, range, value } => self.output(name, range.as_ref(), value)?,
+            Statement::Output { name, range, tolerance, value } => {
+                self.output(name, range.as_ref(), tolerance.as_ref(), value)?;
+            }
             Statement::Function(_) => {}
             Statement::For { header, body } => {
                 return self.iterate(header, &mut |this| this.block(body));
@@ -189,12 +191,29 @@ impl<'a> Evaluator<'a> {
         self.declare(name, Keyword::Let, term.into())
     }
 
-    fn output(&mut self, name: &Name, range: Option<&'a Expr>, value: &'a Expr) -> Built<()> {
+    fn output(
+        &mut self,
+        name: &Name,
+        range: Option<&'a Expr>,
+        tolerance: Option<&'a Expr>,
+        value: &'a Expr,
+    ) -> Built<()> {
         self.check_interface(name, "an output")?;
+        let tolerance = tolerance.map(|expr| self.tolerance(expr)).transpose()?;
         let span = name.span.to(range.map_or(name.span, |range| range.span));
         let (range, term) = (self.range(range)?, self.array(value)?);
         self.graph.record_constant(&term);
-        self.at(span).output(&name.text, &term, range)
+        let tolerance = tolerance.or(self.graph.header.options.tolerance);
+        self.at(span).output_within(&name.text, &term, range, tolerance)
+    }
+
+    fn tolerance(&mut self, expr: &'a Expr) -> Built<f64> {
+        let (object, graph) = (self.evaluate(expr)?, self.at(expr.span));
+        match (graph.t(), graph.header.options.scale_bits) {
+            (0, None) => object.accuracy("a tolerance", graph),
+            (0, _) => graph.fail("with a written `scale`, the error is reported and not promised"),
+            _ => graph.fail("modulo `t` an output is exact, so it takes no `within`"),
+        }
     }
 
     /// Runs `body` in a new scope for each value of the loop's name, until it returns.

@@ -94,7 +94,10 @@ impl Plan {
 /// `x`, whose slots have at most this modulus. The analysis knows only intervals, which bound
 /// the modulus of a complex slot as long as each product is put back around zero.
 fn within(emitter: &mut Emitter, x: Value, modulus: f64) -> Value {
-    emitter.push(Op::Assume { x, lo: -modulus, hi: modulus, slots: SlotMap(Arc::new([0])) }, 0)
+    emitter.push(
+        Op::Assume { x, lo: -modulus, hi: modulus, slots: SlotMap(Arc::new([0])), margin: None },
+        0,
+    )
 }
 
 /// The coefficients of a polynomial of degree 7 near `exp(x)`, and its error, for imaginary `x` of

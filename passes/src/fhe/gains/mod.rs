@@ -16,8 +16,8 @@ use rayon::prelude::*;
 use self::gradient::{Probe, Sample};
 use crate::noise::ckks::{Entering, Mode, analyse};
 use crate::noise::gain::gains;
-use crate::noise::polynomial;
 use crate::noise::structure::Structure;
+use crate::noise::{polynomial, promised_error, unit};
 use crate::{Context, PassResult};
 
 /// The gains of other inputs are taken to be at most this many times the largest that was seen.
@@ -77,7 +77,9 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
 
 fn is_proof_affordable(module: &Module<Fhe>, structure: &Structure) -> PassResult<bool> {
     let gains = gains(module, structure)?;
-    let bits = f64::from(module.header.options.precision) + AFFORDABLE_BITS;
+    let (options, outputs) = (&module.header.options, &module.header.interface.outputs);
+    let precision = |output| (unit(output) / promised_error(output, options)).log2();
+    let bits = outputs.iter().map(precision).fold(0.0, f64::max) + AFFORDABLE_BITS;
     let entering = |value: Value| {
         let is_factor = f64::from(structure.is_factor[value.index()]);
         let afterwards = is_factor * gains[value.index()].magnitude / bits.exp2();

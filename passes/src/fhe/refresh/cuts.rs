@@ -45,8 +45,7 @@ pub fn all(body: &Body<Fhe>, takes_level: impl Fn(Value) -> bool) -> Vec<Cut> {
         if last_reader[value] > 0 && read(op).next().is_some() {
             live.insert(value);
         }
-        // Before an `enter`, the bootstrap's error passes through the polynomial's slope too.
-        let is_place = deep_in[value] == run && !matches!(op, Op::Enter { .. });
+        let is_place = deep_in[value] == run && !op.starts_polynomial();
         if is_place && best.as_ref().is_none_or(|best| live.len() <= best.live.len()) {
             best = Some(Cut { at: value.index() + 1, live: live.iter().copied().collect() });
         }

@@ -138,7 +138,7 @@ impl Budget {
     fn find_factors(&mut self, module: &Module<Fhe>) -> PassResult<()> {
         let mut rescaled = vec![false; module.body.len()];
         let rescales = |op: &Op| {
-            multiplies(module, op) || matches!(op, Op::Bootstrap { .. } | Op::Enter { .. })
+            multiplies(module, op) || matches!(op, Op::Bootstrap { .. }) || op.starts_polynomial()
         };
         for (_, op) in module.body.iter().filter(|(_, op)| rescales(op)) {
             op.operands().into_iter().for_each(|x| rescaled[x.index()] = true);
@@ -178,9 +178,7 @@ impl Budget {
         let (allowed, bias) = self.allowed(value);
         let op = &module.body[value];
         let rounds = matches!(op, Op::Input { .. } | Op::Rotate { .. })
-            || (rescaled
-                && self.structure.depth[value.index()] > 0
-                && !matches!(op, Op::Enter { .. }));
+            || (rescaled && self.structure.depth[value.index()] > 0 && !op.starts_polynomial());
         let base = Entering {
             afterwards: if rounds { allowed } else { 0.0 },
             fixed: fixed_error(module, value, |clear| self.encodings[clear].largest),

@@ -162,8 +162,8 @@ impl<'a> Manager<'a> {
                 self.with_scale_of(x, new)
             }
             Op::Bootstrap { x, period: Some(period), .. } => self.bootstrapped(x, period, top),
-            // The rescale's noise then passes through the polynomial's slope.
-            Op::Enter { x, .. } => {
+            // The rescale's noise then passes through the polynomial's slope, or counts to the margin.
+            Op::Enter { x, .. } | Op::Assume { x, margin: Some(_), .. } => {
                 let x = self.reduced(x);
                 self.keeping_scale(x, 0.0)
             }

@@ -37,8 +37,11 @@ pub fn with_loss(mut error: Diagnostic, loss: Option<Loss>) -> Diagnostic {
 pub fn too_noisy(module: &Module<Fhe>) -> Diagnostic {
     let loc = module.header.options.loc;
     match module.header.interface.params.t {
-        0 => Diagnostic::error(loc, "no choice of scales keeps the noise within `precision`")
-            .help(more_precise(module)),
+        0 => {
+            let promise = if has_tolerance(module) { "the tolerance" } else { "`precision`" };
+            Diagnostic::error(loc, format!("no choice of scales keeps the noise within {promise}"))
+                .help(more_precise(module))
+        }
         _ => Diagnostic::error(loc, "no choice of primes holds this program's noise")
             .help("leave `n` and `limbs` out, or lower the depth or `t`"),
     }
@@ -143,12 +146,17 @@ pub fn imprecise_bootstrap(module: &Module<Fhe>, loc: Loc) -> Diagnostic {
 /// The errors that no scale changes already take the tolerance.
 pub fn beyond_floating_point(module: &Module<Fhe>, verdict: &Verdict) -> Diagnostic {
     let precision = module.header.options.precision;
+    let promise = match has_tolerance(module) {
+        true => "this tolerance".into(),
+        false => format!("`precision = {precision}`"),
+    };
     let error = Diagnostic::error(
         module.header.options.loc,
-        format!("no scale gives `precision = {precision}`: this program amplifies errors too much"),
+        format!("no scale gives {promise}: this program amplifies errors too much"),
     )
     .note("values are encoded from 64-bit floating-point numbers, whose own error is already too large");
     match f64::from(precision) - (2.0 * verdict.fixed).log2().ceil() {
+        _ if has_tolerance(module) => error.help(more_precise(module)),
         bits if bits >= 1.0 && verdict.total.is_finite() => {
             error.help(format!("`precision = {bits}` would fit"))
         }
@@ -187,7 +195,12 @@ fn shorten(module: &Module<Fhe>) -> String {
 }
 
 fn more_precise(module: &Module<Fhe>) -> String {
-    format!("lower `precision`, or {}", less_amplified(module))
+    let cure = if has_tolerance(module) { "raise the tolerance" } else { "lower `precision`" };
+    format!("{cure}, or {}", less_amplified(module))
+}
+
+fn has_tolerance(module: &Module<Fhe>) -> bool {
+    module.header.options.tolerance.is_some()
 }
 
 fn less_amplified(module: &Module<Fhe>) -> &'static str {

@@ -76,5 +76,6 @@ fn grown(
 fn is_slotwise(op: &Op) -> bool {
     use Op::{Add, AddPlain, AddScalar, Assume, Mul, MulPlain, MulScalar, Sub};
     let is_sum = matches!(op, Add { .. } | Sub { .. } | AddScalar { .. } | AddPlain { .. });
-    is_sum || matches!(op, Mul { .. } | MulScalar { .. } | MulPlain { .. } | Assume { .. })
+    let is_product = matches!(op, Mul { .. } | MulScalar { .. } | MulPlain { .. });
+    is_sum || is_product || matches!(op, Assume { margin: None, .. })
 }

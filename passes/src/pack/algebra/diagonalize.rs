@@ -148,7 +148,7 @@ fn regions(
             Op::Add { .. } | Op::Sub { .. } | Op::Rotate { .. } => follows,
             Op::AddScalar { .. } | Op::MulScalar { .. } => follows,
             // The range of what is about to be masked will no longer be needed.
-            Op::Assume { .. } => follows && matcher.is_only_masked(value),
+            Op::Assume { margin: None, .. } => follows && matcher.is_only_masked(value),
             _ => false,
         });
     }

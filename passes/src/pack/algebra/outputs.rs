@@ -61,7 +61,9 @@ pub fn gathered(module: &Module<Fhe>) -> Option<Module<Fhe>> {
         let entry = |at| if at < size(array) { at as u32 } else { SlotMap::EMPTY };
         let map = SlotMap((0..count).map(entry).collect());
         if let Some((lo, hi)) = range.and(interface.outputs[array].range) {
-            sum = new.code.push(Op::Assume { x: sum, lo, hi, slots: map.clone() }, Form::Ct);
+            sum = new
+                .code
+                .push(Op::Assume { x: sum, lo, hi, slots: map.clone(), margin: None }, Form::Ct);
         }
         let ct = cts.push(Packed { map, ..packed.clone() });
         Some(new.code.push(Op::Output { x: sum, ct }, Form::Ct))

@@ -227,8 +227,10 @@ impl<'a> Packer<'a> {
                 self.reduce(by, &packed, self.shape(x), axis)
             }
             Op::Matmul { a, b } | Op::Conv2d { x: a, w: b, .. } => self.contract(op, a, b)?,
-            Op::Assume { x, lo, hi } => self.assume(x, lo, hi, PRODUCTS_AFTER_ASSUME),
-            Op::Bound { x, lo, hi } => self.assume(x, lo, hi, PRODUCTS_AFTER_BOUND),
+            Op::Assume { x, lo, hi } => self.assume(x, (lo, hi), None, PRODUCTS_AFTER_ASSUME),
+            Op::Bound { x, lo, hi, margin } => {
+                self.assume(x, (lo, hi), margin, PRODUCTS_AFTER_BOUND)
+            }
             Op::Bootstrap { x } => self.bootstrap(x)?,
             _ => {
                 let message = format!("`array.{}` must be expanded before packing", op.info().name);
@@ -248,7 +250,13 @@ impl<'a> Packer<'a> {
 
     /// Tells the noise analysis of a range. Junk need not obey it, so it is cleared before a chain of
     /// more than `max_products` products, which would make it grow.
-    fn assume(&mut self, x: Value, lo: f64, hi: f64, max_products: u32) -> Rc<PackedArray> {
+    fn assume(
+        &mut self,
+        x: Value,
+        range: (f64, f64),
+        margin: Option<f64>,
+        max_products: u32,
+    ) -> Rc<PackedArray> {
         let packed = self.packed(x);
         if !self.is_ckks() {
             return packed;
@@ -257,14 +265,14 @@ impl<'a> Packer<'a> {
         let junk_grows = products > 0 && packed.tiles.iter().any(|tile| tile.place.has_junk());
         let clear_junk = junk_grows && self.decide("junk", products > max_products);
         let assume = |tile: &Tile| {
-            let tile = self.with_range(tile, lo, hi);
+            let tile = self.with_range(tile, range, margin);
             if clear_junk && tile.place.has_junk() { self.masked(&tile, |_, _| true) } else { tile }
         };
         PackedArray::new(packed.tiles.iter().map(assume).collect())
     }
 
-    fn with_range(&mut self, tile: &Tile, lo: f64, hi: f64) -> Tile {
-        let op = fhe::Op::Assume { x: tile.ct, lo, hi, slots: tile.place.relative_map() };
+    fn with_range(&mut self, tile: &Tile, (lo, hi): (f64, f64), margin: Option<f64>) -> Tile {
+        let op = fhe::Op::Assume { x: tile.ct, lo, hi, slots: tile.place.relative_map(), margin };
         let ct = if self.code.is_zero(tile.ct) { tile.ct } else { self.code.push(op, Form::Ct) };
         Tile { ct, place: tile.place.clone() }
     }
@@ -321,8 +329,8 @@ impl<'a> Packer<'a> {
         let range = self.code.header.interface.outputs.get(index as usize).and_then(|o| o.range);
         let stated = matches!(self.program.module.body[x], Op::Assume { .. } | Op::Bound { .. });
         for mut tile in tiles {
-            if let Some((lo, hi)) = range.filter(|_| self.is_ckks() && !stated) {
-                tile = self.with_range(&tile, lo, hi);
+            if let Some(range) = range.filter(|_| self.is_ckks() && !stated) {
+                tile = self.with_range(&tile, range, None);
             }
             let map = tile.place.slot_map();
             let packed = interface::Packed { array: index, map, limbs: 0, scale: 0.0 };
