@@ -343,10 +343,10 @@ impl Sweep<'_> {
         let enters = entering.deviation + entering.rounding + entering.fixed != 0.0;
         match *op {
             Op::MulPlain { x, .. } | Op::MulScalar { x, .. } if enters => self.noisy_magnitude(x),
-            // Beyond the contract, no error grows faster than the bend of the arcsine does.
+            // Beyond the contract, no error grows faster than the arcsine's bend does, in two rounds.
             Op::Bootstrap { x, contract: Some(contract), .. } => {
                 let excess = self.noisy_magnitude(x).greatest() / contract.magnitude;
-                Slotwise::uniform(if excess <= 1.0 { 1.0 } else { excess.powi(5) })
+                Slotwise::uniform(if excess <= 1.0 { 1.0 } else { excess.powi(25) })
             }
             _ => Slotwise::uniform(1.0),
         }

@@ -2,11 +2,21 @@
 
 use super::linear::{Transform, rotations};
 use super::plan::Plan;
+use super::round::Round;
 use crate::cost::{Cost, Rates};
 
 impl Plan<'_> {
     /// The cost of a bootstrap whose result has `limbs` limbs.
     pub fn cost(&self, rates: Rates, limbs: f64) -> Cost {
+        let Some(second) = &self.correction else { return self.first.cost(rates, limbs) };
+        self.first.cost(rates, limbs + 1.0)
+            + rates.lone_key_switch(limbs + 1.0) * f64::from(second.averagings)
+            + second.round.cost(rates, limbs + 1.0)
+    }
+}
+
+impl Round<'_> {
+    fn cost(&self, rates: Rates, limbs: f64) -> Cost {
         let [sine, to_slots] = [self.sine.limbs(), self.to_slots.limbs()].map(f64::from);
         let top = limbs + sine + to_slots;
         self.to_coefficients.cost(rates, self.input_limbs().into())

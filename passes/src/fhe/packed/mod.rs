@@ -9,6 +9,7 @@ mod fourier;
 mod linear;
 mod overflow;
 mod plan;
+mod round;
 mod series;
 mod sine;
 
@@ -23,7 +24,10 @@ use f1c_target::source::{Loc, Phase};
 
 use self::emitter::{Emitter, Target};
 use self::linear::Diagonals;
-pub use self::plan::{Plan, Planner};
+use self::plan::Correction;
+pub use self::plan::Plan;
+pub use self::round::Planner;
+use self::round::Round;
 use crate::{Context, PassResult};
 
 /// No prime of a program with a packed bootstrap has fewer bits.
@@ -54,6 +58,7 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
             let has_room = plan.inner_limbs() <= params.limbs - result.limbs;
             let is_full = |&q: &u32| f64::from(q).log2() >= LIMB_BITS;
             has_room
+                && plan.least_result_limbs() <= result.limbs
                 && plan.input_limbs() <= input.limbs
                 && params.moduli[..params.limbs.into()].iter().all(is_full)
         };
@@ -69,10 +74,18 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
         context.count("bootstraps", 1);
         let from = rewriter.get(x);
         let emitter = &mut Emitter { body: &mut rewriter.new, primes: &params.moduli, loc };
-        let (magnitude, slots) = (contract.magnitude, params.n / 2);
-        let mut circuit =
-            Circuit { planner: &planner, plan, diagonals: &mut diagonals, locs, magnitude, slots };
-        let x = circuit.emit(emitter, from, Target { limbs: result.limbs, scale: result.scale });
+        let mut circuit = Circuit {
+            planner: &planner,
+            round: &plan.first,
+            diagonals: &mut diagonals,
+            locs,
+            slots: params.n / 2,
+        };
+        let target = Target { limbs: result.limbs, scale: result.scale };
+        let x = match &plan.correction {
+            Some(correction) => circuit.corrected(emitter, from, target, correction),
+            None => circuit.emit(emitter, from, target),
+        };
         let end = rewriter.new.push(Op::Bootstrapped { x, from, period, contract }, result, loc);
         rewriter.replace(value, end);
     }
@@ -88,21 +101,54 @@ pub fn has_bootstrap(module: &Module<Fhe>) -> bool {
 /// One bootstrap, while its ops are written.
 struct Circuit<'a, 'b> {
     planner: &'a Planner,
-    plan: Plan<'a>,
+    round: &'a Round<'a>,
     diagonals: &'a mut Diagonals<'b>,
     /// By phase.
     locs: [Loc; 4],
-    magnitude: f64,
     slots: usize,
 }
 
-impl Circuit<'_, '_> {
+impl<'a> Circuit<'a, '_> {
+    fn corrected(
+        &mut self,
+        emitter: &mut Emitter,
+        x: Value,
+        result: Target,
+        second: &'a Correction,
+    ) -> Value {
+        let common = emitter.before_rescale(result, 1);
+        let share = Target { scale: common.scale / f64::from(second.averagings).exp2(), ..common };
+        let coarse = self.boosted(emitter, x, share, second.boost_bits[0]);
+        // The second round sees only what is real and repeats, so the first must leave no other error.
+        let repeats = (self.round.period.ilog2()..self.slots.ilog2())
+            .map(|bit| Shift { steps: 1 << bit, swap: false });
+        let shifts = repeats.chain([Shift { steps: 0, swap: true }]);
+        let sum = shifts.fold(coarse, |x, shift| emitter.add_rotated(x, shift, second.tolerance));
+        let coarse = emitter.mul_scalar(sum, share.scale / common.scale, common);
+
+        let low = Target { limbs: second.round.input_limbs(), ..common };
+        let aligned =
+            emitter.mul_scalar(x, 1.0, emitter.before_rescale(low, second.aligning_limbs));
+        let (a, b) = (emitter.rescale(aligned, low), emitter.drop(coarse, low.limbs));
+        let error = emitter.push(Op::Sub { a, b }, emitter.ty(a));
+        self.round = &second.round;
+        let fine = self.boosted(emitter, error, common, second.boost_bits[1]);
+        let both = emitter.add(coarse, fine);
+        emitter.rescale(both, result)
+    }
+
+    /// The round, with its result multiplied up to `target` by so many `bits`.
+    fn boosted(&mut self, emitter: &mut Emitter, x: Value, target: Target, bits: f64) -> Value {
+        let x = self.emit(emitter, x, Target { scale: target.scale / bits.exp2(), ..target });
+        emitter.mul_scalar(x, 1.0, target)
+    }
+
     fn emit(&mut self, emitter: &mut Emitter, x: Value, result: Target) -> Value {
         let x = self.to_coefficients(emitter, x);
-        let x = self.raise(emitter, x, result.limbs + self.plan.inner_limbs());
-        let sine = self.plan.sine.clone();
+        let x = self.raise(emitter, x, result.limbs + self.round.inner_limbs());
+        let sine = self.round.sine.clone();
         let target =
-            Target { scale: result.scale * self.magnitude / self.plan.amplitude, ..result };
+            Target { scale: result.scale * self.round.magnitude / self.round.amplitude, ..result };
         let x =
             sine.emit(emitter, target, &mut |emitter, target| self.argument(emitter, x, target));
         // The scale undoes the amplitude.
@@ -111,10 +157,10 @@ impl Circuit<'_, '_> {
 
     fn to_coefficients(&mut self, emitter: &mut Emitter, x: Value) -> Value {
         emitter.loc = self.locs[Phase::SlotToCoeff as usize];
-        let Plan { to_coefficients, base_limbs, angle, .. } = &self.plan;
-        let scale = self.modulus(emitter) * angle / TAU / self.magnitude;
+        let Round { to_coefficients, base_limbs, angle, .. } = self.round;
+        let scale = self.modulus(emitter) * angle / TAU / self.round.magnitude;
         let target = Target { limbs: *base_limbs, scale };
-        let x = emitter.drop(x, self.plan.input_limbs());
+        let x = emitter.drop(x, self.round.input_limbs());
         let x = to_coefficients.boosted(emitter, x);
         let x = to_coefficients.emit(emitter, self.diagonals, x, target);
         emitter.rescale(x, target)
@@ -123,18 +169,18 @@ impl Circuit<'_, '_> {
     /// `x` with `limbs` limbs, and with only the coefficients that its period uses.
     fn raise(&self, emitter: &mut Emitter, mut x: Value, limbs: u8) -> Value {
         emitter.loc = self.locs[Phase::Raise as usize];
-        let (weight, tolerance) = (self.planner.secret.sparse_weight, self.plan.raised_tolerance);
+        let (weight, tolerance) = (self.planner.secret.sparse_weight, self.round.raised_tolerance);
         if let Some(weight) = weight {
-            let tolerance = self.plan.to_coefficients.last_tolerance();
+            let tolerance = self.round.to_coefficients.last_tolerance();
             x = emitter.switch_key(x, HintKey::ToSparse(weight), tolerance);
         }
         let scale = self.planner.raised_scale(self.modulus(emitter));
         x = emitter.push(Op::Raise { x }, Type { limbs, scale, ..Type::default() });
-        x = self.plan.to_slots.boosted(emitter, x);
+        x = self.round.to_slots.boosted(emitter, x);
         if let Some(weight) = weight {
             x = emitter.switch_key(x, HintKey::FromSparse(weight), tolerance);
         }
-        let trace = self.plan.period.ilog2()..self.slots.ilog2();
+        let trace = self.round.period.ilog2()..self.slots.ilog2();
         trace.fold(x, |x, bit| {
             emitter.add_rotated(x, Shift { steps: 1 << bit, swap: false }, tolerance)
         })
@@ -143,7 +189,7 @@ impl Circuit<'_, '_> {
     /// The sine's argument, from the raised `x`.
     fn argument(&mut self, emitter: &mut Emitter, x: Value, target: Target) -> Value {
         emitter.loc = self.locs[Phase::CoeffToSlot as usize];
-        let to_slots = &self.plan.to_slots;
+        let to_slots = &self.round.to_slots;
         let x = to_slots.emit(emitter, self.diagonals, x, target);
         let real =
             emitter.add_rotated(x, Shift { steps: 0, swap: true }, to_slots.last_tolerance());
@@ -154,6 +200,6 @@ impl Circuit<'_, '_> {
 
     /// The modulus from which it is raised.
     fn modulus(&self, emitter: &Emitter) -> f64 {
-        emitter.before_rescale(Target { limbs: 0, scale: 1.0 }, self.plan.base_limbs).scale
+        emitter.before_rescale(Target { limbs: 0, scale: 1.0 }, self.round.base_limbs).scale
     }
 }

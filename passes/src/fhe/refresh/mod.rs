@@ -34,7 +34,7 @@ const LEAST_ROOM: f64 = 14.0;
 /// The setting that goes through the margins, and the limbs that each keeps free in case the estimates
 /// are too low. The first adds no bootstrap.
 const BOOTSTRAPS: &str = "bootstraps";
-const MARGINS: [Option<f64>; 4] = [None, Some(0.0), Some(2.0), Some(6.0)];
+const MARGINS: [Option<f64>; 5] = [None, Some(0.0), Some(2.0), Some(4.0), Some(7.0)];
 
 pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
     let (options, params) = (&module.header.options, &module.header.interface.params);

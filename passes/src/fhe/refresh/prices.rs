@@ -20,6 +20,9 @@ const WASTE: f64 = 1.15;
 /// The limbs that a scalar takes. Many stay in the scale, and cost nothing.
 const SCALAR_LIMBS: f64 = 0.4;
 
+/// The real plan may be for a larger scale than the estimate, so no operand counts on fewer limbs.
+const LEAST_OPERAND_LIMBS: f64 = 4.0;
+
 /// Values share a plan if they have one period, and agree in the bits of their contract and scale.
 type PlanKey = (u32, i32, i32);
 
@@ -80,6 +83,11 @@ impl<'a> Prices<'a> {
     /// The cycles of a bootstrap that gives `value` `limbs` limbs.
     pub fn bootstrap(&self, value: Value, limbs: f64) -> f64 {
         self.plan(value).map_or(f64::INFINITY, |plan| plan.cost(self.rates, limbs).busy_cycles())
+    }
+
+    /// The limbs that it needs `value` to have.
+    pub fn operand_limbs(&self, value: Value) -> f64 {
+        self.plan(value).map_or(0.0, |plan| f64::from(plan.input_limbs())).max(LEAST_OPERAND_LIMBS)
     }
 
     /// The limbs that it has within it, beyond those.

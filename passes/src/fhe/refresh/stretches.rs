@@ -11,8 +11,7 @@ use rustc_hash::FxHashMap;
 use super::cuts::{self, Cut, read};
 use super::prices::Prices;
 
-/// The limbs that a value needs to be refreshed, and to be an output.
-const OPERAND_LIMBS: f64 = 4.0;
+/// The limbs that a value needs to be an output.
 const OUTPUT_LIMBS: f64 = 2.0;
 
 /// A stretch passes over no more cuts than this.
@@ -20,6 +19,9 @@ const MOST_CUTS: usize = 256;
 
 /// A value is deep if it has taken this part of what the deepest has. The others are shortcuts.
 const DEEP_PART: f64 = 0.5;
+
+/// A deep value that cannot be refreshed adds this part to the cycles before it: a last resort.
+const CARRIED_PART: f64 = 0.25;
 
 /// A bootstrap of `x`.
 #[derive(Clone, Copy)]
@@ -65,7 +67,7 @@ struct Needs<'a, 'm> {
 
 impl<'a, 'm> Needs<'a, 'm> {
     fn at(body: &'a Body<Fhe>, prices: &'a Prices<'m>, live: &[Value]) -> Self {
-        Self { body, prices, limbs: live.iter().map(|&x| (x, OPERAND_LIMBS)).collect() }
+        Self { body, prices, limbs: live.iter().map(|&x| (x, prices.operand_limbs(x))).collect() }
     }
 
     /// Goes back over the op of `value`. Returns the limbs that it works on, and the most within it.
@@ -73,7 +75,9 @@ impl<'a, 'm> Needs<'a, 'm> {
         let op = &self.body[value];
         let limbs = self.limbs.remove(&value).unwrap_or(OUTPUT_LIMBS) + self.prices.limbs(value);
         let (before, most) = match op {
-            Op::Bootstrap { .. } => (OPERAND_LIMBS, limbs + self.prices.inner_limbs(value)),
+            Op::Bootstrap { .. } => {
+                (self.prices.operand_limbs(value), limbs + self.prices.inner_limbs(value))
+            }
             _ => (limbs, limbs),
         };
         for x in read(op) {
@@ -144,12 +148,17 @@ impl Search<'_, '_> {
         let (before, mut refreshed) = (self.ways[from].as_ref()?, Vec::new());
         for &x in &self.cuts[from].live {
             let (limbs, supply) = (needs.limbs[&x], before.supplies[&x]);
-            if limbs > if supply.is_deep { OPERAND_LIMBS } else { supply.most } {
-                if limbs + self.prices.inner_limbs(x) > self.room {
-                    return None;
-                }
+            if limbs <= if supply.is_deep { self.prices.operand_limbs(x) } else { supply.most } {
+                continue;
+            }
+            if limbs + self.prices.inner_limbs(x) <= self.room {
                 cycles += self.prices.bootstrap(x, limbs);
                 refreshed.push(x);
+            } else if limbs <= supply.most {
+                // It must bring the limbs along, which makes all that it comes from dearer.
+                cycles += CARRIED_PART * before.cycles;
+            } else {
+                return None;
             }
         }
         Some(Way { cycles: before.cycles + cycles, from, refreshed, ..Way::default() })

@@ -184,12 +184,15 @@ impl<'a> Manager<'a> {
             self.rescaled_scales[self.current.index()] * f64::from(MOST_RESCALED_LIMBS).sqrt();
         let scales = [self.fix_scale(x), ScaleSet::from(least_scale).least()];
         let plan = self.budget.planner(self.builder.module).plan(period, contract, scales);
-        let limbs = plan.map(|plan| (plan.input_limbs(), plan.inner_limbs()));
-        let (input_limbs, inner_limbs) = limbs.unwrap_or((0, NO_PLAN));
+        let limbs =
+            plan.map(|plan| (plan.input_limbs(), plan.inner_limbs(), plan.least_result_limbs()));
+        let (input_limbs, inner_limbs, result_limbs) = limbs.unwrap_or((0, NO_PLAN, 1));
         self.builder.need(x, (f64::from(input_limbs) - 0.5) * LIMB_BITS, true);
         self.inner_limbs[self.current] = inner_limbs;
         let op = Op::Bootstrap { x, period: Some(period), contract: Some(contract) };
-        self.push(op, ty, Scale::Fixed(scales[1]))
+        let result = self.push(op, ty, Scale::Fixed(scales[1]));
+        self.builder.need(result, (f64::from(result_limbs) - 0.5) * LIMB_BITS, true);
+        result
     }
 
     fn product(&mut self, a: Value, b: Value) -> Value {

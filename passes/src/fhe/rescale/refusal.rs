@@ -139,7 +139,7 @@ pub fn insecure_with_bootstraps(
 /// The bootstrap at `loc` has no plan.
 pub fn imprecise_bootstrap(module: &Module<Fhe>, loc: Loc) -> Diagnostic {
     Diagnostic::error(loc, "no bootstrap is as precise as this program needs")
-        .note("one keeps at most about 30 bits of the largest value that it refreshes")
+        .note("one keeps at most about 45 bits of the largest value that it refreshes")
         .help(more_precise(module))
 }
 
