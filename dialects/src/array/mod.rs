@@ -119,6 +119,9 @@ define_ops! {
         Assume = "assume" (x) {lo: f64, hi: f64} -> result;
         /// `x`, which the compiler knows to lie in [lo, hi]. What reads it allows for noise up to `margin`.
         Bound = "bound" (x) {lo: f64, hi: f64, margin: Option<f64>} -> result;
+        /// `x`, with each element in one slot of the whole ring. Copies would each have their own noise, and
+        /// past a `margin` they may drift apart.
+        Unique = "unique" (x) {} -> result;
         /// `x`, with its noise budget refreshed.
         Bootstrap = "bootstrap" (x) {} -> result;
         /// `x` where `bit` is 1, and `y` where it is 0: `y + bit (x - y)`.

@@ -50,6 +50,7 @@ variants!(Op {
     29 Sort { x },
     30 Softmax { x },
     31 Normalize { x, variance, epsilon },
+    32 Unique { x },
 });
 
 /// A decoded body must still be verified.

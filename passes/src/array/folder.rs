@@ -138,7 +138,7 @@ impl Folder<'_> {
             Op::Pow { x, exponent } if exponent == 1 || self.kind(x) == Kind::Bit => Some(x),
             Op::Select { x, y, .. } if x == y => Some(x),
             Op::Select { bit, x, y } if is_all(x, 1.0) && is_all(y, 0.0) => Some(bit),
-            Op::Bootstrap { x } if self.kind(x) != Kind::Secret => Some(x),
+            Op::Bootstrap { x } | Op::Unique { x } if self.kind(x) != Kind::Secret => Some(x),
             _ => self.simplified_move(op, shape),
         }
     }

@@ -35,6 +35,15 @@ impl Folder<'_> {
         self.make(Op::Pad { x, start }, &self.with_row(x, &[length]))
     }
 
+    /// The elements at the even and at the odd places of each row, which has an even length.
+    pub(super) fn evens_and_odds(&mut self, x: Value) -> [Value; 2] {
+        let pairs = self.reshape_rows(x, &[self.row_length(x) / 2, 2]);
+        [0, 1].map(|at| {
+            let column = self.slice_rows(pairs, at, 1);
+            self.reshape_rows(column, &[])
+        })
+    }
+
     pub(super) fn sum_rows(&mut self, x: Value) -> Value {
         let shape = self.with_row(x, &[]);
         self.make(Op::Sum { x, axis: shape.len() }, &shape)
@@ -90,6 +99,10 @@ impl Folder<'_> {
     pub(super) fn complement(&mut self, x: Value) -> Value {
         let negated = self.neg(x);
         self.add_number(negated, 1.0)
+    }
+
+    pub(super) fn unique(&mut self, x: Value) -> Value {
+        self.make(Op::Unique { x }, &self.shape(x))
     }
 
     /// `x`, marked as lying in `range`.

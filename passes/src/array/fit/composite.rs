@@ -14,16 +14,28 @@ use super::price;
 /// The largest degrees of each depth, and some with fewer products.
 const DEGREES: [usize; 9] = [3, 5, 7, 11, 15, 23, 27, 31, 63];
 
-/// A stage is made for a gap of at least this over its degree. One for a smaller gap would be a few
-/// percent steeper, but would fold large arguments onto tiny values, and so onto their noise.
-const LEAST_GAP_TIMES_DEGREE: f64 = 0.1;
-
 /// Stages are shared by gaps whose odds agree to this part of a bit.
 const STEPS_IN_A_BIT: f64 = 16.0;
 
 /// Noise may take this part of the gap, or of what it lacks to 1. Each halving costs a bit of scale,
 /// and each doubling a sixth of a level.
 const SLACK: f64 = 1.0 / 32.0;
+
+/// What the user of a composite wants of its stages.
+#[derive(Clone, Copy)]
+pub struct Stages {
+    /// The price of each, beside its polynomial.
+    pub overhead: f64,
+    pub most_degree: usize,
+    /// No stage folds a large argument much below this. One that did would be a little steeper, but
+    /// would leave little above the noise.
+    pub least_trough: f64,
+}
+
+impl Stages {
+    /// For a sign, of which only the side of 0 counts until the end.
+    pub const OF_SIGN: Self = Self { overhead: 0.0, most_degree: usize::MAX, least_trough: 0.1 };
+}
 
 /// A stage, and the relative noise that its argument may have.
 #[derive(Clone)]
@@ -70,9 +82,9 @@ impl Composite {
 pub struct Composer(FxHashMap<(usize, i64), Rc<Stage>>);
 
 impl Composer {
-    /// The cheapest composite that is within `error` of 1 from `gap` on, if doubles can find one. Each
-    /// stage costs `overhead` beside its polynomial. It has at least one stage.
-    pub fn cheapest(&mut self, gap: f64, error: f64, overhead: f64) -> Option<Composite> {
+    /// The cheapest composite that is within `error` of 1 from `gap` on, if doubles can find one. It has
+    /// at least one stage.
+    pub fn cheapest(&mut self, gap: f64, error: f64, stages: Stages) -> Option<Composite> {
         // Beyond this gap a cubic is the cheapest stage anyway.
         const WIDEST_GAP: f64 = 0.9;
         let (mut open, mut widest) = (vec![(gap.min(WIDEST_GAP), Composite::default())], 0.0);
@@ -86,11 +98,11 @@ impl Composer {
                 continue;
             }
             widest = gap;
-            for degree in DEGREES {
-                let (link, mut longer) = (self.link(degree, gap), composite.clone());
+            for degree in DEGREES.into_iter().filter(|&degree| degree <= stages.most_degree) {
+                let (link, mut longer) = (self.link(degree, gap, stages), composite.clone());
                 let image = link.least_from(gap);
                 longer.links.push(link);
-                longer.cost += overhead + price::of_polynomial(degree);
+                longer.cost += stages.overhead + price::of_polynomial(degree);
                 if image > gap && image <= 1.0 {
                     open.push((image, longer));
                 }
@@ -102,7 +114,7 @@ impl Composer {
     }
 
     /// The cheapest composite `s` for which `x s(x)` is within `error` of `|x|`.
-    pub fn for_abs(&mut self, error: f64, overhead: f64) -> Option<Composite> {
+    pub fn for_abs(&mut self, error: f64, stages: Stages) -> Option<Composite> {
         // Within its gap the error peaks at a tenth to a half of that.
         const GAPS_OVER_ERROR: [f64; 7] = [11.0, 8.0, 5.6, 4.0, 2.8, 2.0, 0.5];
         const POINTS: u32 = 64;
@@ -113,14 +125,13 @@ impl Composer {
         };
         GAPS_OVER_ERROR.into_iter().find_map(|factor| {
             let gap = (factor * error).min(1.0);
-            self.cheapest(gap, error, overhead).filter(|composite| keeps_error(gap, composite))
+            self.cheapest(gap, error, stages).filter(|composite| keeps_error(gap, composite))
         })
     }
 
-    fn link(&mut self, degree: usize, gap: f64) -> Link {
+    fn link(&mut self, degree: usize, gap: f64, stages: Stages) -> Link {
         let slack = SLACK * ((1.0 - gap) / gap).min(1.0);
-        let least =
-            (gap * (1.0 - slack) / (1.0 + slack)).max(LEAST_GAP_TIMES_DEGREE / degree as f64);
+        let least = (gap * (1.0 - slack) / (1.0 + slack)).max(stages.least_trough / degree as f64);
         let step = (STEPS_IN_A_BIT * (least / (1.0 - least)).log2()).floor();
         let odds = (step / STEPS_IN_A_BIT).exp2();
         let made = || Rc::new(Stage::new(degree, odds / (1.0 + odds)));
@@ -144,8 +155,8 @@ mod tests {
     fn a_composite_keeps_its_error_under_the_most_noise() {
         let mut composer = Composer::default();
         for (gap, error) in [(0.5, 1e-11), (0.004, 0.01), (1e-6, 1e-6)] {
-            let sign = composer.cheapest(gap, error, 0.0).unwrap();
-            let abs = composer.for_abs(gap, 0.0).unwrap();
+            let sign = composer.cheapest(gap, error, Stages::OF_SIGN).unwrap();
+            let abs = composer.for_abs(gap, Stages::OF_SIGN).unwrap();
             for (at, push) in (0..3000).flat_map(|at| [(at, -1.0), (at, 1.0)]) {
                 let x = (gap / 50.0).powf(f64::from(at) / 2999.0);
                 let (found, least) =

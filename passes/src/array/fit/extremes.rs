@@ -12,8 +12,6 @@ pub const GAP_PART: f64 = 0.75;
 /// The most ciphertexts of pairs that are worth pricing, for each that the elements take.
 const MOST_CIPHERTEXTS: usize = 64;
 
-const UNIT: Interval = Interval { lo: 0.0, hi: 1.0 };
-
 impl Fitter<'_, '_> {
     pub fn max(&mut self, x: Value, domain: Interval, error: f64) -> Option<Fit> {
         let bits = self.folder.row_length(x).next_power_of_two().ilog2().max(1);
@@ -44,7 +42,8 @@ impl Fitter<'_, '_> {
                     [0, length - half].map(|at| self.folder.slice_rows(best.value, at, half));
                 self.maximum(halves, [domain; 2], each)?
             } else {
-                self.best_of_groups(best.value, domain, each, group.min(length))?
+                let x = if best.value == x { x } else { self.folder.unique(best.value) };
+                self.best_of_groups(x, domain, each, group.min(length))?
             };
             best.value = self.folder.bound(round.value, domain);
             if best.method.is_empty() {
@@ -122,26 +121,20 @@ impl Fitter<'_, '_> {
     /// part of the weight that those before it have left, so the result is always a mean of the values.
     pub fn first(&mut self, candidates: Value, values: Value, range: Interval) -> Value {
         let folder = &mut *self.folder;
-        let (mut taken, mut sum) = (candidates, folder.mul(candidates, values));
-        while let length @ 2.. = folder.row_length(sum) {
-            let half = length.div_ceil(2);
-            let [[taken_early, taken_late], [early, late]] = [taken, sum].map(|x| {
-                let padded = folder.pad_rows(x, 2 * half);
-                let pairs = folder.reshape_rows(padded, &[half, 2]);
-                [0, 1].map(|at| {
-                    let one = folder.slice_rows(pairs, at, 1);
-                    folder.reshape_rows(one, &[])
-                })
-            });
-            let left = folder.complement(taken_early);
-            let joined = |folder: &mut crate::array::folder::Folder, early, late, range| {
-                let late = folder.mul(left, late);
-                let both = folder.add(early, late);
-                folder.bound(both, range)
-            };
-            taken = joined(folder, taken_early, taken_late, UNIT);
-            sum = joined(folder, early, late, range.hull(Interval::point(0.0)));
+        let (whole, weighted) =
+            (folder.row_length(values).next_power_of_two(), folder.mul(candidates, values));
+        let (mut sums, candidates) =
+            (folder.pad_rows(weighted, whole), folder.pad_rows(candidates, whole));
+        // For each run of elements, the weight that it leaves.
+        let mut left = folder.complement(candidates);
+        while folder.row_length(sums) > 1 {
+            let ([left_early, left_late], [early, late]) =
+                (folder.evens_and_odds(left), folder.evens_and_odds(sums));
+            let (both_leave, late) =
+                (folder.mul(left_early, left_late), folder.mul(left_early, late));
+            let both = folder.add(early, late);
+            (left, sums) = (both_leave, folder.bound(both, range.hull(Interval::point(0.0))));
         }
-        folder.reshape_rows(sum, &[])
+        folder.reshape_rows(sums, &[])
     }
 }

@@ -4,7 +4,7 @@
 use f1c_dialects::array::{Op, Relation};
 use f1c_dialects::{Operation, Value};
 
-use super::composite::{Composer, Composite};
+use super::composite::{Composer, Composite, Stages};
 use super::price;
 use crate::array::chebyshev::Series;
 use crate::array::folder::Folder;
@@ -12,6 +12,10 @@ use crate::array::{Interval, polynomial};
 
 /// What the arithmetic of doubles can still prove, relative to a function's size.
 pub const LEAST_ERROR: f64 = 1e-13;
+
+/// The noise of a step's argument may take this part of its gap. That costs a third of a level, and
+/// saves all that comes before three bits of scale.
+const NOISE_IN_GAP: f64 = 0.2;
 
 /// An op to compute.
 pub struct Task {
@@ -54,6 +58,9 @@ impl Fitter<'_, '_> {
         let (x, domain, error) = (operands[0], task.domains[0], task.error);
         // The differences from which on a comparison must be 0, and 1.
         let gap = Interval { lo: task.operand_error, hi: task.resolution - task.operand_error };
+        // The copies of an element may err differently, and must not then be compared with each other.
+        let is_ordered = matches!(op, Op::Max { .. } | Op::Sort { .. });
+        let x = if is_ordered && task.operand_error > 0.0 { self.folder.unique(x) } else { x };
         match *op {
             Op::Approximate { function, .. } => self.function(function, x, domain, error),
             Op::Compare { relation, threshold, .. } => {
@@ -66,7 +73,7 @@ impl Fitter<'_, '_> {
             Op::Sort { .. } => self.sort(x, domain, error),
             Op::Softmax { .. } => self.softmax(x, domain, error),
             Op::Normalize { epsilon, .. } => {
-                self.layer_norm([x, operands[1]], [domain, task.domains[1]], epsilon, error)
+                self.layer_norm(x, [domain, task.domains[1]], epsilon, error)
             }
             _ => None,
         }
@@ -99,8 +106,8 @@ impl Fitter<'_, '_> {
             Relation::Greater => self.step(x, domain, gap, error),
             Relation::Sign => {
                 let reach = domain.magnitude().max(gap.hi);
-                let sign = self.composer.cheapest(gap.hi / reach, error, 0.0)?;
-                Some(self.composite(&sign, x, reach, Interval::around_zero(1.0)))
+                let sign = self.composer.cheapest(gap.hi / reach, error, Stages::OF_SIGN)?;
+                Some(self.composite(&sign, x, (reach, 0.0), Interval::around_zero(1.0)))
             }
             Relation::Equal => {
                 let (negated, each) = (self.folder.neg(x), error / 3.0);
@@ -123,26 +130,34 @@ impl Fitter<'_, '_> {
                 "a constant",
             ));
         }
+        let noise = NOISE_IN_GAP * gap.radius();
         let reach = domain.shifted(-gap.centre()).magnitude().max(gap.radius());
-        let sign = self.composer.cheapest(gap.radius() / reach, 2.0 * error, 0.0)?;
+        let sign = self.composer.cheapest(
+            (gap.radius() - noise) / (reach + noise),
+            2.0 * error,
+            Stages::OF_SIGN,
+        )?;
         let centred = self.folder.add_number(x, -gap.centre());
-        Some(self.composite(&sign, centred, reach, Interval { lo: 0.0, hi: 1.0 }))
+        Some(self.composite(&sign, centred, (reach, noise), Interval { lo: 0.0, hi: 1.0 }))
     }
 
-    /// `sign` of `x / reach`, with its values stretched to `image`.
+    /// `sign` of `x / (reach + noise)`, with its values stretched to `image`. `x` is within `reach`, and may
+    /// have `noise` beside what the first stage allows for.
     pub fn composite(
         &mut self,
         sign: &Composite,
         mut x: Value,
-        reach: f64,
+        (reach, noise): (f64, f64),
         image: Interval,
     ) -> Fit {
         // Each stage but the last leaves its result at the scale that the next one's basis has.
         let scale_before = |at: usize| sign.links.get(at).map(|link| 2.0 / (1.0 + link.slack));
         let mut scale = reach;
         for (at, link) in sign.links.iter().enumerate() {
-            let argument = self.noisy(x, Interval::around_zero(scale), link.margin() * scale);
-            let radius = if at == 0 { reach * (1.0 + link.slack) } else { 2.0 };
+            let noise = if at == 0 { noise } else { 0.0 };
+            let margin = noise + link.margin() * (scale + noise);
+            let argument = self.noisy(x, Interval::around_zero(scale), margin);
+            let radius = if at == 0 { (reach + noise) * (1.0 + link.slack) } else { 2.0 };
             let image = scale_before(at + 1).map_or(image, Interval::around_zero);
             let stretched = link.stage.series.coefficients.iter().map(|c| c * image.radius());
             let mut series =

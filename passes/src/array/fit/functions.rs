@@ -3,7 +3,7 @@
 use f1c_dialects::Value;
 use f1c_dialects::array::Function;
 
-use super::composite::Link;
+use super::composite::{Link, Stages};
 use super::fitter::{Fit, Fitter, LEAST_ERROR};
 use super::price::LEVEL;
 use crate::array::chebyshev::Series;
@@ -13,6 +13,9 @@ use crate::array::{Interval, polynomial};
 /// from there on.
 const MOST_DEGREE: usize = 1023;
 const MOST_RIVAL_DEGREE: usize = 255;
+
+/// A stage of a root has a second polynomial, and a product by it.
+const OF_ROOT: Stages = Stages { overhead: LEVEL, most_degree: 31, least_trough: 0.25 };
 
 /// The part of the error of a maximum that is left for the noise of its operands.
 pub const NOISE_PART: f64 = 0.125;
@@ -65,8 +68,8 @@ impl Fitter<'_, '_> {
     /// `abs` or `relu`, as `x` times a sign or a step.
     fn bent(&mut self, is_abs: bool, x: Value, domain: Interval, error: f64) -> Option<Fit> {
         let (reach, slopes) = (domain.magnitude(), Interval { lo: -f64::from(is_abs), hi: 1.0 });
-        let sign = self.composer.for_abs(error / (reach * slopes.radius()), 0.0)?;
-        Some(self.composite(&sign, x, reach, slopes).map(|slope| self.folder.mul(x, slope)))
+        let sign = self.composer.for_abs(error / (reach * slopes.radius()), Stages::OF_SIGN)?;
+        Some(self.composite(&sign, x, (reach, 0.0), slopes).map(|slope| self.folder.mul(x, slope)))
     }
 
     /// The greater of two arrays.
@@ -113,10 +116,10 @@ impl Fitter<'_, '_> {
     /// the product of the `p` is its inverse: Newton's step, of any degree.
     fn root(&mut self, exponent: f64, x: Value, domain: Interval, error: f64) -> Option<Fit> {
         let (least, most) = (domain.lo.sqrt(), domain.hi.sqrt());
-        let by_gap = |this: &mut Self, error| this.composer.cheapest(least / most, error, LEVEL);
+        let by_gap = |this: &mut Self, error| this.composer.cheapest(least / most, error, OF_ROOT);
         let sign = match exponent > 0.0 {
             true if least > error => by_gap(self, error / most)?,
-            true => self.composer.for_abs(error / most, LEVEL)?,
+            true => self.composer.for_abs(error / most, OF_ROOT)?,
             false => by_gap(self, error * least)?,
         };
         let mut square = self.folder.mul_number(x, domain.hi.recip());

@@ -53,6 +53,7 @@ fn steps(body: &Body<Array>, value: Value, slots: usize) -> (f64, f64) {
         }
         Op::Broadcast { x } => (halvings(value, x), 1.0),
         Op::Rotate { .. } => (2.0, 1.0),
+        Op::Unique { .. } => (0.0, 1.0),
         Op::Slice { .. } => (0.5, 0.0),
         _ => (0.0, 0.0),
     }

@@ -30,18 +30,23 @@ impl Fitter<'_, '_> {
         let leads =
             self.step(differences, Interval::around_zero(width), gap, COUNT_ERROR / count)?;
         let (shape, axis) = (self.folder.shape(x), self.folder.shape(x).len());
-        let mut is_few = |axis: usize, most: &dyn Fn(usize) -> usize| {
+        let square = [&[1], &self.folder.shape(differences)[..]].concat();
+        let mut spare = |axis: usize, most: &dyn Fn(usize) -> usize| {
             let counts = self.folder.make(Op::Sum { x: leads.value, axis }, &shape);
             let counts = self.folder.repeat_rows(counts);
             let limits =
                 self.folder.pattern(counts, length * length, |at| most(at / length) as f64);
             let spare = self.folder.sub(limits, counts);
-            let gap = Interval { lo: -1.0, hi: 0.0 }.widened(-COUNT_ERROR);
-            self.step(spare, Interval::around_zero(count), gap, each)
+            self.folder.reshape(spare, &square)
         };
-        let (below, above) = (is_few(axis, &|k| k)?, is_few(axis - 1, &|k| length - 1 - k)?);
-        let (candidates, values) =
-            (self.folder.mul(below.value, above.value), self.folder.repeat_rows(x));
+        // As one array, the two are refreshed together.
+        let parts = vec![spare(axis, &|k| k), spare(axis - 1, &|k| length - 1 - k)];
+        let spares =
+            self.folder.make(Op::Concat { parts, axis: 0 }, &[&[2], &square[1..]].concat());
+        let gap = Interval { lo: -1.0, hi: 0.0 }.widened(-COUNT_ERROR);
+        let are_few = self.step(spares, Interval::around_zero(count), gap, each)?.value;
+        let candidates = self.folder.make(Op::Prod { x: are_few, axis: 0 }, &square[1..]);
+        let values = self.folder.repeat_rows(x);
         let method = format!("the ranks from all pairs, with {}", leads.method);
         Some(Fit::new(self.first(candidates, values, domain), method))
     }

@@ -112,6 +112,8 @@ impl Packer<'_> {
         let lefts = self.arrange(&a, &places, shape);
         let places: Vec<_> = lefts.iter().map(|tile| tile.place.clone()).collect();
         let rights = self.arrange(&b, &places, shape);
+        let (lefts, rights) =
+            (self.with_waiting_margin(0, lefts), self.with_waiting_margin(1, rights));
         let tile = |(a, b): (Tile, Tile)| Tile {
             ct: op.emit(&mut self.code, a.ct, b.ct),
             place: self.joined(op, &a.place, &b.place),

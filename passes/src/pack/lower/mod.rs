@@ -8,6 +8,7 @@ mod contraction;
 mod elementwise;
 mod inputs;
 mod layout;
+mod margins;
 mod operand;
 mod reduce;
 mod views;
@@ -208,6 +209,7 @@ impl<'a> Packer<'a> {
             (&Op::Add { a, b }, _) => Operand::Secret(self.binary(Binary::Add, a, b)),
             (&Op::Sub { a, b }, _) => Operand::Secret(self.binary(Binary::Sub, a, b)),
             (&Op::Mul { a, b }, _) => Operand::Secret(self.binary(Binary::Mul, a, b)),
+            (&Op::Bound { x, .. }, _) if self.waits_for_layout(value) => self.operand(x),
             (&Op::Input { index }, _) => Operand::Secret(self.input(index)),
             _ => Operand::Secret(Secret::packed(self.lower_secret(op)?, size)),
         }))
@@ -228,10 +230,14 @@ impl<'a> Packer<'a> {
             }
             Op::Matmul { a, b } | Op::Conv2d { x: a, w: b, .. } => self.contract(op, a, b)?,
             Op::Assume { x, lo, hi } => self.assume(x, (lo, hi), None, PRODUCTS_AFTER_ASSUME),
+            Op::Bound { x, lo, hi, margin: margin @ Some(_) } => {
+                self.assume(x, (lo, hi), margin, PRODUCTS_AFTER_ASSUME)
+            }
             Op::Bound { x, lo, hi, margin } => {
                 self.assume(x, (lo, hi), margin, PRODUCTS_AFTER_BOUND)
             }
             Op::Bootstrap { x } => self.bootstrap(x)?,
+            Op::Unique { x } => self.unique(x),
             _ => {
                 let message = format!("`array.{}` must be expanded before packing", op.info().name);
                 return Err(self.error(message).help("run the passes of the array dialect first"));
@@ -281,9 +287,13 @@ impl<'a> Packer<'a> {
     fn masked(&mut self, tile: &Tile, keep: impl Fn(usize, u32) -> bool) -> Tile {
         let kept =
             |(slot, entry)| if is_element(entry) && keep(slot, entry) { entry } else { ZERO };
-        let entries: Vec<_> = tile.place.entries().enumerate().map(kept).collect();
+        self.with_entries(tile.ct, tile.place.entries().enumerate().map(kept).collect())
+    }
+
+    /// `ct`, masked to the slots of `entries` that are not zero.
+    fn with_entries(&mut self, ct: Value, entries: Vec<u32>) -> Tile {
         let mask = Clear::constant(entries.iter().map(|&e| f64::from(e != ZERO)).collect());
-        Tile { ct: self.code.mul_clear(tile.ct, &mask), place: self.code.patterns.place(entries) }
+        Tile { ct: self.code.mul_clear(ct, &mask), place: self.code.patterns.place(entries) }
     }
 
     /// A scalar is spread over all slots, where it takes no transform. An array keeps its layout, and
