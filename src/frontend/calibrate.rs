@@ -127,7 +127,7 @@ fn needs_range(body: &Body<Array>) -> Vec<bool> {
                 op.operands().iter().all(is_variable)
             }
             Op::Output { .. } | Op::Pow { .. } | Op::Poly { .. } | Op::Prod { .. } => true,
-            Op::Approximate { .. } | Op::Bootstrap { .. } | Op::Select { .. } => true,
+            Op::Approximate { .. } | Op::Bootstrap { .. } | Op::Blend { .. } => true,
             _ if is_chosen(op) => true,
             Op::Reshape { .. }
             | Op::Broadcast { .. }

@@ -19,7 +19,11 @@ pub fn output_warnings(interface: &Interface, arrays: &[Vec<f64>]) -> Vec<Diagno
     }
     let warning = |(output, array): (&Output, &Vec<f64>)| {
         let (range, found) = (Interval::from(output.range?), Interval::of(array));
-        outside_range(output, range, found)
+        let outside = outside_range(output, range, found);
+        if output.is_stated {
+            return outside;
+        }
+        outside
             .or_else(|| range_lost_in_tolerance(&output.name, range, output.tolerance))
             .or_else(|| values_lost_in_tolerance(output, range, found))
     };

@@ -72,6 +72,17 @@ fn eighteen_bits_are_kept_of_inputs_that_are_all_at_the_limit() {
 }
 
 #[test]
+fn a_second_round_gives_more_bits_than_doubles_allow_one() {
+    for length in [8, 512] {
+        let body = format!("input x: secret[{length}]\noutput y = bootstrap(x)");
+        let here = program(&format!("{SMALL}, precision = 36"), &body);
+        run(&here, &["-O1", "--random", "1"], 2f64.powi(-36));
+        here.write("x.json", json!({ "x": vec![1; length] }).to_string());
+        run(&here, &["-O1", "--inputs", "x.json"], 2f64.powi(-36));
+    }
+}
+
+#[test]
 fn a_short_array_and_a_short_future_each_make_a_bootstrap_cheaper() {
     let body = "param length = 512\nparam squarings = 6\ninput x: secret[length]
         x = bootstrap(x)\nfor i in 0..squarings { x = x * x }\noutput y = x";
@@ -129,7 +140,7 @@ fn a_refusal_offers_a_cure_that_is_not_yet_taken() {
     refused("bootstrap = written")
         .fails(1, "help: add a `bootstrap`, or leave `bootstrap = written` out");
     refused("limbs = 40").fails(1, "help: leave `limbs` out, so that the compiler may bootstrap");
-    refused("precision = 36").fails(1, "help: lower `precision`");
+    refused("precision = 44").fails(1, "help: lower `precision`");
     refused("bootstrap = never").fails(1, "must be `auto` or `written`");
 }
 

@@ -26,11 +26,18 @@ const LEVELS: [&str; 3] = ["-O0", "-O1", "-O2"];
 
 pub fn check(program: &Program) -> Result<Verdict, Fault> {
     let folder = program.save();
-    let meaning = f1c_json(&folder, &["eval"]).map_err(|failure| fault("eval", failure))?;
+    let meaning = match program.is_exact {
+        true => f1c_json(
+            &Program { scheme: "ckks".into(), ..program.clone() }.save(),
+            &["eval", "--exact"],
+        ),
+        false => f1c_json(&folder, &["eval"]),
+    };
+    let meaning = meaning.map_err(|failure| fault("eval", failure))?;
     let outputs = meaning["outputs"].as_object().unwrap();
     let tolerances = match program.precision {
         Some(precision) => tolerances(&folder, outputs.values(), precision)?,
-        None => vec![0.0; outputs.len()],
+        None => vec![program.tolerance.unwrap_or(0.0); outputs.len()],
     };
     let (mut cycles, mut slack_bits) = (Vec::new(), Vec::new());
     for level in LEVELS {

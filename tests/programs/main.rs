@@ -28,6 +28,11 @@ fn programs_in_the_largest_rings_decrypt_to_what_eval_gives() {
     check_all(Sort::Wide, seeds(0..4));
 }
 
+#[test]
+fn programs_with_functions_decrypt_to_the_true_ones() {
+    check_all(Sort::Functions, seeds(0..10));
+}
+
 fn check_all(sort: Sort, seeds: Range<u64>) {
     let (mut slacks, mut refused, mut failed) = (Vec::new(), 0, 0);
     for seed in seeds.clone() {

@@ -10,8 +10,11 @@ use tempfile::TempDir;
 #[derive(Clone, Default)]
 pub struct Program {
     pub scheme: String,
-    /// `None` if the arithmetic is exact.
+    /// Both are `None` if the arithmetic is modular.
     pub precision: Option<i32>,
+    pub tolerance: Option<f64>,
+    /// Whether its outputs are held to the true functions of real numbers, whatever its scheme.
+    pub is_exact: bool,
     /// Whether the scheme line leaves so little room that the compiler may refuse the program.
     pub is_constrained: bool,
     /// Each name, with the statements that declare it.

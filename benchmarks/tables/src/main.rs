@@ -5,6 +5,7 @@
 mod bench;
 mod deep;
 mod examples;
+mod functions;
 mod keys;
 mod markdown;
 mod micro;
@@ -68,6 +69,8 @@ enum Section {
     Ordinary,
     /// Programs with packed bootstraps, at the largest ring
     Deep,
+    /// Sign, ReLU, maximum, softmax and sort, at two tolerances
+    Functions,
     /// What each -O2 optimisation is worth
     Worth,
     /// Slow units, other off-chip schedulers, and an ideal register file
@@ -103,6 +106,7 @@ fn run(args: Args) -> Result<()> {
             Section::Networks => examples::networks(&bench),
             Section::Ordinary => examples::ordinary(&bench),
             Section::Deep => deep::table(&bench),
+            Section::Functions => functions::table(),
             Section::Worth => studies::worth(&bench),
             Section::Sensitivity => studies::sensitivity(&bench),
             Section::Frontier => studies::frontier(&bench),

@@ -124,8 +124,10 @@ define_ops! {
         Unique = "unique" (x) {} -> result;
         /// `x`, with its noise budget refreshed.
         Bootstrap = "bootstrap" (x) {} -> result;
-        /// `x` where `bit` is 1, and `y` where it is 0: `y + bit (x - y)`.
+        /// `x` where `bit` is 1, else `y`.
         Select = "select" (bit, x, y) {} -> result;
+        /// CKKS: `y + weight (x - y)`, which for a weight in [0, 1] lies between the two.
+        Blend = "blend" (weight, x, y) {} -> result;
         /// How each element of `x` stands to `threshold`.
         Compare = "compare" (x) {relation: Relation, threshold: f64} -> result;
         /// The greater of each two elements.

@@ -51,6 +51,7 @@ variants!(Op {
     30 Softmax { x },
     31 Normalize { x, variance, epsilon },
     32 Unique { x },
+    33 Blend { weight, x, y },
 });
 
 /// A decoded body must still be verified.

@@ -190,7 +190,7 @@ fn input(params: &Params, index: usize, kind: InputKind, shape: Vec<usize>) -> I
 }
 
 fn output(index: usize, shape: Vec<usize>) -> Output {
-    Output { name: format!("y{index}"), shape, range: None, tolerance: 0.0 }
+    Output { name: format!("y{index}"), shape, range: None, tolerance: 0.0, is_stated: false }
 }
 
 /// How many rows of each table the ops name, and how they use each off-chip vector.

@@ -81,7 +81,7 @@ fn check_attributes(header: &Header, op: &Op, ty: &Type) -> Verdict {
             ensure!(!coefficients.is_empty(), "a polynomial needs a coefficient");
             check_numbers(params, coefficients)
         }
-        Op::Approximate { .. } | Op::Softmax { .. } | Op::Normalize { .. }
+        Op::Approximate { .. } | Op::Blend { .. } | Op::Softmax { .. } | Op::Normalize { .. }
             if params.scheme != Scheme::Ckks =>
         {
             Err("only CKKS approximates".into())

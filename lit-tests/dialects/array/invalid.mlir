@@ -83,7 +83,7 @@ array.output %x {index = 0} }
 module attributes {params = {scheme = ckks}} {
 %x = array.input {index = 0} : !array.secret<2, 4>
 // expected-error @+1 {{the degree must be from 1}}
-%y = array.approximate %x {function = exp, degree = 0} }
+%y = array.approximate %x {function = exp, degree = 5000} }
 
 // -----
 

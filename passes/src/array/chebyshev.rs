@@ -144,6 +144,10 @@ pub(super) fn why_no_fit(function: Function, domain: Interval) -> Option<String>
     }
     Some(match (function, function.exponent()) {
         (Function::Power(-1.0), _) => format!("this divisor may be 0: its range is {domain}"),
+        (Function::Power(exponent), _) => {
+            let needed = if exponent > 0.0 { "without negative numbers" } else { "above 0" };
+            format!("an exponent that is no integer needs a range {needed}, but has {domain}")
+        }
         (Function::Inverse, _) => format!("`inverse` needs a range without 0, but has {domain}"),
         (_, Some(0.0..)) => {
             format!("`{name}` needs a range without negative numbers, but has {domain}")

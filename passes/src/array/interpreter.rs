@@ -81,6 +81,14 @@ pub(super) fn trace_with(
 
 /// [`apply`] on a program's own numbers.
 pub fn evaluate(op: &Op, operands: &[View<f64>], shape: &[usize], t: u32) -> Vec<f64> {
+    if let Op::Select { .. } = op {
+        let [bits, x, y] = [0, 1, 2].map(|i| operands[i].dense());
+        return bits
+            .iter()
+            .enumerate()
+            .map(|(i, &bit)| if bit == 0.0 { y[i] } else { x[i] })
+            .collect();
+    }
     nonlinear::exact(op, operands, t)
         .unwrap_or_else(|| apply(&Arithmetic { t }, op, operands, shape))
 }

@@ -45,7 +45,7 @@ pub fn apply<A: Algebra>(
         Op::Neg { .. } => map(&|x| algebra.sub(&zero, x)),
         Op::Pow { exponent, .. } => map(&|x| algebra.pow(x, *exponent)),
         Op::Poly { coefficients, .. } => map(&|x| algebra.poly(x, coefficients)),
-        Op::Select { .. } => {
+        Op::Select { .. } | Op::Blend { .. } => {
             // `bit * (x - y) + y`.
             let difference = zip(operands[1].data, operands[2].data, |x, y| algebra.sub(x, y));
             let chosen = zip(x.data, &difference, |bit, difference| algebra.mul(bit, difference));

@@ -115,9 +115,10 @@ fn result_intervals(
         Op::Assume { lo, hi, .. } | Op::Bound { lo, hi, .. } => {
             clamped(x.data, Interval { lo: *lo, hi: *hi }.widened(error))
         }
+        Op::Select { .. } => zip(operands[1].data, operands[2].data, |x, y| x.hull(*y)),
         // A mean of the two, whose weights may stray from [0, 1].
-        Op::Select { bit, .. } => {
-            let stray = (hull(bit).shifted(-0.5).magnitude() - 0.5).max(0.0);
+        Op::Blend { weight, .. } => {
+            let stray = (hull(weight).shifted(-0.5).magnitude() - 0.5).max(0.0);
             let widened = |both: Interval| match stray {
                 0.0 => both,
                 _ => both.widened(2.0 * stray * both.radius()),

@@ -37,8 +37,8 @@ pub(super) fn warnings(module: &Module<Array>, ranges: &[Interval]) -> Vec<Diagn
             (&module.header.interface.outputs[index as usize], module.body.loc(value));
         let (name, range) = (&output.name, output.range.map_or(ranges[x.index()], Interval::from));
         let tolerance = match output.tolerance {
+            _ if output.is_stated => continue,
             0.0 => range.magnitude().max(1.0) * 0.5f64.powi(precision as i32),
-            _ if module.header.options.tolerance.is_some() => continue,
             own => own,
         };
         // With a written scale, only the noise analysis knows the tolerance.

@@ -36,7 +36,7 @@ fn interface(n: usize, t: u32, limbs: u8, size: usize, scale: f64) -> Interface 
             shape: shape.clone(),
             range,
         }],
-        outputs: vec![Output { name: "y".into(), shape, range, tolerance: 0.0 }],
+        outputs: vec![Output { name: "y".into(), shape, range, tolerance: 0.0, is_stated: false }],
         input_cts: vec![packed.clone()].into(),
         output_cts: vec![packed].into(),
         ..Interface::default()

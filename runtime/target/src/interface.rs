@@ -80,6 +80,9 @@ pub struct Output {
     /// CKKS: the error that the noise analysis promises not to exceed. BGV: 0.
     #[serde(default)]
     pub tolerance: f64,
+    /// Whether the program gives that number itself, as its distance from the true function.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_stated: bool,
 }
 
 /// A ciphertext that crosses between client and server.

@@ -117,7 +117,7 @@ impl Graph {
             Op::Compare { relation, .. } => {
                 Interval { lo: -f64::from(relation == Relation::Sign), hi: 1.0 }
             }
-            Op::Select { x, y, .. } => of(x).hull(of(y)),
+            Op::Select { x, y, .. } | Op::Blend { x, y, .. } => of(x).hull(of(y)),
             Op::Maximum { a, b } => {
                 Interval { lo: of(a).lo.max(of(b).lo), hi: of(a).hi.max(of(b).hi) }
             }

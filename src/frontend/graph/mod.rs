@@ -236,6 +236,7 @@ impl Graph {
             shape,
             range: range.map(|r| (r.lo, r.hi)),
             tolerance: tolerance.unwrap_or(0.0),
+            is_stated: tolerance.is_some(),
         });
         Ok(())
     }

@@ -145,7 +145,7 @@ impl Graph {
         }
         if self.t() == 0 {
             return self.element_wise(
-                Op::Select { bit: hole(), x: hole(), y: hole() },
+                Op::Blend { weight: hole(), x: hole(), y: hole() },
                 &[&condition, a, b],
             );
         }

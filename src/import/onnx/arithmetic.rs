@@ -103,13 +103,17 @@ fn raised(node: &mut Node, x: &Term, power: f64) -> Built {
         0.5 => Function::Sqrt,
         -1.0 => Function::Inverse,
         EXACT_INTEGERS.. => return node.graph.fail("this exponent passes the limit of 2^53"),
-        _ => return node.graph.pow(x, &number(power)),
+        0.0.. if power.fract() == 0.0 => return node.graph.pow(x, &number(power)),
+        _ => Function::Power(power),
     };
     if node.element.is_integer() {
         let error = node.graph.error(format_args!("a secret integer has no power {power}"));
         return Err(error.help("Cast it to float first"));
     }
-    node.graph.approximate(function, x, node.settings.degree)
+    match function {
+        Function::Power(_) => node.graph.pow(x, &number(power)),
+        _ => node.graph.approximate(function, x, node.settings.degree),
+    }
 }
 
 pub fn fit(node: &mut Node, function: Function) -> Built {

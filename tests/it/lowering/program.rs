@@ -119,7 +119,13 @@ impl Program {
         let range = (self.params().t == 0).then_some((-64.0, 64.0));
         let interface = &mut self.module.header.interface;
         let name = format!("y{array}");
-        interface.outputs.push(Output { name, shape: vec![PERIOD], range, tolerance: 0.0 });
+        interface.outputs.push(Output {
+            name,
+            shape: vec![PERIOD],
+            range,
+            tolerance: 0.0,
+            is_stated: false,
+        });
         let map = SlotMap((0..PERIOD as u32).collect());
         let ct =
             interface.output_cts.push(Packed { array, map, limbs: x.ty.limbs, scale: x.ty.scale });

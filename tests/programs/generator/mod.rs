@@ -6,6 +6,7 @@
 mod arithmetic;
 mod deep;
 mod dice;
+mod functions;
 mod layers;
 mod moves;
 mod operands;
@@ -69,12 +70,18 @@ pub enum Sort {
     Deep,
     /// On a ring whose limbs have several parts.
     Wide,
+    /// With comparisons and the other functions that are no polynomial.
+    Functions,
 }
 
 pub fn generate(seed: u64, sort: Sort) -> Program {
     let (dice, program) = (Dice::new(seed), Program::default());
     let mut generator =
         Generator { dice, program, t: 0, has_bits: false, max_size: 150, values: Vec::new() };
+    if sort == Sort::Functions {
+        generator.functions();
+        return generator.program;
+    }
     generator.scheme(sort);
     let shape = generator.shape();
     generator.input("secret", &shape);

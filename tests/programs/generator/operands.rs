@@ -142,7 +142,7 @@ impl Generator {
     }
 }
 
-fn nested(shape: &[usize], element: &mut impl FnMut() -> Value) -> Value {
+pub(super) fn nested(shape: &[usize], element: &mut impl FnMut() -> Value) -> Value {
     let Some((&length, rest)) = shape.split_first() else { return element() };
     (0..length).map(|_| nested(rest, element)).collect()
 }

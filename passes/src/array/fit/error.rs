@@ -32,10 +32,10 @@ pub fn of_values(
             Op::Maximum { a, b } => all(passed_on(f64::max(error_of(a), error_of(b)))),
             _ if is_chosen(op) => all(passed_on(error_of(op.operands()[0]))),
             _ if op.operands().into_iter().all(|x| error_of(x) == 0.0) => all(0.0),
-            Op::Select { bit, x, y } => {
-                let weights = selection_gains(ranges, bit, [x, y]);
+            Op::Blend { weight, x, y } => {
+                let gains = blend_gains(ranges, weight, [x, y]);
                 let of_sides = f64::max(error_of(x), error_of(y));
-                all(weights[0] * error_of(bit) + (weights[1] + 2.0 * error_of(bit)) * of_sides)
+                all(gains[0] * error_of(weight) + (gains[1] + 2.0 * error_of(weight)) * of_sides)
             }
             Op::Output { x, .. } => all(error_of(x)),
             _ => within(magnitude, op, &operands, &body.ty(value).shape),
@@ -53,10 +53,10 @@ pub fn passed_on(body: &Body<Array>, ranges: &[Interval], op: &Op, error: f64) -
     change(op, &domains, body.ty(operands[0]).shape.last().copied().unwrap_or(1), error)
 }
 
-/// What multiplies the error of the `bit` of a `select`, and that of its `sides`.
-pub fn selection_gains(ranges: &[Interval], bit: Value, sides: [Value; 2]) -> [f64; 2] {
-    let ([x, y], bit) = (sides.map(|x| ranges[x.index()]), ranges[bit.index()]);
-    [(x.hi - y.lo).max(y.hi - x.lo), 2.0 * bit.shifted(-0.5).magnitude().max(0.5)]
+/// What multiplies the error of the `weight` of a `blend`, and that of its `sides`.
+pub fn blend_gains(ranges: &[Interval], weight: Value, sides: [Value; 2]) -> [f64; 2] {
+    let ([x, y], weight) = (sides.map(|x| ranges[x.index()]), ranges[weight.index()]);
+    [(x.hi - y.lo).max(y.hi - x.lo), 2.0 * weight.shifted(-0.5).magnitude().max(0.5)]
 }
 
 fn within(

@@ -39,7 +39,7 @@ const NARROW_IT: &str =
 pub(super) fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
     let is_fitted = |op: &Op| is_chosen(op) || matches!(op, Op::Approximate { .. });
     let has_work =
-        module.body.iter().any(|(_, op)| is_fitted(op) || matches!(op, Op::Select { .. }));
+        module.body.iter().any(|(_, op)| is_fitted(op) || matches!(op, Op::Blend { .. }));
     if module.header.interface.params.t != 0 || !has_work {
         return Ok(module);
     }
@@ -85,10 +85,10 @@ fn rewritten(folder: &mut Folder, plan: &Plan, value: Value) -> Value {
             folder.make(Op::Assume { x, lo, hi }, &folder.shape(x))
         }
         (&Op::Bound { x, lo, hi, margin: None }, _) => folder.bound(folder.get(x), widened(lo, hi)),
-        (&Op::Select { bit, x, y }, _) => {
-            let [bit, x, y] = [bit, x, y].map(|old| folder.get(old));
+        (&Op::Blend { weight, x, y }, _) => {
+            let [weight, x, y] = [weight, x, y].map(|old| folder.get(old));
             let difference = folder.sub(x, y);
-            let chosen = folder.mul(bit, difference);
+            let chosen = folder.mul(weight, difference);
             let selected = folder.add(chosen, y);
             let range = plan.ranges[value.index()];
             if range.magnitude().is_finite() { folder.bound(selected, range) } else { selected }

@@ -8,7 +8,7 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::{Body, Module, Operation, Value};
 
-use super::error::{of_values, passed_on, selection_gains};
+use super::error::{blend_gains, of_values, passed_on};
 use crate::array::nonlinear::is_chosen;
 use crate::array::{Algebra, Arithmetic, Interval};
 
@@ -61,7 +61,7 @@ pub struct Shares {
 /// The largest shares that keep each value within its limit, which is positive. If there are none, the
 /// shares are 0.
 pub fn share(body: &Body<Array>, ranges: &[Interval], limits: &[(Value, f64)]) -> Shares {
-    let sites = body.values().filter(|&value| is_site(body, value)).count() as f64;
+    let sites = body.values().filter(|&value| is_site(body, value)).count().max(1) as f64;
     let gains = gains(body, ranges, limits, sites);
     let with_factor = |factor: f64| {
         let own = |value: Value| {
@@ -147,7 +147,7 @@ fn slope(body: &Body<Array>, ranges: &[Interval], op: &Op, at: usize) -> f64 {
             let terms = coefficients.iter().enumerate().skip(1).map(|(k, c)| k as f64 * c.abs());
             Arithmetic { t: 0 }.poly(&magnitude(x), &Vec::from_iter(terms))
         }
-        Op::Select { bit, x, y } => selection_gains(ranges, bit, [x, y])[at.min(1)],
+        Op::Blend { weight, x, y } => blend_gains(ranges, weight, [x, y])[at.min(1)],
         _ => 1.0,
     }
 }

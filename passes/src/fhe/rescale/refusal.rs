@@ -200,7 +200,7 @@ fn more_precise(module: &Module<Fhe>) -> String {
 }
 
 fn has_tolerance(module: &Module<Fhe>) -> bool {
-    module.header.options.tolerance.is_some()
+    module.header.interface.outputs.iter().any(|output| output.is_stated)
 }
 
 fn less_amplified(module: &Module<Fhe>) -> &'static str {

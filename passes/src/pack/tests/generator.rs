@@ -120,8 +120,13 @@ impl Generator {
 
     pub fn output(&mut self, x: Value) {
         let index = self.module.header.interface.outputs.len() as u32;
-        let output =
-            Output { name: format!("y{index}"), shape: self.shape(x), range: None, tolerance: 0.0 };
+        let output = Output {
+            name: format!("y{index}"),
+            shape: self.shape(x),
+            range: None,
+            tolerance: 0.0,
+            is_stated: false,
+        };
         self.module.header.interface.outputs.push(output);
         self.module.body.push(Op::Output { x, index }, Type::default(), Loc::UNKNOWN);
     }

@@ -125,7 +125,7 @@ impl From<Input> for live::Input {
 
 impl From<Output> for live::Output {
     fn from(Output { name, shape, range, tolerance }: Output) -> Self {
-        Self { name, shape, range, tolerance }
+        Self { name, shape, range, tolerance, is_stated: false }
     }
 }
 

@@ -17,7 +17,7 @@ const FINGERPRINT_PREFIX: &[u8] = b"f1c interface 2";
 record!(Interface { params, inputs, outputs, input_cts, output_cts, hints; 0 Optional guarantee });
 record!(Params { scheme, n, t, moduli, limbs, secret_weight, security_bits });
 record!(Input { name, kind, shape, range });
-record!(Output { name, shape, range, tolerance });
+record!(Output { name, shape, range, tolerance; 0 Optional is_stated });
 record!(Packed { array, map, limbs, scale });
 record!(Hint { key, limbs, digit_limbs, special, error_multiple, centred, factors });
 variants!(Scheme { 0 Bgv, 1 Ckks, 2 Gsw });

@@ -154,7 +154,6 @@ fn what_the_standard_or_the_scheme_forbids_is_refused() {
         (13, "2", "Neg x; Neg x", "`y` is defined twice"),
         (13, "2", "Div 1. x", "multiply by its Reciprocal"),
         (13, "2", "Div x 0.", "divides by zero"),
-        (13, "2", "Pow x 1.5", "must be an integer"),
         (13, "2", "Less x 1.", "cannot be compared"),
         (13, "2", "Cast x to=7", "must be known at compile time"),
         (13, "2", "Cast x to=8", "data type 8"),
