@@ -6,7 +6,7 @@
 HEIR's operations are counted with its kernels' loops unrolled, and its keys are those that it asks
 OpenFHE for. It may choose a smaller ring with the loops left rolled, so both are shown. Each of
 f1c's programs is also run encrypted, and must match NumPy to its precision.
-The exit status is 1 unless f1c needs less of everything on the dense layers.
+The exit status is 1 unless f1c needs less of all but input ciphertexts on the dense layers.
 """
 
 import argparse
@@ -50,6 +50,7 @@ class Cost(NamedTuple):
     rotation_keys: int
     plaintext_products: int
     n: int
+    inputs: int
 
 
 def tensor(x: Array) -> str:
@@ -117,23 +118,29 @@ def heir(source: Path) -> tuple[Cost, int]:
     lowered = output(tool, "--scheme-to-openfhe", stdin=code)
     keys = re.findall(r"\d+", " ".join(re.findall(r"gen_rotkey.*indices = \[(.*)\]", lowered)))
     n, rolled_n = (1 << int(re.findall(r"logN = (\d+)", text)[0]) for text in (code, rolled))
-    return Cost(code.count("ckks.rotate"), len(keys), code.count("ckks.mul_plain"), n), rolled_n
+    # Each argument is a tensor of ciphertexts.
+    signature = re.findall(r"func\.func @main\((.*?)\) ->", code)[0]
+    inputs = sum(int(count) for count in re.findall(r"%\w+: tensor<(\d+)x!", signature))
+    rotations, products = code.count("ckks.rotate"), code.count("ckks.mul_plain")
+    return Cost(rotations, len(keys), products, n, inputs), rolled_n
 
 
 def f1c(binary: Path, source: Path, program: Program) -> Cost:
     bound = max(1.0, 2 * float(np.abs(program.result).max()))
-    flags = ["--json", f"--scheme=ckks(precision={PRECISION})", f"-Dresult.range={[-bound, bound]}"]
+    flags = [f"--scheme=ckks(precision={PRECISION})", f"-Dresult.range={[-bound, bound]}"]
+    inputs = output(binary, "--emit=ir", source, *flags).count("fhe.input")
     for name, x in program.inputs.items():
         path = source.with_name(f"{name}.npy")
         np.save(path, x)
         flags.append(f"--input={name}={path}")
-    run = json.loads(output(binary, "run", source, *flags))
+    run = json.loads(output(binary, "run", "--json", source, *flags))
     error = np.abs(run["outputs"]["result"] - program.result).max()
     if not error < bound / 2**PRECISION:
         sys.exit(f"{program.name}: the decrypted result is off by {error}")
     ops, params = run["stats"]["ops"], run["stats"]["params"]
     # The hints include the one that relinearises.
-    return Cost(ops["rotate"], ops["hints"] - (ops["mul"] > 0), ops["mul_plain"], params["n"])
+    keys = ops["hints"] - (ops["mul"] > 0)
+    return Cost(ops["rotate"], keys, ops["mul_plain"], params["n"], inputs)
 
 
 def main() -> None:
@@ -141,8 +148,9 @@ def main() -> None:
     parser.add_argument("f1c", type=Path)
     parser.add_argument("--weights", type=Path, help="has fc{1,2}.{weight,bias}.npy")
     arguments = parser.parse_args()
-    print("| f1c / HEIR | rotations | rotation keys | plaintext products | N | HEIR's N, rolled |")
-    print("|---|---|---|---|---|---|")
+    counts = ["rotations", "rotation keys", "plaintext products", "N", "input ciphertexts"]
+    print(f"| f1c / HEIR | {' | '.join(counts)} | HEIR's N, rolled |")
+    print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "program.mlir")
         for program in programs(arguments.weights):
@@ -151,8 +159,8 @@ def main() -> None:
             pairs = list(zip(ours, theirs, strict=True))
             cells = [program.name, *(f"{a} / {b}" for a, b in pairs), str(rolled_n)]
             print(f"| {' | '.join(cells)} |", flush=True)
-            if program.name == DENSE and not all(a < b for a, b in pairs):
-                sys.exit("f1c does not need less of everything on the dense layers")
+            if program.name == DENSE and not all(a < b for a, b in pairs[:-1]):
+                sys.exit("f1c does not need less of all but inputs on the dense layers")
 
 
 if __name__ == "__main__":

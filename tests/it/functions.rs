@@ -68,7 +68,7 @@ fn a_chain_of_near_ties_is_ordered_within_the_tolerance() {
     let (here, inputs) =
         (program(&format!("ckks({SMALL}, tolerance = 0.01)"), body), json!({ "x": x }));
     let wanted = outputs(&here, &["eval", "--exact"], &inputs);
-    assert!(max_error(&outputs(&here, &["run", "-O1"], &inputs), &wanted) <= 0.01);
+    assert!(max_error(&outputs(&here, &["run"], &inputs), &wanted) <= 0.01);
 }
 
 #[test]

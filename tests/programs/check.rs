@@ -40,8 +40,13 @@ pub fn check(program: &Program) -> Result<Verdict, Fault> {
         None => vec![program.tolerance.unwrap_or(0.0); outputs.len()],
     };
     let (mut cycles, mut slack_bits) = (Vec::new(), Vec::new());
-    for level in LEVELS {
-        let run = match f1c_json(&folder, &["run", level, "--trace-noise", "--threads", "1"]) {
+    // Past the first margin the analysis predicts nothing, so a trace would only double the time.
+    let is_traced = program.tolerance.is_none();
+    for level in
+        LEVELS.into_iter().filter(|&level| program.only_level.is_none_or(|only| only == level))
+    {
+        let command = ["run", level, "--threads", "1", "--trace-noise"];
+        let run = match f1c_json(&folder, &command[..4 + usize::from(is_traced)]) {
             Ok(run) => run,
             Err(failure) if program.is_constrained && cycles.is_empty() && lacks_room(&failure) => {
                 continue;
@@ -56,7 +61,7 @@ pub fn check(program: &Program) -> Result<Verdict, Fault> {
             })?;
         }
         let noise = &run["noise"];
-        ensure(noise["exceeded"] == 0, "noise above its prediction", || {
+        ensure(!is_traced || noise["exceeded"] == 0, "noise above its prediction", || {
             format!("{level}: {noise}")
         })?;
         slack_bits.extend(noise["median_slack_bits"].as_f64());

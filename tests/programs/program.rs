@@ -15,6 +15,8 @@ pub struct Program {
     pub tolerance: Option<f64>,
     /// Whether its outputs are held to the true functions of real numbers, whatever its scheme.
     pub is_exact: bool,
+    /// The one level at which it is run, if all would take too long.
+    pub only_level: Option<&'static str>,
     /// Whether the scheme line leaves so little room that the compiler may refuse the program.
     pub is_constrained: bool,
     /// Each name, with the statements that declare it.

@@ -87,6 +87,10 @@ impl Bench {
         Ok([measure(Level::O1)?, measure(Level::O2)?])
     }
 
+    pub fn at_o2(&self, program: &Program) -> Result<Measurement> {
+        self.measure(program, &at(Level::O2), "-O2", Decrypt::Main)
+    }
+
     /// For each of the named `variants`, the cycles of each of `programs`.
     pub fn cycles(
         &self,

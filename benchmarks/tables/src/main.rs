@@ -49,6 +49,8 @@ struct Args {
 enum Section {
     /// The seven ports at -O1 and -O2, beside the paper and the lower bound
     Times,
+    /// Six of them with any number of special primes, and with one
+    Special,
     /// Their homomorphic operations and instructions
     Counts,
     /// Their parameters, security and decryption error
@@ -96,6 +98,7 @@ fn run(args: Args) -> Result<()> {
     for section in if args.sections.is_empty() { all } else { &args.sections } {
         let table = match section {
             Section::Times => ports::times(&bench),
+            Section::Special => ports::special(&bench),
             Section::Counts => ports::counts(&bench),
             Section::Parameters => ports::parameters(&bench),
             Section::Keys => keys::table(&bench),

@@ -7,7 +7,7 @@ use f1c_chip::Resource;
 use crate::Result;
 use crate::bench::{Bench, Measurement};
 use crate::markdown::{Table, column_means, ratio};
-use crate::programs::Port;
+use crate::programs::{Port, Program};
 
 pub fn times(bench: &Bench) -> Result<String> {
     let caption = "Milliseconds on the default chip. The programs are reconstructions of the paper's. \
@@ -50,6 +50,29 @@ pub fn times(bench: &Bench) -> Result<String> {
         ];
         table.row(port.name, cells(row).into_iter().chain([limit(&o2).into()]));
         rows.push(row);
+    }
+    if rows.len() > 1 {
+        table.row("**geometric mean**", cells(column_means(&rows)));
+    }
+    Ok(table.finish())
+}
+
+/// The ports that -O2 does not turn into another algorithm, with and without a limit on special primes.
+pub fn special(bench: &Bench) -> Result<String> {
+    let caption = "Milliseconds at -O2, with as many special primes as pay, and with `special_limbs = 1`. \
+                   LoLa-CIFAR is left out, since its gain is a change of algorithm.";
+    let headings = ["program", "paper's F1", "any", "one", "paper / any", "paper / one"];
+    let mut table = Table::new("Special primes", caption, &headings);
+    let cells = |[paper, any, one]: [f64; 3]| {
+        [paper, any, one].map(significant).into_iter().chain([paper / any, paper / one].map(ratio))
+    };
+    let mut rows = Vec::new();
+    for port in bench.ports().filter(|port| port.name != "lola_cifar") {
+        let defines = vec![("special_limbs".into(), "1".into())];
+        let (any, one) =
+            (bench.at_o2(&port.program())?, bench.at_o2(&Program { defines, ..port.program() })?);
+        rows.push([port.f1_ms, any.stats.time_ms, one.stats.time_ms]);
+        table.row(port.name, cells(rows[rows.len() - 1]));
     }
     if rows.len() > 1 {
         table.row("**geometric mean**", cells(column_means(&rows)));

@@ -45,6 +45,8 @@ pub struct SchemeOptions {
     /// Whether the program fixes `n`.
     pub n_written: bool,
     pub limbs: Option<u8>,
+    /// The most primes that key switches may add to the limbs.
+    pub special_limbs: Option<u8>,
     pub precision: u32,
     /// The tolerance of each output that has none of its own, in place of `precision`.
     pub tolerance: Option<f64>,
@@ -69,6 +71,7 @@ impl Default for SchemeOptions {
         Self {
             n_written: false,
             limbs: None,
+            special_limbs: None,
             precision: 12,
             tolerance: None,
             resolution: None,

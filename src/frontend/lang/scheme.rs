@@ -23,8 +23,9 @@ const OF_CKKS: &[&str] = &[
     "bootstrap_weight",
     "tolerance",
     "resolution",
+    "special_limbs",
 ];
-const OF_BGV: &[&str] = &["n", "limbs", "security", "secret_weight", "t"];
+const OF_BGV: &[&str] = &["n", "limbs", "security", "secret_weight", "t", "special_limbs"];
 
 const DEFAULT_T: u32 = 65537;
 const DEFAULT_SECURITY_BITS: u32 = 128;
@@ -71,6 +72,8 @@ fn set_parameters(call: &mut Arguments, scheme: Scheme) -> Built<()> {
     let n = setting(call, 0, &format!("a power of two from {MIN_N} to {MAX_N}"), is_ring)?;
     (params.scheme, params.n, options.n_written) = (scheme, n.unwrap_or(0) as usize, n.is_some());
     options.limbs = bounded(call, 1, 1..=MAX_LIMBS as u32)?.map(|limbs| limbs as u8);
+    let last = call.parameters.len() - 1;
+    options.special_limbs = bounded(call, last, 0..=MAX_LIMBS as u32)?.map(|limbs| limbs as u8);
     params.security_bits = match &call.matched[2] {
         Some((Object::Nothing, _)) => 0,
         _ => setting(call, 2, "128, 192, 256 or `none`", |bits| matches!(bits, 128 | 192 | 256))?

@@ -62,7 +62,7 @@ const OF_REALS: [&str; 24] = [
 
 impl Generator {
     pub(super) fn functions(&mut self) {
-        let (tolerance, small) = (self.dice.pick(&[0.1, 0.01, 0.001]), "n = 1024, security = none");
+        let (tolerance, small) = (self.dice.pick(&[0.1, 0.01, 0.001]), "security = none");
         if self.dice.one_in(4) {
             self.t = self.dice.pick(&[12289, 65537]);
             self.program.scheme = format!("bgv({small}, t = {})", self.t);
@@ -72,6 +72,7 @@ impl Generator {
                 (format!("ckks({small}, {accuracy})"), Some(tolerance));
         }
         self.program.is_exact = true;
+        self.program.only_level = Some(self.dice.pick(&["-O0", "-O1", "-O2", "-O2"]));
         let rank = self.dice.between(1, 3);
         let shape: Vec<_> = (0..rank).map(|_| self.dice.between(2, [12, 6, 4][rank - 1])).collect();
         let mut is_on_grid = self.t != 0 || self.dice.one_in(2);

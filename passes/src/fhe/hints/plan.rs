@@ -149,7 +149,7 @@ fn ranked_plans(
     let rates = Rates::new(options, params);
     let baseline = Baseline::new(module, rates);
     let base = baseline.cost;
-    let moduli = with_special_primes(params);
+    let moduli = with_special_primes(params, module.header.options.special_limbs);
     let mut search =
         Search { options, goal, params, rates, moduli, baseline, shapes: BTreeMap::new() };
     let families = families(module, max_noises, options.enabled("hoist"));
@@ -178,12 +178,14 @@ fn ranked_plans(
     ranked.iter().take(count).map(plan).collect()
 }
 
-fn with_special_primes(params: &Params) -> Vec<u32> {
+fn with_special_primes(params: &Params, most: Option<u8>) -> Vec<u32> {
     let limbs = usize::from(params.limbs);
     let mut moduli = params.moduli[..limbs].to_vec();
     let mut pool = Pool::new(params, &moduli);
     let limit = max_log_qp(params.n, params.security_bits).map_or(f64::INFINITY, f64::from);
-    while moduli.len() < Basis::CAPACITY.min(2 * limbs + 1) {
+    while moduli.len()
+        < Basis::CAPACITY.min(limbs + most.map_or(limbs + 1, usize::from).min(limbs + 1))
+    {
         let room_bits = limit - log_q(&moduli) - 1e-9;
         let q = pool.at_most(room_bits.min(32.0));
         if f64::from(q).log2() > room_bits {

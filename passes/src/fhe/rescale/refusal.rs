@@ -61,6 +61,11 @@ pub fn noisy_key_switch(
         )
         .help("give it as many special limbs as a digit has, or leave `--key-switch` out");
     }
+    if module.header.options.special_limbs == Some(0) {
+        let message =
+            "without a special prime, a key switch adds more noise than the program can bear";
+        return Diagnostic::error(loc, message).help("write `special_limbs = 1`, or leave it out");
+    }
     if params.security_bits == 0 {
         return too_noisy(module);
     }
