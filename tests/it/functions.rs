@@ -137,6 +137,14 @@ fn the_range_of_a_maximum_does_not_widen_with_the_rounds() {
 }
 
 #[test]
+fn a_range_of_one_number_needs_no_fit() {
+    let body =
+        "input x: secret[2] in [3, 3]\noutput y = sign(x) + softmax(x) + layer_norm(x) + sort(x)";
+    let found = outputs(&program("ckks", body), &["run"], &json!({ "x": [3, 3] }));
+    assert_eq!(found, json!({ "y": [4.5, 4.5] }));
+}
+
+#[test]
 fn a_promise_is_about_the_true_values() {
     let body = "input x: secret[3]\noutput y in [0, 1] = sqrt(assume(relu(x), 0, 1))";
     let here = program(&format!("ckks({SMALL}, tolerance = 0.1)"), body);

@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use super::fitter::LEAST_ERROR;
 use super::minimax::Stage;
 use super::price;
 
@@ -87,7 +88,8 @@ impl Composer {
     pub fn cheapest(&mut self, gap: f64, error: f64, stages: Stages) -> Option<Composite> {
         // Beyond this gap a cubic is the cheapest stage anyway.
         const WIDEST_GAP: f64 = 0.9;
-        let (mut open, mut widest) = (vec![(gap.min(WIDEST_GAP), Composite::default())], 0.0);
+        let mut open = vec![(gap.min(WIDEST_GAP), Composite::default())];
+        let mut widest = LEAST_ERROR;
         loop {
             open.sort_by(|a, b| b.1.cost.total_cmp(&a.1.cost).then(a.0.total_cmp(&b.0)));
             let (gap, composite) = open.pop()?;

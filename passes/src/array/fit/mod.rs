@@ -53,6 +53,9 @@ pub(super) fn run(module: Module<Array>, context: &mut Context) -> PassResult<Mo
             return Some(rewritten(folder, &plan, value));
         };
         let op = &folder.old[value];
+        if task.domains.iter().all(|domain| domain.radius() == 0.0) {
+            return Some(of_known_operands(folder, value, &task.domains));
+        }
         let Some(fit) = Fitter { folder, composer: &mut composer, slots }.op(op, task) else {
             fault = Some(no_fit(folder, op, task));
             return Some(folder.keep(value));
@@ -95,6 +98,13 @@ fn rewritten(folder: &mut Folder, plan: &Plan, value: Value) -> Value {
         }
         _ => folder.keep(value),
     }
+}
+
+/// An op whose operands' `domains` are each one number.
+fn of_known_operands(folder: &mut Folder, value: Value, domains: &[Interval]) -> Value {
+    let (mut op, mut domains) = (folder.old[value].clone(), domains.iter());
+    op.map_operands(|x| folder.splat(domains.next().expect("each has one").lo, folder.get(x)));
+    folder.make(op, &folder.old.ty(value).shape)
 }
 
 fn name(op: &Op) -> String {

@@ -103,7 +103,7 @@ impl Fitter<'_, '_> {
             let means = [1.0 - allowed.length - noise, 1.0 + noise].map(|z| z * z);
             lengths = Interval { lo: means[0], hi: means[1] * length.sqrt() };
         }
-        let method = format!("a series, and {count} rounds of normalising and squaring");
+        let method = format!("a series for x / 2^{count}, normalised and squared in turn");
         Some(Fit::new(self.folder.mul_number(y, length.recip()), method))
     }
 

@@ -90,10 +90,12 @@ impl Plan {
         }
         let task = |value: Value| {
             let operands = body[value].operands();
-            // Errors take no argument further past a singularity than they are large.
-            let domain = |x: &Value| {
-                let floor = true_ranges[x.index()].lo.min(0.0) - errors[x.index()];
-                ranges[x.index()].within(Interval { lo: floor, hi: f64::INFINITY })
+            // Intervals may come nearer to a singularity than the errors can.
+            let domain = |x: &Value| match body[value] {
+                Op::Approximate { function, .. } if function.is_singular() => {
+                    ranges[x.index()].within(true_ranges[x.index()].widened(errors[x.index()]))
+                }
+                _ => ranges[x.index()],
             };
             Task {
                 domains: operands.iter().map(domain).collect(),

@@ -38,7 +38,13 @@ pub fn resolution(module: &Module<Array>, ranges: &[Interval], value: Value) -> 
         Op::Argmax { x } => 4.0 * ranges[x.index()].radius(),
         _ => return None,
     };
-    Some(module.header.options.resolution.unwrap_or((RESOLUTION * width).max(f64::MIN_POSITIVE)))
+    Some(
+        module
+            .header
+            .options
+            .resolution
+            .unwrap_or(RESOLUTION * if width > 0.0 { width } else { 1.0 }),
+    )
 }
 
 /// The values whose errors are limited, each with its limit: what is compared.
@@ -79,7 +85,8 @@ pub fn share(body: &Body<Array>, ranges: &[Interval], limits: &[(Value, f64)]) -
     for _ in 0..MOST_ROUNDS {
         let shares = with_factor(factor);
         let part = |&(value, limit): &(Value, f64)| shares.total[value.index()] / limit;
-        let used = limits.iter().map(part).fold(0.0, f64::max);
+        // `min` makes a NaN infinite.
+        let used = limits.iter().map(part).map(|part| part.min(f64::INFINITY)).fold(0.0, f64::max);
         if used <= 1.0 {
             let is_settled = used >= FILLED || best.is_some();
             best = Some(shares);

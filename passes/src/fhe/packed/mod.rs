@@ -144,7 +144,7 @@ impl<'a> Circuit<'a, '_> {
     }
 
     fn emit(&mut self, emitter: &mut Emitter, x: Value, result: Target) -> Value {
-        let x = self.to_coefficients(emitter, x);
+        let x = self.slot_to_coeff(emitter, x);
         let x = self.raise(emitter, x, result.limbs + self.round.inner_limbs());
         let sine = self.round.sine.clone();
         let target =
@@ -155,7 +155,7 @@ impl<'a> Circuit<'a, '_> {
         emitter.rescale(x, result)
     }
 
-    fn to_coefficients(&mut self, emitter: &mut Emitter, x: Value) -> Value {
+    fn slot_to_coeff(&mut self, emitter: &mut Emitter, x: Value) -> Value {
         emitter.loc = self.locs[Phase::SlotToCoeff as usize];
         let Round { to_coefficients, base_limbs, angle, .. } = self.round;
         let scale = self.modulus(emitter) * angle / TAU / self.round.magnitude;
