@@ -109,6 +109,13 @@ define_ops! {
         /// The correlation of `x`, [C, H, W], with `w`, [M, C / groups, kH, kW]. `pad` is top, left,
         /// bottom, right.
         Conv2d = "conv2d" (x, w) {stride: [usize; 2], pad: [usize; 4], groups: usize} -> result;
+        /// A sparse matrix times the elements of `x`, in row-major order. Term `k` is element
+        /// `indices[k]` times `weights[k]`. Element `i` of the result is the sum of the terms from
+        /// `starts[i]` up to `starts[i + 1]`, whose indices ascend.
+        Sparse = "sparse" (x) {starts: Arc<[u32]>, indices: Arc<[u32]>, weights: Arc<[f64]>} -> result;
+        /// Running sums along `axis`: each is its element of `x` plus `ratio` times the sum before
+        /// it, or if `reverse` the sum after it.
+        Scan = "scan" (x) {axis: usize, ratio: f64, reverse: bool} -> result;
         /// `x` to a power.
         Pow = "pow" (x) {exponent: u64} -> result;
         /// A polynomial in `x`, from its constant term up.

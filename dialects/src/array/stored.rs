@@ -36,6 +36,8 @@ variants!(Op {
     15 Prod { x, axis },
     16 Matmul { a, b },
     17 Conv2d { x, w, stride, pad, groups },
+    40 Sparse { x, starts, indices, weights },
+    41 Scan { x, axis, ratio, reverse },
     18 Pow { x, exponent },
     19 Poly { x, coefficients },
     20 Approximate { x, function, degree },

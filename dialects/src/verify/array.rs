@@ -77,6 +77,8 @@ fn check_attributes(header: &Header, op: &Op, ty: &Type) -> Verdict {
             ensure!(ty.kind == Kind::Constant, "the type of a constant is `!array.constant`");
             check_numbers(params, data)
         }
+        Op::Sparse { weights, .. } => check_numbers(params, weights),
+        Op::Scan { ratio, .. } => check_numbers(params, &[*ratio]),
         Op::Poly { coefficients, .. } => {
             ensure!(!coefficients.is_empty(), "a polynomial needs a coefficient");
             check_numbers(params, coefficients)
@@ -130,6 +132,11 @@ fn result_shape(body: &Body<Array>, op: &Op, written: &[usize]) -> Shape {
             return same_shape(&rows(first)?, shapes[1]).map(|()| first.to_vec());
         }
         Op::Matmul { .. } => return product(first, shapes[1]),
+        Op::Sparse { starts, indices, weights, .. } => {
+            ensure!(indices.len() == weights.len(), "each term has an index and a weight");
+            check_terms(starts, indices, size(first)?, size(written)?)?;
+        }
+        Op::Scan { axis, .. } => return without_axis(first, *axis).map(|_| first.to_vec()),
         Op::Conv2d { stride, pad, groups, .. } => {
             return convolved(first, shapes[1], *stride, *pad, *groups);
         }
@@ -149,6 +156,22 @@ fn check_block(block: &[usize], start: &[usize], whole: &[usize]) -> Verdict {
         same_rank && (0..whole.len()).all(fits),
         "{block:?} at {start:?} is not within {whole:?}"
     );
+    Ok(())
+}
+
+fn check_terms(starts: &[u32], indices: &[u32], columns: usize, rows: usize) -> Verdict {
+    let spans_terms = starts.len() == rows + 1 && starts[rows] as usize == indices.len();
+    ensure!(
+        spans_terms && starts[0] == 0 && starts.is_sorted(),
+        "`starts` must cut the terms into {rows} runs"
+    );
+    for run in starts.windows(2).map(|ends| &indices[ends[0] as usize..ends[1] as usize]) {
+        let is_inside = run.last().is_none_or(|&last| (last as usize) < columns);
+        ensure!(
+            is_inside && run.is_sorted_by(|a, b| a < b),
+            "the indices of a result must ascend, and be below {columns}"
+        );
+    }
     Ok(())
 }
 

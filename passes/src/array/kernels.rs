@@ -57,6 +57,8 @@ pub fn apply<A: Algebra>(
         Op::Conv2d { stride, pad, groups, .. } => {
             conv2d(algebra, x, &operands[1], shape, (*stride, *pad, *groups))
         }
+        Op::Sparse { starts, indices, weights, .. } => sparse(algebra, x, starts, indices, weights),
+        Op::Scan { axis, ratio, reverse, .. } => scan(algebra, x, *axis, *ratio, *reverse),
         Op::Pad { start, .. } => padded(x, start, shape, zero),
         Op::Concat { axis, .. } => concat(operands, *axis, shape),
         _ if x.data.len() == 1 => x.data.to_vec(),
@@ -168,6 +170,38 @@ fn reduce<T: Clone>(x: &View<T>, axis: usize, identity: T, f: impl Fn(&T, &T) ->
         (0..count).fold(identity.clone(), |total, i| f(&total, &data[first + i * inner]))
     };
     (0..size(&x.shape[..axis]) * inner).map(element).collect()
+}
+
+fn sparse<A: Algebra>(
+    algebra: &A,
+    x: &View<A::Element>,
+    starts: &[u32],
+    indices: &[u32],
+    weights: &[f64],
+) -> Vec<A::Element> {
+    let x = x.dense();
+    let element = |ends: &[u32]| {
+        (ends[0] as usize..ends[1] as usize).fold(algebra.number(0.0), |sum, k| {
+            algebra.add(&sum, &algebra.mul(&x[indices[k] as usize], &algebra.number(weights[k])))
+        })
+    };
+    starts.windows(2).map(element).collect()
+}
+
+fn scan<A: Algebra>(
+    algebra: &A,
+    x: &View<A::Element>,
+    axis: usize,
+    ratio: f64,
+    reverse: bool,
+) -> Vec<A::Element> {
+    let (mut sums, ratio) = (x.dense().into_owned(), algebra.number(ratio));
+    let (count, inner, last) = (x.shape[axis], size(&x.shape[axis + 1..]), sums.len());
+    for at in (0..last).filter(|at| at / inner % count > 0) {
+        let [at, before] = [at, at - inner].map(|at| if reverse { last - 1 - at } else { at });
+        sums[at] = algebra.add(&sums[at], &algebra.mul(&sums[before], &ratio));
+    }
+    sums
 }
 
 fn matmul<A: Algebra>(
