@@ -52,6 +52,9 @@ pub struct Code {
     /// The location of the ops to come.
     pub loc: Loc,
     pub header: Header,
+    /// The inputs, rotations and products of ciphertexts so far.
+    pub large_ops: usize,
+    pub deepest: u32,
     body: Body<Fhe>,
     depths: Vec<u32>,
     zero: Option<Value>,
@@ -68,6 +71,8 @@ impl Code {
             patterns: Patterns::default(),
             loc: Loc::UNKNOWN,
             header,
+            large_ops: 0,
+            deepest: 0,
             body: Body::default(),
             depths: Vec::new(),
             zero: None,
@@ -106,6 +111,9 @@ impl Code {
             Op::Bootstrap { .. } => 0,
             _ => deepest,
         });
+        self.deepest = self.deepest.max(deepest);
+        self.large_ops +=
+            usize::from(matches!(op, Op::Input { .. } | Op::Rotate { .. } | Op::Mul { .. }));
         self.body.push(op, Type { form, ..Type::default() }, self.loc)
     }
 

@@ -4,6 +4,12 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::{Body, Operation, Value};
 
+/// A sparse matrix reads windows if it has so many terms for each element of its operand.
+const WINDOW_READS: usize = 2;
+
+/// A slice is one of some windows if it is so many times longer than its distance from the start.
+const WINDOW_SHIFT: usize = 16;
+
 /// What lies ahead of an array, through the ops that keep its layout.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Demand {
@@ -15,10 +21,16 @@ pub struct Demand {
     pub reach: usize,
     /// The longest chain of products of ciphertexts, through which junk would grow.
     pub products: u32,
+    /// Those of them that come before any reduction.
+    pub own_products: u32,
+    /// Whether overlapping slices of it are combined.
+    pub windows: bool,
     /// Whether it is repeated along a new axis.
     pub broadcast: bool,
     /// A `matmul` or `conv2d` that reads it.
     pub contraction: Option<Value>,
+    /// An array with the same axes, but for those of length 1: usually the array itself.
+    pub like: Option<Value>,
 }
 
 impl Demand {
@@ -28,6 +40,9 @@ impl Demand {
             summed: self.summed || other.summed,
             reach: self.reach.max(other.reach),
             products: self.products.max(other.products),
+            own_products: self.own_products.max(other.own_products),
+            windows: self.windows || other.windows,
+            like: self.like,
             broadcast: self.broadcast || other.broadcast,
             contraction: self.contraction.or(other.contraction),
         }
@@ -41,7 +56,8 @@ impl Demand {
 
 /// The demand on each value, by index.
 pub fn demands(body: &Body<Array>) -> Vec<Demand> {
-    let mut demands = vec![Demand::default(); body.len()];
+    let own = |value| Demand { like: Some(value), ..Demand::default() };
+    let mut demands: Vec<_> = body.values().map(own).collect();
     for (value, op) in body.iter().rev() {
         let passed = of_operands(body, value, demands[value.index()]);
         for operand in op.operands() {
@@ -54,9 +70,11 @@ pub fn demands(body: &Body<Array>) -> Vec<Demand> {
 fn of_operands(body: &Body<Array>, value: Value, own: Demand) -> Demand {
     let secret = |x: Value| body.ty(x).kind == Kind::Secret;
     let (shape, products) = (&body.ty(value).shape, own.products);
-    let none = Demand::default();
+    let (none, own_products) = (Demand::default(), own.own_products);
     match body[value] {
-        Op::Mul { a, b } if secret(a) && secret(b) => Demand { products: products + 1, ..own },
+        Op::Mul { a, b } if secret(a) && secret(b) => {
+            Demand { products: products + 1, own_products: own_products + 1, ..own }
+        }
         Op::Rotate { steps, .. } => {
             let len = shape.last().copied().unwrap_or(1);
             Demand { reach: own.reach + steps.min(len - steps), ..own }
@@ -67,15 +85,22 @@ fn of_operands(body: &Body<Array>, value: Value, own: Demand) -> Demand {
             Demand { reduced: Some(axis), products: products + depth, ..none }
         }
         Op::Matmul { a, b } if secret(a) && secret(b) => {
-            Demand { summed: true, products: products + 1, ..none }
+            Demand { summed: true, broadcast: true, products: products + 1, ..none }
         }
         Op::Matmul { .. } | Op::Conv2d { .. } => Demand { contraction: Some(value), ..none },
+        Op::Sparse { x, ref indices, .. } => {
+            Demand { windows: indices.len() >= WINDOW_READS * body.ty(x).size(), products, ..none }
+        }
+        Op::Scan { .. } => Demand { summed: true, products, ..none },
         Op::Broadcast { .. } => Demand { broadcast: true, products, ..none },
         Op::Bootstrap { .. } if body.ty(value).size() == 1 => Demand { broadcast: true, ..none },
-        Op::Bootstrap { .. } => Demand { products: 0, ..own },
+        Op::Bootstrap { .. } => Demand { products: 0, own_products: 0, ..own },
         Op::Reshape { x } | Op::Slice { x, .. } | Op::Transpose { x, .. } | Op::Pad { x, .. } => {
             let same_rows = body.ty(x).shape.last() == shape.last();
-            Demand { reach: if same_rows { own.reach } else { 0 }, ..own.without_axes() }
+            let is_window = matches!(&body[value], Op::Slice { start, .. }
+                if start.iter().zip(shape).any(|(&start, &len)| start > 0 && WINDOW_SHIFT * start < len));
+            let windows = own.windows || is_window;
+            Demand { reach: if same_rows { own.reach } else { 0 }, windows, ..own.without_axes() }
         }
         Op::Concat { .. } => Demand { reduced: None, ..own },
         _ => own,

@@ -53,8 +53,23 @@ impl Gather {
             }
             Op::Pad { start, .. } => Self::pad(from, start, to),
             Op::Rotate { steps, .. } => Self::rotation(to, *steps),
+            Op::Sparse { starts, indices, weights, .. } => {
+                let is_move = starts.windows(2).all(|ends| ends[1] - ends[0] <= 1)
+                    && weights.iter().all(|&weight| weight == 1.0);
+                is_move.then(|| Self::table(starts, indices, from.iter().product()))?
+            }
             _ => return None,
         })
+    }
+
+    /// The view of a sparse matrix with at most one term in each row.
+    fn table(starts: &[u32], indices: &[u32], columns: usize) -> Self {
+        let entry = |ends: &[u32]| if ends[0] < ends[1] { indices[ends[0] as usize] } else { ZERO };
+        let table: Vec<_> = starts.windows(2).map(entry).collect();
+        let mut is_read = vec![false; columns];
+        let injective =
+            indices.iter().all(|&at| !std::mem::replace(&mut is_read[at as usize], true));
+        Self::new(table.len(), injective, move |element| table[element])
     }
 
     pub fn broadcast(from: &[usize], to: &[usize]) -> Self {
@@ -114,6 +129,11 @@ impl Gather {
             Rule::Offset(first) => first + entry,
             Rule::Function { source, .. } => source(entry as usize),
         }
+    }
+
+    /// Whether the first step along an axis whose elements are `stride` apart stays at one element.
+    pub fn repeats(&self, stride: usize) -> bool {
+        self.source(stride as u32) == self.source(0)
     }
 
     /// The first element of the source, if the view is a run of them.

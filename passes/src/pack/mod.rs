@@ -5,6 +5,7 @@
 mod algebra;
 mod code;
 mod demand;
+mod frames;
 mod gather;
 mod host;
 mod interpreter;
@@ -12,10 +13,13 @@ mod linear;
 mod lower;
 mod place;
 mod ring;
+mod spelling;
 mod stack;
+mod strides;
 #[cfg(test)]
 mod tests;
 mod tiling;
+mod unpacked;
 
 use f1c_dialects::array::Array;
 use f1c_dialects::fhe::Fhe;
@@ -28,20 +32,44 @@ pub(crate) use ring::{RING, RINGS};
 use crate::pass::{Pass, pass};
 
 const LOOK_AHEAD: &str = "layout-look-ahead";
+const STAGES: &str = "staged-moves";
 const CHAIN_STEPS: &str = "chain-steps";
 
+/// The row of a pass that respells `array` code.
+macro_rules! spelling_pass {
+    ($name:literal, $rewrite:path, $summary:literal) => {
+        pass!(
+            $name, Array => Array, O2,
+            |module, context| spelling::run(module, concat!("skip-", $name), $rewrite, context),
+            $summary
+        )
+        .with_alternatives("leaving it out")
+    };
+}
+
 pub(crate) const PASSES: &[Pass] = &[
-    pass!(
-        "stack-loops", Array => Array, O2, stack::run,
+    spelling_pass!(
+        "stack-loops",
+        stack::stacked,
         "Makes one expression on larger arrays of a list or a sum of like expressions."
-    )
-    .with_alternatives("stacking, or not"),
+    ),
+    spelling_pass!(
+        "find-linear-maps",
+        spelling::linear::found,
+        "Makes one sparse matrix or one scan of a linear expression in many slices."
+    ),
+    spelling_pass!(
+        "find-contractions",
+        spelling::contractions::found,
+        "Makes a `matmul` of a sum of products of repeated arrays."
+    ),
     pass!(
         "array-to-fhe", Array => Fhe, O0, lower::run,
         "Chooses the slots of each array, and lowers to ops on ciphertexts."
     )
     .with_switches(&[
         (LOOK_AHEAD, "Lays an array out for the sum or matrix product that will read it."),
+        (STAGES, "Spends levels on fewer rotations: permutes in stages, and skews matrices to multiply them."),
         (CHAIN_STEPS, "Reaches baby and giant steps from each other, so that they share hints."),
     ])
     .with_alternatives("rings, layouts, and plans for `@` and `conv2d`"),

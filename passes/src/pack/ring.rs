@@ -57,6 +57,7 @@ fn depth(body: &Body<Array>) -> u32 {
             _ if body.ty(value).kind != Kind::Secret => 0,
             Op::Mul { a, b } if is_scalar(a) || is_scalar(b) => deepest,
             Op::Mul { .. } | Op::Matmul { .. } | Op::Conv2d { .. } => deepest + 1,
+            Op::Sparse { .. } => deepest + 1,
             Op::Prod { x, axis } => deepest + body.ty(x).shape[axis].next_power_of_two().ilog2(),
             _ => deepest,
         });

@@ -56,6 +56,16 @@ pub fn fit(axes: &mut [Axis], mut room: usize) -> usize {
     room
 }
 
+/// Deals the axis that [`fit`] has cut in runs to `factor` times the ciphertexts that it needs.
+/// Neighbours along it then lie in the same slot or the next, so a small shift needs no mask.
+pub fn dealt(axes: &[Axis], factor: usize) -> Option<Vec<Axis>> {
+    let cut = axes.iter().position(|axis| axis.slots > 1 && axis.blocks() > 1)?;
+    let (mut axes, Axis { len, stride, .. }) = (axes.to_vec(), axes[cut]);
+    let ways = (factor * axes[cut].blocks()).min(len);
+    axes[cut] = Axis { len, stride, slots: len.div_ceil(ways).next_power_of_two(), ways };
+    Some(axes)
+}
+
 /// The number of ciphertexts in a tiling.
 pub fn ciphertexts(axes: &[Axis]) -> usize {
     axes.iter().map(Axis::blocks).product()

@@ -65,6 +65,12 @@ impl<'a> DiagonalFinder<'a> {
         self.find(target, stride, |_, _| ())
     }
 
+    /// The diagonals of `target`, and all of its terms.
+    pub fn with_terms(&mut self, target: usize) -> (Vec<Diagonal>, Vec<Term>) {
+        let mut terms = Vec::new();
+        (self.find(target, 1, |term, _| terms.push(term)), terms)
+    }
+
     /// The diagonals of `target`, and their weights.
     pub fn with_weights(&mut self, target: usize) -> (Vec<Diagonal>, Weights) {
         let (mut weights, mut batch) = (Weights::default(), Vec::new());

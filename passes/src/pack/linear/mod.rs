@@ -5,14 +5,19 @@
 //! for each bit collects the terms. Bits beyond a target's period are always folded.
 
 mod diagonals;
+mod prices;
+mod progression;
+mod stages;
 mod steps;
 mod weights;
 
 use f1c_dialects::Value;
 
 use self::diagonals::{Diagonal, DiagonalFinder};
+pub use self::prices::Prices;
+pub use self::stages::Route;
+pub use self::steps::Chaining;
 use self::steps::Steps;
-pub use self::steps::{Chaining, Prices};
 use super::code::{Clear, Code, HostArray};
 use super::place::{JUNK, Place, Shifts, Tile, ZERO, bits_of};
 

@@ -6,75 +6,11 @@
 use f1c_dialects::Value;
 use rustc_hash::FxHashMap;
 
+use super::Prices;
 use super::diagonals::Diagonal;
-use crate::cost::{KeySwitch, Rates};
+use super::progression::Progression;
 use crate::pack::code::Code;
 use crate::pack::place::{Shifts, bits_of};
-
-/// The limbs at which ops are priced, since packing comes before they are known.
-const TYPICAL_LIMBS: f64 = 4.0;
-
-/// The share of a rotation's latency that other work does not hide, in a program that keeps the
-/// chip busy, and how much it weighs in one that does not.
-const EXPOSED_LATENCY: f64 = 0.35;
-const LATENCY_WHEN_IDLE: f64 = 1.7;
-
-/// What ops cost by the cost model, in cycles.
-#[derive(Clone, Copy, Debug)]
-pub struct Prices {
-    /// Loading a plaintext, multiplying by it, and adding the product to a sum.
-    pub plaintext: f64,
-    pub input: f64,
-    pub rotation: f64,
-    /// A rotation that shares its decomposition or its mod-down with others.
-    pub hoisted: f64,
-    pub hint: f64,
-    /// The wait for a rotation that another depends on.
-    pub latency: f64,
-    /// The one way of chaining that is allowed, if there is only one.
-    pub chaining: Option<Chaining>,
-    /// Whether baby steps may go to both sides.
-    pub centres: bool,
-}
-
-impl Prices {
-    pub fn new(rates: Rates, hoisting: bool) -> Self {
-        let (switch, ciphertext) = (KeySwitch::typical(TYPICAL_LIMBS), 2.0 * TYPICAL_LIMBS);
-        let rotation = |decompositions| {
-            rates.key_switches(switch, 1.0, decompositions)
-                + rates.automorphism(ciphertext)
-                + rates.sum(ciphertext)
-        };
-        let plaintext = rates.plaintext(TYPICAL_LIMBS)
-            + rates.plaintext_product(ciphertext)
-            + rates.sum(ciphertext);
-        Self {
-            plaintext: plaintext.busy_cycles(),
-            input: rates.off_chip(ciphertext).busy_cycles(),
-            rotation: rotation(1.0).busy_cycles(),
-            hoisted: rotation(if hoisting { 0.0 } else { 1.0 }).busy_cycles(),
-            hint: rates.off_chip(switch.hint_limbs()).busy_cycles(),
-            latency: EXPOSED_LATENCY * rotation(1.0).path,
-            chaining: None,
-            centres: true,
-        }
-    }
-
-    /// The same, where each step is taken from the first.
-    pub fn without_chains(self) -> Self {
-        Self { chaining: Some(Chaining::Star), centres: false, ..self }
-    }
-
-    /// The same, in a program too small to keep the chip busy.
-    pub fn for_latency(self) -> Self {
-        Self { latency: self.latency * LATENCY_WHEN_IDLE / EXPOSED_LATENCY, ..self }
-    }
-
-    /// The price of rotations that are not hoisted, each hint's after the last's.
-    pub fn rotations(&self, count: usize, hints: usize) -> f64 {
-        count as f64 * self.rotation + hints as f64 * (self.hint + self.latency)
-    }
-}
 
 /// How a sorted list of shifts, from 0, is reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -140,11 +76,14 @@ struct Split {
     baby_bits: usize,
     /// Baby steps go this far to the right, so that a stencil's lie on both sides of 0.
     bias: usize,
+    /// The bits are those of a shift's index in this.
+    progression: Progression,
 }
 
 impl Split {
     fn baby(self, shift: usize) -> usize {
-        self.shifts.sub(self.shifts.add(shift, self.bias) & self.baby_bits, self.bias)
+        let index = self.shifts.add(self.progression.index(shift), self.bias);
+        self.progression.shift(self.shifts.sub(index & self.baby_bits, self.bias))
     }
 
     fn giant(self, shift: usize) -> usize {
@@ -178,8 +117,8 @@ impl Steps {
             let priced = allowed.map(|chaining| (chaining, chaining.price(&lists, shifts, prices)));
             priced.min_by(|a, b| a.1.total_cmp(&b.1)).expect("one is allowed")
         };
-        let split = |(baby_bits, bias)| {
-            let split = Split { shifts, period, baby_bits, bias };
+        let split = |((baby_bits, bias), progression)| {
+            let split = Split { shifts, period, baby_bits, bias, progression };
             let babies = cheapest(lists(diagonals.iter().map(|d| (d.source, split.baby(d.shift)))));
             let giants =
                 cheapest(lists(diagonals.iter().map(|d| (d.target, split.giant(d.shift)))));
@@ -190,7 +129,17 @@ impl Steps {
         let masks = bits_of(used).flat_map(|bit| [!(bit - 1), bit - 1]).chain([usize::MAX]);
         let centred = bits_of(used & (shifts.columns - 1)).filter(|&bit| bit > 2 && prices.centres);
         let splits = masks.map(|mask| (mask, 0)).chain(centred.map(|bit| (bit - 1, bit / 2)));
-        splits.map(split).min_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a mask")
+        let splits = splits.map(|bits| (bits, Progression::unit(shifts)));
+        // Or they take the first few multiples of a step that all shifts share.
+        let shared = Progression::of(diagonals.iter().map(|d| d.shift), shifts, period);
+        let counts = bits_of(period.min(shifts.columns) - 1).filter(|&count| count > 1);
+        let counts = counts.take_while(|&count| count < diagonals.len());
+        let multiples = counts.filter_map(|count| Some(((count - 1, 0), shared?)));
+        splits
+            .chain(multiples)
+            .map(split)
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .expect("there is a mask")
     }
 
     pub fn baby(&self, shift: usize) -> usize {

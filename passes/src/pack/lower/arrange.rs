@@ -1,12 +1,8 @@
 //! Brings a view of a secret array into a given layout.
 
-use f1c_dialects::Value;
-use rustc_hash::FxHashMap;
-
 use super::{Packer, Secret};
 use crate::pack::gather::Gather;
-use crate::pack::linear::LinearMap;
-use crate::pack::place::{JUNK, PackedArray, Place, Tile, ZERO, bits_of, is_element, unnamed};
+use crate::pack::place::{JUNK, PackedArray, Place, Tile, ZERO, is_element, unnamed};
 
 /// How many of the shifts that bring one element to its slot are tried on the others. A
 /// trial takes a pass over the slots, and in a regular layout one of the first few works.
@@ -77,87 +73,5 @@ impl Packer<'_> {
             }
             (covered == target.distinct()).then(|| (shift, self.code.patterns.place(entries)))
         })
-    }
-
-    /// A tile for each of `targets`, with `view` of `source` in every slot that is named there, and
-    /// zero where they have [`ZERO`].
-    pub(super) fn copy(
-        &mut self,
-        source: &PackedArray,
-        view: &Gather,
-        targets: &[Place],
-    ) -> Vec<Tile> {
-        if targets.is_empty() {
-            return Vec::new();
-        }
-        // The targets in terms of the source's elements, where rows that repeat become one.
-        let (mut wanted, mut indices) = (Vec::new(), FxHashMap::default());
-        let mut index_of = |target| {
-            let place = self.code.patterns.map(target, |entry| view.source(entry));
-            *indices.entry(place.clone()).or_insert_with(|| {
-                wanted.push(place);
-                wanted.len() - 1
-            })
-        };
-        let order: Vec<_> = targets.iter().map(&mut index_of).collect();
-        let copies = self.copy_and_spread(source, &wanted);
-        let tile = |(target, index): (&Place, usize)| {
-            let (ct, has_junk) = copies[index];
-            let place =
-                if has_junk { target.clone() } else { self.code.patterns.filled(target, ZERO) };
-            Tile { ct, place }
-        };
-        targets.iter().zip(order).map(tile).collect()
-    }
-
-    /// A ciphertext for each of `wanted`, and whether it has junk. Where that is cheaper, only one
-    /// of the copies of each element is moved, and rotate-and-adds make the others.
-    fn copy_and_spread(&mut self, source: &PackedArray, wanted: &[Place]) -> Vec<(Value, bool)> {
-        let (sources, shifts) = (source.places(), self.code.shifts);
-        let cts: Vec<_> = source.tiles.iter().map(|tile| tile.ct).collect();
-        let terms = |element, term: &mut dyn FnMut(u32, f64)| term(element, 1.0);
-        let map = |targets| LinearMap {
-            sources: &sources,
-            targets,
-            folds: 0,
-            terms: &terms,
-            width: 1,
-            host: None,
-        };
-        let (singles, spreads): (Vec<_>, Vec<_>) =
-            wanted.iter().map(|place| self.without_copies(place)).unzip();
-        let hints = spreads.iter().fold(0, |all, bits| all | bits).count_ones() as usize;
-        let rotations = spreads.iter().map(|bits| bits.count_ones() as usize).sum();
-        let price = |targets| map(targets).price(shifts, &self.prices);
-        if hints == 0 || price(wanted) <= price(&singles) + self.prices.rotations(rotations, hints)
-        {
-            let tiles = map(wanted).emit(&mut self.code, &cts, &self.prices);
-            return tiles.iter().map(|tile| (tile.ct, tile.place.has_junk())).collect();
-        }
-        let tiles = map(&singles).emit(&mut self.code, &cts, &self.prices);
-        let spread = |((tile, bits), place): ((Tile, usize), &Place)| {
-            let to_the_right = bits_of(bits).map(|bit| shifts.sub(0, bit));
-            (self.code.folded(tile.ct, to_the_right, place.period()), place.has_junk())
-        };
-        tiles.into_iter().zip(spreads).zip(wanted).map(spread).collect()
-    }
-
-    /// A place that becomes `wanted` when it is copied along some bits, and those bits.
-    fn without_copies(&mut self, wanted: &Place) -> (Place, usize) {
-        let (mut entries, mut bits): (Vec<_>, _) = (wanted.entries().collect(), 0);
-        for bit in bits_of(wanted.period() - 1).filter(|_| wanted.has_copies()) {
-            let lows = (0..entries.len()).filter(|slot| slot & bit == 0);
-            let mut pairs = lows.clone().map(|slot| (entries[slot], entries[slot | bit]));
-            if pairs.clone().all(|(a, b)| a == b || a == JUNK || b == JUNK)
-                && pairs.any(|(a, b)| a == b && is_element(a))
-            {
-                for slot in lows {
-                    let high = std::mem::replace(&mut entries[slot | bit], ZERO);
-                    entries[slot] = if entries[slot] == JUNK { high } else { entries[slot] };
-                }
-                bits |= bit;
-            }
-        }
-        (self.code.patterns.place(entries), bits)
     }
 }

@@ -5,11 +5,23 @@ use f1c_dialects::Value;
 use f1c_target::source::Span;
 use rustc_hash::FxHashMap;
 
+use super::Packer;
 use crate::settings::Decisions;
 
 /// The most decisions that are left to the tuner, which could not try more. Later ones get their
 /// first option.
 const MAX_DECISIONS: usize = 64;
+
+/// The tuner may try so many plans for one op, of those priced within this factor of the cheapest.
+/// Prices are rough, but not as rough as that.
+const PLANS_OFFERED: usize = 4;
+const MAX_PRICE_RATIO: f64 = 3.0;
+
+/// Even at a program's start, a level costs about so many hints: all of them grow, and the ring may.
+const LEVEL_IN_HINTS: f64 = 2.0;
+
+/// The limbs of a program without products, with one for its key switches.
+const LEAST_LIMBS: u32 = 3;
 
 /// Gives all turns of a loop one decision, which is named after the first op that meets it.
 pub(super) struct Choices<'a> {
@@ -47,5 +59,31 @@ impl<'a> Choices<'a> {
             self.taken.insert(key, self.decisions.choose(format!("{name}@{}", op.index()), count));
         }
         self.taken.get(&key).map_or(0, |&option| option.min(count - 1))
+    }
+}
+
+impl Packer<'_> {
+    /// Which of `count` options to take in the decision `what` of the current op.
+    pub(super) fn pick(&mut self, what: &'static str, count: usize) -> usize {
+        self.choices.pick(what, count, self.current, self.code.header.sources.span(self.code.loc))
+    }
+
+    /// `likely`, unless the tuner tries the opposite.
+    pub(super) fn decide(&mut self, what: &'static str, likely: bool) -> bool {
+        (self.pick(what, 2) == 0) == likely
+    }
+
+    /// The cheapest of some priced plans, unless the tuner tries one that is close to it.
+    pub(super) fn cheapest<T>(&mut self, what: &'static str, mut priced: Vec<(f64, T)>) -> T {
+        priced.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let close = priced.iter().filter(|plan| plan.0 <= MAX_PRICE_RATIO * priced[0].0).count();
+        let option = self.pick(what, close.min(PLANS_OFFERED));
+        priced.swap_remove(option).1
+    }
+
+    /// Roughly what one more level costs here: a limb more on all that has been computed.
+    pub(super) fn level_price(&self) -> f64 {
+        let so_far = self.code.large_ops as f64 * self.prices.rotation;
+        LEVEL_IN_HINTS * self.prices.hint + so_far / f64::from(self.code.deepest + LEAST_LIMBS)
     }
 }

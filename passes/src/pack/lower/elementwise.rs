@@ -1,6 +1,5 @@
 //! Element-wise arithmetic.
 
-use std::cmp::Reverse;
 use std::rc::Rc;
 
 use f1c_dialects::Value;
@@ -10,7 +9,7 @@ use crate::array::Algebra;
 use crate::pack::code::{Clear, Code};
 use crate::pack::demand::Demand;
 use crate::pack::place::{JUNK, PackedArray, Place, Tile, ZERO, is_element};
-use crate::pack::tiling::{Axis, ciphertexts, fit};
+use crate::pack::tiling::ciphertexts;
 
 /// An array with this many times the ciphertexts that it needs is gathered before a product, since
 /// each would take a key switch. From the lesser factor on, the tuner may try that.
@@ -132,33 +131,6 @@ impl Packer<'_> {
             _ => JUNK,
         };
         self.code.patterns.place((0..a.period().max(b.period())).map(entry).collect())
-    }
-
-    /// The layout in which `operands` meet: that of the most compact and then the deepest, so that
-    /// masks fall on the others; else one in which a broadcast operand need not move.
-    pub(super) fn leading_layout(
-        &mut self,
-        operands: &[&Secret],
-        shape: &[usize],
-        demand: Demand,
-    ) -> Vec<Place> {
-        let mut settled: Vec<_> = operands.iter().filter_map(|x| self.settled(x)).collect();
-        settled.retain(|packed| packed.is_complete(shape.iter().product()));
-        let depth =
-            |packed: &PackedArray| packed.tiles.iter().map(|tile| self.code.depth(tile.ct)).max();
-        if let Some(best) = settled.iter().min_by_key(|x| (x.tiles.len(), Reverse(depth(x)))) {
-            return best.places();
-        }
-        let repeated = operands.iter().find(|x| !x.view.injective && x.view.size > 1);
-        let Some(x) = repeated.filter(|_| self.program.share_rows && demand.reach == 0) else {
-            return self.layout(shape, demand);
-        };
-        let is_repeated =
-            |axis: &Axis| axis.len == 1 || x.view.source(axis.stride as u32) == x.view.source(0);
-        let mut axes = Axis::all(shape);
-        axes.sort_by_key(is_repeated);
-        fit(&mut axes, self.code.shifts.count);
-        self.tiled(&axes, demand)
     }
 
     /// `x`, which has a slot for every element, `op` `public`.

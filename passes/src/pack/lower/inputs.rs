@@ -53,8 +53,11 @@ pub(super) fn divisible(body: &Body<Array>) -> Vec<bool> {
     let mut read = vec![0; body.len()];
     for (value, op) in body.iter() {
         for x in op.operands() {
-            read[x.index()] +=
-                body.ty(if matches!(op, Op::Slice { .. }) { value } else { x }).size();
+            read[x.index()] += match op {
+                Op::Slice { .. } => body.ty(value).size(),
+                Op::Sparse { indices, .. } => indices.len(),
+                _ => body.ty(x).size(),
+            };
         }
     }
     body.values().map(|value| read[value.index()] <= body.ty(value).size()).collect()
@@ -71,6 +74,11 @@ impl Secret {
 }
 
 impl Piece {
+    /// The piece, as a view of its input.
+    pub fn view(&self) -> &Gather {
+        &self.view
+    }
+
     fn placed(&self) -> Option<&Rc<PackedArray>> {
         self.layout.as_ref()?.get()
     }
@@ -113,7 +121,8 @@ impl Packer<'_> {
         let one_row = piece.one_row || self.size(x) == row;
         let keeps_rows = match op {
             Op::Reshape { .. } => self.shape(self.current).last() == Some(&row),
-            _ => !matches!(op, Op::Transpose { .. }),
+            Op::Sparse { .. } if !view.injective => return None,
+            _ => !matches!(op, Op::Transpose { .. } | Op::Sparse { .. }),
         };
         let copy = !view.injective || piece.layout.is_none();
         let allowed = (keeps_rows || one_row || self.program.share_rows)

@@ -3,7 +3,7 @@
 use super::Packer;
 use crate::pack::demand::Demand;
 use crate::pack::place::Place;
-use crate::pack::tiling::{Axis, fit, tile_places};
+use crate::pack::tiling::{Axis, dealt, fit, tile_places};
 
 /// A sum of fewer terms is not spread over more ciphertexts than it needs: it has few rotations
 /// to save.
@@ -46,6 +46,16 @@ impl Packer<'_> {
             && let Some(axes) = self.for_rotation(shape, demand.reach)
         {
             return axes;
+        }
+        if demand.windows
+            && self.program.look_ahead
+            && let Some(axes) = dealt(&self.row_major(shape), 1)
+            && self.decide("deal", true)
+        {
+            return axes;
+        }
+        if let Some(layout) = self.framed(shape, demand) {
+            return layout.axes(shape);
         }
         let room = self.room(shape, demand);
         // With the reduced axis on top, whole ciphertexts are combined before any rotation, and

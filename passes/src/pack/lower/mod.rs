@@ -1,17 +1,24 @@
 //! One sweep over an `array` module that gives each secret array its ciphertexts.
 
+mod anchors;
 mod arrange;
 mod bits;
 mod choices;
 mod contract;
 mod contraction;
+mod copy;
 mod elementwise;
+mod framed;
 mod inputs;
 mod layout;
 mod margins;
+mod matmul;
+mod meeting;
 mod operand;
 mod reduce;
+mod scan;
 mod views;
+mod weighted;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -29,11 +36,14 @@ use self::elementwise::Binary;
 use self::operand::{Data, Operand, Public, Secret, Source};
 use super::code::{Clear, Code, HostArray};
 use super::demand::{Demand, demands};
+use super::frames::Frames;
 use super::gather::Gather;
 use super::host::HostOutputs;
 use super::linear::Prices;
 use super::place::{JUNK, PackedArray, Place, Tile, ZERO, is_element};
 use super::ring::ring;
+use super::strides::Layout;
+use super::unpacked;
 use crate::array::{Interval, ranges};
 use crate::cost::Rates;
 use crate::settings::Decisions;
@@ -48,7 +58,10 @@ const PRODUCTS_AFTER_ASSUME: u32 = 2;
 const PRODUCTS_AFTER_BOUND: u32 = 4;
 
 pub fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Fhe>> {
-    let Context { options, decisions, .. } = context;
+    let Context { options, decisions, diagnostics, .. } = context;
+    if options.level == Level::O2 {
+        diagnostics.extend(unpacked::warnings(&module));
+    }
     let is_plain = options.level == Level::O2 && decisions.choose(PLAIN_LAYOUTS, 2) == 1;
     let options =
         Options { level: if is_plain { Level::O1 } else { options.level }, ..(*options).clone() };
@@ -68,6 +81,10 @@ pub struct Program<'a> {
     share_rows: bool,
     /// Whether layouts look ahead to the ops that will read them.
     look_ahead: bool,
+    /// Empty unless they do.
+    frames: Frames,
+    /// Whether a move may take several stages, and a `matmul` rotations.
+    stages: bool,
     chain_steps: bool,
     hoisting: bool,
 }
@@ -77,14 +94,17 @@ impl<'a> Program<'a> {
         let interface = &module.header.interface;
         let has_plain = interface.inputs.iter().any(|input| input.kind == InputKind::Plain);
         let optimising = options.level == Level::O2;
+        let look_ahead = options.enabled(super::LOOK_AHEAD);
         Self {
             module,
             options,
+            frames: if look_ahead { Frames::new(&module.body) } else { Frames::default() },
+            stages: options.enabled(super::STAGES),
             demands: demands(&module.body),
             divisible: inputs::divisible(&module.body),
             ranges: if has_plain && interface.params.t == 0 { ranges(module) } else { Vec::new() },
             share_rows: optimising || !module.header.options.n_written,
-            look_ahead: options.enabled(super::LOOK_AHEAD),
+            look_ahead,
             chain_steps: options.enabled(super::CHAIN_STEPS),
             hoisting: optimising,
         }
@@ -127,6 +147,8 @@ struct Packer<'a> {
     /// How a place is rotated, by the rows' length and the steps.
     rotations: FxHashMap<(Place, usize, usize), Option<(usize, Place)>>,
     reductions: reduce::ReductionPlans,
+    /// The layout that each frame has been given, if any.
+    frame_layouts: FxHashMap<usize, Option<Layout>>,
 }
 
 impl<'a> Packer<'a> {
@@ -146,6 +168,7 @@ impl<'a> Packer<'a> {
             inputs: FxHashMap::default(),
             rotations: FxHashMap::default(),
             reductions: reduce::ReductionPlans::default(),
+            frame_layouts: FxHashMap::default(),
         }
     }
 
@@ -172,16 +195,6 @@ impl<'a> Packer<'a> {
     /// Whether the empty slots of an array under `demand` should stay zero.
     fn wants_zeros(&self, demand: Demand) -> bool {
         demand.summed || (self.is_ckks() && demand.products > 1)
-    }
-
-    /// Which of `count` options to take in the decision `what` of the current op.
-    fn pick(&mut self, what: &'static str, count: usize) -> usize {
-        self.choices.pick(what, count, self.current, self.code.header.sources.span(self.code.loc))
-    }
-
-    /// `likely`, unless the tuner tries the opposite.
-    fn decide(&mut self, what: &'static str, likely: bool) -> bool {
-        (self.pick(what, 2) == 0) == likely
     }
 
     fn error(&self, message: impl Into<String>) -> Diagnostic {
@@ -229,6 +242,10 @@ impl<'a> Packer<'a> {
                 self.reduce(by, &packed, self.shape(x), axis)
             }
             Op::Matmul { a, b } | Op::Conv2d { x: a, w: b, .. } => self.contract(op, a, b)?,
+            Op::Sparse { x, ref starts, ref indices, ref weights } => {
+                self.sparse(x, starts, indices, weights)
+            }
+            Op::Scan { x, axis, ratio, reverse } => self.scan(x, axis, ratio, reverse),
             Op::Assume { x, lo, hi } => self.assume(x, (lo, hi), None, PRODUCTS_AFTER_ASSUME),
             Op::Bound { x, lo, hi, margin: margin @ Some(_) } => {
                 self.assume(x, (lo, hi), margin, PRODUCTS_AFTER_ASSUME)

@@ -17,7 +17,7 @@ impl Packer<'_> {
     pub(super) fn view(&mut self, op: &Op, x: Value, view: &Gather) -> Operand {
         let secret = match self.operand(x) {
             Operand::Public(public) => return Operand::Public(public.viewed(view)),
-            Operand::Bits(bits) if !matches!(op, Op::Pad { .. }) => {
+            Operand::Bits(bits) if !matches!(op, Op::Pad { .. } | Op::Sparse { .. }) => {
                 let bit = |element| bits[view.source(element) as usize];
                 return Operand::Bits((0..view.size as u32).map(bit).collect());
             }

@@ -2,11 +2,11 @@
 //!
 //! `[sum((t[i] - q) ** 2) for i in 0..k]` becomes `sum((t - q) ** 2)`, whose rows can share a
 //! ciphertext. The `k` expressions are *items*. They are alike if they differ only in their
-//! constants and in where their slices start. Each list and each sum is tried once.
+//! constants and in where their slices start. Slices that do not advance evenly stay a list, of which
+//! `find-linear-maps` makes one op. Each list and each sum is tried once.
 
 mod ops;
 mod slices;
-mod windows;
 
 use std::collections::BTreeMap;
 use std::hash::{Hash, Hasher};
@@ -18,22 +18,14 @@ use f1c_target::slots::Slots;
 use f1c_target::source::Loc;
 use rustc_hash::{FxHashMap, FxHasher};
 
+use super::spelling::{is_linear, push_simplified};
 use crate::array::Builder;
-use crate::{Context, PassResult};
 
 /// A sum of fewer like terms is left as it is: the rotations that sum a stack would cost more.
 const FEWEST_TERMS: usize = 4;
 
 /// The ring by whose slots items are judged, where the program names none.
 const USUAL_RING: usize = 8192;
-
-/// Stacked items may have to be rearranged, so the tuner also tries the program as it is written.
-pub fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
-    Ok(match stacked(&module) {
-        Some(stacked) if context.decisions.choose("stack-loops", 2) == 1 => stacked,
-        _ => module,
-    })
-}
 
 /// `module` with its loops stacked, if it has any that can be.
 pub fn stacked(module: &Module<Array>) -> Option<Module<Array>> {
@@ -89,13 +81,15 @@ struct Stacker {
     largest_item: usize,
     /// For each new value, a hash that like expressions share.
     structures: Vec<u64>,
+    /// For each new value, whether it is a linear expression in slices.
+    is_sliced: Vec<bool>,
     stacks: FxHashMap<Vec<Value>, Option<Value>>,
 }
 
 impl Stacker {
     fn new(largest_item: usize) -> Self {
-        let (new, stacks) = Default::default();
-        Self { new, loc: Loc::UNKNOWN, largest_item, structures: Vec::new(), stacks }
+        let (new, structures, is_sliced, stacks) = Default::default();
+        Self { new, loc: Loc::UNKNOWN, largest_item, structures, is_sliced, stacks }
     }
 
     fn body(&self) -> &Body<Array> {
@@ -113,20 +107,7 @@ impl Stacker {
 
     /// The value of `op`, unless it would only copy its operand.
     fn push(&mut self, op: Op, shape: &[usize]) -> Value {
-        let value = match op {
-            Op::Reshape { x } if let Op::Reshape { x } = self.body()[x] => {
-                return self.push(Op::Reshape { x }, shape);
-            }
-            Op::Transpose { x, ref axes } if moves_nothing(axes, shape) => {
-                return self.push(Op::Reshape { x }, shape);
-            }
-            Op::Reshape { x } | Op::Broadcast { x } | Op::Slice { x, .. } | Op::Pad { x, .. }
-                if self.shape(x) == shape =>
-            {
-                x
-            }
-            _ => self.new.push(op, shape, self.loc),
-        };
+        let value = push_simplified(&mut self.new, op, shape, self.loc);
         self.with_structure(value)
     }
 
@@ -137,8 +118,16 @@ impl Stacker {
             if let Op::Input { index } = op {
                 index.hash(&mut hasher);
             }
-            self.operands(value).iter().for_each(|x| self.structures[x.index()].hash(&mut hasher));
+            let operands = self.operands(value);
+            let reads_slices = operands.iter().any(|x| self.is_sliced[x.index()]);
+            let is_sliced =
+                is_linear(self.body(), value) && (reads_slices || matches!(op, Op::Slice { .. }));
+            // Linear sums are alike whatever their lengths.
+            if !(is_sliced && matches!(op, Op::Sum { .. } | Op::Matmul { .. })) {
+                operands.iter().for_each(|x| self.structures[x.index()].hash(&mut hasher));
+            }
             self.structures.push(hasher.finish());
+            self.is_sliced.push(is_sliced);
         }
         value
     }
@@ -198,9 +187,4 @@ impl Stacker {
     fn stack_distinct(&mut self, items: &[Value]) -> Option<Value> {
         items.iter().any(|&item| item != items[0]).then(|| self.stack(items, 0))?
     }
-}
-
-/// Whether a transposition to `shape` keeps the order of the elements.
-fn moves_nothing(axes: &[usize], shape: &[usize]) -> bool {
-    axes.iter().zip(shape).filter(|(_, len)| **len > 1).map(|(axis, _)| axis).is_sorted()
 }

@@ -10,7 +10,7 @@ use super::Stacker;
 const MAX_DEPTH: usize = 100;
 
 /// The most elements in a stack, which bounds the copies of its constants.
-const MAX_ELEMENTS: usize = 1 << 20;
+const MAX_ELEMENTS: usize = 1 << 24;
 
 fn prepended(first: usize, rest: &[usize]) -> Vec<usize> {
     [&[first], rest].concat()
@@ -23,16 +23,27 @@ impl Stacker {
             return known;
         }
         let (ty, structure) = (self.body().ty(items[0]), self.structures[items[0].index()]);
-        let is_alike =
-            |x: &Value| self.structures[x.index()] == structure && self.body().ty(*x) == ty;
+        let has_type = |x: &Value| self.body().ty(*x) == ty;
+        let is_alike = items.iter().all(|x| self.structures[x.index()] == structure);
         let largest = self.largest_item.min(MAX_ELEMENTS / items.len());
         let suits = (1..=largest).contains(&ty.size()) && ty.kind != Kind::Bit;
-        let possible = suits && depth < MAX_DEPTH && items.iter().all(is_alike);
-        let stack = possible
-            .then(|| self.stack_alike(items, depth).or_else(|| self.stack_terms(items, depth)))
-            .flatten();
+        let possible = suits && depth < MAX_DEPTH && items.iter().all(has_type);
+        let mut stack = (possible && is_alike).then(|| self.stack_alike(items, depth)).flatten();
+        if possible && depth > 0 {
+            stack = stack.or_else(|| self.listed(items));
+        }
         self.stacks.insert(items.to_vec(), stack);
         stack
+    }
+
+    /// `items` as a list, if they are linear in slices, so that the list will become one op.
+    fn listed(&mut self, items: &[Value]) -> Option<Value> {
+        let item_shape = self.shape(items[0]);
+        items.iter().all(|item| self.is_sliced[item.index()]).then(|| {
+            let row = prepended(1, &item_shape);
+            let parts = items.iter().map(|&x| self.push(Op::Reshape { x }, &row)).collect();
+            self.push(Op::Concat { parts, axis: 0 }, &prepended(items.len(), &item_shape))
+        })
     }
 
     fn stack_alike(&mut self, items: &[Value], depth: usize) -> Option<Value> {
@@ -73,20 +84,6 @@ impl Stacker {
         let mut operands = operands.into_iter();
         op.map_operands(|_| operands.next().expect("each operand has a stack"));
         Some(self.push(op, &shape))
-    }
-
-    /// The stack of sums or dot products whose operands do not stack whole.
-    fn stack_terms(&mut self, items: &[Value], depth: usize) -> Option<Value> {
-        let shape = prepended(items.len(), &self.shape(items[0]));
-        let summed = |&item: &Value| match self.body()[item] {
-            Op::Sum { x, axis } => Some((x, axis)),
-            Op::Matmul { a, b } if shape.len() == 1 => {
-                Some((self.push(Op::Mul { a, b }, &self.shape(a)), 0))
-            }
-            _ => None,
-        };
-        let (terms, axes): (Vec<_>, Vec<_>) = items.iter().map(summed).collect::<Option<_>>()?;
-        is_uniform(&axes).then(|| self.window_sums(&terms, axes[0], &shape, depth))?
     }
 
     /// For each operand, its value in each item.

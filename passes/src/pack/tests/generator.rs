@@ -77,6 +77,8 @@ impl Generator {
                 | Op::Neg { .. }
                 | Op::Sum { .. }
                 | Op::Pad { .. }
+                | Op::Sparse { .. }
+                | Op::Scan { .. }
                 | Op::Matmul { .. }
                 | Op::Conv2d { .. }
                 | Op::Select { .. }
@@ -160,7 +162,7 @@ impl Generator {
         let mut shape = self.shape(x);
         let (rank, size) = (shape.len(), shape.iter().product::<usize>());
         let axis = self.below(rank.max(1));
-        match self.below(20) {
+        match self.below(23) {
             0 | 1 if rank > 0 => {
                 let steps = [self.below(shape[rank - 1]), 1, shape[rank - 1] - 1][self.below(3)];
                 self.push(Op::Rotate { x, steps: steps % shape[rank - 1] }, &shape)
@@ -219,6 +221,12 @@ impl Generator {
                     (self.push(Op::Broadcast { x: bit }, &shape), self.partner(&shape, values));
                 self.push(Op::Select { bit, x, y }, &shape)
             }
+            16 if rank > 0 => {
+                let ratio = [1.0, self.numbers(1, 8)[0]][self.below(2)];
+                let reverse = self.below(2) == 0;
+                self.push(Op::Scan { x, axis, ratio, reverse }, &shape)
+            }
+            17 | 18 => self.sparse(x),
             _ => {
                 let other = self.partner(&shape, values);
                 let (a, b) = [(x, other), (other, x), (x, other), (x, x)][self.below(4)];
@@ -227,6 +235,25 @@ impl Generator {
                 self.push(op, &shape)
             }
         }
+    }
+
+    /// A band of some width, along a line of some slope. With weights of 1, a narrow one is a view.
+    fn sparse(&mut self, x: Value) -> Value {
+        let size = self.module.body.ty(x).size();
+        let shape = [self.shape(x), self.random_shape()][self.below(2)].clone();
+        let (width, slope) = ([1, 1, 3][self.below(3)], [1, size - 1, 7, 0][self.below(4)]);
+        let (mut starts, mut indices, has_gaps) = (vec![0], Vec::new(), self.below(4) == 0);
+        for row in 0..shape.iter().product() {
+            let first = if slope == 0 { self.below(size) } else { row * slope % size };
+            let width = if has_gaps { self.below(width + 1) } else { width };
+            indices.extend((first..size.min(first + width)).map(|index| index as u32));
+            starts.push(indices.len() as u32);
+        }
+        let weights = match self.below(3) {
+            0 => self.numbers(indices.len(), 8),
+            _ => vec![1.0; indices.len()].into(),
+        };
+        self.push(Op::Sparse { x, starts: starts.into(), indices: indices.into(), weights }, &shape)
     }
 
     /// Weights of `shape`, which are more often constant than other operands are.

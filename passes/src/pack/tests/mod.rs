@@ -3,9 +3,13 @@
 mod by_hand;
 mod generator;
 mod loops;
+mod spellings;
 
-use f1c_dialects::Module;
+use std::collections::BTreeSet;
+
+use f1c_dialects::array::Array;
 use f1c_dialects::fhe::Fhe;
+use f1c_dialects::{Module, Operation};
 use rand::RngExt;
 
 use self::generator::Generator;
@@ -13,6 +17,7 @@ use super::algebra::{self, Rewrite};
 use super::interpret_slots;
 use super::linear::Prices;
 use super::lower::Program;
+use super::spelling::{contractions, linear};
 use super::stack::stacked;
 use crate::array::interpret;
 use crate::cost::Rates;
@@ -64,19 +69,51 @@ fn every_rewrite_keeps_the_meaning() {
     assert!(!applied.contains(&0), "{applied:?}");
 }
 
-#[test]
-fn stacked_loops_keep_their_meaning() {
-    let mut count = 0;
-    for seed in seeds(400) {
-        let mut program = Generator::new([0, 65537][seed as usize % 2], seed);
-        program.write_loop();
-        let Some(module) = stacked(&program.module) else { continue };
-        let options = Options::default();
-        let packer = Program::new(&module, &options);
-        assert_same_meaning(&program, &packer.pack(1024, &mut Decisions::default()).unwrap(), seed);
-        count += 1;
+/// Packs `module`, a form of `program`, as the packer would, and with one other decision. Returns
+/// the names of the decisions.
+fn assert_packings(
+    program: &mut Generator,
+    module: &Module<Array>,
+    options: &Options,
+    seed: u64,
+) -> Vec<String> {
+    let (packer, mut decisions) = (Program::new(module, options), Decisions::default());
+    assert_same_meaning(program, &packer.pack(1024, &mut decisions).unwrap(), seed);
+    if !decisions.met.is_empty() {
+        let other = &decisions.met[program.random.random_range(0..decisions.met.len())];
+        decisions.settings.set(&other.name, program.random.random_range(1..other.options));
+        assert_same_meaning(program, &packer.pack(1024, &mut decisions).unwrap(), seed);
     }
-    assert!(count > 100, "{count}");
+    decisions.met.iter().filter_map(|met| Some(met.name.split_once('@')?.0.into())).collect()
+}
+
+#[test]
+fn respelled_programs_keep_their_meaning() {
+    let (mut applied, mut seen) = ([0; 3], BTreeSet::<String>::new());
+    for seed in seeds(600) {
+        let mut program = Generator::new([0, 65537, 0, 65537, 257][seed as usize % 5], seed);
+        match seed % 6 {
+            0 => program.write_linear_list(),
+            1 => program.write_contraction(),
+            _ => program.write_loop(),
+        }
+        let mut module = program.module.clone();
+        for (pass, count) in [stacked, linear::found, contractions::found].iter().zip(&mut applied)
+        {
+            let Some(respelled) = pass(&module) else { continue };
+            (module, *count) = (respelled, *count + 1);
+        }
+        let t = module.header.interface.params.t;
+        let [before, after] =
+            [&program.module, &module].map(|m| interpret(&m.body, t, &program.inputs).unwrap());
+        assert!(t == 0 || before == after, "seed {seed}");
+        seen.extend(module.body.iter().map(|(_, op)| op.info().name.into()));
+        seen.extend(assert_packings(&mut program, &module, &Options::default(), seed));
+    }
+    assert!(applied.iter().all(|&count| count > 50), "{applied:?}");
+    for name in ["sparse", "scan", "matmul", "layout", "frame", "stages", "radix"] {
+        assert!(seen.contains(name), "{name} is not in {seen:?}");
+    }
 }
 
 #[test]
@@ -87,13 +124,7 @@ fn random_programs_keep_their_meaning() {
         program.module.header.options.n_written = seed % 5 == 0;
         let level = if seed % 3 == 0 { Level::O1 } else { Level::O2 };
         let options = Options { level, ..Options::default() };
-        let packer = Program::new(&program.module, &options);
-        let mut decisions = Decisions::default();
-        assert_same_meaning(&program, &packer.pack(1024, &mut decisions).unwrap(), seed);
-        if !decisions.met.is_empty() {
-            let other = &decisions.met[program.random.random_range(0..decisions.met.len())];
-            decisions.settings.set(&other.name, program.random.random_range(1..other.options));
-            assert_same_meaning(&program, &packer.pack(1024, &mut decisions).unwrap(), seed);
-        }
+        let module = program.module.clone();
+        assert_packings(&mut program, &module, &options, seed);
     }
 }

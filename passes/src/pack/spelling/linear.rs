@@ -1,0 +1,277 @@
+//! `find-linear-maps` makes one op of a linear expression in many slices of a few arrays.
+//!
+//! A list or a sum of slices, and of their sums and multiples, is a matrix times those arrays. The
+//! pass finds that matrix and writes it as an `array.sparse`. If each row is a multiple of the row
+//! before it plus one term, it writes an `array.scan` instead, and so it does for such an `@`.
+
+use std::collections::BTreeSet;
+
+use cranelift_entity::EntityRef;
+use f1c_dialects::array::{Array, Kind, Op};
+use f1c_dialects::{Body, Module, Operation, Value};
+use rustc_hash::FxHashMap;
+
+use super::region::{ONE, Region, Term};
+use super::{Rewriting, is_constant, is_linear, rewritten};
+use crate::array::Algebra;
+
+/// With fewer slices for each source, shifting the slices one by one is as good.
+const FEWEST_SLICES: usize = 4;
+
+/// Disjoint slices that are larger than this fill their ciphertexts, and are left as they are.
+const LARGEST_SLICE: usize = 1024;
+
+/// A scan of fewer terms takes as few rotations by its diagonals.
+const FEWEST_SCAN_TERMS: usize = 8;
+
+/// Rows are found so many at a time, which spreads the work of passing an op.
+const BATCH_ROWS: usize = 64;
+
+/// The most terms of a matrix, and of all its sources: 200 MB.
+const MOST_TERMS: usize = 1 << 24;
+
+/// The most terms that may pass through ops in the whole pass: some ten seconds.
+const MAX_WORK: usize = 1 << 30;
+
+/// Visiting an op in search of sources takes about as long as passing so many terms.
+const WORK_PER_VISIT: usize = 64;
+
+/// `module` with its linear maps as single ops, if it has any.
+pub fn found(module: &Module<Array>) -> Option<Module<Array>> {
+    let body = &module.body;
+    let mut finder = Finder::new(body, module.header.interface.params.t);
+    // Backwards, so that a region takes in the lists and sums that only it reads.
+    let (mut is_needed, mut maps) = (vec![false; body.len()], FxHashMap::default());
+    for (value, op) in body.iter().rev() {
+        if is_needed[value.index()] || !op.info().has_result {
+            let map = finder.map(value);
+            let reads = map.as_ref().map_or(op.operands().to_vec(), |map| map.sources.clone());
+            reads.into_iter().for_each(|x| is_needed[x.index()] = true);
+            maps.extend(map.map(|map| (value, map)));
+        }
+    }
+    if maps.is_empty() {
+        return None;
+    }
+    rewritten(module, |new, value| Some(maps.remove(&value)?.emit(new, &body.ty(value).shape)))
+}
+
+/// The attributes of an `array.scan`.
+#[derive(Clone, Copy)]
+struct Scan {
+    axis: usize,
+    ratio: f64,
+    reverse: bool,
+}
+
+impl Scan {
+    /// The element of an array of `shape` whose sum comes before that of `element`.
+    fn before(self, shape: &[usize], element: usize) -> Option<usize> {
+        let stride: usize = shape[self.axis + 1..].iter().product();
+        let index = element / stride % shape[self.axis];
+        match self.reverse {
+            true => (index + 1 < shape[self.axis]).then_some(element + stride),
+            false => (index > 0).then(|| element - stride),
+        }
+    }
+}
+
+/// A matrix times some sources, plus constants, and then perhaps a scan.
+struct Map {
+    sources: Vec<Value>,
+    /// By row, and then by element.
+    terms: Vec<Term>,
+    scan: Option<Scan>,
+}
+
+struct Finder<'a> {
+    body: &'a Body<Array>,
+    t: u32,
+    /// For each value, whether it is a linear expression in slices.
+    is_sliced: Vec<bool>,
+    /// Whether it is a sum whose terms have been tried as part of a larger one.
+    is_tried: Vec<bool>,
+    work: usize,
+}
+
+impl<'a> Finder<'a> {
+    fn new(body: &'a Body<Array>, t: u32) -> Self {
+        let mut is_sliced = Vec::<bool>::with_capacity(body.len());
+        for (value, op) in body.iter() {
+            let reads_slices = op.operands().into_iter().any(|x| is_sliced[x.index()]);
+            let is_slice = matches!(op, Op::Slice { .. });
+            is_sliced.push((is_slice || reads_slices) && is_linear(body, value));
+        }
+        Self { body, t, is_sliced, is_tried: vec![false; body.len()], work: 0 }
+    }
+
+    /// The map that ends at `root`, if one is worth an op.
+    fn map(&mut self, root: Value) -> Option<Map> {
+        let body = self.body;
+        let size = body.ty(root).size();
+        if body.ty(root).kind != Kind::Secret || size == 0 || self.work > MAX_WORK {
+            return None;
+        }
+        let is_sliced = self.is_sliced[root.index()] && !self.is_tried[root.index()];
+        let (sources, is_product) = match body[root] {
+            Op::Add { .. } | Op::Sub { .. } if is_sliced => (self.sources(root, false)?, false),
+            Op::Concat { .. } | Op::Sum { .. } | Op::Matmul { .. } if is_sliced => {
+                (self.sources(root, true)?, false)
+            }
+            Op::Matmul { a, b } if is_constant(body, a) => (vec![b], true),
+            Op::Matmul { a, b } if is_constant(body, b) => (vec![a], true),
+            _ => return None,
+        };
+        if sources.iter().any(|&x| body.ty(x).kind != Kind::Secret) {
+            return None;
+        }
+        let mut region = Region::new(body, root, sources, self.t);
+        let scanned =
+            likely_scan(&mut region).and_then(|scan| self.matrix(&mut region, Some(scan), 1));
+        // A product with a constant has plans of its own, unless it only moves elements.
+        let map = scanned.or_else(|| match is_product {
+            true => self.matrix(&mut region, None, 1).filter(Map::only_moves),
+            false => self.matrix(&mut region, None, usize::MAX),
+        });
+        self.work += region.work;
+        map.filter(|map| map.terms.iter().all(|term| term.weight.is_finite()))
+    }
+
+    /// The arrays in which `root` is linear, if it has enough slices of them. What a slice reads
+    /// is a source, unless it is a view itself.
+    fn sources(&mut self, root: Value, enters_lists: bool) -> Option<Vec<Value>> {
+        let body = self.body;
+        let (mut pending, mut sources) = (BTreeSet::from([root]), BTreeSet::new());
+        let (mut slices, mut sliced_size) = (0, 0);
+        while let Some(value) = pending.pop_last() {
+            let op = &body[value];
+            self.work += WORK_PER_VISIT;
+            let is_closed_list = !enters_lists && matches!(op, Op::Concat { .. });
+            if sources.contains(&value) || !self.is_sliced[value.index()] || is_closed_list {
+                sources.insert(value);
+                continue;
+            }
+            self.is_tried[value.index()] |=
+                !enters_lists && matches!(op, Op::Add { .. } | Op::Sub { .. });
+            if let Op::Slice { x, .. } = *op {
+                (slices, sliced_size) = (slices + 1, sliced_size + body.ty(value).size());
+                sources.extend(Some(x).filter(|&x| !is_view_of_slice(body, x)));
+            }
+            pending.extend(op.operands().into_iter().filter(|&x| !is_constant(body, x)));
+        }
+        let size: usize = sources.iter().map(|&x| body.ty(x).size()).sum();
+        let are_awkward = sliced_size > size || sliced_size <= LARGEST_SLICE * slices;
+        (slices >= FEWEST_SLICES * sources.len() && are_awkward && size <= MOST_TERMS)
+            .then(|| sources.into_iter().collect())
+    }
+
+    /// The map of `region` that ends in `scan`, if no row then has more than `width` terms.
+    fn matrix(&self, region: &mut Region, scan: Option<Scan>, width: usize) -> Option<Map> {
+        let (ty, mut terms) = (self.body.ty(region.root), Vec::new());
+        for first in (0..ty.size()).step_by(BATCH_ROWS) {
+            let mut sums = Vec::new();
+            for row in first..ty.size().min(first + BATCH_ROWS) {
+                sums.push(Term { row: row as u32, element: row as u32, weight: 1.0 });
+                sums.extend(scan.and_then(|scan| {
+                    let element = scan.before(&ty.shape, row)? as u32;
+                    let weight = region.numbers.sub(&0.0, &scan.ratio);
+                    Some(Term { row: row as u32, element, weight })
+                }));
+            }
+            let found = region.rows(sums)?;
+            let secret_terms = |row: &[Term]| row.iter().filter(|t| t.element != ONE).count();
+            let is_wide = found.chunk_by(|a, b| a.row == b.row).any(|r| secret_terms(r) > width);
+            terms.extend(found);
+            if is_wide || terms.len() > MOST_TERMS || self.work + region.work > MAX_WORK {
+                return None;
+            }
+        }
+        Some(Map { sources: region.sources.clone(), terms, scan })
+    }
+}
+
+fn is_view_of_slice(body: &Body<Array>, value: Value) -> bool {
+    match body[value] {
+        Op::Reshape { x } | Op::Transpose { x, .. } => is_view_of_slice(body, x),
+        ref op => matches!(op, Op::Slice { .. }),
+    }
+}
+
+/// The scan that the longest rows of `region` suggest.
+fn likely_scan(region: &mut Region) -> Option<Scan> {
+    let ty = region.body.ty(region.root);
+    let axes = (0..ty.shape.len()).filter(|&axis| ty.shape[axis] >= FEWEST_SCAN_TERMS);
+    axes.flat_map(|axis| [(axis, false), (axis, true)]).find_map(|(axis, reverse)| {
+        let scan = Scan { axis, ratio: 1.0, reverse };
+        let last = if reverse { 0 } else { ty.size() - 1 };
+        let mut row = |element: usize| {
+            let sum = Term { row: 0, element: element as u32, weight: 1.0 };
+            let mut terms = region.rows(vec![sum])?;
+            terms.retain(|term| term.element != ONE);
+            Some(terms)
+        };
+        let (own, before) = (row(last)?, row(scan.before(&ty.shape, last)?)?);
+        if own.len() < FEWEST_SCAN_TERMS || !(before.len()..=before.len() + 1).contains(&own.len())
+        {
+            return None;
+        }
+        let ratio = before.iter().find_map(|old| {
+            let new = own[own.binary_search_by_key(&old.element, |t| t.element).ok()?].weight;
+            let divides = region.numbers.t == 0 || old.weight == 1.0 || old.weight == new;
+            divides.then_some(new / old.weight)
+        })?;
+        // A growing sum would let the noise of its first steps swamp the rest.
+        (region.numbers.t != 0 || ratio.abs() <= 1.0).then_some(Scan { ratio, ..scan })
+    })
+}
+
+impl Map {
+    fn only_moves(&self) -> bool {
+        self.terms.iter().all(|term| term.weight == 1.0)
+    }
+
+    fn emit(self, new: &mut Rewriting, shape: &[usize]) -> Value {
+        let size = shape.iter().product();
+        let (constants, terms): (Vec<Term>, Vec<_>) =
+            self.terms.iter().partition(|term| term.element == ONE);
+        let x = joined(new, &self.sources);
+        let is_identity = terms.len() == size
+            && new.new.body().ty(x).size() == size
+            && (0..).zip(&terms).all(|(at, t)| (t.row, t.element, t.weight) == (at, at, 1.0));
+        let start = |row| terms.partition_point(|term| (term.row as usize) < row) as u32;
+        let sparse = || Op::Sparse {
+            x,
+            starts: (0..=size).map(start).collect(),
+            indices: terms.iter().map(|term| term.element).collect(),
+            weights: terms.iter().map(|term| term.weight).collect(),
+        };
+        let mut result = new.push(if is_identity { Op::Reshape { x } } else { sparse() }, shape);
+        if !constants.is_empty() {
+            let mut data = vec![0.0; size];
+            constants.iter().for_each(|term| data[term.row as usize] = term.weight);
+            let b = new.new.constant(data.into(), shape, new.loc);
+            result = new.push(Op::Add { a: result, b }, shape);
+        }
+        match self.scan {
+            Some(Scan { axis, ratio, reverse }) => {
+                new.push(Op::Scan { x: result, axis, ratio, reverse }, shape)
+            }
+            None => result,
+        }
+    }
+}
+
+/// One array with the elements of all `sources`.
+fn joined(new: &mut Rewriting, sources: &[Value]) -> Value {
+    if let [only] = *sources {
+        return new.get(only);
+    }
+    let (mut parts, mut total) = (Vec::new(), 0);
+    for &source in sources {
+        let x = new.get(source);
+        let size = new.new.body().ty(x).size();
+        parts.push(new.push(Op::Reshape { x }, &[size]));
+        total += size;
+    }
+    new.push(Op::Concat { parts, axis: 0 }, &[total])
+}
