@@ -4,6 +4,8 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::{Body, Operation, Value};
 
+use super::frames::Node;
+
 /// A sparse matrix reads windows if it has so many terms for each element of its operand.
 const WINDOW_READS: usize = 2;
 
@@ -29,8 +31,8 @@ pub struct Demand {
     pub broadcast: bool,
     /// A `matmul` or `conv2d` that reads it.
     pub contraction: Option<Value>,
-    /// An array with the same axes, but for those of length 1: usually the array itself.
-    pub like: Option<Value>,
+    /// The array itself, by which its frame is found.
+    pub node: Option<Node>,
 }
 
 impl Demand {
@@ -42,7 +44,7 @@ impl Demand {
             products: self.products.max(other.products),
             own_products: self.own_products.max(other.own_products),
             windows: self.windows || other.windows,
-            like: self.like,
+            node: self.node,
             broadcast: self.broadcast || other.broadcast,
             contraction: self.contraction.or(other.contraction),
         }
@@ -56,7 +58,7 @@ impl Demand {
 
 /// The demand on each value, by index.
 pub fn demands(body: &Body<Array>) -> Vec<Demand> {
-    let own = |value| Demand { like: Some(value), ..Demand::default() };
+    let own = |value| Demand { node: Some(Node::Array(value)), ..Demand::default() };
     let mut demands: Vec<_> = body.values().map(own).collect();
     for (value, op) in body.iter().rev() {
         let passed = of_operands(body, value, demands[value.index()]);

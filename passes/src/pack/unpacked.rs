@@ -29,7 +29,7 @@ pub fn warnings(module: &Module<Array>) -> Vec<Diagnostic> {
             _ => false,
         });
         // BGV can only bootstrap an element at a time.
-        let computes = !is_piece[value.index()] && !matches!(op, Op::Bootstrap { .. });
+        let computes = is_small && !is_piece[value.index()] && !matches!(op, Op::Bootstrap { .. });
         if let Some(span) = sources.span(body.loc(value)).filter(|_| reads_piece && computes) {
             readers.entry((span.file, span.start, span.end)).or_insert((body.loc(value), 0)).1 += 1;
         }

@@ -15,6 +15,7 @@ use super::weighted::Weighted;
 use super::{Operand, Packer, Public};
 use crate::PassResult;
 use crate::pack::demand::Demand;
+use crate::pack::frames::Node;
 use crate::pack::gather::Gather;
 use crate::pack::place::{JUNK, PackedArray};
 
@@ -104,9 +105,9 @@ impl Packer<'_> {
         }
         let [a, b] = [0, 1].map(|side| self.factors(operands[side], &contraction.factors(side)));
         let products = self.demand(self.current).products;
-        let like = operands.into_iter().find(|&x| self.size(x) == count);
+        let node = Some(Node::Products(self.current));
         let demand =
-            Demand { reduced: Some(axis), summed: true, products, like, ..Demand::default() };
+            Demand { reduced: Some(axis), summed: true, products, node, ..Demand::default() };
         if let (Operand::Secret(a), Operand::Secret(b)) = (&a, &b)
             && let Some(product) = self.by_rotations(contraction, operands, [a, b], demand)
         {

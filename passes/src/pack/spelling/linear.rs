@@ -18,8 +18,10 @@ use crate::array::Algebra;
 /// With fewer slices for each source, shifting the slices one by one is as good.
 const FEWEST_SLICES: usize = 4;
 
-/// Disjoint slices that are larger than this fill their ciphertexts, and are left as they are.
-const LARGEST_SLICE: usize = 1024;
+/// Disjoint slices are left as they are if they have more elements than this: those of a list since
+/// they fill their ciphertexts, and those of a sum since adding them takes no rotation.
+const LARGEST_LISTED: usize = 1024;
+const LARGEST_SUMMED: usize = 32;
 
 /// A scan of fewer terms takes as few rotations by its diagonals.
 const FEWEST_SCAN_TERMS: usize = 8;
@@ -96,11 +98,17 @@ struct Finder<'a> {
 
 impl<'a> Finder<'a> {
     fn new(body: &'a Body<Array>, t: u32) -> Self {
+        // An array counts as the longest of its slices.
+        let mut has_slices = vec![false; body.len()];
+        for (_, op) in body.iter() {
+            if let Op::Slice { x, .. } = op {
+                has_slices[x.index()] = true;
+            }
+        }
         let mut is_sliced = Vec::<bool>::with_capacity(body.len());
         for (value, op) in body.iter() {
-            let reads_slices = op.operands().into_iter().any(|x| is_sliced[x.index()]);
-            let is_slice = matches!(op, Op::Slice { .. });
-            is_sliced.push((is_slice || reads_slices) && is_linear(body, value));
+            let is_slice = |x: Value| is_sliced[x.index()] || has_slices[x.index()];
+            is_sliced.push(op.operands().into_iter().any(is_slice) && is_linear(body, value));
         }
         Self { body, t, is_sliced, is_tried: vec![false; body.len()], work: 0 }
     }
@@ -160,8 +168,13 @@ impl<'a> Finder<'a> {
             pending.extend(op.operands().into_iter().filter(|&x| !is_constant(body, x)));
         }
         let size: usize = sources.iter().map(|&x| body.ty(x).size()).sum();
-        let are_awkward = sliced_size > size || sliced_size <= LARGEST_SLICE * slices;
-        (slices >= FEWEST_SLICES * sources.len() && are_awkward && size <= MOST_TERMS)
+        let is_list = matches!(body[root], Op::Concat { .. });
+        let largest = if is_list { LARGEST_LISTED } else { LARGEST_SUMMED };
+        let are_awkward = sliced_size > size || sliced_size <= largest * slices;
+        let may_be_rotation =
+            is_list && slices == 2 && [sliced_size, body.ty(root).size()] == [size; 2];
+        let is_worth_it = slices >= FEWEST_SLICES * sources.len() && are_awkward;
+        ((is_worth_it || may_be_rotation) && size <= MOST_TERMS)
             .then(|| sources.into_iter().collect())
     }
 
@@ -235,9 +248,9 @@ impl Map {
         let (constants, terms): (Vec<Term>, Vec<_>) =
             self.terms.iter().partition(|term| term.element == ONE);
         let x = joined(new, &self.sources);
-        let is_identity = terms.len() == size
-            && new.new.body().ty(x).size() == size
-            && (0..).zip(&terms).all(|(at, t)| (t.row, t.element, t.weight) == (at, at, 1.0));
+        let has_size = terms.len() == size && new.new.body().ty(x).size() == size;
+        let steps =
+            has_size.then(|| rotation(&terms, shape.last().copied().unwrap_or(1))).flatten();
         let start = |row| terms.partition_point(|term| (term.row as usize) < row) as u32;
         let sparse = || Op::Sparse {
             x,
@@ -245,7 +258,11 @@ impl Map {
             indices: terms.iter().map(|term| term.element).collect(),
             weights: terms.iter().map(|term| term.weight).collect(),
         };
-        let mut result = new.push(if is_identity { Op::Reshape { x } } else { sparse() }, shape);
+        let mut result =
+            new.push(if steps.is_some() { Op::Reshape { x } } else { sparse() }, shape);
+        if let Some(steps @ 1..) = steps {
+            result = new.push(Op::Rotate { x: result, steps }, shape);
+        }
         if !constants.is_empty() {
             let mut data = vec![0.0; size];
             constants.iter().for_each(|term| data[term.row as usize] = term.weight);
@@ -259,6 +276,16 @@ impl Map {
             None => result,
         }
     }
+}
+
+/// The steps by which `terms` rotate lines of `len` elements, if that is all they do.
+fn rotation(terms: &[Term], len: usize) -> Option<usize> {
+    let steps = terms[0].element as usize % len;
+    let is_rotated = |(at, term): (usize, &Term)| {
+        let element = at - at % len + (at + steps) % len;
+        (term.row as usize, term.element as usize, term.weight) == (at, element, 1.0)
+    };
+    terms.iter().enumerate().all(is_rotated).then_some(steps)
 }
 
 /// One array with the elements of all `sources`.

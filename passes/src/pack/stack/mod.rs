@@ -18,6 +18,7 @@ use f1c_target::slots::Slots;
 use f1c_target::source::Loc;
 use rustc_hash::{FxHashMap, FxHasher};
 
+use super::gather::strides;
 use super::spelling::{is_linear, push_simplified};
 use crate::array::Builder;
 
@@ -83,13 +84,15 @@ struct Stacker {
     structures: Vec<u64>,
     /// For each new value, whether it is a linear expression in slices.
     is_sliced: Vec<bool>,
+    /// For each new value, the sum of the row-major indices at which its slices start.
+    positions: Vec<i64>,
     stacks: FxHashMap<Vec<Value>, Option<Value>>,
 }
 
 impl Stacker {
     fn new(largest_item: usize) -> Self {
-        let (new, structures, is_sliced, stacks) = Default::default();
-        Self { new, loc: Loc::UNKNOWN, largest_item, structures, is_sliced, stacks }
+        let (new, structures, is_sliced, positions, stacks) = Default::default();
+        Self { new, loc: Loc::UNKNOWN, largest_item, structures, is_sliced, positions, stacks }
     }
 
     fn body(&self) -> &Body<Array> {
@@ -126,6 +129,15 @@ impl Stacker {
             if !(is_sliced && matches!(op, Op::Sum { .. } | Op::Matmul { .. })) {
                 operands.iter().for_each(|x| self.structures[x.index()].hash(&mut hasher));
             }
+            let own = match op {
+                Op::Slice { x, start } => {
+                    let strides = strides(&self.body().ty(*x).shape);
+                    start.iter().zip(strides).map(|(index, stride)| index * stride).sum()
+                }
+                _ => 0,
+            };
+            let inherited = operands.iter().map(|x| self.positions[x.index()]);
+            self.positions.push(inherited.fold(own as i64, i64::wrapping_add));
             self.structures.push(hasher.finish());
             self.is_sliced.push(is_sliced);
         }

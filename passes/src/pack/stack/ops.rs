@@ -88,8 +88,30 @@ impl Stacker {
 
     /// For each operand, its value in each item.
     fn columns(&self, items: &[Value]) -> Option<Vec<Vec<Value>>> {
-        let rows: Vec<_> = items.iter().map(|&item| self.operands(item)).collect();
+        let mut rows: Vec<_> = items.iter().map(|&item| self.operands(item)).collect();
+        let is_ambiguous = |(item, row): (&Value, &Vec<Value>)| {
+            matches!(self.body()[*item], Op::Add { .. } | Op::Mul { .. })
+                && self.structures[row[0].index()] == self.structures[row[1].index()]
+        };
+        if items.iter().zip(&rows).all(is_ambiguous) {
+            let [straight, crossed] = [0, 1].map(|first| self.oriented(rows.clone(), first));
+            rows = if straight.0 <= crossed.0 { straight.1 } else { crossed.1 };
+        }
         (0..rows[0].len()).map(|at| rows.iter().map(|row| row.get(at).copied()).collect()).collect()
+    }
+
+    /// `pairs` of like operands, each turned so that the slices of the first advance as evenly as
+    /// they can from operand `first` of the first pair. Also counts the times that they do not.
+    fn oriented(&self, mut pairs: Vec<Vec<Value>>, first: usize) -> (usize, Vec<Vec<Value>>) {
+        pairs[0].swap(0, first);
+        let position = |x: Value| self.positions[x.index()];
+        let (mut last, mut step, mut breaks) = (position(pairs[0][0]), 0, 0);
+        for pair in &mut pairs[1..] {
+            pair.sort_by_key(|&x| position(x).abs_diff(last.wrapping_add(step)));
+            let own = position(pair[0]).wrapping_sub(last);
+            (last, step, breaks) = (position(pair[0]), own, breaks + usize::from(own != step));
+        }
+        (breaks, pairs)
     }
 
     fn differs_only_in_operands(&self, a: Value, b: Value) -> bool {
