@@ -10,6 +10,7 @@ use super::frames::Node;
 const WINDOW_READS: usize = 2;
 
 /// A slice is one of some windows if it is so many times longer than its distance from the start.
+/// So are runs of at most this length that are reduced.
 const WINDOW_SHIFT: usize = 16;
 
 /// What lies ahead of an array, through the ops that keep its layout.
@@ -101,7 +102,10 @@ fn of_operands(body: &Body<Array>, value: Value, own: Demand) -> Demand {
             let same_rows = body.ty(x).shape.last() == shape.last();
             let is_window = matches!(&body[value], Op::Slice { start, .. }
                 if start.iter().zip(shape).any(|(&start, &len)| start > 0 && WINDOW_SHIFT * start < len));
-            let windows = own.windows || is_window;
+            let sums_runs = !same_rows && own.reduced.is_some_and(|axis| axis + 1 == shape.len());
+            let is_reshape = matches!(body[value], Op::Reshape { .. });
+            let is_pooled = is_reshape && sums_runs && shape.last() <= Some(&WINDOW_SHIFT);
+            let windows = own.windows || is_window || is_pooled;
             Demand { reach: if same_rows { own.reach } else { 0 }, windows, ..own.without_axes() }
         }
         Op::Concat { .. } => Demand { reduced: None, ..own },

@@ -89,6 +89,12 @@ impl Strides {
         Self { spans, copies: usize::MAX, is_regular: false, is_free: true }
     }
 
+    /// Of an array that has these spans, and copies along all other bits.
+    pub fn regular(spans: Vec<Option<Span>>) -> Self {
+        let copies = spans.iter().flatten().fold(usize::MAX, |free, span| free & !span.bits);
+        Self { spans, copies, is_regular: true, is_free: false }
+    }
+
     /// Of a view of `source`, judged from its first element and a few along each axis.
     pub fn of(source: &PackedArray, view: &Gather, shape: &[usize]) -> Self {
         let mut found = Self { copies: 0, is_free: false, ..Self::free(view, shape) };
@@ -137,11 +143,16 @@ impl Strides {
         prices: &Prices,
         level: f64,
     ) -> Move {
-        let (mut tiles, mut held, mut moved, mut is_same) = (1.0, 0, 0, self.is_regular);
+        let (mut tiles, mut held, mut is_same) = (1.0, 0, self.is_regular);
+        let (mut moved, mut joined) = (0, 0);
         for ((from, to), &len) in self.spans.iter().zip(&layout.0).zip(shape) {
             let Some(from) = from else { continue };
             let stays = (from.step(), from.ways) == (to.step(), to.ways);
-            moved += (to.bits & !if stays { from.bits } else { 0 }).count_ones();
+            let arriving = to.bits & !if stays { from.bits } else { 0 };
+            // Ciphertexts that have copies where they are wanted are joined by masks alone.
+            let masked = if from.bits == 0 || stays { arriving & self.copies } else { 0 };
+            joined += masked.count_ones();
+            moved += (arriving & !masked).count_ones();
             (tiles, held) = (tiles * to.blocks(len) as f64, held | to.bits);
             is_same &= from == to;
         }
@@ -156,6 +167,7 @@ impl Strides {
             let diagonals = (f64::from(moved) / f64::from(levels)).exp2();
             let each =
                 f64::from(levels) * prices.diagonals(diagonals) + prices.rotations(spread, 0);
+            let each = each + (f64::from(joined).exp2() - 1.0) * diagonals * prices.plaintext;
             let hints = spread + moved as usize;
             Move { price: tiles * each + prices.rotations(0, hints), levels }
         };

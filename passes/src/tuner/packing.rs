@@ -11,7 +11,7 @@ use f1c_dialects::array::Array;
 use super::rank::HOPELESS_RATIO;
 use super::trial::Alternative;
 use super::{PACKING_SEARCH, TUNER, Trial, Tuner, is_rewrite};
-use crate::pack::{PLAIN_LAYOUTS, RING, RINGS};
+use crate::pack::{FEWEST_LEVELS, PLAIN_LAYOUTS, RING, RINGS};
 
 /// The shares of the budget that may be spent by the end of the search for a packing, and by the
 /// end of its rewrites. The later stages have the rest.
@@ -163,6 +163,12 @@ impl<'a> Tuner<'a> {
             }
             n /= 2;
         }
+        if let Some(shallow) = too_small.as_ref().and_then(|trial| self.with_fewest_levels(trial, stage)) {
+            let mut pair = [best.clone(), shallow];
+            if compares && self.rank(&mut pair, stage.rewrites.start).first() == Some(&1) {
+                return (pair[1].clone(), too_small);
+            }
+        }
         let may_gain = compares && n >= guess && best.size().ops >= FEWEST_OPS_FOR_LARGER_RING;
         while may_gain && n < largest && self.affords(&best, stage) {
             n *= 2;
@@ -174,6 +180,12 @@ impl<'a> Tuner<'a> {
             }
         }
         (best, too_small)
+    }
+
+    /// `trial` without the plans that spend levels, if it has any.
+    fn with_fewest_levels(&self, trial: &Trial<'a>, stage: &Stage) -> Option<Trial<'a>> {
+        let changes = self.alternatives(trial, stage.packing());
+        changes.iter().find(|change| change.name == FEWEST_LEVELS).map(|change| trial.with(change))
     }
 
     /// A packing that differs from `trial` in one decision, with or without the plain layouts, and fits.

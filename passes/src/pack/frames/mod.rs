@@ -9,7 +9,7 @@ mod classes;
 use std::cmp::Reverse;
 
 use f1c_dialects::array::{Array, Kind, Op};
-use f1c_dialects::{Body, Value};
+use f1c_dialects::{Body, Operation, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
@@ -28,7 +28,7 @@ pub enum Node {
 
 impl Node {
     /// Empty unless it is secret; for products, unless both factors are.
-    fn shape(self, body: &Body<Array>) -> SmallVec<[usize; 4]> {
+    pub fn shape(self, body: &Body<Array>) -> SmallVec<[usize; 4]> {
         let is_secret = |x: Value| body.ty(x).kind == Kind::Secret;
         match self {
             Self::Array(value) if is_secret(value) => body.ty(value).shape[..].into(),
@@ -53,12 +53,16 @@ impl Node {
 pub struct Frames {
     pub frames: Vec<Frame>,
     members: FxHashMap<Node, Member>,
+    /// The arrays to which something is repeated that must first move.
+    broken: FxHashSet<Node>,
 }
 
 pub struct Frame {
     /// The length of each of its axes.
     pub shape: Vec<usize>,
     pub members: Vec<Node>,
+    /// Each `matmul` of two of its members whose products are in no frame.
+    pub matmuls: Vec<Value>,
 }
 
 /// An array in a frame.
@@ -84,16 +88,21 @@ impl Frames {
         };
         // Where a link is broken, what is repeated is better kept compact until it has to move.
         let mut seen: FxHashSet<_> = broken.into_iter().map(&mut set).collect();
-        wholes.retain(|&whole| {
-            (2..=MOST_AXES).contains(&set(whole).len()) && seen.insert(set(whole))
-        });
+        found.broken = wholes.iter().copied().filter(|&whole| seen.contains(&set(whole))).collect();
+        let matmul = |whole: &Node| match *whole {
+            Node::Products(value) if found.broken.contains(whole) => Some(value),
+            _ => None,
+        };
+        let matmuls: Vec<_> = wholes.iter().filter_map(matmul).collect();
+        wholes.extend(matmuls.iter().map(|&value| Node::Array(body[value].operands()[0])));
+        wholes.retain(|&whole| (2..=MOST_AXES).contains(&set(whole).len()) && seen.insert(set(whole)));
         wholes.sort_by_key(|whole| Reverse(whole.size(body)));
         let keys: Vec<_> = wholes.iter().map(|&whole| classes.of(whole)).collect();
         let mut by_class = FxHashMap::<usize, Vec<usize>>::default();
         for (frame, (whole, key)) in wholes.iter().zip(&keys).enumerate() {
             key.iter().for_each(|&class| by_class.entry(class).or_default().push(frame));
             let shape = whole.shape(body).into_iter().filter(|&len| len > 1).collect();
-            found.frames.push(Frame { shape, members: Vec::new() });
+            found.frames.push(Frame { shape, members: Vec::new(), matmuls: Vec::new() });
         }
         for node in body.values().flat_map(|value| [Node::Products(value), Node::Array(value)]) {
             let own = classes.of(node);
@@ -107,7 +116,18 @@ impl Frames {
                 found.members.insert(node, member);
             }
         }
+        for value in matmuls {
+            let frame = |x| Some(found.members.get(&Node::Array(x))?.frame);
+            let frames: Vec<_> = body[value].operands().into_iter().map(frame).collect();
+            if let Some(frame) = frames[0].filter(|_| frames[0] == frames[1]) {
+                found.frames[frame].matmuls.push(value);
+            }
+        }
         found
+    }
+
+    pub fn is_broken(&self, node: Node) -> bool {
+        self.broken.contains(&node)
     }
 
     pub fn member(&self, node: Node) -> Option<&Member> {

@@ -9,6 +9,7 @@ mod prices;
 mod progression;
 mod stages;
 mod steps;
+mod swaps;
 mod weights;
 
 use f1c_dialects::Value;

@@ -8,6 +8,7 @@ use f1c_dialects::Value;
 
 use super::diagonals::DiagonalFinder;
 use super::progression::Progression;
+use super::swaps::Swaps;
 use super::{LinearMap, Prices};
 use crate::pack::code::Code;
 use crate::pack::place::{JUNK, Place, Shifts, Tile, ZERO, is_element};
@@ -22,12 +23,12 @@ const MOST_STAGES: usize = 3;
 const MOST_SCATTER: usize = 12;
 
 /// One element's way to one slot.
-struct Move {
-    source: usize,
-    target: usize,
+pub struct Move {
+    pub source: usize,
+    pub target: usize,
     /// Where it ends, and how far on it starts.
-    slot: usize,
-    shift: usize,
+    pub slot: usize,
+    pub shift: usize,
 }
 
 /// A way to fill target places from source places.
@@ -60,7 +61,10 @@ impl Route {
         let way = Way { moves: &moves, ends: [sources.len(), targets.len()], period };
         let last = way.numbered(code, targets);
         let shared = Progression::of(shifts.iter().copied(), code.shifts, period);
-        let mut routes = Vec::new();
+        let mut stops: Vec<Vec<Vec<Place>>> = Vec::new();
+        if let Some(swaps) = Swaps::of(&moves, code.shifts, period) {
+            stops.extend((2..=MOST_STAGES).filter_map(|stages| swaps.stops(code, stages)));
+        }
         for progression in [Progression::unit(code.shifts)].into_iter().chain(shared) {
             let index = |&shift| progression.index(shift) & (period - 1);
             let indices: Vec<_> = shifts.iter().map(index).collect();
@@ -68,13 +72,16 @@ impl Route {
                 // What is left of a shift after each stage: its high digits, or its low digits.
                 let highs: Vec<_> = cuts.iter().map(|cut| !(cut - 1)).collect();
                 for left in [highs, cuts.iter().rev().map(|cut| cut - 1).collect()] {
-                    let stops = left.iter().map(|&bits| way.stop(code, progression, bits));
-                    let stages = stops.chain([Some(last.clone())]).collect::<Option<_>>();
-                    routes.extend(stages.map(|stages| Self { stages, elements: elements.clone() }));
+                    let all = left.iter().map(|&bits| way.stop(code, progression, bits));
+                    stops.extend(all.collect::<Option<Vec<_>>>());
                 }
             }
         }
-        routes
+        let route = |mut stages: Vec<Vec<Place>>| {
+            stages.push(last.clone());
+            Self { stages, elements: elements.clone() }
+        };
+        stops.into_iter().map(route).collect()
     }
 
     pub fn stages(&self) -> usize {

@@ -5,7 +5,7 @@ use f1c_dialects::Value;
 use f1c_target::source::Span;
 use rustc_hash::FxHashMap;
 
-use super::Packer;
+use super::{FEWEST_LEVELS, Packer};
 use crate::settings::Decisions;
 
 /// The most decisions that are left to the tuner, which could not try more. Later ones get their
@@ -28,6 +28,7 @@ pub(super) struct Choices<'a> {
     decisions: &'a mut Decisions,
     /// The option that was taken, by the decision's name and where it arose.
     taken: FxHashMap<(&'static str, Site), usize>,
+    fewest_levels: Option<bool>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -40,7 +41,12 @@ enum Site {
 
 impl<'a> Choices<'a> {
     pub fn new(decisions: &'a mut Decisions) -> Self {
-        Self { decisions, taken: FxHashMap::default() }
+        Self { decisions, taken: FxHashMap::default(), fewest_levels: None }
+    }
+
+    /// Whether to do without a plan that saves work at the price of a level.
+    pub fn fewest_levels(&mut self) -> bool {
+        *self.fewest_levels.get_or_insert_with(|| self.decisions.choose(FEWEST_LEVELS, 2) == 1)
     }
 
     /// Which of `count` options to take in the decision `name` of `op`, whose text is `span`.

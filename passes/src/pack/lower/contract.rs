@@ -60,7 +60,7 @@ impl Packer<'_> {
     }
 
     /// The current op, which is an `array.sparse`. A result's anchor is the element of its own index
-    /// if the shape stays, and otherwise its first term.
+    /// if the shape stays, and otherwise its middle term.
     pub(super) fn sparse(
         &mut self,
         x: Value,
@@ -76,8 +76,9 @@ impl Packer<'_> {
         let (results, mut counts) = (0..self.size(self.current), FxHashMap::default());
         let keeps_size = results.len() == self.size(x);
         let anchor = |result: usize| {
-            let first = indices.get(run(result).start).copied().unwrap_or(0);
-            let element = if keeps_size { result as u32 } else { first };
+            let own = run(result);
+            let middle = indices.get(own.start + own.len().saturating_sub(1) / 2).copied();
+            let element = if keeps_size { result as u32 } else { middle.unwrap_or(0) };
             (element, *counts.entry(element).and_modify(|count| *count += 1).or_insert(0))
         };
         let anchors: Vec<(u32, usize)> = results.clone().map(anchor).collect();
@@ -130,7 +131,10 @@ impl Packer<'_> {
             }
             _ => self.secret(x),
         };
-        let client_may_copy = view.offset().is_none() && self.program.share_rows;
+        // A matrix that meets vectors in different layouts is better sent in each.
+        let products = Node::Products(self.current);
+        let is_repeated = view.offset().is_none() || self.program.frames.is_broken(products);
+        let client_may_copy = is_repeated && self.program.share_rows;
         let copy = if client_may_copy { self.client_copy(&secret, view) } else { None };
         Operand::Secret(copy.unwrap_or_else(|| secret.viewed(view)))
     }

@@ -90,6 +90,10 @@ impl Packer<'_> {
             (a.1.route.stages().cmp(&b.1.route.stages())).then(a.0.total_cmp(&b.0))
         });
         priced.dedup_by_key(|plan| plan.1.route.stages());
+        let is_staged = priced.iter().any(|plan| plan.0 < priced[0].0);
+        if is_staged && self.choices.fewest_levels() {
+            priced.truncate(1);
+        }
         self.cheapest("stages", priced)
     }
 

@@ -1,13 +1,15 @@
 //! Gives each [frame](crate::pack::frames) the layout in which all of its arrays cost least.
 
-use f1c_dialects::Operation;
+use std::collections::BTreeMap;
+
+use f1c_dialects::{Operation, Value};
 use f1c_dialects::array::{Kind, Op};
 
 use super::Packer;
 use super::meeting::ROTATIONS_PER_PRODUCT;
 use crate::pack::demand::Demand;
 use crate::pack::frames::{Frame, Node};
-use crate::pack::strides::{Layout, Span, orders};
+use crate::pack::strides::{Layout, Span, Strides, orders};
 
 /// A sum or a product with a plaintext costs about this share of loading the plaintext too.
 const LIGHT_OP_SHARE: f64 = 0.5;
@@ -19,8 +21,11 @@ const UNFRAMED_RATIO: f64 = 1.1;
 /// With the option of none, these are as many as the tuner tries.
 const FRAME_LAYOUTS_OFFERED: usize = 3;
 
-/// An axis may take this many bits fewer than it could, if that leaves it no spare positions.
-const MOST_BITS_SPARED: usize = 2;
+/// A frame's layout may leave so many bits unused, which saves its reductions rotations.
+const MOST_BITS_UNUSED: u32 = 2;
+
+/// Pricing a `matmul` takes long, so only this many are, and stand for all.
+const MATMULS_PRICED: usize = 2;
 
 /// Spare positions along a reduced axis must be masked, which takes a level about this often.
 const MASKED_SHARE: f64 = 0.5;
@@ -43,18 +48,9 @@ impl Packer<'_> {
     }
 
     fn frame_layout(&mut self, frame: &Frame) -> Option<Layout> {
-        let price = |layout: &Layout| {
-            let cts = |axes: &[usize]| {
-                axes.iter().map(|&axis| layout.0[axis].blocks(frame.shape[axis]) as f64).product()
-            };
-            let bits = layout.0.iter().map(|span| span.bits.count_ones() as usize).sum();
-            let ops = frame.members.iter().map(|&node| {
-                let own = cts(self.frame_axes(node));
-                own * self.op_price(node) + self.reduction_price(frame, layout, node, own)
-            });
-            ops.sum::<f64>() + self.prices.rotations(0, bits)
-        };
-        let layouts = layouts(&frame.shape, self.code.shifts.count).into_iter();
+        let ops = self.frame_ops(frame);
+        let price = |layout: &Layout| self.frame_price(frame, &ops, layout);
+        let layouts = layouts(frame, self.code.shifts.count).into_iter();
         let mut priced: Vec<_> = layouts.map(|own| (price(&own), Some(own))).collect();
         priced.sort_by(|a, b| a.0.total_cmp(&b.0));
         priced.dedup_by_key(|plan| plan.0);
@@ -109,51 +105,103 @@ impl Packer<'_> {
         }
     }
 
-    /// Roughly what the reduction that gives the `cts` ciphertexts of `node` costs, if it is one.
-    fn reduction_price(&self, frame: &Frame, layout: &Layout, node: Node, cts: f64) -> f64 {
-        let Node::Array(value) = node else { return 0.0 };
+    /// The ops of a frame's members, with like ones as one.
+    fn frame_ops(&self, frame: &Frame) -> BTreeMap<FrameOp, (f64, f64)> {
+        let mut ops = BTreeMap::<_, (f64, f64)>::new();
+        for &node in &frame.members {
+            let mut axes = self.frame_axes(node).to_vec();
+            axes.sort_unstable();
+            let (count, price) = ops.entry(FrameOp { axes, reduction: self.reduction(node) }).or_default();
+            (*count, *price) = (*count + 1.0, *price + self.op_price(node));
+        }
+        ops
+    }
+
+    /// The frame's axis that the op of `node` reduces, if any, and whether the result is repeated.
+    fn reduction(&self, node: Node) -> Option<(usize, bool)> {
+        let Node::Array(value) = node else { return None };
         let whole = match self.program.module.body[value] {
             Op::Sum { x, .. } | Op::Prod { x, .. } => Node::Array(x),
             _ => Node::Products(value),
         };
-        let [own, all] = [node, whole].map(|node| self.program.frames.member(node));
-        let pair = own.zip(all).filter(|(own, all)| own.frame == all.frame);
-        let axis =
-            pair.and_then(|(own, all)| all.axes.iter().find(|axis| !own.axes.contains(axis)));
-        let Some(&axis) = axis else { return 0.0 };
-        let span = layout.0[axis];
-        // Below the top bits it leaves junk, so its result must be masked and spread.
-        let is_spread = self.demand(value).broadcast
-            && span.bits != 0
-            && layout.0.iter().any(|other| other.bits > span.bits);
-        let folds = span.bits.count_ones() as usize * (1 + usize::from(is_spread));
-        let has_spares = !frame.shape[axis].is_multiple_of(span.positions());
-        cts * self.prices.rotations(folds, 0)
-            + folds as f64 * self.prices.latency
-            + self.level_price() * (f64::from(is_spread) + MASKED_SHARE * f64::from(has_spares))
+        let (own, all) = (self.program.frames.member(node)?, self.program.frames.member(whole)?);
+        let axis = all.axes.iter().find(|axis| own.frame == all.frame && !own.axes.contains(axis))?;
+        Some((*axis, self.demand(value).broadcast))
+    }
+
+    /// Roughly what a frame costs in `layout`. `ops` has the number and the price of each kind.
+    fn frame_price(&self, frame: &Frame, ops: &BTreeMap<FrameOp, (f64, f64)>, layout: &Layout) -> f64 {
+        let bits = layout.0.iter().map(|span| span.bits.count_ones() as usize).sum();
+        let mut total = self.prices.rotations(0, bits);
+        for (op, (count, price)) in ops {
+            let blocks = op.axes.iter().map(|&axis| layout.0[axis].blocks(frame.shape[axis]) as f64);
+            let cts: f64 = blocks.product();
+            total += cts * price;
+            let Some((axis, is_repeated)) = op.reduction else { continue };
+            let span = layout.0[axis];
+            // Below the top bits it leaves junk, so its result must be masked and spread.
+            let is_spread = is_repeated && span.bits != 0 && layout.0.iter().any(|own| own.bits > span.bits);
+            let folds = span.bits.count_ones() as usize * (1 + usize::from(is_spread));
+            let has_spares = !frame.shape[axis].is_multiple_of(span.positions());
+            let levels = f64::from(is_spread) + MASKED_SHARE * f64::from(has_spares);
+            let rotations = cts * self.prices.rotations(folds, 0) + folds as f64 * self.prices.latency;
+            total += count * (rotations + levels * self.level_price());
+        }
+        let priced = &frame.matmuls[..frame.matmuls.len().min(MATMULS_PRICED)];
+        let matmuls: f64 = priced.iter().map(|&value| self.matmul_price(value, layout)).sum();
+        total + matmuls * frame.matmuls.len() as f64 / priced.len().max(1) as f64
+    }
+
+    /// Roughly what the `matmul` of `value` costs, if both operands are in a frame with `layout`.
+    fn matmul_price(&self, value: Value, layout: &Layout) -> f64 {
+        let body = &self.program.module.body;
+        let (shape, operands) = (Node::Products(value).shape(body), body[value].operands());
+        let strides = [0, 1].map(|side| {
+            let mut axes = self.frame_axes(Node::Array(operands[side])).iter();
+            let span = |axis: usize| {
+                let varies = shape[axis] > 1 && (side..side + 2).contains(&axis);
+                varies.then(|| Some(layout.0[*axes.next()?])).flatten()
+            };
+            Strides::regular((0..shape.len()).map(span).collect())
+        });
+        let demand = Demand { reduced: Some(1), products: self.demand(value).products, ..Demand::default() };
+        self.least_meeting_price(&strides, &shape, demand)
     }
 }
 
-/// The layouts in which the axes take the slot index's bits in any order, and are served in any.
-fn layouts(shape: &[usize], slots: usize) -> Vec<Layout> {
-    let (orders, mut layouts) = (orders(shape.len()), Vec::new());
-    for (served, spares) in orders.iter().flat_map(|order| [(order, false), (order, true)]) {
-        let (mut positions, mut room) = (shape.to_vec(), slots);
-        for &axis in served {
-            let most = shape[axis].next_power_of_two().min(room);
-            let mut fewer = (0..=MOST_BITS_SPARED).map(|bits| (most >> bits).max(1));
-            let exact = fewer.find(|&count| spares && shape[axis].is_multiple_of(count));
-            positions[axis] = exact.unwrap_or(most);
-            room /= positions[axis];
+/// Ops whose prices depend on a frame's layout in the same way.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct FrameOp {
+    axes: Vec<usize>,
+    reduction: Option<(usize, bool)>,
+}
+
+/// The layouts in which the axes share nearly all bits of the slot index in any way, in any order.
+/// For the sake of a `matmul`, an axis may also do without.
+fn layouts(frame: &Frame, slots: usize) -> Vec<Layout> {
+    let needed: Vec<_> = frame.shape.iter().map(|len| len.next_power_of_two().ilog2()).collect();
+    let most = needed.iter().sum::<u32>().min(slots.ilog2());
+    let mut shares = needed.iter().fold(vec![Vec::new()], |shares, &needed| {
+        let extended = |share: Vec<u32>| (0..=needed).map(move |bits| [&share[..], &[bits]].concat());
+        shares.into_iter().flat_map(extended).collect()
+    });
+    shares.retain(|share| {
+        let (total, is_whole) = (share.iter().sum::<u32>(), |(own, all): (&u32, &u32)| *own == 0 || own == all);
+        match frame.matmuls.is_empty() {
+            true => total <= most && total + MOST_BITS_UNUSED >= most,
+            false => total == most || (total < most && share.iter().zip(&needed).all(is_whole)),
         }
-        for order in &orders {
-            let (mut spans, mut step) = (vec![Span::OUTSIDE; order.len()], 1);
-            for &axis in order {
-                spans[axis] = Span::new((positions[axis] - 1) * step);
-                step *= positions[axis];
+    });
+    let mut layouts = Vec::new();
+    for order in orders(needed.len()) {
+        layouts.extend(shares.iter().map(|share| {
+            let (mut spans, mut low) = (vec![Span::OUTSIDE; order.len()], 0);
+            for &axis in &order {
+                spans[axis] = Span::new(((1 << share[axis]) - 1) << low);
+                low += share[axis];
             }
-            layouts.push(Layout(spans));
-        }
+            Layout(spans)
+        }));
     }
     layouts.sort_unstable();
     layouts.dedup();

@@ -114,6 +114,9 @@ impl Packer<'_> {
         let grids = grids(shape, self.code.shifts.columns).into_iter();
         let priced = grids.map(|grid| (self.grid_price(grid, &secrets), Some(grid)));
         let best = priced.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        if best.0 < repeating && self.choices.fewest_levels() {
+            return None;
+        }
         let grid = self.cheapest("matmul", vec![(repeating, None), best])?;
         Some(self.on_grid(grid, &secrets))
     }

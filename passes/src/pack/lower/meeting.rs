@@ -8,12 +8,14 @@ use std::cmp::Reverse;
 
 use super::{Packer, Secret};
 use crate::pack::demand::Demand;
+use crate::pack::frames::Node;
 use crate::pack::place::{PackedArray, Place, bits_of};
 use crate::pack::strides::{Layout, Span, Strides, orders};
 use crate::pack::tiling::{Axis, fit};
 
-/// With more axes than this there are too many layouts to price.
-const MOST_AXES: usize = 4;
+/// By the number of axes, how many bits fewer than it needs an axis may take. With more axes there
+/// are too many layouts to price.
+const BITS_SPARED: [usize; 5] = [0, 0, 3, 3, 0];
 
 /// The layout of an array's frame also suits the ops to come, so its price counts for this share.
 const FRAME_DISCOUNT: f64 = 0.7;
@@ -37,21 +39,23 @@ impl Packer<'_> {
         if let Some(best) = settled.iter().min_by_key(|x| (x.tiles.len(), Reverse(depth(x)))) {
             return best.places();
         }
-        let repeated = operands.iter().find(|x| !x.view.injective && x.view.size > 1);
-        let Some(x) = repeated.filter(|_| self.program.share_rows && demand.reach == 0) else {
-            return self.layout(shape, demand);
-        };
         let varies = |x: &&Secret| {
-            x.unplaced().is_none()
-                && Strides::free(&x.view, shape).spans.iter().any(Option::is_some)
+            let spans = Strides::free(&x.view, shape).spans;
+            x.unplaced().is_none() && !x.view.injective && spans.iter().any(Option::is_some)
         };
-        if self.program.look_ahead && operands.iter().any(varies) {
+        let is_matmul = matches!(demand.node, Some(Node::Products(_)))
+            && shape.iter().filter(|&&len| len > 1).count() == 3;
+        if self.program.look_ahead && demand.reach == 0 && (is_matmul || operands.iter().any(varies)) {
             let priced = self.priced_layouts(operands, shape, demand);
             if !priced.is_empty() {
                 let layout = self.cheapest("layout", priced);
                 return self.tiled(&layout.axes(shape), demand);
             }
         }
+        let repeated = operands.iter().find(|x| !x.view.injective && x.view.size > 1);
+        let Some(x) = repeated.filter(|_| self.program.share_rows && demand.reach == 0) else {
+            return self.layout(shape, demand);
+        };
         // The axes along which the operand repeats go on top, where it has copies if it is short.
         let mut axes = Axis::all(shape);
         axes.sort_by_key(|axis| axis.len == 1 || x.view.repeats(axis.stride));
@@ -76,19 +80,29 @@ impl Packer<'_> {
     ) -> Vec<(f64, Layout)> {
         let strides: Vec<_> = operands.iter().map(|x| self.strides(x, shape)).collect();
         let framed = self.framed(shape, demand);
-        let (shifts, level) = (self.code.shifts, self.level_price());
         let price = |layout: &Layout| {
-            let moves = strides.iter().map(|x| x.price(layout, shape, shifts, &self.prices, level));
-            let (moves, levels) =
-                moves.fold((0.0, 0), |all, own| (all.0 + own.price, all.1.max(own.levels)));
-            let price = moves + level * f64::from(levels) + self.use_price(layout, shape, demand);
+            let price = self.meeting_price(&strides, layout, shape, demand);
             if Some(layout) == framed.as_ref() { FRAME_DISCOUNT * price } else { price }
         };
-        let all = framed.iter().cloned().chain(layouts(&strides, shape, shifts.count));
+        let all = framed.iter().cloned().chain(layouts(&strides, shape, self.code.shifts.count));
         let mut priced: Vec<_> = all.map(|layout| (price(&layout), layout)).collect();
         priced.sort_by(|a, b| a.0.total_cmp(&b.0));
         priced.dedup_by_key(|plan| plan.0);
         priced
+    }
+
+    /// The price of the cheapest layout in which operands with these strides may meet.
+    pub(super) fn least_meeting_price(&self, operands: &[Strides], shape: &[usize], demand: Demand) -> f64 {
+        let all = layouts(operands, shape, self.code.shifts.count).into_iter();
+        all.map(|own| self.meeting_price(operands, &own, shape, demand)).fold(f64::MAX, f64::min)
+    }
+
+    fn meeting_price(&self, operands: &[Strides], layout: &Layout, shape: &[usize], demand: Demand) -> f64 {
+        let (shifts, level) = (self.code.shifts, self.level_price());
+        let moves = operands.iter().map(|x| x.price(layout, shape, shifts, &self.prices, level));
+        let (moves, levels) =
+            moves.fold((0.0, 0), |all, own| (all.0 + own.price, all.1.max(own.levels)));
+        moves + level * f64::from(levels) + self.use_price(layout, shape, demand)
     }
 
     /// Roughly what it costs to compute an array in `layout`, and to do to it what `demand` says.
@@ -112,13 +126,14 @@ impl Packer<'_> {
 /// The layouts in which each axis has the span of an operand, or free bits, or none.
 fn layouts(operands: &[Strides], shape: &[usize], slots: usize) -> Vec<Layout> {
     let long: Vec<_> = (0..shape.len()).filter(|&axis| shape[axis] > 1).collect();
+    let Some(&spared) = BITS_SPARED.get(long.len()) else { return Vec::new() };
     let mut all = Vec::new();
-    for order in orders(if long.len() <= MOST_AXES { long.len() } else { return all }) {
+    for order in orders(long.len()) {
         let mut partial = vec![Layout(vec![Span::OUTSIDE; shape.len()])];
         for axis in order.into_iter().map(|at| long[at]) {
             let extended = |layout: Layout| {
                 let free = layout.0.iter().fold(slots - 1, |free, span| free & !span.bits);
-                spans(operands, axis, shape[axis], free).into_iter().map(move |span| {
+                spans(operands, axis, shape[axis], free, spared).into_iter().map(move |span| {
                     let mut layout = layout.clone();
                     layout.0[axis] = span;
                     layout
@@ -134,18 +149,22 @@ fn layouts(operands: &[Strides], shape: &[usize], slots: usize) -> Vec<Layout> {
 }
 
 /// Where an axis of `len` may lie within the bits `free`.
-fn spans(operands: &[Strides], axis: usize, len: usize, free: usize) -> Vec<Span> {
-    let most = len.next_power_of_two().ilog2() as usize;
-    let run_from = |step: usize| {
+fn spans(operands: &[Strides], axis: usize, len: usize, free: usize, spared: usize) -> Vec<Span> {
+    let all = len.next_power_of_two().ilog2() as usize;
+    let run = |step: usize, most: usize| {
         let bits = (0..most).map(|bit| step << bit).take_while(|bit| free & bit != 0);
         Span::new(bits.sum())
     };
     let mut spans = vec![Span::OUTSIDE];
     for own in operands.iter().filter_map(|x| x.spans[axis]) {
         spans.extend(Some(own).filter(|own| own.bits & !free == 0));
-        spans.push(run_from(own.step()));
+        spans.push(run(own.step(), all));
     }
-    spans.extend(bits_of(free & !(free << 1)).map(run_from));
+    // A shorter run may leave fewer positions spare, and bits for another axis.
+    let fewest = all.saturating_sub(spared);
+    for step in bits_of(free & !(free << 1)) {
+        spans.extend((fewest..=all).map(|most| run(step, most)));
+    }
     spans.sort_unstable();
     spans.dedup();
     spans

@@ -52,6 +52,9 @@ use crate::{Context, Level, Options, PassResult};
 /// The setting that asks for the layouts of -O1, which can take a level less than those of -O2.
 pub const PLAIN_LAYOUTS: &str = "plain-layouts";
 
+/// The setting that asks for the plans with the fewest levels, so that a smaller ring may do.
+pub const FEWEST_LEVELS: &str = "fewest-levels";
+
 /// Junk is cleared before a longer chain of products than this. Junk is often far outside a range
 /// that the programmer assumes, and nearer to one that the compiler has derived.
 const PRODUCTS_AFTER_ASSUME: u32 = 2;

@@ -7,6 +7,7 @@
 
 mod ops;
 mod slices;
+mod windows;
 
 use std::collections::BTreeMap;
 use std::hash::{Hash, Hasher};

@@ -25,10 +25,15 @@ impl Stacker {
         let (ty, structure) = (self.body().ty(items[0]), self.structures[items[0].index()]);
         let has_type = |x: &Value| self.body().ty(*x) == ty;
         let is_alike = items.iter().all(|x| self.structures[x.index()] == structure);
-        let largest = self.largest_item.min(MAX_ELEMENTS / items.len());
+        // Large operands of small items do stack, unless their author has packed them with rotations.
+        let is_rotated = matches!(self.body()[items[0]], Op::Rotate { .. });
+        let largest = if depth == 0 || is_rotated { self.largest_item } else { usize::MAX };
+        let largest = largest.min(MAX_ELEMENTS / items.len());
         let suits = (1..=largest).contains(&ty.size()) && ty.kind != Kind::Bit;
         let possible = suits && depth < MAX_DEPTH && items.iter().all(has_type);
-        let mut stack = (possible && is_alike).then(|| self.stack_alike(items, depth)).flatten();
+        let mut stack = (possible && is_alike)
+            .then(|| self.stack_windows(items, depth).or_else(|| self.stack_alike(items, depth)))
+            .flatten();
         if possible && depth > 0 {
             stack = stack.or_else(|| self.listed(items));
         }
