@@ -63,7 +63,13 @@ pub fn demands(body: &Body<Array>) -> Vec<Demand> {
     let mut demands: Vec<_> = body.values().map(own).collect();
     for (value, op) in body.iter().rev() {
         let passed = of_operands(body, value, demands[value.index()]);
-        for operand in op.operands() {
+        for (side, operand) in op.operands().into_iter().enumerate() {
+            // A product of a secret matrix and vector sums over the inner axis of the matrix.
+            let is_matvec =
+                matches!(op, Op::Matmul { .. }) && passed.summed && body.ty(value).shape.len() == 1;
+            let is_matrix = is_matvec && body.ty(operand).shape.len() == 2;
+            let passed =
+                if is_matrix { Demand { reduced: Some(1 - side), ..passed } } else { passed };
             demands[operand.index()] = demands[operand.index()].join(passed);
         }
     }
@@ -89,6 +95,9 @@ fn of_operands(body: &Body<Array>, value: Value, own: Demand) -> Demand {
         }
         Op::Matmul { a, b } if secret(a) && secret(b) => {
             Demand { summed: true, broadcast: true, products: products + 1, ..none }
+        }
+        Op::Conv2d { x, stride: [1, 1], .. } if body.ty(x).shape[0] == 1 && shape[0] == 1 => {
+            Demand { contraction: Some(value), windows: true, ..none }
         }
         Op::Matmul { .. } | Op::Conv2d { .. } => Demand { contraction: Some(value), ..none },
         Op::Sparse { x, ref indices, .. } => {

@@ -130,6 +130,20 @@ impl Patterns {
         self.place(place.entries().map(f).collect())
     }
 
+    /// `place` with junk for the copies that only let its axes wrap around.
+    pub fn unwrapped(&mut self, place: &Place) -> Place {
+        if !place.has_copies() {
+            return place.clone();
+        }
+        let (mut firsts, mut last) = (vec![false; place.period()], JUNK);
+        for (element, slot) in place.elements() {
+            firsts[slot] = std::mem::replace(&mut last, element) != element;
+        }
+        let varying = !place.invariant_bits();
+        let kept = |(slot, entry)| if firsts[slot & varying] { entry } else { unnamed(entry) };
+        self.place(place.entries().enumerate().map(kept).collect())
+    }
+
     /// `place` with `filler`, which is [`ZERO`] or [`JUNK`], in each slot that has no element.
     pub fn filled(&mut self, place: &Place, filler: u32) -> Place {
         let has_other_filler = if filler == ZERO { place.has_junk() } else { place.has_zero() };

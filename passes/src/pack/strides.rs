@@ -4,6 +4,8 @@
 //! guide its choice: the code is made from [`Place`](super::place::Place)s, and is right even where
 //! a source is less regular than its strides suggest.
 
+use std::cmp::Reverse;
+
 use super::gather::{Gather, strides};
 use super::linear::Prices;
 use super::place::{JUNK, PackedArray, Shifts, bits_of};
@@ -79,6 +81,8 @@ pub struct Strides {
     pub is_regular: bool,
     /// Whether it is an input that the client will lay out anywhere.
     is_free: bool,
+    /// Whether the indices of a short axis are shifts of one ciphertext, and not ciphertexts.
+    is_windows: bool,
 }
 
 impl Strides {
@@ -86,13 +90,13 @@ impl Strides {
     pub fn free(view: &Gather, shape: &[usize]) -> Self {
         let span = |(&len, stride)| (len > 1 && !view.repeats(stride)).then_some(Span::OUTSIDE);
         let spans = shape.iter().zip(strides(shape)).map(span).collect();
-        Self { spans, copies: usize::MAX, is_regular: false, is_free: true }
+        Self { spans, copies: usize::MAX, is_regular: false, is_free: true, is_windows: false }
     }
 
     /// Of an array that has these spans, and copies along all other bits.
     pub fn regular(spans: Vec<Option<Span>>) -> Self {
         let copies = spans.iter().flatten().fold(usize::MAX, |free, span| free & !span.bits);
-        Self { spans, copies, is_regular: true, is_free: false }
+        Self { spans, copies, is_regular: true, is_free: false, is_windows: false }
     }
 
     /// Of a view of `source`, judged from its first element and a few along each axis.
@@ -123,15 +127,19 @@ impl Strides {
         }
         let copies = bits_of(place.period() - 1).filter(|bit| place.at(origin ^ bit) == first);
         found.copies = copies.sum::<usize>() | !(place.period() - 1);
-        let own: Vec<_> = found.spans.iter().flatten().copied().collect();
-        found.is_regular = found.ciphertexts(&own, shape) <= source.tiles.len() as f64;
+        let mut axes: Vec<_> = found.spans.iter_mut().zip(shape).collect();
+        axes.sort_by_key(|(_, len)| Reverse(**len));
+        let (mut taken, mut tiles) = (0, 1.0);
+        for (span, &len) in axes.into_iter().filter_map(|(span, len)| Some((span.as_mut()?, len))) {
+            let overlaps = span.bits & taken != 0;
+            if overlaps {
+                (*span, found.is_windows) = (Span::OUTSIDE, true);
+            } else {
+                (taken, tiles) = (taken | span.bits, tiles * span.blocks(len) as f64);
+            }
+        }
+        found.is_regular = tiles <= source.tiles.len() as f64;
         found
-    }
-
-    /// The ciphertexts that it would take, if the axes along which it varies had `spans`.
-    fn ciphertexts(&self, spans: &[Span], shape: &[usize]) -> f64 {
-        let lens = self.spans.iter().zip(shape).filter(|(own, _)| own.is_some());
-        lens.zip(spans).map(|((_, &len), span)| span.blocks(len) as f64).product()
     }
 
     /// Roughly what it costs to bring the view into `layout`, where a level costs `level`.
@@ -143,25 +151,30 @@ impl Strides {
         prices: &Prices,
         level: f64,
     ) -> Move {
-        let (mut tiles, mut held, mut is_same) = (1.0, 0, self.is_regular);
-        let (mut moved, mut joined) = (0, 0);
-        for ((from, to), &len) in self.spans.iter().zip(&layout.0).zip(shape) {
-            let Some(from) = from else { continue };
-            let stays = (from.step(), from.ways) == (to.step(), to.ways);
-            let arriving = to.bits & !if stays { from.bits } else { 0 };
-            // Ciphertexts that have copies where they are wanted are joined by masks alone.
-            let masked = if from.bits == 0 || stays { arriving & self.copies } else { 0 };
-            joined += masked.count_ones();
-            moved += (arriving & !masked).count_ones();
-            (tiles, held) = (tiles * to.blocks(len) as f64, held | to.bits);
-            is_same &= from == to;
-        }
+        let own = self.spans.iter().zip(&layout.0).zip(shape);
+        let own = own.filter_map(|((from, to), &len)| Some(((*from)?, *to, len)));
+        let tiles: f64 = own.clone().map(|(_, to, len)| to.blocks(len) as f64).product();
+        let held = own.clone().fold(0, |held, (_, to, _)| held | to.bits);
         let spread = ((shifts.count - 1) & !held & !self.copies).count_ones() as usize;
-        if self.is_free || (is_same && spread == 0) {
+        if self.is_free {
+            return Move { price: tiles * prices.input, levels: 0 };
+        }
+        if self.is_regular && spread == 0 && own.clone().all(|(from, to, _)| from == to) {
             return Move {
-                price: if self.is_free { tiles * prices.input } else { 0.0 },
+                price: if self.is_windows { tiles * prices.hoisted } else { 0.0 },
                 levels: 0,
             };
+        }
+        let (mut moved, mut joined) = (0, 0);
+        for (from, to, len) in own {
+            let stays = (from.step(), from.ways) == (to.step(), to.ways);
+            let arriving = to.bits & !if stays { from.bits } else { 0 };
+            // A bit arrives by a mask alone where there are copies, if it comes from the number of
+            // a ciphertext, or from a top bit that is then folded.
+            let is_masked = stays || from.bits == 0 || from.step() > held;
+            let masked = if is_masked { arriving & self.copies } else { 0 };
+            joined += masked.count_ones().min(from.blocks(len).next_power_of_two().ilog2());
+            moved += (arriving & !masked).count_ones();
         }
         let in_stages = |levels: u32| {
             let diagonals = (f64::from(moved) / f64::from(levels)).exp2();

@@ -163,7 +163,9 @@ impl<'a> Tuner<'a> {
             }
             n /= 2;
         }
-        if let Some(shallow) = too_small.as_ref().and_then(|trial| self.with_fewest_levels(trial, stage)) {
+        if let Some(shallow) =
+            too_small.as_ref().and_then(|trial| self.with_fewest_levels(trial, stage))
+        {
             let mut pair = [best.clone(), shallow];
             if compares && self.rank(&mut pair, stage.rewrites.start).first() == Some(&1) {
                 return (pair[1].clone(), too_small);

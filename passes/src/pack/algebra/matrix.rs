@@ -216,10 +216,11 @@ impl<'a> Matrix<'a> {
             host: None,
         };
         let free = (shifts.count - 1) & !used(origin);
+        let limit = limits.price_ratio * self.region.price(&prices);
         let options = bits_of(free).map(|bit| free & !(bit - 1)).chain([0]);
-        let priced = options.map(|folds| (map(folds).price(shifts, &prices), folds));
+        let priced = options.map(|folds| (map(folds).price(shifts, &prices, limit), folds));
         let (price, folds) = priced.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        if price > limits.price_ratio * self.region.price(&prices) {
+        if price > limit {
             return None;
         }
         let cts: Vec<_> = self.region.sources.iter().map(|&x| new.get(x)).collect();

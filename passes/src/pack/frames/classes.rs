@@ -2,7 +2,8 @@
 //!
 //! An op *links* axes of its operands with those of its result. Linked axes form a class, unless that
 //! would put two axes of one array into it: then the link is *broken*, and the data must move there.
-//! The links of large arrays are made first, so that it is small ones that move.
+//! The links of large arrays are made first, so that it is small ones that move; and of
+//! equals the later, so that a vector lies as the result of its own pairs will.
 
 use std::cmp::Reverse;
 
@@ -13,7 +14,7 @@ use f1c_dialects::{Body, Operation, Value};
 use super::Node;
 
 /// Two axes, each of an array; the larger array second.
-type Link = [(Node, usize); 2];
+pub type Link = [(Node, usize); 2];
 
 /// The links of the op of `value`.
 fn links(body: &Body<Array>, value: Value) -> Vec<Link> {
@@ -67,8 +68,8 @@ pub struct Classes<'a> {
     parents: Vec<usize>,
     /// For a class, axes that share an array with one of its own.
     beside: Vec<Vec<usize>>,
-    /// The larger array of each broken link that changes the number of elements.
-    pub broken: Vec<Node>,
+    /// The broken links between arrays of different sizes.
+    pub broken: Vec<Link>,
 }
 
 impl<'a> Classes<'a> {
@@ -84,10 +85,11 @@ impl<'a> Classes<'a> {
         let parents = (0..beside.len()).collect();
         let mut classes = Self { body, firsts, parents, beside, broken: Vec::new() };
         let mut links: Vec<_> = body.values().flat_map(|value| links(body, value)).collect();
+        links.reverse();
         links.sort_by_cached_key(|link| Reverse(link[0].0.size(body)));
         for link in links {
             if !classes.join(link) && link[0].0.size(body) < link[1].0.size(body) {
-                classes.broken.push(link[1].0);
+                classes.broken.push(link);
             }
         }
         classes

@@ -53,8 +53,8 @@ impl Node {
 pub struct Frames {
     pub frames: Vec<Frame>,
     members: FxHashMap<Node, Member>,
-    /// The arrays to which something is repeated that must first move.
-    broken: FxHashSet<Node>,
+    /// Each `matmul` for which a factor must move, whatever its layout.
+    unframed: FxHashSet<Value>,
 }
 
 pub struct Frame {
@@ -63,6 +63,8 @@ pub struct Frame {
     pub members: Vec<Node>,
     /// Each `matmul` of two of its members whose products are in no frame.
     pub matmuls: Vec<Value>,
+    /// Each vector that must move: the frame's axis that it lies along, and that which it goes to.
+    pub moves: Vec<[usize; 2]>,
 }
 
 /// An array in a frame.
@@ -86,23 +88,27 @@ impl Frames {
             own.sort_unstable();
             own
         };
-        // Where a link is broken, what is repeated is better kept compact until it has to move.
-        let mut seen: FxHashSet<_> = broken.into_iter().map(&mut set).collect();
-        found.broken = wholes.iter().copied().filter(|&whole| seen.contains(&set(whole))).collect();
-        let matmul = |whole: &Node| match *whole {
-            Node::Products(value) if found.broken.contains(whole) => Some(value),
+        // If a factor must move anyway, the products are no frame, and the factors may be one.
+        let products = broken.iter().filter(|link| matches!(link[1].0, Node::Products(_)));
+        let mut seen: FxHashSet<_> = products.map(|link| set(link[1].0)).collect();
+        let matmul = |&whole: &Node| match whole {
+            Node::Products(value) if seen.contains(&set(whole)) => Some(value),
             _ => None,
         };
         let matmuls: Vec<_> = wholes.iter().filter_map(matmul).collect();
+        found.unframed = matmuls.iter().copied().collect();
         wholes.extend(matmuls.iter().map(|&value| Node::Array(body[value].operands()[0])));
-        wholes.retain(|&whole| (2..=MOST_AXES).contains(&set(whole).len()) && seen.insert(set(whole)));
+        wholes.retain(|&whole| {
+            (2..=MOST_AXES).contains(&set(whole).len()) && seen.insert(set(whole))
+        });
         wholes.sort_by_key(|whole| Reverse(whole.size(body)));
         let keys: Vec<_> = wholes.iter().map(|&whole| classes.of(whole)).collect();
         let mut by_class = FxHashMap::<usize, Vec<usize>>::default();
         for (frame, (whole, key)) in wholes.iter().zip(&keys).enumerate() {
             key.iter().for_each(|&class| by_class.entry(class).or_default().push(frame));
             let shape = whole.shape(body).into_iter().filter(|&len| len > 1).collect();
-            found.frames.push(Frame { shape, members: Vec::new(), matmuls: Vec::new() });
+            let (members, matmuls, moves) = Default::default();
+            found.frames.push(Frame { shape, members, matmuls, moves });
         }
         for node in body.values().flat_map(|value| [Node::Products(value), Node::Array(value)]) {
             let own = classes.of(node);
@@ -116,6 +122,14 @@ impl Frames {
                 found.members.insert(node, member);
             }
         }
+        for [(vector, _), (whole, axis)] in broken {
+            let pair = found.members.get(&vector).zip(found.members.get(&whole));
+            if let Some((from, to)) = pair.filter(|(a, b)| a.frame == b.frame && a.axes.len() == 1)
+            {
+                let long = whole.shape(body)[..axis].iter().filter(|&&len| len > 1).count();
+                found.frames[to.frame].moves.push([from.axes[0], to.axes[long]]);
+            }
+        }
         for value in matmuls {
             let frame = |x| Some(found.members.get(&Node::Array(x))?.frame);
             let frames: Vec<_> = body[value].operands().into_iter().map(frame).collect();
@@ -126,8 +140,8 @@ impl Frames {
         found
     }
 
-    pub fn is_broken(&self, node: Node) -> bool {
-        self.broken.contains(&node)
+    pub fn is_unframed(&self, matmul: Value) -> bool {
+        self.unframed.contains(&matmul)
     }
 
     pub fn member(&self, node: Node) -> Option<&Member> {

@@ -45,8 +45,8 @@ pub struct LinearMap<'a> {
 }
 
 impl LinearMap<'_> {
-    /// Roughly what [`Self::emit`] costs.
-    pub fn price(&self, shifts: Shifts, prices: &Prices) -> f64 {
+    /// Roughly what [`Self::emit`] costs; but if that is above `limit`, any price that is.
+    pub fn price(&self, shifts: Shifts, prices: &Prices, limit: f64) -> f64 {
         let slots: usize = self.targets.iter().map(Place::period).sum();
         // An odd stride does not keep to one column of a layout, whose sides are powers of two.
         let stride = (slots * self.width / SAMPLED_TERMS) | 1;
@@ -56,6 +56,9 @@ impl LinearMap<'_> {
             let own = finder.sampled(index, stride);
             folds.push(self.all_folds(target, self.period(target, &own)));
             diagonals.extend(own);
+            if diagonals.len() as f64 * prices.plaintext > limit {
+                return f64::INFINITY;
+            }
         }
         let rotations: u32 = folds.iter().map(|folds| folds.count_ones()).sum();
         let hints = folds.iter().fold(0, |all, folds| all | folds).count_ones();

@@ -33,6 +33,7 @@ pub struct Move {
 
 /// A way to fill target places from source places.
 pub struct Route {
+    sources: Vec<Place>,
     /// The places after each stage. If there are several, their elements are the numbers of moves.
     stages: Vec<Vec<Place>>,
     /// The source element of each move.
@@ -41,13 +42,16 @@ pub struct Route {
 
 impl Route {
     /// The route of one stage.
-    pub fn direct(targets: &[Place]) -> Self {
-        Self { stages: vec![targets.to_vec()], elements: Vec::new() }
+    pub fn direct(sources: &[Place], targets: &[Place]) -> Self {
+        Self { sources: sources.to_vec(), stages: vec![targets.to_vec()], elements: Vec::new() }
     }
 
-    /// Routes of several stages, if the direct one has many diagonals.
+    /// Other routes, if the direct one has many diagonals. They read one copy of each element, so
+    /// that a regular move has regular shifts.
     pub fn staged(code: &mut Code, sources: &[Place], targets: &[Place]) -> Vec<Self> {
-        let (moves, elements, diagonals) = moves(code.shifts, sources, targets);
+        let sources: Vec<_> = sources.iter().map(|place| code.patterns.unwrapped(place)).collect();
+        let direct = Self::direct(&sources, targets);
+        let (moves, elements, diagonals) = direct.moves(code.shifts);
         if diagonals < FEWEST_DIAGONALS * sources.len().min(targets.len()) {
             return Vec::new();
         }
@@ -79,25 +83,28 @@ impl Route {
         }
         let route = |mut stages: Vec<Vec<Place>>| {
             stages.push(last.clone());
-            Self { stages, elements: elements.clone() }
+            Self { sources: sources.clone(), stages, elements: elements.clone() }
         };
-        stops.into_iter().map(route).collect()
+        stops.into_iter().map(route).chain([direct]).collect()
     }
 
     pub fn stages(&self) -> usize {
         self.stages.len()
     }
 
-    /// Roughly what [`Self::emit`] costs, without its levels.
-    pub fn price(&self, shifts: Shifts, sources: &[Place], prices: &Prices) -> f64 {
-        let froms = [sources].into_iter().chain(self.stages.iter().map(Vec::as_slice));
-        let price = |(stage, from)| self.with_map(stage, from, |map| map.price(shifts, prices));
+    /// Roughly what [`Self::emit`] costs, without its levels. `limit` is as in [`LinearMap::price`].
+    pub fn price(&self, shifts: Shifts, prices: &Prices, limit: f64) -> f64 {
+        let froms = [&self.sources].into_iter().chain(&self.stages).map(Vec::as_slice);
+        let price =
+            |(stage, from)| self.with_map(stage, from, |map| map.price(shifts, prices, limit));
         (0..self.stages()).zip(froms).map(price).sum()
     }
 
     /// A tile for each target. Its place tells only where it has junk.
     pub fn emit(&self, code: &mut Code, sources: &[Tile], prices: &Prices) -> Vec<Tile> {
-        (0..self.stages()).fold(sources.to_vec(), |tiles, stage| {
+        let read = |(tile, place): (&Tile, &Place)| Tile { ct: tile.ct, place: place.clone() };
+        let sources: Vec<_> = sources.iter().zip(&self.sources).map(read).collect();
+        (0..self.stages()).fold(sources, |tiles, stage| {
             let (cts, places): (Vec<Value>, Vec<_>) =
                 tiles.into_iter().map(|tile| (tile.ct, tile.place)).unzip();
             self.with_map(stage, &places, |map| map.emit(code, &cts, prices))
@@ -112,24 +119,29 @@ impl Route {
         let targets = &self.stages[stage];
         f(LinearMap { sources, targets, folds: 0, terms: &terms, width: 1, host: None })
     }
-}
 
-/// The moves of the direct route, the element of each, and the number of diagonals.
-fn moves(shifts: Shifts, sources: &[Place], targets: &[Place]) -> (Vec<Move>, Vec<u32>, usize) {
-    Route::direct(targets).with_map(0, sources, |map| {
-        let mut finder = DiagonalFinder::new(&map, shifts);
-        let (mut moves, mut elements, mut count) = (Vec::new(), Vec::new(), 0);
-        for (target, place) in targets.iter().enumerate() {
-            let (diagonals, terms) = finder.with_terms(target);
-            count += diagonals.len();
-            for term in terms {
-                let (diagonal, slot) = (diagonals[term.diagonal as usize], term.slot.into());
-                moves.push(Move { source: diagonal.source, target, slot, shift: diagonal.shift });
-                elements.push(place.at(slot));
+    /// The moves of a direct route, the element of each, and the number of diagonals.
+    fn moves(&self, shifts: Shifts) -> (Vec<Move>, Vec<u32>, usize) {
+        self.with_map(0, &self.sources, |map| {
+            let mut finder = DiagonalFinder::new(&map, shifts);
+            let (mut moves, mut elements, mut count) = (Vec::new(), Vec::new(), 0);
+            for (target, place) in map.targets.iter().enumerate() {
+                let (diagonals, terms) = finder.with_terms(target);
+                count += diagonals.len();
+                for term in terms {
+                    let (diagonal, slot) = (diagonals[term.diagonal as usize], term.slot.into());
+                    moves.push(Move {
+                        source: diagonal.source,
+                        target,
+                        slot,
+                        shift: diagonal.shift,
+                    });
+                    elements.push(place.at(slot));
+                }
             }
-        }
-        (moves, elements, count)
-    })
+            (moves, elements, count)
+        })
+    }
 }
 
 /// The powers of two at which to cut `indices` into `count` digits, for the fewest values of digits.

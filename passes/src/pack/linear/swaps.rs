@@ -28,7 +28,8 @@ impl Swaps {
         let varies = |column: &Vec<u64>| column.iter().any(|&word| word != 0);
         for bit in (0..wanted.len()).filter(|&bit| varies(&wanted[bit])) {
             if columns[bit] != wanted[bit] {
-                let is_loose = |at: &usize| columns[*at] == wanted[bit] && columns[*at] != wanted[*at];
+                let is_loose =
+                    |at: &usize| columns[*at] == wanted[bit] && columns[*at] != wanted[*at];
                 let other = (0..columns.len()).find(is_loose)?;
                 columns.swap(bit, other);
                 swaps.push([bit as u32, other as u32]);
@@ -48,7 +49,8 @@ impl Swaps {
                     address ^ (differs << a | differs << b)
                 };
                 let address = done.iter().fold(first, swap);
-                let entries = all.entry(address / self.period).or_insert_with(|| vec![JUNK; self.period]);
+                let entries =
+                    all.entry(address / self.period).or_insert_with(|| vec![JUNK; self.period]);
                 if std::mem::replace(&mut entries[address % self.period], number) != JUNK {
                     return None;
                 }
@@ -62,7 +64,9 @@ impl Swaps {
 /// For each of `bits`, the set of addresses that differ there from the first.
 fn columns(addresses: &[usize], bits: u32) -> Vec<Vec<u64>> {
     let word = |chunk: &[usize], bit: u32| {
-        chunk.iter().fold(0, |word, address| word << 1 | ((address ^ addresses[0]) >> bit & 1) as u64)
+        chunk
+            .iter()
+            .fold(0, |word, address| word << 1 | ((address ^ addresses[0]) >> bit & 1) as u64)
     };
     let column = |bit| addresses.chunks(u64::BITS as usize).map(|chunk| word(chunk, bit)).collect();
     (0..bits).map(column).collect()

@@ -18,7 +18,12 @@ impl Packer<'_> {
         let source = self.source_tiles(x);
         let shifted: Vec<_> = targets.iter().map(|to| self.shifted(&source, &x.view, to)).collect();
         let left = targets.iter().zip(&shifted).filter(|(_, tile)| tile.is_none());
-        let left: Vec<_> = left.map(|(to, _)| self.code.patterns.filled(to, JUNK)).collect();
+        let wraps = !self.program.stages || self.demand(self.current).reach > 0;
+        let needed = |(to, _): (&Place, _)| {
+            let to = if wraps { to.clone() } else { self.code.patterns.unwrapped(to) };
+            self.code.patterns.filled(&to, JUNK)
+        };
+        let left: Vec<_> = left.map(needed).collect();
         let mut copies = self.copy(&source, &x.view, &left).into_iter();
         shifted.into_iter().filter_map(|tile| tile.or_else(|| copies.next())).collect()
     }

@@ -1,5 +1,7 @@
 //! The packer's decisions that the tuner may change.
 
+use std::cell::Cell;
+
 use cranelift_entity::EntityRef;
 use f1c_dialects::Value;
 use f1c_target::source::Span;
@@ -20,15 +22,32 @@ const MAX_PRICE_RATIO: f64 = 3.0;
 /// Even at a program's start, a level costs about so many hints: all of them grow, and the ring may.
 const LEVEL_IN_HINTS: f64 = 2.0;
 
+/// With [`FEWEST_LEVELS`] a level is priced so many times higher: about as doubling the ring is.
+const SCARCE_LEVEL_FACTOR: f64 = 10.0;
+
 /// The limbs of a program without products, with one for its key switches.
 const LEAST_LIMBS: u32 = 3;
+
+/// Each of `plans` with its price. `price` also gets a limit, above which a plan has no hope and
+/// need not be priced exactly.
+pub fn priced<T>(plans: Vec<T>, price: impl Fn(&T, f64) -> f64) -> Vec<(f64, T)> {
+    let mut least = f64::INFINITY;
+    let with_price = |plan| {
+        let own = price(&plan, MAX_PRICE_RATIO * least);
+        least = least.min(own);
+        (own, plan)
+    };
+    plans.into_iter().map(with_price).collect()
+}
 
 /// Gives all turns of a loop one decision, which is named after the first op that meets it.
 pub(super) struct Choices<'a> {
     decisions: &'a mut Decisions,
     /// The option that was taken, by the decision's name and where it arose.
     taken: FxHashMap<(&'static str, Site), usize>,
-    fewest_levels: Option<bool>,
+    fewest_levels: bool,
+    /// Whether a level has been priced, so that [`FEWEST_LEVELS`] can make a difference.
+    has_priced_level: Cell<bool>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -41,12 +60,18 @@ enum Site {
 
 impl<'a> Choices<'a> {
     pub fn new(decisions: &'a mut Decisions) -> Self {
-        Self { decisions, taken: FxHashMap::default(), fewest_levels: None }
+        let fewest_levels = decisions.settings.get(FEWEST_LEVELS).is_some_and(|option| option > 0);
+        Self {
+            decisions,
+            taken: FxHashMap::default(),
+            fewest_levels,
+            has_priced_level: false.into(),
+        }
     }
 
-    /// Whether to do without a plan that saves work at the price of a level.
-    pub fn fewest_levels(&mut self) -> bool {
-        *self.fewest_levels.get_or_insert_with(|| self.decisions.choose(FEWEST_LEVELS, 2) == 1)
+    /// Offers the decision that is known only at the end to have mattered.
+    pub fn finish(self) {
+        self.decisions.choose(FEWEST_LEVELS, 1 + usize::from(self.has_priced_level.get()));
     }
 
     /// Which of `count` options to take in the decision `name` of `op`, whose text is `span`.
@@ -90,6 +115,9 @@ impl Packer<'_> {
     /// Roughly what one more level costs here: a limb more on all that has been computed.
     pub(super) fn level_price(&self) -> f64 {
         let so_far = self.code.large_ops as f64 * self.prices.rotation;
-        LEVEL_IN_HINTS * self.prices.hint + so_far / f64::from(self.code.deepest + LEAST_LIMBS)
+        let price =
+            LEVEL_IN_HINTS * self.prices.hint + so_far / f64::from(self.code.deepest + LEAST_LIMBS);
+        self.choices.has_priced_level.set(true);
+        if self.choices.fewest_levels { SCARCE_LEVEL_FACTOR * price } else { price }
     }
 }

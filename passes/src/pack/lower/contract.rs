@@ -60,7 +60,7 @@ impl Packer<'_> {
     }
 
     /// The current op, which is an `array.sparse`. A result's anchor is the element of its own index
-    /// if the shape stays, and otherwise its middle term.
+    /// if the shape stays, and otherwise its first term in a vector and its middle term in an image.
     pub(super) fn sparse(
         &mut self,
         x: Value,
@@ -74,11 +74,11 @@ impl Packer<'_> {
             nonzero.for_each(|k| term(indices[k], weights[k]));
         };
         let (results, mut counts) = (0..self.size(self.current), FxHashMap::default());
-        let keeps_size = results.len() == self.size(x);
+        let (keeps_size, is_vector) = (results.len() == self.size(x), self.shape(x).len() == 1);
         let anchor = |result: usize| {
             let own = run(result);
-            let middle = indices.get(own.start + own.len().saturating_sub(1) / 2).copied();
-            let element = if keeps_size { result as u32 } else { middle.unwrap_or(0) };
+            let term = own.start + if is_vector { 0 } else { own.len().saturating_sub(1) / 2 };
+            let element = if keeps_size { result as u32 } else { *indices.get(term).unwrap_or(&0) };
             (element, *counts.entry(element).and_modify(|count| *count += 1).or_insert(0))
         };
         let anchors: Vec<(u32, usize)> = results.clone().map(anchor).collect();
@@ -132,8 +132,7 @@ impl Packer<'_> {
             _ => self.secret(x),
         };
         // A matrix that meets vectors in different layouts is better sent in each.
-        let products = Node::Products(self.current);
-        let is_repeated = view.offset().is_none() || self.program.frames.is_broken(products);
+        let is_repeated = view.offset().is_none() || self.program.frames.is_unframed(self.current);
         let client_may_copy = is_repeated && self.program.share_rows;
         let copy = if client_may_copy { self.client_copy(&secret, view) } else { None };
         Operand::Secret(copy.unwrap_or_else(|| secret.viewed(view)))

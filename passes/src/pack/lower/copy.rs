@@ -4,6 +4,7 @@ use f1c_dialects::Value;
 use rustc_hash::FxHashMap;
 
 use super::Packer;
+use super::choices::priced;
 use crate::pack::gather::Gather;
 use crate::pack::linear::Route;
 use crate::pack::place::{JUNK, PackedArray, Place, Tile, ZERO, bits_of, is_element};
@@ -69,8 +70,9 @@ impl Packer<'_> {
         let hints = spreads.iter().fold(0, |all, bits| all | bits).count_ones() as usize;
         let rotations = spreads.iter().map(|bits| bits.count_ones() as usize).sum();
         let spreads = (hints > 0).then_some(spreads);
-        let mut plans = vec![Plan { route: Route::direct(wanted), spreads: None }];
-        let mut routes = Vec::from_iter(spreads.is_some().then(|| Route::direct(&singles)));
+        let mut plans = vec![Plan { route: Route::direct(&sources, wanted), spreads: None }];
+        let mut routes =
+            Vec::from_iter(spreads.is_some().then(|| Route::direct(&sources, &singles)));
         if self.program.stages {
             routes.extend(Route::staged(&mut self.code, &sources, &singles));
         }
@@ -78,22 +80,20 @@ impl Packer<'_> {
         if plans.len() == 1 {
             return plans.remove(0);
         }
-        let (spreading, level) = (self.prices.rotations(rotations, hints), self.level_price());
-        let price = |plan: &Plan| {
-            plan.route.price(shifts, &sources, &self.prices)
+        let spreading = self.prices.rotations(rotations, hints);
+        let price = |plan: &Plan, limit| {
+            plan.route.price(shifts, &self.prices, limit)
                 + if plan.spreads.is_some() { spreading } else { 0.0 }
-                + level * (plan.route.stages() - 1) as f64
+                + (1..plan.route.stages()).map(|_| self.level_price()).sum::<f64>()
         };
-        let mut priced: Vec<_> = plans.into_iter().map(|plan| (price(&plan), plan)).collect();
+        // A direct route is slow to price if it is hopeless, so it comes last.
+        plans.sort_by_key(|plan| plan.route.stages() == 1);
+        let mut priced = priced(plans, price);
         // The tuner knows better what a level costs, so it gets the best plan for each number of them.
         priced.sort_by(|a, b| {
             (a.1.route.stages().cmp(&b.1.route.stages())).then(a.0.total_cmp(&b.0))
         });
         priced.dedup_by_key(|plan| plan.1.route.stages());
-        let is_staged = priced.iter().any(|plan| plan.0 < priced[0].0);
-        if is_staged && self.choices.fewest_levels() {
-            priced.truncate(1);
-        }
         self.cheapest("stages", priced)
     }
 

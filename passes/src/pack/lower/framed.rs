@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use f1c_dialects::{Operation, Value};
 use f1c_dialects::array::{Kind, Op};
+use f1c_dialects::{Operation, Value};
 
 use super::Packer;
 use super::meeting::ROTATIONS_PER_PRODUCT;
@@ -111,7 +111,8 @@ impl Packer<'_> {
         for &node in &frame.members {
             let mut axes = self.frame_axes(node).to_vec();
             axes.sort_unstable();
-            let (count, price) = ops.entry(FrameOp { axes, reduction: self.reduction(node) }).or_default();
+            let (count, price) =
+                ops.entry(FrameOp { axes, reduction: self.reduction(node) }).or_default();
             (*count, *price) = (*count + 1.0, *price + self.op_price(node));
         }
         ops
@@ -125,27 +126,43 @@ impl Packer<'_> {
             _ => Node::Products(value),
         };
         let (own, all) = (self.program.frames.member(node)?, self.program.frames.member(whole)?);
-        let axis = all.axes.iter().find(|axis| own.frame == all.frame && !own.axes.contains(axis))?;
+        let axis =
+            all.axes.iter().find(|axis| own.frame == all.frame && !own.axes.contains(axis))?;
         Some((*axis, self.demand(value).broadcast))
     }
 
     /// Roughly what a frame costs in `layout`. `ops` has the number and the price of each kind.
-    fn frame_price(&self, frame: &Frame, ops: &BTreeMap<FrameOp, (f64, f64)>, layout: &Layout) -> f64 {
+    fn frame_price(
+        &self,
+        frame: &Frame,
+        ops: &BTreeMap<FrameOp, (f64, f64)>,
+        layout: &Layout,
+    ) -> f64 {
         let bits = layout.0.iter().map(|span| span.bits.count_ones() as usize).sum();
         let mut total = self.prices.rotations(0, bits);
         for (op, (count, price)) in ops {
-            let blocks = op.axes.iter().map(|&axis| layout.0[axis].blocks(frame.shape[axis]) as f64);
+            let blocks =
+                op.axes.iter().map(|&axis| layout.0[axis].blocks(frame.shape[axis]) as f64);
             let cts: f64 = blocks.product();
             total += cts * price;
             let Some((axis, is_repeated)) = op.reduction else { continue };
             let span = layout.0[axis];
             // Below the top bits it leaves junk, so its result must be masked and spread.
-            let is_spread = is_repeated && span.bits != 0 && layout.0.iter().any(|own| own.bits > span.bits);
+            let is_spread =
+                is_repeated && span.bits != 0 && layout.0.iter().any(|own| own.bits > span.bits);
             let folds = span.bits.count_ones() as usize * (1 + usize::from(is_spread));
             let has_spares = !frame.shape[axis].is_multiple_of(span.positions());
             let levels = f64::from(is_spread) + MASKED_SHARE * f64::from(has_spares);
-            let rotations = cts * self.prices.rotations(folds, 0) + folds as f64 * self.prices.latency;
+            let rotations =
+                cts * self.prices.rotations(folds, 0) + folds as f64 * self.prices.latency;
             total += count * (rotations + levels * self.level_price());
+        }
+        for &[from, to] in &frame.moves {
+            let (strides, to) =
+                (Strides::regular(vec![Some(layout.0[from])]), Layout(vec![layout.0[to]]));
+            let (shape, level) = ([frame.shape[from]], self.level_price());
+            let own = strides.price(&to, &shape, self.code.shifts, &self.prices, level);
+            total += own.price + level * f64::from(own.levels);
         }
         let priced = &frame.matmuls[..frame.matmuls.len().min(MATMULS_PRICED)];
         let matmuls: f64 = priced.iter().map(|&value| self.matmul_price(value, layout)).sum();
@@ -164,7 +181,8 @@ impl Packer<'_> {
             };
             Strides::regular((0..shape.len()).map(span).collect())
         });
-        let demand = Demand { reduced: Some(1), products: self.demand(value).products, ..Demand::default() };
+        let demand =
+            Demand { reduced: Some(1), products: self.demand(value).products, ..Demand::default() };
         self.least_meeting_price(&strides, &shape, demand)
     }
 }
@@ -182,11 +200,13 @@ fn layouts(frame: &Frame, slots: usize) -> Vec<Layout> {
     let needed: Vec<_> = frame.shape.iter().map(|len| len.next_power_of_two().ilog2()).collect();
     let most = needed.iter().sum::<u32>().min(slots.ilog2());
     let mut shares = needed.iter().fold(vec![Vec::new()], |shares, &needed| {
-        let extended = |share: Vec<u32>| (0..=needed).map(move |bits| [&share[..], &[bits]].concat());
+        let extended =
+            |share: Vec<u32>| (0..=needed).map(move |bits| [&share[..], &[bits]].concat());
         shares.into_iter().flat_map(extended).collect()
     });
     shares.retain(|share| {
-        let (total, is_whole) = (share.iter().sum::<u32>(), |(own, all): (&u32, &u32)| *own == 0 || own == all);
+        let (total, is_whole) =
+            (share.iter().sum::<u32>(), |(own, all): (&u32, &u32)| *own == 0 || own == all);
         match frame.matmuls.is_empty() {
             true => total <= most && total + MOST_BITS_UNUSED >= most,
             false => total == most || (total < most && share.iter().zip(&needed).all(is_whole)),

@@ -114,9 +114,6 @@ impl Packer<'_> {
         let grids = grids(shape, self.code.shifts.columns).into_iter();
         let priced = grids.map(|grid| (self.grid_price(grid, &secrets), Some(grid)));
         let best = priced.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        if best.0 < repeating && self.choices.fewest_levels() {
-            return None;
-        }
         let grid = self.cheapest("matmul", vec![(repeating, None), best])?;
         Some(self.on_grid(grid, &secrets))
     }
@@ -203,7 +200,8 @@ impl Packer<'_> {
             let place =
                 |turn| self.code.patterns.place(grid.skewed(axis, [&own, &terms], turn, needed));
             let places: Vec<_> = (0..grid.turns(terms.len())).map(place).collect();
-            let turns = Route::direct(&places).emit(&mut self.code, &[first], &self.prices);
+            let route = Route::direct(std::slice::from_ref(&first.place), &places);
+            let turns = route.emit(&mut self.code, &[first], &self.prices);
             all[own.start / grid.block[axis]].extend(turns);
         }
         all

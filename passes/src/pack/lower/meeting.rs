@@ -45,7 +45,10 @@ impl Packer<'_> {
         };
         let is_matmul = matches!(demand.node, Some(Node::Products(_)))
             && shape.iter().filter(|&&len| len > 1).count() == 3;
-        if self.program.look_ahead && demand.reach == 0 && (is_matmul || operands.iter().any(varies)) {
+        if self.program.look_ahead
+            && demand.reach == 0
+            && (is_matmul || operands.iter().any(varies))
+        {
             let priced = self.priced_layouts(operands, shape, demand);
             if !priced.is_empty() {
                 let layout = self.cheapest("layout", priced);
@@ -92,12 +95,23 @@ impl Packer<'_> {
     }
 
     /// The price of the cheapest layout in which operands with these strides may meet.
-    pub(super) fn least_meeting_price(&self, operands: &[Strides], shape: &[usize], demand: Demand) -> f64 {
+    pub(super) fn least_meeting_price(
+        &self,
+        operands: &[Strides],
+        shape: &[usize],
+        demand: Demand,
+    ) -> f64 {
         let all = layouts(operands, shape, self.code.shifts.count).into_iter();
         all.map(|own| self.meeting_price(operands, &own, shape, demand)).fold(f64::MAX, f64::min)
     }
 
-    fn meeting_price(&self, operands: &[Strides], layout: &Layout, shape: &[usize], demand: Demand) -> f64 {
+    fn meeting_price(
+        &self,
+        operands: &[Strides],
+        layout: &Layout,
+        shape: &[usize],
+        demand: Demand,
+    ) -> f64 {
         let (shifts, level) = (self.code.shifts, self.level_price());
         let moves = operands.iter().map(|x| x.price(layout, shape, shifts, &self.prices, level));
         let (moves, levels) =

@@ -52,7 +52,7 @@ use crate::{Context, Level, Options, PassResult};
 /// The setting that asks for the layouts of -O1, which can take a level less than those of -O2.
 pub const PLAIN_LAYOUTS: &str = "plain-layouts";
 
-/// The setting that asks for the plans with the fewest levels, so that a smaller ring may do.
+/// The setting that asks for plans with few levels, so that a smaller ring may do.
 pub const FEWEST_LEVELS: &str = "fewest-levels";
 
 /// Junk is cleared before a longer chain of products than this. Junk is often far outside a range
@@ -130,6 +130,7 @@ impl<'a> Program<'a> {
             }
         }
         packer.code.header.host = Arc::new(packer.host_outputs.program(&self.module.body));
+        packer.choices.finish();
         Ok(packer.code.finish())
     }
 }

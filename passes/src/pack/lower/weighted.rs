@@ -7,6 +7,7 @@ use std::rc::Rc;
 use f1c_dialects::Value;
 use f1c_dialects::array::Op;
 
+use super::choices::priced;
 use super::contraction::Contraction;
 use super::elementwise::Binary;
 use super::meeting::ROTATIONS_PER_PRODUCT;
@@ -79,8 +80,7 @@ impl Packer<'_> {
         let plan = if plans.len() == 1 {
             plans.remove(0)
         } else {
-            let priced = plans.into_iter().map(|plan| (self.price(weighted, &plan), plan));
-            self.cheapest("plan", priced.collect())
+            self.cheapest("plan", priced(plans, |plan, limit| self.price(weighted, plan, limit)))
         };
         match plan {
             Plan::Products(axes) => {
@@ -133,7 +133,7 @@ impl Packer<'_> {
         PackedArray::new(self.arrange(&copy, places, &[]))
     }
 
-    fn price(&self, weighted: &Weighted, plan: &Plan) -> f64 {
+    fn price(&self, weighted: &Weighted, plan: &Plan, limit: f64) -> f64 {
         let (prices, demand) = (&self.prices, self.demand(self.current));
         let (own, results, copies) = match plan {
             Plan::Products(axes) => {
@@ -144,7 +144,8 @@ impl Packer<'_> {
                 (loads + prices.rotations(results * folds, folds), results, copies)
             }
             Plan::Diagonals { sources, targets, folds } => {
-                let moves = weighted.map(sources, targets, *folds).price(self.code.shifts, prices);
+                let moves =
+                    weighted.map(sources, targets, *folds).price(self.code.shifts, prices, limit);
                 // Folds within the period leave junk.
                 let junk_grows = *folds != 0 && self.is_ckks() && demand.products > 0;
                 let penalty = if junk_grows { JUNK_PENALTY } else { 1.0 };

@@ -11,9 +11,9 @@ use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::{Body, Module, Operation, Value};
 use rustc_hash::FxHashMap;
 
-use super::region::{ONE, Region, Term};
+use super::region::{BATCH_ROWS, ONE, ROUNDING, Region, Term};
+use super::scans::Scan;
 use super::{Rewriting, is_constant, is_linear, rewritten};
-use crate::array::Algebra;
 
 /// With fewer slices for each source, shifting the slices one by one is as good.
 const FEWEST_SLICES: usize = 4;
@@ -22,12 +22,6 @@ const FEWEST_SLICES: usize = 4;
 /// they fill their ciphertexts, and those of a sum since adding them takes no rotation.
 const LARGEST_LISTED: usize = 1024;
 const LARGEST_SUMMED: usize = 32;
-
-/// A scan of fewer terms takes as few rotations by its diagonals.
-const FEWEST_SCAN_TERMS: usize = 8;
-
-/// Rows are found so many at a time, which spreads the work of passing an op.
-const BATCH_ROWS: usize = 64;
 
 /// The most terms of a matrix, and of all its sources: 200 MB.
 const MOST_TERMS: usize = 1 << 24;
@@ -56,26 +50,6 @@ pub fn found(module: &Module<Array>) -> Option<Module<Array>> {
         return None;
     }
     rewritten(module, |new, value| Some(maps.remove(&value)?.emit(new, &body.ty(value).shape)))
-}
-
-/// The attributes of an `array.scan`.
-#[derive(Clone, Copy)]
-struct Scan {
-    axis: usize,
-    ratio: f64,
-    reverse: bool,
-}
-
-impl Scan {
-    /// The element of an array of `shape` whose sum comes before that of `element`.
-    fn before(self, shape: &[usize], element: usize) -> Option<usize> {
-        let stride: usize = shape[self.axis + 1..].iter().product();
-        let index = element / stride % shape[self.axis];
-        match self.reverse {
-            true => (index + 1 < shape[self.axis]).then_some(element + stride),
-            false => (index > 0).then(|| element - stride),
-        }
-    }
 }
 
 /// A matrix times some sources, plus constants, and then perhaps a scan.
@@ -135,7 +109,7 @@ impl<'a> Finder<'a> {
         }
         let mut region = Region::new(body, root, sources, self.t);
         let scanned =
-            likely_scan(&mut region).and_then(|scan| self.matrix(&mut region, Some(scan), 1));
+            Scan::likely(&mut region).and_then(|scan| self.matrix(&mut region, Some(scan), 1));
         // A product with a constant has plans of its own, unless it only moves elements.
         let map = scanned.or_else(|| match is_product {
             true => self.matrix(&mut region, None, 1).filter(Map::only_moves),
@@ -178,23 +152,27 @@ impl<'a> Finder<'a> {
             .then(|| sources.into_iter().collect())
     }
 
-    /// The map of `region` that ends in `scan`, if no row then has more than `width` terms.
+    /// The map of `region` that ends in `scan`, if no row then has more than `width` terms. The
+    /// first row of a scan may.
     fn matrix(&self, region: &mut Region, scan: Option<Scan>, width: usize) -> Option<Map> {
-        let (ty, mut terms) = (self.body.ty(region.root), Vec::new());
-        for first in (0..ty.size()).step_by(BATCH_ROWS) {
-            let mut sums = Vec::new();
-            for row in first..ty.size().min(first + BATCH_ROWS) {
-                sums.push(Term { row: row as u32, element: row as u32, weight: 1.0 });
-                sums.extend(scan.and_then(|scan| {
-                    let element = scan.before(&ty.shape, row)? as u32;
-                    let weight = region.numbers.sub(&0.0, &scan.ratio);
-                    Some(Term { row: row as u32, element, weight })
-                }));
-            }
-            let found = region.rows(sums)?;
-            let secret_terms = |row: &[Term]| row.iter().filter(|t| t.element != ONE).count();
-            let is_wide = found.chunk_by(|a, b| a.row == b.row).any(|r| secret_terms(r) > width);
-            terms.extend(found);
+        let (size, mut terms) = (self.body.ty(region.root).size(), Vec::new());
+        for first in (0..size).step_by(BATCH_ROWS) {
+            let rows = first..size.min(first + BATCH_ROWS);
+            let found = region.rows(match &scan {
+                Some(scan) => rows.flat_map(|row| scan.increment(row, region.numbers)).collect(),
+                None => rows.map(Term::unit).collect(),
+            })?;
+            let is_wide = |row: &[Term]| {
+                row.iter().filter(|term| term.element != ONE).count() > width
+                    && scan.as_ref().is_none_or(|scan| scan.before(row[0].row as usize).is_some())
+            };
+            let is_wide = found.chunk_by(|a, b| a.row == b.row).any(is_wide);
+            // Dividing by a scale and multiplying by it again need not give exactly 1.
+            let rounded = |term: Term| match (term.weight - 1.0).abs() < ROUNDING {
+                true => Term { weight: 1.0, ..term },
+                false => term,
+            };
+            terms.extend(found.into_iter().map(rounded));
             if is_wide || terms.len() > MOST_TERMS || self.work + region.work > MAX_WORK {
                 return None;
             }
@@ -208,34 +186,6 @@ fn is_view_of_slice(body: &Body<Array>, value: Value) -> bool {
         Op::Reshape { x } | Op::Transpose { x, .. } => is_view_of_slice(body, x),
         ref op => matches!(op, Op::Slice { .. }),
     }
-}
-
-/// The scan that the longest rows of `region` suggest.
-fn likely_scan(region: &mut Region) -> Option<Scan> {
-    let ty = region.body.ty(region.root);
-    let axes = (0..ty.shape.len()).filter(|&axis| ty.shape[axis] >= FEWEST_SCAN_TERMS);
-    axes.flat_map(|axis| [(axis, false), (axis, true)]).find_map(|(axis, reverse)| {
-        let scan = Scan { axis, ratio: 1.0, reverse };
-        let last = if reverse { 0 } else { ty.size() - 1 };
-        let mut row = |element: usize| {
-            let sum = Term { row: 0, element: element as u32, weight: 1.0 };
-            let mut terms = region.rows(vec![sum])?;
-            terms.retain(|term| term.element != ONE);
-            Some(terms)
-        };
-        let (own, before) = (row(last)?, row(scan.before(&ty.shape, last)?)?);
-        if own.len() < FEWEST_SCAN_TERMS || !(before.len()..=before.len() + 1).contains(&own.len())
-        {
-            return None;
-        }
-        let ratio = before.iter().find_map(|old| {
-            let new = own[own.binary_search_by_key(&old.element, |t| t.element).ok()?].weight;
-            let divides = region.numbers.t == 0 || old.weight == 1.0 || old.weight == new;
-            divides.then_some(new / old.weight)
-        })?;
-        // A growing sum would let the noise of its first steps swamp the rest.
-        (region.numbers.t != 0 || ratio.abs() <= 1.0).then_some(Scan { ratio, ..scan })
-    })
 }
 
 impl Map {
@@ -269,12 +219,7 @@ impl Map {
             let b = new.new.constant(data.into(), shape, new.loc);
             result = new.push(Op::Add { a: result, b }, shape);
         }
-        match self.scan {
-            Some(Scan { axis, ratio, reverse }) => {
-                new.push(Op::Scan { x: result, axis, ratio, reverse }, shape)
-            }
-            None => result,
-        }
+        self.scan.map_or(result, |scan| scan.emit(new, result))
     }
 }
 

@@ -3,6 +3,7 @@
 pub mod contractions;
 pub mod linear;
 mod region;
+mod scans;
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
@@ -17,6 +18,9 @@ use crate::{Context, PassResult};
 const MOST_OPS_AS_WRITTEN: usize = 400;
 const LARGE_SHORTENING: usize = 4;
 
+/// An op counts once more for every so many elements that it reads, since it is slower to pack.
+const ELEMENTS_PER_OP: usize = 2048;
+
 /// Applies `rewrite`. Its result may need other layouts, so the tuner can leave it out by the
 /// setting `skip`.
 pub fn run(
@@ -26,8 +30,11 @@ pub fn run(
     context: &mut Context,
 ) -> PassResult<Module<Array>> {
     let Some(rewritten) = rewrite(&module) else { return Ok(module) };
-    let (before, after) = (module.body.len(), rewritten.body.len());
-    let is_clear_gain = before > MOST_OPS_AS_WRITTEN.max(LARGE_SHORTENING * after);
+    let body = &module.body;
+    let reads = body.iter().filter(|(_, op)| !matches!(op, Op::Slice { .. }));
+    let elements: usize = reads.flat_map(|(_, op)| op.operands()).map(|x| body.ty(x).size()).sum();
+    let is_clear_gain = body.len() + elements / ELEMENTS_PER_OP > MOST_OPS_AS_WRITTEN
+        && body.len() > LARGE_SHORTENING * rewritten.body.len();
     Ok(if is_clear_gain || context.decisions.choose(skip, 2) == 0 { rewritten } else { module })
 }
 

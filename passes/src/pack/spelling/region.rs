@@ -11,6 +11,9 @@ use crate::array::{Algebra, Arithmetic};
 use crate::pack::gather::Gather;
 use crate::pack::place::is_element;
 
+/// Rows are best found so many at a time, which spreads the work of passing an op.
+pub const BATCH_ROWS: usize = 64;
+
 /// The most terms that may pass through the ops for one batch of rows, which bounds the memory.
 const MOST_TERMS_IN_BATCH: usize = 1 << 24;
 
@@ -18,7 +21,7 @@ const MOST_TERMS_IN_BATCH: usize = 1 << 24;
 const WORK_PER_OP: usize = 16;
 
 /// Real weights have cancelled if their sum is less than this share of the last.
-const ROUNDING: f64 = 1e-12;
+pub const ROUNDING: f64 = 1e-12;
 
 /// One element of an array, times a weight, in a row of the matrix.
 #[derive(Clone, Copy)]
@@ -26,6 +29,13 @@ pub struct Term {
     pub row: u32,
     pub element: u32,
     pub weight: f64,
+}
+
+impl Term {
+    /// The term that makes a row of its own element of the root.
+    pub fn unit(row: usize) -> Self {
+        Self { row: row as u32, element: row as u32, weight: 1.0 }
+    }
 }
 
 /// The element of a row's constant term.

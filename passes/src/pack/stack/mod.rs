@@ -5,6 +5,7 @@
 //! constants and in where their slices start. Slices that do not advance evenly stay a list, of which
 //! `find-linear-maps` makes one op. Each list and each sum is tried once.
 
+mod conform;
 mod ops;
 mod slices;
 mod windows;
@@ -157,13 +158,15 @@ impl Stacker {
 
     /// `parts` joined along their first axis, if some run of them stacks.
     fn list(&mut self, parts: &[Value], shape: &[usize]) -> Option<Value> {
+        let (written, parts) = (parts, self.conformed(parts));
         let runs: Vec<_> = parts
             .chunk_by(|a, b| self.structures[a.index()] == self.structures[b.index()])
             .collect();
-        let mut joined = Vec::new();
+        let (mut joined, mut end) = (Vec::new(), 0);
         for run in runs {
+            end += run.len();
             let Some(x) = self.stack_distinct(run) else {
-                joined.extend(run);
+                joined.extend(&written[end - run.len()..end]);
                 continue;
             };
             let mut shape = self.shape(run[0]);

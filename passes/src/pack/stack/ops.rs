@@ -25,9 +25,8 @@ impl Stacker {
         let (ty, structure) = (self.body().ty(items[0]), self.structures[items[0].index()]);
         let has_type = |x: &Value| self.body().ty(*x) == ty;
         let is_alike = items.iter().all(|x| self.structures[x.index()] == structure);
-        // Large operands of small items do stack, unless their author has packed them with rotations.
-        let is_rotated = matches!(self.body()[items[0]], Op::Rotate { .. });
-        let largest = if depth == 0 || is_rotated { self.largest_item } else { usize::MAX };
+        let largest =
+            if self.may_be_large(items[0], depth) { usize::MAX } else { self.largest_item };
         let largest = largest.min(MAX_ELEMENTS / items.len());
         let suits = (1..=largest).contains(&ty.size()) && ty.kind != Kind::Bit;
         let possible = suits && depth < MAX_DEPTH && items.iter().all(has_type);
@@ -39,6 +38,19 @@ impl Stacker {
         }
         self.stacks.insert(items.to_vec(), stack);
         stack
+    }
+
+    /// Whether `item` gains from stacking though it fills a ciphertext: as an operand of a small item
+    /// that its author has not packed with rotations, or as a product of repeated vectors.
+    fn may_be_large(&self, item: Value, depth: usize) -> bool {
+        let body = self.body();
+        let is_repeated =
+            |x: Value| matches!(body[x], Op::Broadcast { x } if body.ty(x).size() > 1);
+        match body[item] {
+            Op::Rotate { .. } => false,
+            Op::Mul { a, b } if is_repeated(a) && is_repeated(b) => true,
+            _ => depth > 0,
+        }
     }
 
     /// `items` as a list, if they are linear in slices, so that the list will become one op.

@@ -40,7 +40,13 @@ impl Stacker {
     }
 
     /// `value` with `whole` in place of `window`, if it reads nothing else but single numbers.
-    fn of_whole(&mut self, value: Value, window: Value, whole: Value, reach: usize) -> Option<Value> {
+    fn of_whole(
+        &mut self,
+        value: Value,
+        window: Value,
+        whole: Value,
+        reach: usize,
+    ) -> Option<Value> {
         let mut op = self.body()[value].clone();
         match op {
             _ if value == window => return Some(whole),
