@@ -57,7 +57,10 @@ fn loops_over_elements_are_packed_as_arrays() {
     ] {
         let source = format!("{header}{expression}\n");
         let cycles = |flags| number(&run(&source, flags, 0.0)["cycles"]);
-        assert!(cycles(&[]) < cycles(&["--disable", "stack-loops"]), "{expression}");
+        assert!(
+            cycles(&[]) < cycles(&["--disable", "stack-loops,find-linear-maps"]),
+            "{expression}"
+        );
     }
 }
 

@@ -57,20 +57,20 @@ impl Demand {
     }
 }
 
-/// The demand on each value, by index.
-pub fn demands(body: &Body<Array>) -> Vec<Demand> {
+/// The demand on each value, by index. Only with `look_ahead` does it tell how a product of two
+/// secrets by `@` will repeat and sum them.
+pub fn demands(body: &Body<Array>, look_ahead: bool) -> Vec<Demand> {
     let own = |value| Demand { node: Some(Node::Array(value)), ..Demand::default() };
     let mut demands: Vec<_> = body.values().map(own).collect();
     for (value, op) in body.iter().rev() {
-        let passed = of_operands(body, value, demands[value.index()]);
-        for (side, operand) in op.operands().into_iter().enumerate() {
-            // A product of a secret matrix and vector sums over the inner axis of the matrix.
-            let is_matvec =
-                matches!(op, Op::Matmul { .. }) && passed.summed && body.ty(value).shape.len() == 1;
-            let is_matrix = is_matvec && body.ty(operand).shape.len() == 2;
-            let passed =
-                if is_matrix { Demand { reduced: Some(1 - side), ..passed } } else { passed };
-            demands[operand.index()] = demands[operand.index()].join(passed);
+        let mut passed = of_operands(body, value, demands[value.index()]);
+        let has_products = look_ahead && !Node::Products(value).shape(body).is_empty();
+        for (side, x) in op.operands().into_iter().enumerate() {
+            if has_products {
+                let is_matrix = body.ty(x).shape.len() > body.ty(value).shape.len().max(1);
+                passed = Demand { broadcast: true, reduced: is_matrix.then(|| 1 - side), ..passed };
+            }
+            demands[x.index()] = demands[x.index()].join(passed);
         }
     }
     demands
@@ -94,7 +94,7 @@ fn of_operands(body: &Body<Array>, value: Value, own: Demand) -> Demand {
             Demand { reduced: Some(axis), products: products + depth, ..none }
         }
         Op::Matmul { a, b } if secret(a) && secret(b) => {
-            Demand { summed: true, broadcast: true, products: products + 1, ..none }
+            Demand { summed: true, products: products + 1, ..none }
         }
         Op::Conv2d { x, stride: [1, 1], .. } if body.ty(x).shape[0] == 1 && shape[0] == 1 => {
             Demand { contraction: Some(value), windows: true, ..none }

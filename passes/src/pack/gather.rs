@@ -114,6 +114,14 @@ impl Gather {
         })
     }
 
+    pub fn flip(shape: &[usize], axis: usize) -> Self {
+        let (len, stride) = (shape[axis], strides(shape)[axis]);
+        Self::new(shape.iter().product(), true, move |at| {
+            let index = at / stride % len;
+            (at - index * stride + (len - 1 - index) * stride) as u32
+        })
+    }
+
     pub fn rotation(shape: &[usize], steps: usize) -> Self {
         let len = shape.last().copied().unwrap_or(1);
         Self::new(shape.iter().product(), true, move |at| {

@@ -60,7 +60,7 @@ fn links(body: &Body<Array>, value: Value) -> Vec<Link> {
     links
 }
 
-/// Disjoint sets of the axes of all secret arrays.
+/// Disjoint sets of the axes of all secret arrays. Each is known by the number of its first.
 pub struct Classes<'a> {
     body: &'a Body<Array>,
     /// For each value, the number of the first axis of its array and of its products.
@@ -86,7 +86,10 @@ impl<'a> Classes<'a> {
         let mut classes = Self { body, firsts, parents, beside, broken: Vec::new() };
         let mut links: Vec<_> = body.values().flat_map(|value| links(body, value)).collect();
         links.reverse();
-        links.sort_by_cached_key(|link| Reverse(link[0].0.size(body)));
+        links.sort_by_cached_key(|link| {
+            let [small, large] = link.map(|end| end.0.size(body));
+            (Reverse(small), small < large)
+        });
         for link in links {
             if !classes.join(link) && link[0].0.size(body) < link[1].0.size(body) {
                 classes.broken.push(link);
@@ -123,8 +126,12 @@ impl<'a> Classes<'a> {
         beside.sort_unstable();
         beside.dedup();
         let root = if beside.contains(&large) { small } else { large };
-        self.parents[small] = root;
         self.beside[root].extend(beside);
+        if root == large {
+            let [first, second] = [small.min(large), small.max(large)];
+            self.parents[second] = first;
+            self.beside.swap(first, large);
+        }
         root == large
     }
 

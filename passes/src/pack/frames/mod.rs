@@ -1,22 +1,26 @@
 //! Which arrays of a program should share a layout.
 //!
-//! A *frame* is the [classes](classes) of the two or three axes of an array along which a computed
+//! A *frame* is the [`classes`] of the two or three axes of an array along which a computed
 //! array is repeated. It has one layout. Each array whose classes it has gets that layout, with
 //! copies along the other axes, and so never has to move. Elsewhere, inputs follow what they meet.
 
 mod classes;
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::{Body, Operation, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
-use self::classes::Classes;
+use self::classes::{Classes, Link};
 
 /// An array with more axes has too many layouts to price.
 const MOST_AXES: usize = 3;
+
+/// Only so many of the largest frames are kept, since each array is tried in all of them.
+const MOST_FRAMES: usize = 64;
 
 /// An array that takes slots.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -54,9 +58,10 @@ pub struct Frames {
     pub frames: Vec<Frame>,
     members: FxHashMap<Node, Member>,
     /// Each `matmul` for which a factor must move, whatever its layout.
-    unframed: FxHashSet<Value>,
+    unframed: BTreeSet<Value>,
 }
 
+#[derive(Default)]
 pub struct Frame {
     /// The length of each of its axes.
     pub shape: Vec<usize>,
@@ -83,11 +88,7 @@ impl Frames {
         }
         let mut classes = Classes::new(body);
         let broken = std::mem::take(&mut classes.broken);
-        let mut set = |node| {
-            let mut own = classes.of(node);
-            own.sort_unstable();
-            own
-        };
+        let mut set = |node| classes.of(node).into_iter().collect::<BTreeSet<_>>();
         // If a factor must move anyway, the products are no frame, and the factors may be one.
         let products = broken.iter().filter(|link| matches!(link[1].0, Node::Products(_)));
         let mut seen: FxHashSet<_> = products.map(|link| set(link[1].0)).collect();
@@ -95,49 +96,63 @@ impl Frames {
             Node::Products(value) if seen.contains(&set(whole)) => Some(value),
             _ => None,
         };
-        let matmuls: Vec<_> = wholes.iter().filter_map(matmul).collect();
-        found.unframed = matmuls.iter().copied().collect();
-        wholes.extend(matmuls.iter().map(|&value| Node::Array(body[value].operands()[0])));
+        found.unframed = wholes.iter().filter_map(matmul).collect();
+        wholes.extend(found.unframed.iter().map(|&value| Node::Array(body[value].operands()[0])));
         wholes.retain(|&whole| {
             (2..=MOST_AXES).contains(&set(whole).len()) && seen.insert(set(whole))
         });
         wholes.sort_by_key(|whole| Reverse(whole.size(body)));
-        let keys: Vec<_> = wholes.iter().map(|&whole| classes.of(whole)).collect();
-        let mut by_class = FxHashMap::<usize, Vec<usize>>::default();
-        for (frame, (whole, key)) in wholes.iter().zip(&keys).enumerate() {
-            key.iter().for_each(|&class| by_class.entry(class).or_default().push(frame));
-            let shape = whole.shape(body).into_iter().filter(|&len| len > 1).collect();
-            let (members, matmuls, moves) = Default::default();
-            found.frames.push(Frame { shape, members, matmuls, moves });
+        wholes.truncate(MOST_FRAMES);
+        found.add_frames(body, &mut classes, &wholes);
+        found.add_moves(body, &broken);
+        found
+    }
+
+    /// Makes a frame of each of `wholes`. An array joins the first that has all of its classes.
+    fn add_frames(&mut self, body: &Body<Array>, classes: &mut Classes, wholes: &[Node]) {
+        let mut keys = Vec::<Vec<usize>>::new();
+        for &whole in wholes {
+            // In the order of their classes, so that a transposed spelling gets the same frame.
+            let lens = whole.shape(body).into_iter().filter(|&len| len > 1);
+            let mut axes: Vec<_> = classes.of(whole).into_iter().zip(lens).collect();
+            axes.sort_unstable();
+            let (key, shape) = axes.into_iter().unzip();
+            keys.push(key);
+            self.frames.push(Frame { shape, ..Frame::default() });
         }
         for node in body.values().flat_map(|value| [Node::Products(value), Node::Array(value)]) {
             let own = classes.of(node);
-            let frames = own.first().and_then(|class| by_class.get(class)).into_iter().flatten();
-            let member = frames.copied().find_map(|frame| {
-                let axis = |class| keys[frame].iter().position(|other| other == class);
-                Some(Member { frame, axes: own.iter().map(axis).collect::<Option<_>>()? })
-            });
+            let member =
+                keys.iter().enumerate().filter(|_| !own.is_empty()).find_map(|(frame, key)| {
+                    let axis = |class| key.iter().position(|other| other == class);
+                    Some(Member { frame, axes: own.iter().map(axis).collect::<Option<_>>()? })
+                });
             if let Some(member) = member {
-                found.frames[member.frame].members.push(node);
-                found.members.insert(node, member);
+                self.frames[member.frame].members.push(node);
+                self.members.insert(node, member);
             }
         }
-        for [(vector, _), (whole, axis)] in broken {
-            let pair = found.members.get(&vector).zip(found.members.get(&whole));
-            if let Some((from, to)) = pair.filter(|(a, b)| a.frame == b.frame && a.axes.len() == 1)
-            {
+    }
+
+    /// Tells each frame what its `broken` links make move.
+    fn add_moves(&mut self, body: &Body<Array>, broken: &[Link]) {
+        for &[(vector, _), (whole, axis)] in broken {
+            let (Some(from), Some(to)) = (self.members.get(&vector), self.members.get(&whole))
+            else {
+                continue;
+            };
+            if from.frame == to.frame && from.axes.len() == 1 {
                 let long = whole.shape(body)[..axis].iter().filter(|&&len| len > 1).count();
-                found.frames[to.frame].moves.push([from.axes[0], to.axes[long]]);
+                self.frames[to.frame].moves.push([from.axes[0], to.axes[long]]);
             }
         }
-        for value in matmuls {
-            let frame = |x| Some(found.members.get(&Node::Array(x))?.frame);
+        for &value in &self.unframed {
+            let frame = |x| Some(self.members.get(&Node::Array(x))?.frame);
             let frames: Vec<_> = body[value].operands().into_iter().map(frame).collect();
             if let Some(frame) = frames[0].filter(|_| frames[0] == frames[1]) {
-                found.frames[frame].matmuls.push(value);
+                self.frames[frame].matmuls.push(value);
             }
         }
-        found
     }
 
     pub fn is_unframed(&self, matmul: Value) -> bool {

@@ -102,11 +102,11 @@ impl Packer<'_> {
         });
         let mut places = self.leading_layout(&[&a, &b], shape, demand);
         let scatter = places.len() / ciphertexts(&self.row_major(shape));
-        if op == Binary::Mul
-            && scatter >= LEAST_GATHER_FACTOR
-            && self.decide("gather", scatter >= GATHER_FACTOR)
-        {
-            places = self.layout(shape, demand);
+        if op == Binary::Mul && scatter >= LEAST_GATHER_FACTOR {
+            let switches = scatter / self.summed_ciphertexts(&places, shape, demand);
+            if self.decide("gather", switches >= GATHER_FACTOR) {
+                places = self.layout(shape, demand);
+            }
         }
         let lefts = self.arrange(&a, &places, shape);
         let places: Vec<_> = lefts.iter().map(|tile| tile.place.clone()).collect();
@@ -118,6 +118,20 @@ impl Packer<'_> {
             place: self.joined(op, &a.place, &b.place),
         };
         PackedArray::new(lefts.into_iter().zip(rights).map(tile).collect())
+    }
+
+    /// How many of the products in `places` are added up at once, and so share a key switch.
+    fn summed_ciphertexts(&self, places: &[Place], shape: &[usize], demand: Demand) -> usize {
+        let is_next = self.program.look_ahead && demand.summed && demand.own_products == 0;
+        let Some(axis) = demand.reduced.filter(|&axis| is_next && axis < shape.len()) else {
+            return 1;
+        };
+        let stride: usize = shape[axis + 1..].iter().product();
+        let is_term = |place: &&Place| {
+            let first = place.base as usize;
+            first.is_multiple_of(stride) && first / stride < shape[axis]
+        };
+        places.iter().filter(is_term).count().max(1)
     }
 
     /// What the slots hold after `op`.

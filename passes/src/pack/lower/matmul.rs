@@ -48,7 +48,7 @@ impl Grid {
 
     /// The turns for `count` terms. With nearly a power of two, it is cheaper to add zeros, so that
     /// shifts along the high bits wrap by themselves.
-    fn turns(self, count: usize) -> usize {
+    fn turns(count: usize) -> usize {
         if 4 * count > 3 * count.next_power_of_two() { count.next_power_of_two() } else { count }
     }
 
@@ -80,7 +80,7 @@ impl Grid {
         turn: usize,
         across: usize,
     ) -> Vec<u32> {
-        let turns = self.turns(terms.len());
+        let turns = Self::turns(terms.len());
         self.entries(|at| {
             let (index, k) =
                 (own.start + at[axis], terms.start + (at[ROWS] + at[COLUMNS] + turn) % turns);
@@ -126,17 +126,12 @@ impl Packer<'_> {
             let is_computed = matches!(x.source, Source::Packed(_));
             if is_computed {
                 let (shape, layout) = (grid.operand(axis), grid.unskewed(axis));
-                let unskewing = self.strides(x, &shape).price(
-                    &layout,
-                    &shape,
-                    self.code.shifts,
-                    &prices,
-                    level,
-                );
+                let strides = self.strides(x, &shape);
+                let unskewing = strides.price(&layout, &shape, self.code.shifts, &prices, level);
                 price += unskewing.price;
                 levels = levels.max(2 + unskewing.levels);
             }
-            for turns in grid.blocks(INNER).map(|terms| grid.turns(terms.len())) {
+            for turns in grid.blocks(INNER).map(|terms| Grid::turns(terms.len())) {
                 let wraps = turns.is_power_of_two() && grid.span(COLUMNS - axis).step() > 1;
                 let shift = if wraps {
                     prices.rotation
@@ -188,9 +183,8 @@ impl Packer<'_> {
             grid.blocks(axis).flat_map(|own| grid.blocks(INNER).map(move |k| (own.clone(), k)));
         let first = |(own, terms): (Range<usize>, Range<usize>)| {
             // As many copies as let the later turns do without masks, if there is room for them.
-            let across = needed + grid.turns(terms.len());
-            let across =
-                if grid.turns(terms.len()).is_power_of_two() { usize::MAX } else { across };
+            let turns = Grid::turns(terms.len());
+            let across = if turns.is_power_of_two() { usize::MAX } else { needed + turns };
             self.code.patterns.place(grid.skewed(axis, [&own, &terms], 0, across))
         };
         let places: Vec<_> = pairs.clone().map(first).collect();
@@ -199,7 +193,7 @@ impl Packer<'_> {
         for ((own, terms), first) in pairs.zip(skewed) {
             let place =
                 |turn| self.code.patterns.place(grid.skewed(axis, [&own, &terms], turn, needed));
-            let places: Vec<_> = (0..grid.turns(terms.len())).map(place).collect();
+            let places: Vec<_> = (0..Grid::turns(terms.len())).map(place).collect();
             let route = Route::direct(std::slice::from_ref(&first.place), &places);
             let turns = route.emit(&mut self.code, &[first], &self.prices);
             all[own.start / grid.block[axis]].extend(turns);

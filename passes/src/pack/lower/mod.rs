@@ -103,7 +103,7 @@ impl<'a> Program<'a> {
             options,
             frames: if look_ahead { Frames::new(&module.body) } else { Frames::default() },
             stages: options.enabled(super::STAGES),
-            demands: demands(&module.body),
+            demands: demands(&module.body, look_ahead),
             divisible: inputs::divisible(&module.body),
             ranges: if has_plain && interface.params.t == 0 { ranges(module) } else { Vec::new() },
             share_rows: optimising || !module.header.options.n_written,

@@ -9,6 +9,7 @@ use f1c_dialects::Value;
 
 use super::{Packer, Secret};
 use crate::array::Algebra;
+use crate::pack::gather::Gather;
 use crate::pack::place::{JUNK, PackedArray, Place, Tile, ZERO};
 use crate::pack::strides::{Layout, Span};
 use crate::pack::tiling::tile_places;
@@ -27,11 +28,33 @@ impl Packer<'_> {
         ratio: f64,
         reverse: bool,
     ) -> Rc<PackedArray> {
-        let (secret, shape, shifts) = (self.secret(x), self.shape(x), self.code.shifts);
-        let layout = self.scan_layout(&secret, shape, axis);
+        let (secret, shape) = (self.secret(x), self.shape(x));
+        // Lines that lie backwards in their slots are summed from their other end.
+        let flip = Gather::flip(shape, axis);
+        let flipped = secret.viewed(&flip);
+        let mut runs_forwards = |x: &Secret| {
+            x.unplaced().is_some()
+                || self.strides(x, shape).spans[axis].is_none_or(|span| span.bits != 0)
+        };
+        if runs_forwards(&secret) || !runs_forwards(&flipped) {
+            return self.running_sums(&secret, shape, axis, ratio, reverse);
+        }
+        let sums = self.running_sums(&flipped, shape, axis, ratio, !reverse);
+        self.relabelled(&sums, &flip)
+    }
+
+    fn running_sums(
+        &mut self,
+        x: &Secret,
+        shape: &[usize],
+        axis: usize,
+        ratio: f64,
+        reverse: bool,
+    ) -> Rc<PackedArray> {
+        let (layout, shifts) = (self.scan_layout(x, shape, axis), self.code.shifts);
         let span = layout.0[axis];
         let (step, positions) = (span.step().max(1), span.positions());
-        let mut tiles = self.beside_zeros(&secret, &layout, shape, axis);
+        let mut tiles = self.beside_zeros(x, &layout, shape, axis);
         let doublings = match self.is_ckks() && ratio.fract() != 0.0 {
             true => DOUBLINGS_PER_LEVEL[self.pick("radix", DOUBLINGS_PER_LEVEL.len())],
             false => 1,

@@ -89,7 +89,7 @@ impl Packer<'_> {
     }
 
     /// The same ciphertexts, read as the injective `view` of `source`.
-    fn relabelled(&mut self, source: &PackedArray, view: &Gather) -> Rc<PackedArray> {
+    pub(super) fn relabelled(&mut self, source: &PackedArray, view: &Gather) -> Rc<PackedArray> {
         if let Some(first) = view.offset() {
             let run = first..first + view.size as u32;
             let cut = |tile: &Tile| {

@@ -94,6 +94,10 @@ impl<'a> Finder<'a> {
         if body.ty(root).kind != Kind::Secret || size == 0 || self.work > MAX_WORK {
             return None;
         }
+        if let Some((scan, x)) = Scan::by_doubling(body, root).filter(|_| size <= MOST_TERMS) {
+            let terms = (0..size).map(Term::unit).collect();
+            return Some(Map { sources: vec![x], terms, scan: Some(scan) });
+        }
         let is_sliced = self.is_sliced[root.index()] && !self.is_tried[root.index()];
         let (sources, is_product) = match body[root] {
             Op::Add { .. } | Op::Sub { .. } if is_sliced => (self.sources(root, false)?, false),

@@ -1,7 +1,7 @@
-//! Guesses whether the rows of a matrix are running sums.
+//! Recognises running sums: in the rows of a matrix, or in sums that double their reach.
 
-use f1c_dialects::Value;
-use f1c_dialects::array::Op;
+use f1c_dialects::array::{Array, Op};
+use f1c_dialects::{Body, Value};
 
 use super::Rewriting;
 use super::region::{BATCH_ROWS, ONE, Region, Term};
@@ -40,6 +40,22 @@ impl Scan {
         }
         // A growing sum would let the noise of its first steps swamp the rest.
         (!is_real || ratios[0].abs() <= 1.0).then_some(Self { ratio: ratios[0], ..scan })
+    }
+
+    /// The scan that ends at `root`, and its operand, if each step adds the sums so far, moved twice
+    /// as far as in the step before. Its rows would take the square of their length to find.
+    pub fn by_doubling(body: &Body<Array>, root: Value) -> Option<(Self, Value)> {
+        let shape = &body.ty(root).shape;
+        let (mut x, axis, last) = doubling_step(body, root)?;
+        let mut distance = last;
+        while distance % 2 == 0 {
+            distance /= 2;
+            x = doubling_step(body, x).filter(|step| (step.1, step.2) == (axis, distance))?.0;
+        }
+        let is_whole =
+            distance.abs() == 1 && last != distance && 2 * last.unsigned_abs() >= shape[axis];
+        let scan = Self { shape: shape.clone(), axis, ratio: 1.0, reverse: last < 0, scales: None };
+        is_whole.then_some((scan, x))
     }
 
     /// The ratio of the longest row to the one before it, and of that to the next, if each has one
@@ -106,4 +122,17 @@ impl Scan {
         let b = new.new.constant(scales.into(), &shape, new.loc);
         new.push(Op::Mul { a, b }, &shape)
     }
+}
+
+/// `x`, an axis and a distance, if `value` is `x` plus all of `x` that stays inside when it is moved
+/// that far along that axis.
+fn doubling_step(body: &Body<Array>, value: Value) -> Option<(Value, usize, isize)> {
+    let Op::Add { a: x, b } = body[value] else { return None };
+    let Op::Pad { x: slice, start: to } = &body[b] else { return None };
+    let Op::Slice { x: source, start: from } = &body[*slice] else { return None };
+    let (whole, kept) = (&body.ty(x).shape, &body.ty(*slice).shape);
+    let mut cut = (0..whole.len()).filter(|&axis| kept[axis] < whole[axis]);
+    let axis = cut.next().filter(|_| *source == x && cut.next().is_none())?;
+    let distance = to[axis] as isize - from[axis] as isize;
+    (kept[axis] + distance.unsigned_abs() == whole[axis]).then_some((x, axis, distance))
 }
