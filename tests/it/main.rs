@@ -7,6 +7,7 @@ mod cli;
 mod client;
 mod cost;
 mod deep;
+mod forms;
 mod functions;
 mod generated;
 mod import;

@@ -53,8 +53,8 @@ pub fn at(level: Level) -> Options {
 impl Bench {
     pub fn new(only: Vec<String>, skip: Vec<String>, full: bool, decrypt: Decrypt) -> Result<Self> {
         let others = programs::networks().map(|network| network.0).into_iter();
-        let folders =
-            ["ordinary", "deep"].map(|name| programs::in_folder(name).unwrap_or_default());
+        let folders = ["ordinary", "deep", crate::forms::FOLDER]
+            .map(|name| programs::in_folder(name).unwrap_or_default());
         let others: Vec<_> = others.chain(folders.concat()).collect();
         let names = PORTS.iter().map(|port| port.name).chain(others.iter().map(|each| &*each.name));
         if let Some(name) =

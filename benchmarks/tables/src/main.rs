@@ -5,6 +5,7 @@
 mod bench;
 mod deep;
 mod examples;
+mod forms;
 mod functions;
 mod keys;
 mod markdown;
@@ -71,6 +72,8 @@ enum Section {
     Deep,
     /// Sign, ReLU, maximum, softmax and sort, at two tolerances
     Functions,
+    /// Families of programs, each in several spellings and at several sizes
+    Forms,
     /// What each -O2 optimisation is worth
     Worth,
     /// Slow units, other off-chip schedulers, and an ideal register file
@@ -107,6 +110,7 @@ fn run(args: Args) -> Result<()> {
             Section::Ordinary => examples::ordinary(&bench),
             Section::Deep => deep::table(&bench),
             Section::Functions => functions::table(),
+            Section::Forms => forms::table(&bench),
             Section::Worth => studies::worth(&bench),
             Section::Sensitivity => studies::sensitivity(&bench),
             Section::Frontier => studies::frontier(&bench),
