@@ -7,7 +7,7 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::{Body, Module, Value};
 
-use super::{Rewriting, rewritten};
+use super::{Rewriting, has_waiting_margin, rewritten};
 
 /// A factor of the row-major index of an array, and a property of it. Lists of them start with the
 /// slowest, and leave out those of length 1.
@@ -31,8 +31,12 @@ pub fn found(module: &Module<Array>) -> Option<Module<Array>> {
             x = *inner;
         }
         let (Op::Mul { a, b }, 1) = (&body[x], uses[x.index()]) else { return None };
-        let has_bits = [a, b].iter().any(|&&x| body.ty(x).kind == Kind::Bit);
-        if body.ty(value).kind != Kind::Secret || has_bits || body.ty(x).size() == 0 {
+        let must_stay = |x: Value| body.ty(x).kind == Kind::Bit || has_waiting_margin(body, x);
+        if body.ty(value).kind != Kind::Secret
+            || must_stay(*a)
+            || must_stay(*b)
+            || body.ty(x).size() == 0
+        {
             return None;
         }
         let shape = &body.ty(products).shape;

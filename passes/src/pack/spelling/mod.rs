@@ -46,6 +46,12 @@ fn is_constant(body: &Body<Array>, value: Value) -> bool {
     }
 }
 
+/// Whether `value` is a margin on a repeated array. Only an element-wise reader states that, so the
+/// reader must stay.
+fn has_waiting_margin(body: &Body<Array>, value: Value) -> bool {
+    matches!(body[value], Op::Bound { x, margin: Some(_), .. } if matches!(body[x], Op::Broadcast { .. }))
+}
+
 /// Whether `value` is secret, and each of its elements is a constant plus a weighted sum of a line
 /// of its operands' elements. A product with a matrix is not, since it has plans of its own.
 pub fn is_linear(body: &Body<Array>, value: Value) -> bool {
@@ -63,7 +69,10 @@ pub fn is_linear(body: &Body<Array>, value: Value) -> bool {
     };
     has_linear_op
         && is_secret(value)
-        && op.operands().into_iter().all(|x| is_secret(x) || is_factor(x))
+        && op
+            .operands()
+            .into_iter()
+            .all(|x| is_factor(x) || (is_secret(x) && !has_waiting_margin(body, x)))
 }
 
 /// The value of `op`, unless it would only copy its operand.
