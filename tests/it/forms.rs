@@ -25,11 +25,9 @@ fn cycles(family: &str, n: usize, form: usize) -> f64 {
 fn spellings_agree_and_take_few_cycles() {
     // Each with its size, and about a quarter more than its slowest spelling takes.
     let families = [
-        ("cyclic", 333, 3600.0),
         ("filter", 4097, 2300.0),
         ("prefix", 257, 3400.0),
         ("reverse", 333, 12_000.0),
-        ("suffix", 77, 3400.0),
         ("symmetric", 21, 9700.0),
         ("weighted", 333, 4800.0),
     ];

@@ -16,7 +16,7 @@ use super::scans::Scan;
 use super::{Rewriting, is_constant, is_linear, rewritten};
 
 /// With fewer slices for each source, shifting the slices one by one is as good.
-const FEWEST_SLICES: usize = 4;
+pub const FEWEST_SLICES: usize = 4;
 
 /// Disjoint slices are left as they are if they have more elements than this: those of a list since
 /// they fill their ciphertexts, and those of a sum since adding them takes no rotation.

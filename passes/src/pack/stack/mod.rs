@@ -84,8 +84,8 @@ struct Stacker {
     largest_item: usize,
     /// For each new value, a hash that like expressions share.
     structures: Vec<u64>,
-    /// For each new value, whether it is a linear expression in slices.
-    is_sliced: Vec<bool>,
+    /// For each new value that is a linear expression in slices, the first array that they read.
+    sliced: Vec<Option<Value>>,
     /// For each new value, the sum of the row-major indices at which its slices start.
     positions: Vec<i64>,
     stacks: FxHashMap<Vec<Value>, Option<Value>>,
@@ -93,8 +93,8 @@ struct Stacker {
 
 impl Stacker {
     fn new(largest_item: usize) -> Self {
-        let (new, structures, is_sliced, positions, stacks) = Default::default();
-        Self { new, loc: Loc::UNKNOWN, largest_item, structures, is_sliced, positions, stacks }
+        let (new, structures, sliced, positions, stacks) = Default::default();
+        Self { new, loc: Loc::UNKNOWN, largest_item, structures, sliced, positions, stacks }
     }
 
     fn body(&self) -> &Body<Array> {
@@ -124,11 +124,11 @@ impl Stacker {
                 index.hash(&mut hasher);
             }
             let operands = self.operands(value);
-            let reads_slices = operands.iter().any(|x| self.is_sliced[x.index()]);
-            let is_sliced =
-                is_linear(self.body(), value) && (reads_slices || matches!(op, Op::Slice { .. }));
+            let own = if let Op::Slice { x, .. } = op { Some(*x) } else { None };
+            let sliced = operands.iter().find_map(|x| self.sliced[x.index()]).or(own);
+            let sliced = sliced.filter(|_| is_linear(self.body(), value));
             // Linear sums are alike whatever their lengths.
-            if !(is_sliced && matches!(op, Op::Sum { .. } | Op::Matmul { .. })) {
+            if !(sliced.is_some() && matches!(op, Op::Sum { .. } | Op::Matmul { .. })) {
                 operands.iter().for_each(|x| self.structures[x.index()].hash(&mut hasher));
             }
             let own = match op {
@@ -141,7 +141,7 @@ impl Stacker {
             let inherited = operands.iter().map(|x| self.positions[x.index()]);
             self.positions.push(inherited.fold(own as i64, i64::wrapping_add));
             self.structures.push(hasher.finish());
-            self.is_sliced.push(is_sliced);
+            self.sliced.push(sliced);
         }
         value
     }

@@ -3,8 +3,10 @@
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Kind, Op};
 use f1c_dialects::{Operation, Value};
+use rustc_hash::FxHashSet;
 
 use super::Stacker;
+use crate::pack::spelling::linear::FEWEST_SLICES;
 
 /// Deeper items are left as they are, which bounds the recursion.
 const MAX_DEPTH: usize = 100;
@@ -53,10 +55,12 @@ impl Stacker {
         }
     }
 
-    /// `items` as a list, if they are linear in slices, so that the list will become one op.
+    /// `items` as a list, if they are linear in slices of a few arrays, so that the list will become one op.
     fn listed(&mut self, items: &[Value]) -> Option<Value> {
         let item_shape = self.shape(items[0]);
-        items.iter().all(|item| self.is_sliced[item.index()]).then(|| {
+        let arrays = items.iter().map(|item| self.sliced[item.index()]);
+        let arrays = arrays.collect::<Option<FxHashSet<_>>>()?;
+        (FEWEST_SLICES * arrays.len() <= items.len().max(FEWEST_SLICES)).then(|| {
             let row = prepended(1, &item_shape);
             let parts = items.iter().map(|&x| self.push(Op::Reshape { x }, &row)).collect();
             self.push(Op::Concat { parts, axis: 0 }, &prepended(items.len(), &item_shape))
