@@ -57,7 +57,11 @@ impl Stacker {
 
     /// `items` as a list, if they are linear in slices of a few arrays, so that the list will become one op.
     fn listed(&mut self, items: &[Value]) -> Option<Value> {
-        let item_shape = self.shape(items[0]);
+        let (item_shape, is_slice) =
+            (self.shape(items[0]), matches!(self.body()[items[0]], Op::Slice { .. }));
+        if !is_slice && self.body().ty(items[0]).size() > self.largest_item {
+            return None;
+        }
         let arrays = items.iter().map(|item| self.sliced[item.index()]);
         let arrays = arrays.collect::<Option<FxHashSet<_>>>()?;
         (FEWEST_SLICES * arrays.len() <= items.len().max(FEWEST_SLICES)).then(|| {
