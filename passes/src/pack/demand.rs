@@ -4,6 +4,15 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
 use f1c_dialects::{Body, Operation, Value};
 
+use super::frames::Node;
+
+/// A sparse matrix reads windows if it has so many terms for each element of its operand.
+const WINDOW_READS: usize = 2;
+
+/// A slice is one of some windows if it is so many times longer than its distance from the start.
+/// So are runs of at most this length that are reduced.
+const WINDOW_SHIFT: usize = 16;
+
 /// What lies ahead of an array, through the ops that keep its layout.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Demand {
@@ -15,10 +24,16 @@ pub struct Demand {
     pub reach: usize,
     /// The longest chain of products of ciphertexts, through which junk would grow.
     pub products: u32,
+    /// Those of them that come before any reduction.
+    pub own_products: u32,
+    /// Whether overlapping slices of it are combined.
+    pub windows: bool,
     /// Whether it is repeated along a new axis.
     pub broadcast: bool,
     /// A `matmul` or `conv2d` that reads it.
     pub contraction: Option<Value>,
+    /// The array itself, by which its frame is found.
+    pub node: Option<Node>,
 }
 
 impl Demand {
@@ -28,6 +43,9 @@ impl Demand {
             summed: self.summed || other.summed,
             reach: self.reach.max(other.reach),
             products: self.products.max(other.products),
+            own_products: self.own_products.max(other.own_products),
+            windows: self.windows || other.windows,
+            node: self.node,
             broadcast: self.broadcast || other.broadcast,
             contraction: self.contraction.or(other.contraction),
         }
@@ -39,13 +57,20 @@ impl Demand {
     }
 }
 
-/// The demand on each value, by index.
-pub fn demands(body: &Body<Array>) -> Vec<Demand> {
-    let mut demands = vec![Demand::default(); body.len()];
+/// The demand on each value, by index. Only with `look_ahead` does it tell how a product of two
+/// secrets by `@` will repeat and sum them.
+pub fn demands(body: &Body<Array>, look_ahead: bool) -> Vec<Demand> {
+    let own = |value| Demand { node: Some(Node::Array(value)), ..Demand::default() };
+    let mut demands: Vec<_> = body.values().map(own).collect();
     for (value, op) in body.iter().rev() {
-        let passed = of_operands(body, value, demands[value.index()]);
-        for operand in op.operands() {
-            demands[operand.index()] = demands[operand.index()].join(passed);
+        let mut passed = of_operands(body, value, demands[value.index()]);
+        let has_products = look_ahead && !Node::Products(value).shape(body).is_empty();
+        for (side, x) in op.operands().into_iter().enumerate() {
+            if has_products {
+                let is_matrix = body.ty(x).shape.len() > body.ty(value).shape.len().max(1);
+                passed = Demand { broadcast: true, reduced: is_matrix.then(|| 1 - side), ..passed };
+            }
+            demands[x.index()] = demands[x.index()].join(passed);
         }
     }
     demands
@@ -54,9 +79,11 @@ pub fn demands(body: &Body<Array>) -> Vec<Demand> {
 fn of_operands(body: &Body<Array>, value: Value, own: Demand) -> Demand {
     let secret = |x: Value| body.ty(x).kind == Kind::Secret;
     let (shape, products) = (&body.ty(value).shape, own.products);
-    let none = Demand::default();
+    let (none, own_products) = (Demand::default(), own.own_products);
     match body[value] {
-        Op::Mul { a, b } if secret(a) && secret(b) => Demand { products: products + 1, ..own },
+        Op::Mul { a, b } if secret(a) && secret(b) => {
+            Demand { products: products + 1, own_products: own_products + 1, ..own }
+        }
         Op::Rotate { steps, .. } => {
             let len = shape.last().copied().unwrap_or(1);
             Demand { reach: own.reach + steps.min(len - steps), ..own }
@@ -69,13 +96,26 @@ fn of_operands(body: &Body<Array>, value: Value, own: Demand) -> Demand {
         Op::Matmul { a, b } if secret(a) && secret(b) => {
             Demand { summed: true, products: products + 1, ..none }
         }
+        Op::Conv2d { x, stride: [1, 1], .. } if body.ty(x).shape[0] == 1 && shape[0] == 1 => {
+            Demand { contraction: Some(value), windows: true, ..none }
+        }
         Op::Matmul { .. } | Op::Conv2d { .. } => Demand { contraction: Some(value), ..none },
+        Op::Sparse { x, ref indices, .. } => {
+            Demand { windows: indices.len() >= WINDOW_READS * body.ty(x).size(), products, ..none }
+        }
+        Op::Scan { .. } => Demand { summed: true, products, ..none },
         Op::Broadcast { .. } => Demand { broadcast: true, products, ..none },
         Op::Bootstrap { .. } if body.ty(value).size() == 1 => Demand { broadcast: true, ..none },
-        Op::Bootstrap { .. } => Demand { products: 0, ..own },
+        Op::Bootstrap { .. } => Demand { products: 0, own_products: 0, ..own },
         Op::Reshape { x } | Op::Slice { x, .. } | Op::Transpose { x, .. } | Op::Pad { x, .. } => {
             let same_rows = body.ty(x).shape.last() == shape.last();
-            Demand { reach: if same_rows { own.reach } else { 0 }, ..own.without_axes() }
+            let is_window = matches!(&body[value], Op::Slice { start, .. }
+                if start.iter().zip(shape).any(|(&start, &len)| start > 0 && WINDOW_SHIFT * start < len));
+            let sums_runs = !same_rows && own.reduced.is_some_and(|axis| axis + 1 == shape.len());
+            let is_reshape = matches!(body[value], Op::Reshape { .. });
+            let is_pooled = is_reshape && sums_runs && shape.last() <= Some(&WINDOW_SHIFT);
+            let windows = own.windows || is_window || is_pooled;
+            Demand { reach: if same_rows { own.reach } else { 0 }, windows, ..own.without_axes() }
         }
         Op::Concat { .. } => Demand { reduced: None, ..own },
         _ => own,

@@ -2,8 +2,10 @@
 //!
 //! `[sum((t[i] - q) ** 2) for i in 0..k]` becomes `sum((t - q) ** 2)`, whose rows can share a
 //! ciphertext. The `k` expressions are *items*. They are alike if they differ only in their
-//! constants and in where their slices start. Each list and each sum is tried once.
+//! constants and in where their slices start. Slices that do not advance evenly stay a list, of which
+//! `find-linear-maps` makes one op. Each list and each sum is tried once.
 
+mod conform;
 mod ops;
 mod slices;
 mod windows;
@@ -18,22 +20,15 @@ use f1c_target::slots::Slots;
 use f1c_target::source::Loc;
 use rustc_hash::{FxHashMap, FxHasher};
 
+use super::gather::strides;
+use super::spelling::{is_linear, push_simplified};
 use crate::array::Builder;
-use crate::{Context, PassResult};
 
 /// A sum of fewer like terms is left as it is: the rotations that sum a stack would cost more.
 const FEWEST_TERMS: usize = 4;
 
 /// The ring by whose slots items are judged, where the program names none.
 const USUAL_RING: usize = 8192;
-
-/// Stacked items may have to be rearranged, so the tuner also tries the program as it is written.
-pub fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
-    Ok(match stacked(&module) {
-        Some(stacked) if context.decisions.choose("stack-loops", 2) == 1 => stacked,
-        _ => module,
-    })
-}
 
 /// `module` with its loops stacked, if it has any that can be.
 pub fn stacked(module: &Module<Array>) -> Option<Module<Array>> {
@@ -89,13 +84,17 @@ struct Stacker {
     largest_item: usize,
     /// For each new value, a hash that like expressions share.
     structures: Vec<u64>,
+    /// For each new value that is a linear expression in slices, the first array that they read.
+    sliced: Vec<Option<Value>>,
+    /// For each new value, the sum of the row-major indices at which its slices start.
+    positions: Vec<i64>,
     stacks: FxHashMap<Vec<Value>, Option<Value>>,
 }
 
 impl Stacker {
     fn new(largest_item: usize) -> Self {
-        let (new, stacks) = Default::default();
-        Self { new, loc: Loc::UNKNOWN, largest_item, structures: Vec::new(), stacks }
+        let (new, structures, sliced, positions, stacks) = Default::default();
+        Self { new, loc: Loc::UNKNOWN, largest_item, structures, sliced, positions, stacks }
     }
 
     fn body(&self) -> &Body<Array> {
@@ -113,20 +112,7 @@ impl Stacker {
 
     /// The value of `op`, unless it would only copy its operand.
     fn push(&mut self, op: Op, shape: &[usize]) -> Value {
-        let value = match op {
-            Op::Reshape { x } if let Op::Reshape { x } = self.body()[x] => {
-                return self.push(Op::Reshape { x }, shape);
-            }
-            Op::Transpose { x, ref axes } if moves_nothing(axes, shape) => {
-                return self.push(Op::Reshape { x }, shape);
-            }
-            Op::Reshape { x } | Op::Broadcast { x } | Op::Slice { x, .. } | Op::Pad { x, .. }
-                if self.shape(x) == shape =>
-            {
-                x
-            }
-            _ => self.new.push(op, shape, self.loc),
-        };
+        let value = push_simplified(&mut self.new, op, shape, self.loc);
         self.with_structure(value)
     }
 
@@ -137,8 +123,25 @@ impl Stacker {
             if let Op::Input { index } = op {
                 index.hash(&mut hasher);
             }
-            self.operands(value).iter().for_each(|x| self.structures[x.index()].hash(&mut hasher));
+            let operands = self.operands(value);
+            let own = if let Op::Slice { x, .. } = op { Some(*x) } else { None };
+            let sliced = operands.iter().find_map(|x| self.sliced[x.index()]).or(own);
+            let sliced = sliced.filter(|_| is_linear(self.body(), value));
+            // Linear sums are alike whatever their lengths.
+            if !(sliced.is_some() && matches!(op, Op::Sum { .. } | Op::Matmul { .. })) {
+                operands.iter().for_each(|x| self.structures[x.index()].hash(&mut hasher));
+            }
+            let own = match op {
+                Op::Slice { x, start } => {
+                    let strides = strides(&self.body().ty(*x).shape);
+                    start.iter().zip(strides).map(|(index, stride)| index * stride).sum()
+                }
+                _ => 0,
+            };
+            let inherited = operands.iter().map(|x| self.positions[x.index()]);
+            self.positions.push(inherited.fold(own as i64, i64::wrapping_add));
             self.structures.push(hasher.finish());
+            self.sliced.push(sliced);
         }
         value
     }
@@ -155,13 +158,15 @@ impl Stacker {
 
     /// `parts` joined along their first axis, if some run of them stacks.
     fn list(&mut self, parts: &[Value], shape: &[usize]) -> Option<Value> {
+        let (written, parts) = (parts, self.conformed(parts));
         let runs: Vec<_> = parts
             .chunk_by(|a, b| self.structures[a.index()] == self.structures[b.index()])
             .collect();
-        let mut joined = Vec::new();
+        let (mut joined, mut end) = (Vec::new(), 0);
         for run in runs {
+            end += run.len();
             let Some(x) = self.stack_distinct(run) else {
-                joined.extend(run);
+                joined.extend(&written[end - run.len()..end]);
                 continue;
             };
             let mut shape = self.shape(run[0]);
@@ -198,9 +203,4 @@ impl Stacker {
     fn stack_distinct(&mut self, items: &[Value]) -> Option<Value> {
         items.iter().any(|&item| item != items[0]).then(|| self.stack(items, 0))?
     }
-}
-
-/// Whether a transposition to `shape` keeps the order of the elements.
-fn moves_nothing(axes: &[usize], shape: &[usize]) -> bool {
-    axes.iter().zip(shape).filter(|(_, len)| **len > 1).map(|(axis, _)| axis).is_sorted()
 }

@@ -3,14 +3,16 @@
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Kind, Op};
 use f1c_dialects::{Operation, Value};
+use rustc_hash::FxHashSet;
 
 use super::Stacker;
+use crate::pack::spelling::linear::FEWEST_SLICES;
 
 /// Deeper items are left as they are, which bounds the recursion.
 const MAX_DEPTH: usize = 100;
 
 /// The most elements in a stack, which bounds the copies of its constants.
-const MAX_ELEMENTS: usize = 1 << 20;
+const MAX_ELEMENTS: usize = 1 << 24;
 
 fn prepended(first: usize, rest: &[usize]) -> Vec<usize> {
     [&[first], rest].concat()
@@ -23,16 +25,50 @@ impl Stacker {
             return known;
         }
         let (ty, structure) = (self.body().ty(items[0]), self.structures[items[0].index()]);
-        let is_alike =
-            |x: &Value| self.structures[x.index()] == structure && self.body().ty(*x) == ty;
-        let largest = self.largest_item.min(MAX_ELEMENTS / items.len());
+        let has_type = |x: &Value| self.body().ty(*x) == ty;
+        let is_alike = items.iter().all(|x| self.structures[x.index()] == structure);
+        let largest =
+            if self.may_be_large(items[0], depth) { usize::MAX } else { self.largest_item };
+        let largest = largest.min(MAX_ELEMENTS / items.len());
         let suits = (1..=largest).contains(&ty.size()) && ty.kind != Kind::Bit;
-        let possible = suits && depth < MAX_DEPTH && items.iter().all(is_alike);
-        let stack = possible
-            .then(|| self.stack_alike(items, depth).or_else(|| self.stack_terms(items, depth)))
+        let possible = suits && depth < MAX_DEPTH && items.iter().all(has_type);
+        let mut stack = (possible && is_alike)
+            .then(|| self.stack_windows(items, depth).or_else(|| self.stack_alike(items, depth)))
             .flatten();
+        if possible && depth > 0 {
+            stack = stack.or_else(|| self.listed(items));
+        }
         self.stacks.insert(items.to_vec(), stack);
         stack
+    }
+
+    /// Whether `item` gains from stacking though it fills a ciphertext: as an operand of a small item
+    /// that its author has not packed with rotations, or as a product of repeated vectors.
+    fn may_be_large(&self, item: Value, depth: usize) -> bool {
+        let body = self.body();
+        let is_repeated =
+            |x: Value| matches!(body[x], Op::Broadcast { x } if body.ty(x).size() > 1);
+        match body[item] {
+            Op::Rotate { .. } => false,
+            Op::Mul { a, b } if is_repeated(a) && is_repeated(b) => true,
+            _ => depth > 0,
+        }
+    }
+
+    /// `items` as a list, if they are linear in slices of a few arrays, so that the list will become one op.
+    fn listed(&mut self, items: &[Value]) -> Option<Value> {
+        let (item_shape, is_slice) =
+            (self.shape(items[0]), matches!(self.body()[items[0]], Op::Slice { .. }));
+        if !is_slice && self.body().ty(items[0]).size() > self.largest_item {
+            return None;
+        }
+        let arrays = items.iter().map(|item| self.sliced[item.index()]);
+        let arrays = arrays.collect::<Option<FxHashSet<_>>>()?;
+        (FEWEST_SLICES * arrays.len() <= items.len().max(FEWEST_SLICES)).then(|| {
+            let row = prepended(1, &item_shape);
+            let parts = items.iter().map(|&x| self.push(Op::Reshape { x }, &row)).collect();
+            self.push(Op::Concat { parts, axis: 0 }, &prepended(items.len(), &item_shape))
+        })
     }
 
     fn stack_alike(&mut self, items: &[Value], depth: usize) -> Option<Value> {
@@ -75,24 +111,32 @@ impl Stacker {
         Some(self.push(op, &shape))
     }
 
-    /// The stack of sums or dot products whose operands do not stack whole.
-    fn stack_terms(&mut self, items: &[Value], depth: usize) -> Option<Value> {
-        let shape = prepended(items.len(), &self.shape(items[0]));
-        let summed = |&item: &Value| match self.body()[item] {
-            Op::Sum { x, axis } => Some((x, axis)),
-            Op::Matmul { a, b } if shape.len() == 1 => {
-                Some((self.push(Op::Mul { a, b }, &self.shape(a)), 0))
-            }
-            _ => None,
-        };
-        let (terms, axes): (Vec<_>, Vec<_>) = items.iter().map(summed).collect::<Option<_>>()?;
-        is_uniform(&axes).then(|| self.window_sums(&terms, axes[0], &shape, depth))?
-    }
-
     /// For each operand, its value in each item.
     fn columns(&self, items: &[Value]) -> Option<Vec<Vec<Value>>> {
-        let rows: Vec<_> = items.iter().map(|&item| self.operands(item)).collect();
+        let mut rows: Vec<_> = items.iter().map(|&item| self.operands(item)).collect();
+        let is_ambiguous = |(item, row): (&Value, &Vec<Value>)| {
+            matches!(self.body()[*item], Op::Add { .. } | Op::Mul { .. })
+                && self.structures[row[0].index()] == self.structures[row[1].index()]
+        };
+        if items.iter().zip(&rows).all(is_ambiguous) {
+            let [straight, crossed] = [0, 1].map(|first| self.oriented(rows.clone(), first));
+            rows = if straight.0 <= crossed.0 { straight.1 } else { crossed.1 };
+        }
         (0..rows[0].len()).map(|at| rows.iter().map(|row| row.get(at).copied()).collect()).collect()
+    }
+
+    /// `pairs` of like operands, each turned so that the slices of the first advance as evenly as
+    /// they can from operand `first` of the first pair. Also counts the times that they do not.
+    fn oriented(&self, mut pairs: Vec<Vec<Value>>, first: usize) -> (usize, Vec<Vec<Value>>) {
+        pairs[0].swap(0, first);
+        let position = |x: Value| self.positions[x.index()];
+        let (mut last, mut step, mut breaks) = (position(pairs[0][0]), 0, 0);
+        for pair in &mut pairs[1..] {
+            pair.sort_by_key(|&x| position(x).abs_diff(last.wrapping_add(step)));
+            let own = position(pair[0]).wrapping_sub(last);
+            (last, step, breaks) = (position(pair[0]), own, breaks + usize::from(own != step));
+        }
+        (breaks, pairs)
     }
 
     fn differs_only_in_operands(&self, a: Value, b: Value) -> bool {

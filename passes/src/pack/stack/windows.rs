@@ -1,66 +1,64 @@
-//! Stacks sums over overlapping windows, a term at a time.
+//! Computes a function of overlapping windows once, on the whole array.
 //!
-//! `[sum(x[i..i + 3]) for i in 0..k]` becomes `x[0..k] + x[1..k + 1] + x[2..k + 2]`.
+//! The stack of `x[i..i + 8] ** 2` is that of `(x ** 2)[i..i + 8]`.
 
 use f1c_dialects::array::Op;
 use f1c_dialects::{Operation, Value};
 
 use super::Stacker;
 
-/// The most terms of one window, and of all the windows of a stack. Each term becomes an op.
-const MAX_WINDOW_TERMS: usize = 64;
-const MAX_TERMS: usize = 1 << 16;
-
-/// The most element-wise ops between a sum and its windows, which bounds the recursion.
-const MAX_DISTANCE: usize = 4;
+/// The most element-wise ops between a function's result and its window, which bounds the work.
+const MAX_DISTANCE: usize = 5;
 
 impl Stacker {
-    /// The stack, of `shape`, of the sums of `items` along `axis`.
-    pub(super) fn window_sums(
-        &mut self,
-        items: &[Value],
-        axis: usize,
-        shape: &[usize],
-        depth: usize,
-    ) -> Option<Value> {
-        let len = self.shape(items[0])[axis];
-        if len > MAX_WINDOW_TERMS.min(items.len()) || len * items.len() > MAX_TERMS {
+    /// The stack of `items`, if each is the same element-wise function of one window of an array.
+    pub(super) fn stack_windows(&mut self, items: &[Value], depth: usize) -> Option<Value> {
+        let Op::Mul { a, b } = self.body()[items[0]] else { return None };
+        if [a, b].iter().any(|&x| self.new.elements(x).is_some()) {
             return None;
         }
-        let mut sum = None;
-        for index in 0..len {
-            let terms = items.iter().map(|&item| self.at_index(item, axis, index, MAX_DISTANCE));
-            let terms = terms.collect::<Option<Vec<_>>>()?;
-            let x = self.stack(&terms, depth + 1)?;
-            let b = self.push(Op::Reshape { x }, shape);
-            sum = Some(sum.map_or(b, |a| self.push(Op::Add { a, b }, shape)));
+        let (shape, size) = (self.shape(items[0]), self.body().ty(items[0]).size());
+        let mut slices = Vec::with_capacity(items.len());
+        for &item in items {
+            let window = self.window(item, MAX_DISTANCE)?;
+            let Op::Slice { x, start } = self.body()[window].clone() else { return None };
+            if size * items.len() <= self.body().ty(x).size() {
+                return None;
+            }
+            let x = self.of_whole(item, window, x, MAX_DISTANCE)?;
+            slices.push(self.push(Op::Slice { x, start }, &shape));
         }
-        sum
+        self.stack(&slices, depth + 1)
     }
 
-    /// `value` at one `index` along `axis`, computed from slices that are at most `reach` ops away.
-    fn at_index(&mut self, value: Value, axis: usize, index: usize, reach: usize) -> Option<Value> {
-        let (mut op, mut shape) = (self.body()[value].clone(), self.shape(value));
-        let (len, run) = (shape[axis], shape[axis + 1..].iter().product());
-        shape[axis] = 1;
+    /// The slice that the first operands of `value` lead to, within `reach` ops.
+    fn window(&self, value: Value, reach: usize) -> Option<Value> {
+        match &self.body()[value] {
+            Op::Slice { .. } => Some(value),
+            op => self.window(*op.operands().first()?, reach.checked_sub(1)?),
+        }
+    }
+
+    /// `value` with `whole` in place of `window`, if it reads nothing else but single numbers.
+    fn of_whole(
+        &mut self,
+        value: Value,
+        window: Value,
+        whole: Value,
+        reach: usize,
+    ) -> Option<Value> {
+        let mut op = self.body()[value].clone();
         match op {
-            Op::Slice { ref mut start, .. } => start[axis] += index,
-            Op::Constant { ref mut data } if data.len() > 1 => {
-                *data = data.chunks(run).skip(index).step_by(len).flatten().copied().collect();
-            }
-            Op::Constant { .. } => {}
+            _ if value == window => return Some(whole),
+            Op::Constant { ref data } if data.len() == 1 => {}
             Op::Add { .. } | Op::Sub { .. } | Op::Mul { .. } | Op::Neg { .. } if reach > 0 => {
-                let terms =
-                    op.operands().into_iter().map(|x| self.at_index(x, axis, index, reach - 1));
-                let mut terms = terms.collect::<Option<Vec<_>>>()?.into_iter();
-                op.map_operands(|_| terms.next().expect("each operand has a term"));
-            }
-            Op::Input { .. } => {
-                let start = (0..shape.len()).map(|at| if at == axis { index } else { 0 });
-                op = Op::Slice { x: value, start: start.collect() };
+                let lifted = |x| self.of_whole(x, window, whole, reach - 1);
+                let operands = op.operands().into_iter().map(lifted).collect::<Option<Vec<_>>>()?;
+                let mut operands = operands.into_iter();
+                op.map_operands(|_| operands.next().expect("each operand has a value"));
             }
             _ => return None,
         }
-        Some(self.push(op, &shape))
+        Some(self.push(op, &self.shape(whole)))
     }
 }
