@@ -25,7 +25,6 @@ fn cycles(family: &str, n: usize, form: usize) -> f64 {
 fn spellings_agree_and_take_few_cycles() {
     // Each with its size, and about a quarter more than its slowest spelling takes.
     let families = [
-        ("filter", 4097, 2300.0),
         ("prefix", 257, 3400.0),
         ("reverse", 333, 12_000.0),
         ("symmetric", 21, 9700.0),
@@ -41,8 +40,9 @@ fn spellings_agree_and_take_few_cycles() {
 }
 
 #[test]
-fn products_of_computed_matrices_take_few_cycles() {
-    let families = [("covariance", 500, 30_000.0), ("square", 33, 30_000.0)];
+fn products_of_computed_matrices_and_a_long_filter_take_few_cycles() {
+    let families =
+        [("covariance", 500, 30_000.0), ("square", 33, 30_000.0), ("filter", 4097, 2300.0)];
     families.par_iter().with_max_len(1).for_each(|&(family, n, most)| {
         let found = cycles(family, n, 0);
         assert!(found <= most, "{family}: {found}");
