@@ -31,7 +31,7 @@ FITTED |= {"Sqrt", "Tanh"}
 RANDOM_CASES = 150
 LIMITS = [
     "must be known at compile time, but this is secret",
-    "the exponent must be an integer",
+    "an exponent that is no integer needs a range",
     "needs a range without 0",
     "needs shape [N, C, H, W] or [N, C, W]",
     "only the first output",
