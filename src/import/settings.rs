@@ -94,7 +94,7 @@ impl<'a> Settings<'a> {
             range = self.integer_range(graph, name, integer, range)?;
         }
         let range = range.map(|range| (range.lo, range.hi));
-        graph.input(Input { name: name.into(), kind, shape, range })
+        graph.input(Input { name: name.into(), kind, shape, range, features: None })
     }
 
     /// The range of an input that holds integers: `declared`, or else what its type implies.

@@ -60,7 +60,7 @@ pub fn insert(
             shape: Vec::new(),
             range: None,
             tolerance: 0.0,
-            is_stated: false,
+            ..Output::default()
         });
     }
     module.body = rewriter.new;

@@ -186,11 +186,11 @@ fn fill<K: EntityRef, V>(table: &mut PrimaryMap<K, V>, rows: usize, row: impl Fn
 
 fn input(params: &Params, index: usize, kind: InputKind, shape: Vec<usize>) -> Input {
     let range = (params.scheme == Scheme::Ckks).then_some((-1.0, 1.0));
-    Input { name: format!("x{index}"), kind, shape, range }
+    Input { name: format!("x{index}"), kind, shape, range, features: None }
 }
 
 fn output(index: usize, shape: Vec<usize>) -> Output {
-    Output { name: format!("y{index}"), shape, range: None, tolerance: 0.0, is_stated: false }
+    Output { name: format!("y{index}"), shape, ..Output::default() }
 }
 
 /// How many rows of each table the ops name, and how they use each off-chip vector.

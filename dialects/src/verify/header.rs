@@ -72,6 +72,7 @@ fn check_arrays(interface: &Interface) -> Verdict {
     let is_ckks = interface.params.scheme == Scheme::Ckks;
     for input in &interface.inputs {
         ensure!(input.range.is_some() || !is_ckks, "the CKKS input `{}` needs a range", input.name);
+        ensure!(input.has_sound_features(), "the features of `{}` do not suit it", input.name);
     }
     let inputs = interface.inputs.iter().map(|input| (&input.shape, input.range));
     for (shape, range) in inputs.chain(interface.outputs.iter().map(|y| (&y.shape, y.range))) {

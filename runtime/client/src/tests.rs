@@ -35,8 +35,9 @@ fn interface(n: usize, t: u32, limbs: u8, size: usize, scale: f64) -> Interface 
             kind: InputKind::Secret,
             shape: shape.clone(),
             range,
+            features: None,
         }],
-        outputs: vec![Output { name: "y".into(), shape, range, tolerance: 0.0, is_stated: false }],
+        outputs: vec![Output { name: "y".into(), shape, range, ..Output::default() }],
         input_cts: vec![packed.clone()].into(),
         output_cts: vec![packed].into(),
         ..Interface::default()

@@ -35,6 +35,9 @@ pub struct Interface {
     pub output_cts: PrimaryMap<OutputCt, Packed>,
     pub hints: PrimaryMap<HintId, Hint>,
     pub guarantee: Guarantee,
+    /// Whether the first axis of each secret input and each output counts rows that do not affect
+    /// each other. More rows then take more runs.
+    pub has_rows: bool,
 }
 
 /// What stands behind the outputs' tolerances.
@@ -51,9 +54,10 @@ pub enum Guarantee {
 }
 
 /// Who sees an input, and how it is encrypted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum InputKind {
+    #[default]
     Secret,
     Plain,
     /// Each element is a GSW matrix of its own.
@@ -61,17 +65,47 @@ pub enum InputKind {
 }
 
 /// A declared input.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Input {
     pub name: String,
     pub kind: InputKind,
     pub shape: Vec<usize>,
     /// The least and greatest element allowed. Always present in CKKS.
     pub range: Option<(f64, f64)>,
+    /// Narrower ranges within that one, if they were measured on samples.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub features: Option<Features>,
+}
+
+/// A range for each feature or channel of an input.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Features {
+    /// The axis that counts them. Without one, a single range serves all elements.
+    pub axis: Option<usize>,
+    pub ranges: Vec<(f64, f64)>,
+}
+
+impl Input {
+    /// The least and greatest number allowed for the element at a row-major position.
+    pub fn range_at(&self, position: usize) -> Option<(f64, f64)> {
+        let Some(Features { axis: Some(axis), ranges }) = &self.features else { return self.range };
+        let stride: usize = self.shape[axis + 1..].iter().product();
+        Some(ranges[position / stride % ranges.len()])
+    }
+
+    /// Whether its features, if it has any, suit its shape and lie in its range.
+    pub fn has_sound_features(&self) -> bool {
+        let Some(Features { axis, ranges }) = &self.features else { return true };
+        let count = axis.map_or(Some(&1), |axis| self.shape.get(axis));
+        let is_within = |&(lo, hi): &(f64, f64)| {
+            self.range.is_some_and(|(least, most)| least <= lo && lo <= hi && hi <= most)
+        };
+        count == Some(&ranges.len()) && ranges.iter().all(is_within)
+    }
 }
 
 /// A declared output.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Output {
     pub name: String,
     pub shape: Vec<usize>,
@@ -83,6 +117,28 @@ pub struct Output {
     /// Whether the program gives that number itself, as its distance from the true function.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_stated: bool,
+    /// CKKS: how far the fits that were chosen on samples may move it, apart from its tolerance.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub fit_error: f64,
+    /// What its elements stand for, if they are not plain numbers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub labels: Option<Labels>,
+}
+
+fn is_zero(x: &f64) -> bool {
+    *x == 0.0
+}
+
+/// The meaning of an output whose elements the client rounds to the nearest integer.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Labels {
+    /// That integer.
+    Integers,
+    /// The number at that index.
+    Numbers(Vec<i64>),
+    /// The name at that index.
+    Names(Vec<String>),
 }
 
 /// A ciphertext that crosses between client and server.

@@ -237,6 +237,7 @@ impl Graph {
             range: range.map(|r| (r.lo, r.hi)),
             tolerance: tolerance.unwrap_or(0.0),
             is_stated: tolerance.is_some(),
+            ..Output::default()
         });
         Ok(())
     }

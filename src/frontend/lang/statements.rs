@@ -186,7 +186,7 @@ impl<'a> Evaluator<'a> {
             None => Vec::new(),
         };
         let range = self.range(range)?.map(|range| (range.lo, range.hi));
-        let input = Input { name: name.text.to_string(), kind, shape, range };
+        let input = Input { name: name.text.to_string(), kind, shape, range, features: None };
         let term = self.at(name.span).input(input)?;
         self.declare(name, Keyword::Let, term.into())
     }

@@ -45,7 +45,13 @@ impl Stepwise {
                 return graph.fail("a `bit` input needs `scheme gsw`");
             }
             let range = checked(graph, range)?.map(|range| (range.lo, range.hi));
-            graph.input(Input { name: name.into(), kind, shape: shape.into(), range })
+            graph.input(Input {
+                name: name.into(),
+                kind,
+                shape: shape.into(),
+                range,
+                features: None,
+            })
         })
     }
 

@@ -95,7 +95,13 @@ impl Program {
         let range = (self.params().t == 0).then_some((-1.0, 1.0));
         let interface = &mut self.module.header.interface;
         let shape = vec![elements.len()];
-        interface.inputs.push(Input { name: format!("x{array}"), kind, shape, range });
+        interface.inputs.push(Input {
+            name: format!("x{array}"),
+            kind,
+            shape,
+            range,
+            features: None,
+        });
         let map = SlotMap((0..elements.len() as u32).collect());
         let ct = interface.input_cts.push(Packed { array, map, limbs: LIMBS, scale: ty.scale });
         self.inputs.push(Some(elements.into()));
@@ -124,7 +130,7 @@ impl Program {
             shape: vec![PERIOD],
             range,
             tolerance: 0.0,
-            is_stated: false,
+            ..Output::default()
         });
         let map = SlotMap((0..PERIOD as u32).collect());
         let ct =

@@ -96,7 +96,8 @@ impl Generator {
         let index = self.inputs.len() as u32;
         let data = self.numbers(shape.iter().product(), if kind == InputKind::Bit { 2 } else { 8 });
         self.inputs.push(Some(data));
-        let input = Input { name: format!("x{index}"), kind, shape: shape.to_vec(), range: None };
+        let input =
+            Input { name: format!("x{index}"), kind, shape: shape.to_vec(), ..Input::default() };
         self.module.header.interface.inputs.push(input);
         let kind = match kind {
             InputKind::Secret => Kind::Secret,
@@ -127,7 +128,7 @@ impl Generator {
             shape: self.shape(x),
             range: None,
             tolerance: 0.0,
-            is_stated: false,
+            ..Output::default()
         };
         self.module.header.interface.outputs.push(output);
         self.module.body.push(Op::Output { x, index }, Type::default(), Loc::UNKNOWN);

@@ -29,6 +29,7 @@ macro_rules! integers {
 integers!(u8, u16, u32, u64, usize);
 
 crate::wrapper!(i8: u8, |signed| *signed as u8, |bits| bits as i8);
+crate::wrapper!(i64: u64, |signed| *signed as u64, |bits| bits as i64);
 crate::wrapper!(bool: u8, |flag| u8::from(*flag), |number| number != 0);
 
 impl Stored for f64 {

@@ -97,6 +97,7 @@ impl From<Interface> for live::Interface {
             output_cts: convert(output_cts),
             hints: convert(hints),
             guarantee: live::Guarantee::Proved,
+            has_rows: false,
         }
     }
 }
@@ -119,13 +120,13 @@ impl From<Input> for live::Input {
             InputKind::Plain => live::InputKind::Plain,
             InputKind::Bit => live::InputKind::Bit,
         };
-        Self { name, kind, shape, range }
+        Self { name, kind, shape, range, features: None }
     }
 }
 
 impl From<Output> for live::Output {
     fn from(Output { name, shape, range, tolerance }: Output) -> Self {
-        Self { name, shape, range, tolerance, is_stated: false }
+        Self { name, shape, range, tolerance, ..Self::default() }
     }
 }
 

@@ -4,8 +4,8 @@ use sha2::{Digest, Sha256};
 
 use crate::codec::encode_required;
 use crate::interface::{
-    Guarantee, Hint, HintId, HintKey, Input, InputCt, InputKind, Interface, Output, OutputCt,
-    Packed,
+    Features, Guarantee, Hint, HintId, HintKey, Input, InputCt, InputKind, Interface, Labels,
+    Output, OutputCt, Packed,
 };
 use crate::params::{ModulusId, Params, Scheme};
 use crate::{record, v1, variants, wrapper};
@@ -14,10 +14,18 @@ use crate::{record, v1, variants, wrapper};
 /// schemes has the number of an `f`.
 const FINGERPRINT_PREFIX: &[u8] = b"f1c interface 2";
 
-record!(Interface { params, inputs, outputs, input_cts, output_cts, hints; 0 Optional guarantee });
+record!(Interface {
+    params, inputs, outputs, input_cts, output_cts, hints;
+    0 Optional guarantee, 1 Optional has_rows
+});
 record!(Params { scheme, n, t, moduli, limbs, secret_weight, security_bits });
-record!(Input { name, kind, shape, range });
-record!(Output { name, shape, range, tolerance; 0 Optional is_stated });
+record!(Input { name, kind, shape, range; 0 Optional features });
+record!(Features { axis, ranges });
+record!(Output {
+    name, shape, range, tolerance;
+    0 Optional is_stated, 1 Optional fit_error, 2 Required labels
+});
+variants!(Labels { 0 Integers, 1 Numbers(numbers), 2 Names(names) });
 record!(Packed { array, map, limbs, scale });
 record!(Hint { key, limbs, digit_limbs, special, error_multiple, centred, factors });
 variants!(Scheme { 0 Bgv, 1 Ckks, 2 Gsw });

@@ -108,13 +108,14 @@ impl Interface {
         let limit = if is_ckks { f64::MAX } else { 2f64.powi(53) };
         let bounded = |(lo, hi): (f64, f64)| -limit <= lo && lo <= hi && hi <= limit;
         for input in &self.inputs {
-            let sound = input.range.map_or(!is_ckks, bounded);
+            let sound = input.range.map_or(!is_ckks, bounded) && input.has_sound_features();
             ensure!(sound, "the input {:?} has a bad range", input.name);
         }
         for output in &self.outputs {
             // An inferred range can overflow.
             let is_range = |(lo, hi)| if is_ckks { lo <= hi } else { bounded((lo, hi)) };
-            let sound = output.range.is_none_or(is_range) && output.tolerance >= 0.0;
+            let has_errors = output.tolerance >= 0.0 && output.fit_error >= 0.0;
+            let sound = output.range.is_none_or(is_range) && has_errors;
             ensure!(sound, "the output {:?} has a bad range or tolerance", output.name);
         }
         Ok(())
