@@ -9,6 +9,7 @@ use f1c_target::bundle::Bundle;
 use f1c_target::source::Sources;
 
 use crate::host::files;
+use crate::library::Shapes;
 use crate::{Error, Result};
 
 /// What the compiler's flags say.
@@ -22,6 +23,10 @@ pub struct CompileOptions {
     pub scheme: Option<String>,
     /// `--calibrate input=FILE`.
     pub calibrate: Vec<(String, PathBuf)>,
+    /// The inputs that the axes which a model leaves open take their lengths from.
+    pub given: Shapes,
+    /// The length of open batch axes, in place of that of the inputs.
+    pub rows: Option<usize>,
 }
 
 /// Compiles the source at `path`, and drops any warnings.

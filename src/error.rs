@@ -108,6 +108,11 @@ impl Error {
         first.map_or("", |diagnostic| &diagnostic.message)
     }
 
+    /// Whether it is about a place in the program.
+    pub(crate) fn is_located(&self) -> bool {
+        self.diagnostics.last().is_some_and(|last| last.loc != Loc::UNKNOWN)
+    }
+
     /// The diagnostics, and what their locations refer to.
     pub(crate) fn diagnostics(&self) -> (&[Diagnostic], &Sources) {
         (&self.diagnostics, &self.sources)

@@ -23,6 +23,7 @@
 // The command line. No other module imports it.
 mod commands;
 
+mod batch;
 mod compile;
 mod data;
 mod error;

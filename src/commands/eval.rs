@@ -26,14 +26,13 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let source = args.flags.source(&args.source)?;
+    let inputs = args.inputs.read()?;
+    let source = args.flags.source_for(&args.source, &inputs)?;
     let header = source.ir.header();
-    let interface = &header.interface;
-    footprint::printing(interface)?;
-    let inputs = args.inputs.read(interface)?;
+    footprint::printing(&header.interface)?;
     let outputs = if args.exact { source.eval_exact(&inputs)? } else { source.eval(&inputs)? };
     terminal::report(&outputs.diagnostics, &header.sources);
-    let outputs = outputs.arrays;
+    let (interface, outputs) = (&outputs.interface, outputs.arrays);
     for (output, data) in interface.outputs.iter().zip(&outputs) {
         let array = Tensor { shape: output.shape.clone(), data: data.clone() };
         if let Some(fault) = array.find_fault(|_| None) {

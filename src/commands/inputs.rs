@@ -7,7 +7,7 @@ use f1c_target::interface::{Input, Interface};
 use super::program::assignment;
 use super::terminal;
 use crate::data::{self, Tensor};
-use crate::library::Party;
+use crate::library::{Given, Party};
 use crate::{Error, Inputs, Result};
 
 /// INPUTS. `--input` goes before `--inputs`, and `--random` fills what is left.
@@ -27,18 +27,16 @@ pub struct InputArgs {
 
 impl InputArgs {
     /// Reads the files that these flags name.
-    pub fn read(&self, interface: &Interface) -> Result<Inputs> {
+    pub fn read(&self) -> Result<Inputs> {
         let mut inputs = Inputs { seed: self.random, ..Inputs::new() };
         for (name, text) in &self.input {
-            let input = &interface.inputs[data::find_input(&interface.inputs, name)?];
-            let Tensor { shape, data } = read_one(input, text)?;
-            if inputs.given.insert(name.clone(), (Some(shape), data)).is_some() {
+            if inputs.given.insert(name.clone(), read_one(name, text)?).is_some() {
                 return Err(Error::usage(format!("`--input` gives `{name}` twice")));
             }
         }
         if let Some(path) = &self.inputs {
-            for (name, Tensor { shape, data }) in data::read_object(path)? {
-                inputs.given.entry(name).or_insert((Some(shape), data));
+            for (name, array) in data::read_object(path)? {
+                inputs.given.entry(name).or_insert(array.into());
             }
         }
         Ok(inputs)
@@ -54,24 +52,25 @@ impl InputArgs {
                 "warning: input `{name}` is ignored; `f1c {owner}` reads it"
             ));
         }
-        self.read(interface)
+        self.read()
     }
 }
 
-fn read_one(input: &Input, text: &str) -> Result<Tensor> {
-    let (Input { name, shape, .. }, path) = (input, Path::new(text));
+fn read_one(name: &str, text: &str) -> Result<Given> {
+    let path = Path::new(text);
     match text.trim().parse() {
-        Ok(number) => Ok(Tensor { shape: Vec::new(), data: vec![number] }),
-        _ if text.trim_start().starts_with('[') && !path.exists() => data::parse_inline(name, text),
+        Ok(number) => Ok(Tensor { shape: Vec::new(), data: vec![number] }.into()),
+        _ if text.trim_start().starts_with('[') && !path.exists() => {
+            data::parse_inline(name, text).map(Given::from)
+        }
         _ if text.contains(',') && !path.exists() => {
             let error = Error::new(format!("input `{name}`: there is no file `{text}`"));
             Err(error.help(format!("write an array in brackets: `--input '{name}=[1, 2]'`")))
         }
         _ => {
-            let array = data::read(path, Some(shape))
+            let (array, file) = data::load(path)
                 .map_err(|error| error.note(format!("this is the file for input `{name}`")))?;
-            data::check_shape(input, &array).map_err(|error| data::explain_shape(path, error))?;
-            Ok(array)
+            Ok(Given { file: Some(file), ..array.into() })
         }
     }
 }

@@ -10,7 +10,7 @@ use super::arch::read_arch;
 use super::terminal;
 use crate::compile::{self, CompileOptions};
 use crate::host::files;
-use crate::{Compiler, Error, Program, Result, Source};
+use crate::{Compiler, Error, Inputs, Program, Result, Source};
 
 /// A bundle, or a source with the compiler's flags.
 #[derive(clap::Args, Clone, Debug)]
@@ -24,11 +24,23 @@ pub struct ProgramArgs {
 
 impl ProgramArgs {
     /// Reads what is `needed` of the bundle, or compiles the source and shows its warnings.
-    /// `vet` may refuse a source by its inputs and outputs, before it is compiled.
-    pub fn read(&self, needed: Needed, vet: impl Fn(&Interface) -> Result<()>) -> Result<Program> {
+    pub fn read(&self, needed: Needed) -> Result<Program> {
+        self.read_for(needed, &Inputs::new(), |_| Ok(()))
+    }
+
+    /// The same, where a source's open axes take their lengths from `inputs`. `vet` may refuse a
+    /// source by its inputs and outputs, before it is compiled.
+    pub fn read_for(
+        &self,
+        needed: Needed,
+        inputs: &Inputs,
+        vet: impl Fn(&Interface) -> Result<()>,
+    ) -> Result<Program> {
         if !files::is_bundle(&self.program) {
-            let source = Compiler::from(self.flags.options()?).read(&self.program)?;
-            vet(&source.ir.header().interface)?;
+            let source = Compiler::from(self.flags.options()?).read_for(&self.program, inputs)?;
+            let header = source.ir.header();
+            vet(&header.interface)
+                .inspect_err(|_| terminal::report(&source.warnings, &header.sources))?;
             let program = source.compile()?;
             terminal::report(&program.diagnostics, compile::sources(&program.bundle));
             return Ok(program);
@@ -98,12 +110,18 @@ impl CompilerFlags {
             defines: self.defines.clone(),
             scheme: self.scheme.clone(),
             calibrate: self.calibrate.clone(),
+            ..CompileOptions::default()
         })
     }
 
     /// Reads a source and shows its warnings.
     pub fn source(&self, path: &Path) -> Result<Source> {
         read_source(path, &self.options()?)
+    }
+
+    /// The same, where its open axes take their lengths from `inputs`.
+    pub fn source_for(&self, path: &Path, inputs: &Inputs) -> Result<Source> {
+        read_source(path, &CompileOptions { given: inputs.shapes(), ..self.options()? })
     }
 }
 

@@ -11,9 +11,11 @@ use super::party::{ModelFlags, SeedFlag};
 use super::program::ProgramArgs;
 use super::terminal;
 use crate::data::{outputs_json, outputs_text, tolerances_json};
-use crate::host::{self, HostSeconds, RunOptions};
+use crate::host::{self, HostSeconds, Run, RunOptions};
 use crate::trace_noise::{Trace, trace_ir};
-use crate::{Error, Inputs, Program, Result, compile, error, footprint, report};
+use crate::{
+    CompileOptions, Error, Inputs, Program, Result, batch, compile, error, footprint, report,
+};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,11 +40,15 @@ pub fn run(args: Args) -> Result<()> {
         let error = Error::usage("`--trace-noise` does not apply to a bundle");
         return Err(error.help("name its source, which is then compiled with probes"));
     }
+    let inputs = args.inputs.read()?;
     let start = Instant::now();
     let has_room = |interface: &_| {
         footprint::least_run(interface).and_then(|()| footprint::printing(interface))
     };
-    let mut program = args.program.read(Needed::Whole, has_room)?;
+    let vet = |interface: &_| {
+        has_room(interface).and_then(|()| inputs.batch(interface, |_| true).map(drop))
+    };
+    let mut program = args.program.read_for(Needed::Whole, &inputs, vet)?;
     let compile_seconds = start.elapsed().as_secs_f64();
     program.options = RunOptions { insecure_seed: args.seed.get(), ..args.model.options() };
     let interface = program.interface();
@@ -51,10 +57,10 @@ pub fn run(args: Args) -> Result<()> {
         .and_then(|()| interface.validate_footprint())
         .map_err(|invalid| Error::file(&args.program.program, invalid))?;
     has_room(interface)?;
-    let inputs = args.inputs.read(interface)?;
-    let (outputs, stats, mut seconds) = program.timed_run(&inputs)?;
+    let (outputs, Run { stats, runs, mut seconds, .. }) = program.timed_run(&inputs)?;
     seconds.compile += compile_seconds;
     let trace = args.trace_noise.then(|| trace(&args.program, &program, &inputs)).transpose()?;
+    let interface = &outputs.interface;
     let (outputs, mut of_outputs) = (outputs.arrays, outputs.diagnostics);
     of_outputs.retain(|new| program.diagnostics.iter().all(|shown| shown.message != new.message));
     terminal::report(&of_outputs, &Sources::default());
@@ -67,6 +73,7 @@ pub fn run(args: Args) -> Result<()> {
             "tolerances": tolerances_json(interface),
             "warnings": error::warning_texts(&warnings, compile::sources(&program.bundle)),
             "stats": stats,
+            "runs": runs,
             "host_seconds": seconds,
         });
         if let Some(trace) = trace {
@@ -74,15 +81,20 @@ pub fn run(args: Args) -> Result<()> {
         }
         return terminal::print(all);
     }
-    let (outputs, summary) = (outputs_text(interface, &outputs), report::summary(&stats));
+    let (outputs, mut summary) = (outputs_text(interface, &outputs), report::summary(&stats));
+    if let (2.., Some(rows)) = (runs, batch::first_axis(program.interface())) {
+        let rows = if rows == 1 { "one row".into() } else { format!("up to {rows} rows") };
+        summary += &format!("\nruns         {runs}, of {rows} each; the figures above are for one");
+    }
     let noise = trace.map_or(String::new(), |trace| format!("\n\n{trace}"));
     terminal::print(format_args!("{outputs}\n\n{summary}\n{}{noise}", host_line(&seconds)))
 }
 
 fn trace(args: &ProgramArgs, program: &Program, inputs: &Inputs) -> Result<Trace> {
-    let options = args.flags.options()?;
+    let options = CompileOptions { given: inputs.shapes(), ..args.flags.options()? };
     let ir = compile::read_source(&args.program, &options, &mut Vec::new())?;
-    let inputs = inputs.accepted(program.interface(), |_| true)?;
+    let batch = inputs.batch(program.interface(), |_| true)?;
+    let inputs = batch.inputs(&batch.runs()[0]);
     trace_ir(ir, &options.passes, &inputs, &program.options)
 }
 

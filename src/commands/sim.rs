@@ -47,7 +47,7 @@ struct Json {
 
 pub fn run(args: Args) -> Result<()> {
     ledger::reserve([&args.listing, &args.report, &args.trace].into_iter().flatten())?;
-    let bundle = args.program.read(Needed::Timing, |_| Ok(()))?.bundle;
+    let bundle = args.program.read(Needed::Timing)?.bundle;
     let step = progress::step("checking the schedule");
     let checked = report::check(&bundle)?;
     step.rename("accounting for the cycles".into());

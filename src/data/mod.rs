@@ -8,7 +8,7 @@ mod outputs;
 mod png;
 mod text;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use inputs::{
     accept, check_shape, find_input, random_elements, random_input, same_but_for_units,
@@ -26,6 +26,8 @@ pub const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
 
 /// The most bytes in a data file.
 const MAX_FILE_BYTES: u64 = 1 << 31;
+
+const PNG_MAGIC: &[u8] = b"\x89PNG";
 
 /// The extensions of tables in text.
 const TABLES: [&str; 3] = ["csv", "tsv", "txt"];
@@ -48,10 +50,41 @@ impl Tensor {
     }
 }
 
+/// The file that an array was read from.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub path: PathBuf,
+    is_image: bool,
+}
+
+impl Origin {
+    /// The file's `array`, which if it is an image takes the layout of `wanted`.
+    pub fn lay_out(&self, array: Tensor, wanted: &[usize]) -> Result<Tensor> {
+        if !self.is_image {
+            return Ok(array);
+        }
+        png::lay_out(array, wanted).map_err(|why| Error::file(&self.path, why))
+    }
+}
+
 /// Reads a .npy, .csv, .json or .png file. An image takes the layout of `wanted`, if that is given.
 pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
-    let extension = extension(path);
+    let (array, origin) = load(path)?;
+    match wanted {
+        Some(wanted) => origin.lay_out(array, wanted),
+        None => Ok(array),
+    }
+}
+
+/// [`read`], for when the shape that is wanted is not yet known.
+pub fn load(path: &Path) -> Result<(Tensor, Origin)> {
     let bytes = read_bytes(path, MAX_FILE_BYTES)?;
+    let origin = Origin { path: path.into(), is_image: bytes.starts_with(PNG_MAGIC) };
+    Ok((parse(path, bytes)?, origin))
+}
+
+fn parse(path: &Path, bytes: Vec<u8>) -> Result<Tensor> {
+    let extension = extension(path);
     let decoded = |bytes| text::decode(bytes).map_err(|why| Error::file(path, why));
     let is_json = || bytes.trim_ascii_start().first().is_some_and(|first| b"[{".contains(first));
     match extension.as_str() {
@@ -59,7 +92,7 @@ pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
             footprint::reading(path.display(), npy::parsed_bytes(&bytes))?;
             npy::parse(&bytes)
         }
-        _ if bytes.starts_with(b"\x89PNG") => png::parse(&bytes, wanted),
+        _ if bytes.starts_with(PNG_MAGIC) => png::parse(&bytes),
         _ if bytes.starts_with(b"PK\x03\x04") => {
             Err("this is a zip archive (.npz, .xlsx); save one array as .npy or .csv".into())
         }

@@ -8,27 +8,38 @@ use super::{Tensor, same_but_for_units};
 
 const MAX_PIXELS: u64 = 1 << 24;
 
-/// Gives [H, W] for an image without colour and [3, H, W] for one with, unless `wanted` is another
-/// layout of it.
-pub(super) fn parse(bytes: &[u8], wanted: Option<&[usize]>) -> Result<Tensor, String> {
+/// Gives [H, W] for an image without colour and [3, H, W] for one with.
+pub(super) fn parse(bytes: &[u8]) -> Result<Tensor, String> {
     let ([height, width], pixels) = decode(bytes)?;
     if let Some(at) = pixels.iter().position(|pixel| pixel[3] < 255.0) {
         let (row, column) = (at / width, at % width);
         return Err(format!("pixel [{row}, {column}] is transparent; give the image a background"));
     }
-    let wants = |shape: &[usize]| wanted.is_some_and(|wanted| same_but_for_units(wanted, shape));
     let plane = |channel: usize| pixels.iter().map(move |pixel| pixel[channel]);
     let is_grey = pixels.iter().all(|&[red, green, blue, _]| red == green && green == blue);
-    if wants(&[3, height, width]) || !(is_grey || wants(&[height, width, 3])) {
-        if wants(&[height, width]) {
-            return Err("it is in colour, but the input has one channel; convert it to grey".into());
-        }
-        Ok(Tensor { shape: vec![3, height, width], data: (0..3).flat_map(plane).collect() })
-    } else if wants(&[height, width, 3]) {
-        let data = pixels.iter().flat_map(|pixel| &pixel[..3]).copied().collect();
-        Ok(Tensor { shape: vec![height, width, 3], data })
+    Ok(if is_grey {
+        Tensor { shape: vec![height, width], data: plane(0).collect() }
     } else {
-        Ok(Tensor { shape: vec![height, width], data: plane(0).collect() })
+        Tensor { shape: vec![3, height, width], data: (0..3).flat_map(plane).collect() }
+    })
+}
+
+/// What [`parse`] gave, in the layout of `wanted` if that is a layout of it.
+pub(super) fn lay_out(image: Tensor, wanted: &[usize]) -> Result<Tensor, String> {
+    let [.., height, width] = image.shape[..] else { return Ok(image) };
+    let (pixels, is_grey) = (height * width, image.shape.len() == 2);
+    let wants = |shape: &[usize]| same_but_for_units(wanted, shape);
+    let sample = |channel: usize, at: usize| image.data[(channel * pixels + at) % image.data.len()];
+    if wants(&[3, height, width]) {
+        let data = (0..3 * pixels).map(|at| sample(at / pixels, at % pixels)).collect();
+        Ok(Tensor { shape: vec![3, height, width], data })
+    } else if wants(&[height, width, 3]) {
+        let data = (0..3 * pixels).map(|at| sample(at % 3, at / 3)).collect();
+        Ok(Tensor { shape: vec![height, width, 3], data })
+    } else if wants(&[height, width]) && !is_grey {
+        Err("it is in colour, but the input has one channel; convert it to grey".into())
+    } else {
+        Ok(image)
     }
 }
 

@@ -48,12 +48,12 @@ pub fn read_program(
     options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Module<Array>> {
-    build(options, warnings, |graph| lang::build(graph, path, text, &options.defines))
+    let module = build(warnings, |graph| lang::build(graph, path, text, &options.defines))?;
+    settle_ranges(module, options)
 }
 
-/// Runs a front end, on a stack that is deep enough.
+/// Runs a front end, on a stack that is deep enough. The result still needs [`settle_ranges`].
 pub(crate) fn build(
-    options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
     front_end: impl FnOnce(&mut Graph) -> Result<(), Vec<Diagnostic>> + Send,
 ) -> Result<Module<Array>> {
@@ -64,12 +64,11 @@ pub(crate) fn build(
             Err(errors) => Err(Error::located(errors, graph.places.sources.into())),
         }
     };
-    let module = std::thread::scope(|scope| {
+    std::thread::scope(|scope| {
         let thread =
             std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, run)?;
         thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })?;
-    settle_ranges(module, options)
+    })
 }
 
 fn set_default_degrees(module: &mut Module<Array>) {
@@ -85,7 +84,10 @@ fn set_default_degrees(module: &mut Module<Array>) {
 }
 
 /// Gives each CKKS input that declares no range the measured one, or else [-1, 1].
-fn settle_ranges(mut module: Module<Array>, options: &CompileOptions) -> Result<Module<Array>> {
+pub(crate) fn settle_ranges(
+    mut module: Module<Array>,
+    options: &CompileOptions,
+) -> Result<Module<Array>> {
     if !options.calibrate.is_empty() {
         calibrate::calibrate(&mut module, &options.calibrate)?;
     }

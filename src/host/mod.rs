@@ -17,7 +17,8 @@ use f1c_target::bundle::Bundle;
 use serde::Serialize;
 
 use self::server::Server;
-use crate::{Error, Result, footprint};
+use crate::batch::Batch;
+use crate::{Error, Result, footprint, progress};
 
 /// How to run. None of it changes what a program means.
 #[derive(Clone, Copy, Debug, Default)]
@@ -35,7 +36,10 @@ pub struct RunOptions {
 pub struct Run {
     /// The elements of each output: reals, or residues in `[0, t)`.
     pub outputs: Vec<Vec<f64>>,
+    /// The figures of one run.
     pub stats: Stats,
+    /// How many runs the rows took.
+    pub runs: usize,
     pub seconds: HostSeconds,
 }
 
@@ -53,6 +57,11 @@ pub struct HostSeconds {
 /// Checks the schedule and the program's promises, makes keys, encrypts `inputs`, executes on the
 /// chip model, and decrypts. `inputs` must have their declared sizes and ranges.
 pub fn run(bundle: &Bundle, inputs: &[Option<Elements>], options: &RunOptions) -> Result<Run> {
+    run_batch(bundle, &Batch::new(&bundle.interface, None, |_| Ok(inputs.into()))?, options)
+}
+
+/// [`run`], with one set of keys for as many runs as `batch` takes.
+pub(crate) fn run_batch(bundle: &Bundle, batch: &Batch, options: &RunOptions) -> Result<Run> {
     with_threads(options.threads, || {
         let (mut seconds, mut start) = (HostSeconds::default(), Instant::now());
         let mut lap = || std::mem::replace(&mut start, Instant::now()).elapsed().as_secs_f64();
@@ -62,18 +71,28 @@ pub fn run(bundle: &Bundle, inputs: &[Option<Elements>], options: &RunOptions) -
         let context = Context::new(&bundle.interface)?.allow_unrounded();
         footprint::running(&context, &server.checked)?;
         seconds.compile = lap();
-        let host_arrays = server.host_arrays(inputs)?;
+        // Every run has the same plain inputs, and so the same arrays, but promises of its own.
+        let (runs, mut host_arrays) = (batch.runs(), Vec::new());
+        for rows in &runs {
+            host_arrays = batch.check(rows, &|inputs| server.host_arrays(inputs))?;
+        }
         seconds.execute = lap();
         let mut entropy = client::entropy(options.insecure_seed)?;
         let (secret, public) = client::keygen(&context, &mut entropy)?;
         seconds.keygen = lap();
-        let encrypted = client::encrypt(&context, &public, inputs, &mut entropy)?;
-        seconds.encrypt = lap();
-        let encrypted = server.execute(&context, &public, &encrypted, &host_arrays, options)?;
-        seconds.execute += lap();
-        let outputs = client::decrypt(&context, &secret, &encrypted)?;
-        seconds.decrypt = lap();
-        Ok(Run { outputs, stats, seconds })
+        let name = format!("{} rows, in {} runs", batch.rows, runs.len());
+        let step = (runs.len() > 1).then(|| progress::counted(name, runs.len()));
+        let mut outputs = Vec::new();
+        for rows in &runs {
+            let query = client::encrypt(&context, &public, &batch.inputs(rows), &mut entropy)?;
+            seconds.encrypt += lap();
+            let reply = server.execute(&context, &public, &query, &host_arrays, options)?;
+            seconds.execute += lap();
+            outputs.push(client::decrypt(&context, &secret, &reply)?);
+            seconds.decrypt += lap();
+            step.iter().for_each(|step| step.finish_part());
+        }
+        Ok(Run { outputs: batch.join(outputs), stats, runs: runs.len(), seconds })
     })
 }
 

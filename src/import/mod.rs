@@ -7,6 +7,7 @@ mod fold;
 mod layers;
 mod mlir;
 mod onnx;
+mod rows;
 mod settings;
 
 use std::path::Path;
@@ -23,9 +24,17 @@ pub fn read(
     options: &CompileOptions,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Module<Array>> {
-    match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-        Some("onnx") => onnx::read(path, options, warnings),
-        Some("mlir") => mlir::read(path, options, warnings),
-        _ => frontend::read(path, options, warnings),
-    }
+    let read = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+        Some("onnx") => onnx::read,
+        Some("mlir") => mlir::read,
+        _ => return frontend::read(path, options, warnings),
+    };
+    let import = |rows| {
+        let mut warnings = Vec::new();
+        let module = read(path, &CompileOptions { rows, ..options.clone() }, &mut warnings)?;
+        Ok((module, warnings))
+    };
+    let (module, own) = rows::import_for(&options.given, import)?;
+    warnings.extend(own);
+    frontend::settle_ranges(module, options)
 }

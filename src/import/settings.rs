@@ -5,15 +5,15 @@ use f1c_passes::array::Interval;
 use f1c_target::interface::{Input, InputKind};
 use serde::de::DeserializeOwned;
 
-use super::cast;
 use super::element::{Element, Integer};
+use super::{cast, rows};
 use crate::CompileOptions;
 use crate::frontend::graph::{Built, Graph, Term};
 use crate::frontend::{self, limits};
 
 /// The flags, and the names that the importer has looked for among them.
 pub struct Settings<'a> {
-    defines: &'a [(String, String)],
+    options: &'a CompileOptions,
     known: Vec<String>,
     /// The degree of each fit; 0 if none is given.
     pub degree: usize,
@@ -30,7 +30,7 @@ impl<'a> Settings<'a> {
         graph.places.at = None;
         graph.has_machine_numbers = true;
         let mut settings = Self {
-            defines: &options.defines,
+            options,
             known: Vec::new(),
             degree: 0,
             is_calibrated: !options.calibrate.is_empty(),
@@ -44,7 +44,7 @@ impl<'a> Settings<'a> {
     /// The value of `-D name`.
     pub fn text(&mut self, name: &str) -> Option<&'a str> {
         self.known.push(name.into());
-        self.defines.iter().rfind(|define| define.0 == name).map(|define| define.1.trim())
+        self.options.defines.iter().rfind(|define| define.0 == name).map(|define| define.1.trim())
     }
 
     /// The value of `-D name`, as JSON. `wanted` words what `is_valid` asks.
@@ -73,21 +73,7 @@ impl<'a> Settings<'a> {
         element: Element,
         declared: Option<&[Option<usize>]>,
     ) -> Built {
-        let fits = |shape: &Vec<usize>| {
-            let agrees = |(fixed, n): (&Option<usize>, &usize)| fixed.is_none_or(|m| m == *n);
-            declared.is_none_or(|all| all.len() == shape.len() && all.iter().zip(shape).all(agrees))
-        };
-        let wanted = "a list of lengths that agrees with the declared shape";
-        let given = self.parse(graph, &format!("{name}.shape"), wanted, fits)?;
-        let batch_of_one = |(axis, length): (usize, &Option<usize>)| match declared {
-            Some([_, _, ..]) if axis == 0 => length.or(Some(1)),
-            _ => *length,
-        };
-        let shape = given.or_else(|| declared?.iter().enumerate().map(batch_of_one).collect());
-        let Some(shape) = shape else {
-            let error = graph.error(format_args!("the shape of input `{name}` is not fixed"));
-            return Err(error.help(format!("give it with `-D '{name}.shape=[...]'`")));
-        };
+        let shape = self.shape(graph, name, kind, declared)?;
         let mut range = self.range(graph, name)?;
         self.is_undeclared.push(element.is_integer() && range.is_none());
         if let Element::Integer(integer) = element {
@@ -95,6 +81,47 @@ impl<'a> Settings<'a> {
         }
         let range = range.map(|range| (range.lo, range.hi));
         graph.input(Input { name: name.into(), kind, shape, range, features: None })
+    }
+
+    /// The shape of an input: from `-D`, or else from the array that is given for it.
+    fn shape(
+        &mut self,
+        graph: &mut Graph,
+        name: &str,
+        kind: InputKind,
+        declared: Option<&[Option<usize>]>,
+    ) -> Built<Vec<usize>> {
+        let fits = |shape: &Vec<usize>| declared.is_none_or(|all| rows::agrees(all, shape));
+        let wanted = "a list of lengths that agrees with the declared shape";
+        if let Some(shape) = self.parse(graph, &format!("{name}.shape"), wanted, fits)? {
+            return Ok(shape);
+        }
+        let found = self.options.given.get(name);
+        let shape = match declared {
+            None => found.map(Vec::from),
+            Some(declared) => {
+                found.and_then(|found| rows::fit_shape(declared, found)).or_else(|| {
+                    let has_open_batch = matches!(declared, [None, _, ..]);
+                    let one_row = |(axis, length): (usize, &Option<usize>)| {
+                        length.or((has_open_batch && axis == 0).then_some(1))
+                    };
+                    declared.iter().enumerate().map(one_row).collect()
+                })
+            }
+        };
+        let Some(mut shape) = shape else {
+            let mut error = graph.error(format_args!("the shape of input `{name}` is not fixed"));
+            if let Some(found) = found {
+                error = error.note(format!("the array for it has {found:?}, which does not fit"));
+            }
+            return Err(error.help(format!("give it with `-D '{name}.shape=[...]'`")));
+        };
+        if let (Some([None, ..]), Some(rows)) = (declared, self.options.rows)
+            && kind != InputKind::Plain
+        {
+            shape[0] = rows;
+        }
+        Ok(shape)
     }
 
     /// The range of an input that holds integers: `declared`, or else what its type implies.
@@ -153,7 +180,8 @@ impl<'a> Settings<'a> {
 
     /// Refuses a `-D` that nothing looked for.
     pub fn finish(self, graph: &mut Graph) -> Built<()> {
-        let Some((name, _)) = self.defines.iter().find(|(name, _)| !self.known.contains(name))
+        let Some((name, _)) =
+            self.options.defines.iter().find(|(name, _)| !self.known.contains(name))
         else {
             return Ok(());
         };

@@ -1,8 +1,9 @@
 //! The library's facade: build or read, compile, simulate, run.
 
-mod arrays;
 mod builder;
+mod inputs;
 mod keys;
+mod outputs;
 mod parties;
 
 use std::path::{Path, PathBuf};
@@ -14,13 +15,15 @@ use f1c_passes::{Level, Pass, PassManager};
 use f1c_target::arch::Arch;
 use f1c_target::bundle::Bundle;
 
-pub use arrays::{Inputs, Outputs};
 pub use builder::{Array, Builder};
+pub(crate) use inputs::Given;
+pub use inputs::{Inputs, Shapes};
 pub use keys::{PublicKey, Query, Reply, SecretKey};
+pub use outputs::Outputs;
 pub(crate) use parties::Party;
 
 use crate::compile::{self, CompileOptions};
-use crate::host::{self, HostSeconds, RunOptions, files};
+use crate::host::{self, RunOptions, files};
 use crate::{Error, Result, error, frontend, progress, report};
 
 /// The compiler, with its flags.
@@ -87,6 +90,12 @@ impl Compiler {
         self.source(|warnings| compile::read_source(path, &self.options, warnings))
     }
 
+    /// The same, where the axes that an ONNX or MLIR model leaves open take their lengths from
+    /// `inputs`. A large batch is evened out over several runs, and the source is that of one.
+    pub fn read_for(&self, path: impl AsRef<Path>, inputs: &Inputs) -> Result<Source> {
+        Self::from(CompileOptions { given: inputs.shapes(), ..self.options.clone() }).read(path)
+    }
+
     /// Reads a program in the `.fhe` language. Its `load`s start from the working directory.
     pub fn read_text(&self, text: &str) -> Result<Source> {
         let name = Path::new("program.fhe");
@@ -145,12 +154,17 @@ impl Source {
             return Err(Error::usage("only a source, or `array` code, can be evaluated"));
         };
         let (interface, sources) = (&module.header.interface, &module.header.sources);
-        let inputs = inputs.accepted(interface, |_| true)?;
+        let batch = inputs.batch(interface, |_| true)?;
         let notes = std::mem::take(&mut manager.diagnostics);
-        let arrays = host::program::evaluate(&module.body, interface.params.t, &inputs, sources)
-            .map_err(|error| error.after(notes.clone(), sources))?;
-        let arrays = arrays.into_iter().flatten().map(|array| array.to_vec()).collect();
-        Ok(Outputs::new(interface, arrays, notes, sources))
+        let evaluate = |inputs: &[_]| {
+            let arrays =
+                host::program::evaluate(&module.body, interface.params.t, inputs, sources)?;
+            Ok(arrays.into_iter().flatten().map(|array| array.to_vec()).collect())
+        };
+        let runs: Result<_> =
+            batch.runs().iter().map(|rows| batch.check(rows, &evaluate)).collect();
+        let runs = runs.map_err(|error| error.after(notes.clone(), sources))?;
+        Ok(Outputs::new(&batch.interface, batch.join(runs), notes, sources))
     }
 
     /// Compiles it down to the chip's instructions.
@@ -217,16 +231,19 @@ impl Program {
         Ok(report::check(&self.bundle)?.stats())
     }
 
-    /// Makes fresh keys, encrypts, executes on the chip model and decrypts: `f1c run`.
+    /// Makes fresh keys, encrypts, executes on the chip model and decrypts: `f1c run`. More rows than
+    /// it was compiled for take several runs with the same keys; the figures are those of one.
     pub fn run(&self, inputs: &Inputs) -> Result<(Outputs, Stats)> {
-        self.timed_run(inputs).map(|(outputs, stats, _)| (outputs, stats))
+        self.timed_run(inputs).map(|(outputs, run)| (outputs, run.stats))
     }
 
-    pub(crate) fn timed_run(&self, inputs: &Inputs) -> Result<(Outputs, Stats, HostSeconds)> {
+    /// The outputs, and the rest of what the host tells of the runs.
+    pub(crate) fn timed_run(&self, inputs: &Inputs) -> Result<(Outputs, host::Run)> {
         let interface = &self.bundle.interface;
         interface.validate().map_err(Error::new)?;
-        let run = host::run(&self.bundle, &inputs.accepted(interface, |_| true)?, &self.options)?;
-        Ok((Outputs::decrypted(interface, run.outputs), run.stats, run.seconds))
+        let batch = inputs.batch(interface, |_| true)?;
+        let mut run = host::run_batch(&self.bundle, &batch, &self.options)?;
+        Ok((Outputs::decrypted(&batch.interface, std::mem::take(&mut run.outputs)), run))
     }
 }
 

@@ -6,11 +6,11 @@ use f1c_client::Context;
 use f1c_target::interface::{Input, InputKind, Interface};
 
 use super::{Inputs, Outputs, Program, PublicKey, Query, Reply, SecretKey};
-use crate::Result;
 use crate::host::files::Staged;
 use crate::host::program::HostProgram;
 use crate::host::server::Server;
 use crate::host::{client, key_file};
+use crate::{Error, Result, batch};
 
 /// Who gives an input.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,16 +56,35 @@ impl Program {
     }
 
     /// Encrypts the secret inputs, after checking their ranges and what `assume` promises of them.
-    /// Plain inputs are left to [`Program::execute`].
+    /// Plain inputs are left to [`Program::execute`]. If there are fewer rows than the program was
+    /// compiled for, copies of the last fill the query.
     pub fn encrypt(&self, key: &PublicKey, inputs: &Inputs) -> Result<Query> {
         let (context, key) = (self.client_context()?, key.0.made_for(self)?);
-        let inputs = inputs.accepted(self.interface(), |input| Party::Client.gives(input))?;
+        let batch = inputs.batch(self.interface(), |input| Party::Client.gives(input))?;
+        let [rows] = &batch.runs()[..] else { return Err(self.too_many_rows(batch.rows)) };
         if let Some(code) = &self.bundle.code {
             // This is the last chance to notice a broken `assume`.
-            HostProgram::new(self.interface(), code)?.run(&inputs)?;
+            let host = HostProgram::new(self.interface(), code)?;
+            batch.check(rows, &|inputs| host.run(inputs))?;
         }
+        let inputs = batch.inputs(rows);
         let mut entropy = client::entropy(self.options.insecure_seed)?;
         Ok(Query(self.own(client::encrypt(&context, key, &inputs, &mut entropy)?)))
+    }
+
+    fn too_many_rows(&self, rows: usize) -> Error {
+        let own = batch::first_axis(self.interface()).unwrap_or(1);
+        let wide = batch::with_rows(self.interface(), rows);
+        let flag = |Input { name, shape, .. }: &Input| format!("-D '{name}.shape={shape:?}'");
+        let flags: Vec<_> =
+            wide.inputs.iter().filter(|x| batch::has_row_axis(x)).map(flag).collect();
+        Error::new(format!("there are {rows} rows, but a query for this bundle holds {own}")).help(
+            format!(
+                "encrypt {own} at a time, with the same keys; or, if the model's batch axis is not \
+                 fixed, compile it with `{}`",
+                flags.join(" ")
+            ),
+        )
     }
 
     /// Checks the schedule, and executes it on the chip model. `plain` has the plain inputs.

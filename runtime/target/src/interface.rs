@@ -36,7 +36,7 @@ pub struct Interface {
     pub hints: PrimaryMap<HintId, Hint>,
     pub guarantee: Guarantee,
     /// Whether the first axis of each secret input and each output counts rows that do not affect
-    /// each other. More rows then take more runs.
+    /// each other. More rows then take more runs. If there is one row, an output may lack that axis.
     pub has_rows: bool,
 }
 

@@ -47,7 +47,7 @@ fn read_function(
     let (tokens, shown) = tokens::read(text)
         .map_err(|Fault(bytes, why)| Error::in_text(path.display(), text, bytes, why))?;
     let mut own = Vec::new();
-    let module = frontend::build(options, warnings, |graph| {
+    let module = frontend::build(warnings, |graph| {
         graph.places.add_file(path.display(), &shown);
         build(graph, &File::new(&tokens), options, &mut own).map_err(|error| vec![error])
     });

@@ -50,7 +50,7 @@ pub fn read(
     let model = proto::Model::decode(&bytes[..]).map_err(|why| refusal().note(why.to_string()))?;
     drop(bytes);
     let body = model.graph.as_ref().ok_or_else(refusal)?;
-    frontend::build(options, warnings, |graph| build(graph, path, &model, body, options))
+    frontend::build(warnings, |graph| build(graph, path, &model, body, options))
 }
 
 /// A name from the file, fit for a message.
