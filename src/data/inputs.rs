@@ -9,8 +9,10 @@ use rand_chacha::rand_core::{Rng, SeedableRng};
 use super::{EXACT_INTEGERS, Tensor};
 use crate::{Error, Result};
 
-const DECLARE_IT: &str = "declare a wider range with `in [lo, hi]`; without one, an input has \
-                          [-1, 1] or what `--calibrate` measured";
+const DECLARE_IT: &str =
+    "an input has its declared range, or else [-1, 1]; `--calibrate INPUT=FILE` measures one";
+const SAMPLE_IT: &str = "that range was measured on the calibration samples, with a margin; leave \
+                         this row out, or compile with samples like it";
 
 /// The index of the input called `name`.
 pub fn find_input(inputs: &[Input], name: &str) -> Result<usize> {
@@ -39,24 +41,26 @@ pub fn accept(input: &Input, t: u32, array: Tensor) -> Result<Elements> {
     let Input { name, shape, .. } = input;
     check_shape(input, &array)?;
     let array = Tensor { shape: shape.clone(), ..array };
-    let fault = |x: f64| match allowed(input) {
+    let fault = |at: usize, x: f64| match allowed(input, at) {
         _ if t > 0 && x.fract() != 0.0 => Some("but this scheme computes on integers".into()),
         _ if t > 0 && x.abs() >= EXACT_INTEGERS => Some("but integers must be below 2^53".into()),
         Some(range) if !is_within(x, range) => Some(format!("outside its range {range}")),
         _ => None,
     };
-    match array.find_fault(fault) {
+    match array.find_fault_at(fault) {
         None => Ok(array.data.iter().map(|&x| Arithmetic { t }.number(x)).collect()),
         Some(fault) => {
             let error = Error::new(format!("input `{name}`{fault}"));
+            let cure = if input.features.is_some() { SAMPLE_IT } else { DECLARE_IT };
             let is_finite = array.data.iter().all(|x| x.is_finite());
-            Err(if t == 0 && is_finite { error.help(DECLARE_IT) } else { error })
+            Err(if t == 0 && is_finite { error.help(cure) } else { error })
         }
     }
 }
 
-fn allowed(input: &Input) -> Option<Interval> {
-    if input.kind == InputKind::Bit { Some((0.0, 1.0)) } else { input.range }.map(Interval::from)
+fn allowed(input: &Input, position: usize) -> Option<Interval> {
+    let is_bit = input.kind == InputKind::Bit;
+    if is_bit { Some((0.0, 1.0)) } else { input.range_at(position) }.map(Interval::from)
 }
 
 /// An end that was saved in single precision still counts.
@@ -67,7 +71,16 @@ fn is_within(x: f64, Interval { lo, hi }: Interval) -> bool {
 
 /// What `--random SEED` gives the `index`-th input, whichever others it fills.
 pub fn random_input(input: &Input, index: usize, t: u32, seed: u64) -> Elements {
-    random_elements(input.shape.iter().product(), allowed(input), t, seed, index as u64 + 1)
+    let draw =
+        |range| random_elements(input.shape.iter().product(), range, t, seed, index as u64 + 1);
+    if input.features.is_none() {
+        return draw(allowed(input, 0));
+    }
+    // The outer half of a measured range is its margin.
+    let place = |(at, offset): (usize, &f64)| {
+        allowed(input, at).map_or(*offset, |range| range.centre() + offset * range.radius())
+    };
+    draw(Some(Interval::around_zero(0.5))).iter().enumerate().map(place).collect()
 }
 
 /// Numbers uniform in `range`, which defaults to [-1, 1] or to all residues modulo `t`.

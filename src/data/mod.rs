@@ -42,9 +42,14 @@ pub struct Tensor {
 impl Tensor {
     /// Names the first element that `fault` objects to, with the objection.
     pub fn find_fault(&self, fault: impl Fn(f64) -> Option<String>) -> Option<String> {
+        self.find_fault_at(|_, x| fault(x))
+    }
+
+    /// The same, for a `fault` that also depends on the element's position.
+    fn find_fault_at(&self, fault: impl Fn(usize, f64) -> Option<String>) -> Option<String> {
         let finite = |x: f64| (!x.is_finite()).then(|| "which is not a finite number".to_owned());
         self.data.iter().enumerate().find_map(|(at, &x)| {
-            let why = finite(x).or_else(|| fault(x))?;
+            let why = finite(x).or_else(|| fault(at, x))?;
             Some(format!("{} is {x:?}, {why}", f1c_passes::array::index_text(at, &self.shape)))
         })
     }

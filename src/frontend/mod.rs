@@ -17,7 +17,8 @@ use self::graph::Graph;
 pub(crate) use self::lang::{Stepwise, set_scheme};
 use crate::{CompileOptions, Error, Result, data};
 
-/// These functions have [`DEFAULT_DEGREE`] if neither a degree nor a tolerance is written.
+/// These functions have [`DEFAULT_DEGREE`] if no degree is written, and neither a tolerance nor
+/// samples choose one.
 const WITH_DEFAULT_DEGREE: [Function; 6] = {
     use Function::{Exp, Inverse, Relu, Sigmoid, Sqrt, Tanh};
     [Sigmoid, Tanh, Exp, Relu, Sqrt, Inverse]
@@ -88,6 +89,11 @@ pub(crate) fn settle_ranges(
     mut module: Module<Array>,
     options: &CompileOptions,
 ) -> Result<Module<Array>> {
+    let scheme = &module.header.options;
+    let is_fixed = scheme.n_written || scheme.limbs.is_some() || scheme.scale_bits.is_some();
+    if options.calibrate.is_empty() || is_fixed {
+        set_default_degrees(&mut module);
+    }
     if !options.calibrate.is_empty() {
         calibrate::calibrate(&mut module, &options.calibrate)?;
     }

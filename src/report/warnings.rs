@@ -58,8 +58,8 @@ fn values_lost_in_tolerance(
     // The tolerance follows the range's magnitude, but only down to 1.
     let help = if range.magnitude() > 1.0 {
         format!(
-            "the tolerance grows with the output's range, {range}: narrow that with \
-             `output {name} in [lo, hi]` or `--calibrate INPUT=FILE`, or raise `precision`"
+            "the tolerance grows with the output's range, {range}: declare or measure a narrower \
+             one, or raise `precision`"
         )
     } else {
         "raise `precision`, or multiply the output by a constant".into()

@@ -33,9 +33,29 @@ pub struct Header {
     pub analysed: Option<u64>,
     #[serde(skip)]
     pub sources: Arc<Sources>,
-    /// Some of the samples that the ranges were calibrated on: the elements of each input.
+    /// The samples that the ranges were calibrated on: for each run, the elements of each input.
     #[serde(skip)]
     pub samples: Vec<Vec<Option<Arc<[f64]>>>>,
+}
+
+impl Header {
+    /// The way out of a range that is too wide, in the language of the source.
+    pub fn cure_for_wide_range(&self) -> &'static str {
+        match (self.sources.is_imported(), self.samples.is_empty()) {
+            (false, true) => {
+                "narrow the range with `assume(x, lo, hi)`, or measure it with `--calibrate INPUT=FILE`"
+            }
+            (false, false) => "narrow the range with `assume(x, lo, hi)`",
+            (true, true) => "measure the ranges with `--calibrate INPUT=FILE`",
+            (true, false) => "scale the model's features, or leave outliers out of the samples",
+        }
+    }
+
+    /// At most `most` of the samples, evenly spaced.
+    pub fn some_samples(&self, most: usize) -> Vec<&[Option<Arc<[f64]>>]> {
+        let step = self.samples.len().div_ceil(most.max(1)).max(1);
+        self.samples.iter().step_by(step).map(Vec::as_slice).collect()
+    }
 }
 
 /// What the `scheme` line asks of the compiler, beyond the parameters that it fixes.

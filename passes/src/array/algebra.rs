@@ -32,6 +32,29 @@ pub trait Algebra {
     }
 }
 
+/// The reals of [`Arithmetic`], whose loops become vector code.
+pub(super) struct Reals;
+
+impl Algebra for Reals {
+    type Element = f64;
+
+    fn number(&self, x: f64) -> f64 {
+        x
+    }
+
+    fn add(&self, a: &f64, b: &f64) -> f64 {
+        a + b
+    }
+
+    fn sub(&self, a: &f64, b: &f64) -> f64 {
+        a - b
+    }
+
+    fn mul(&self, a: &f64, b: &f64) -> f64 {
+        a * b
+    }
+}
+
 /// A program's own numbers: residues in `[0, t)`, or reals if `t` is 0.
 #[derive(Clone, Copy, Debug)]
 pub struct Arithmetic {

@@ -39,19 +39,22 @@ impl Series {
         why.map_or(Ok(series), Err)
     }
 
-    /// The series of the least degree, up to `most`, that is within `error` of `f`.
+    /// The series of the least degree, up to `most`, that is within `error` of `f`. If it `may_shift`, it
+    /// has a lower peak of error, but a bias that adds up in the sums after it.
     pub fn within(
         f: impl Fn(f64) -> f64,
         domain: Interval,
         error: f64,
         most: usize,
+        may_shift: bool,
     ) -> Option<Self> {
         let of_degree = |degree: usize| {
             let mut series = Self::fit(&f, degree, domain);
             // Where `f` bends, the error has mostly one sign.
             let errors = series.errors(&f);
-            series.coefficients[0] -= errors.centre();
-            (errors.radius() <= SEEN_PART * error).then_some(series)
+            let shift = if may_shift { errors.centre() } else { 0.0 };
+            series.coefficients[0] -= shift;
+            (errors.shifted(-shift).magnitude() <= SEEN_PART * error).then_some(series)
         };
         let mut degrees = (1..).map(|depth| (1 << depth) - 1).take_while(|&degree| degree <= most);
         let (mut enough, mut best) =

@@ -22,8 +22,16 @@ pub(super) struct Folder<'a> {
 /// The body of `module`, with each op replaced by what `rewrite` makes for it, if anything.
 pub(super) fn rebuild(
     module: Module<Array>,
-    mut rewrite: impl FnMut(&mut Folder, Value) -> Option<Value>,
+    rewrite: impl FnMut(&mut Folder, Value) -> Option<Value>,
 ) -> Module<Array> {
+    Module { body: rebuilt(&module, rewrite), header: module.header }
+}
+
+/// The same, for a module that is still needed.
+pub(super) fn rebuilt(
+    module: &Module<Array>,
+    mut rewrite: impl FnMut(&mut Folder, Value) -> Option<Value>,
+) -> Body<Array> {
     let mut folder = Folder {
         old: &module.body,
         new: Builder::default(),
@@ -36,8 +44,7 @@ pub(super) fn rebuild(
         let replacement = rewrite(&mut folder, value);
         folder.replacements.push(replacement);
     }
-    let body = folder.new.finish();
-    Module { body, header: module.header }
+    folder.new.finish()
 }
 
 impl Folder<'_> {

@@ -9,7 +9,7 @@ use f1c_dialects::{Body, Diagnostic, Module, Operation, Rewriter, Value};
 
 use super::Interval;
 use super::range::analyse;
-use super::tolerance::{self, NARROW_THE_RANGES};
+use super::tolerance;
 use crate::{Context, PassResult};
 
 pub(super) fn run(mut module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
@@ -19,9 +19,8 @@ pub(super) fn run(mut module: Module<Array>, context: &mut Context) -> PassResul
     let (ranges, narrowed) = analyse(&module, |_| 0.0);
     if let Some(at) = ranges.iter().position(|range| !range.magnitude().is_finite()) {
         let message = "the inferred range of this value is infinite";
-        return Err(
-            Diagnostic::error(module.body.loc(Value::new(at)), message).help(NARROW_THE_RANGES)
-        );
+        return Err(Diagnostic::error(module.body.loc(Value::new(at)), message)
+            .help(module.header.cure_for_wide_range()));
     }
     context.diagnostics.extend(tolerance::warnings(&module, &ranges));
     let mut inferred = 0;

@@ -6,6 +6,7 @@ use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Function, Op};
 use f1c_dialects::{Body, Diagnostic, Operation, Value};
 
+use super::algebra::Reals;
 use super::kernels::{View, apply, index_text};
 use super::{Algebra, Arithmetic, Interval, nonlinear};
 
@@ -70,7 +71,12 @@ pub(super) fn trace_with(
             (_, Some(operands)) => {
                 check_promise(op, &operands[0], t)
                     .map_err(|message| broken_promise(body, value, message))?;
-                Some(evaluate(op, &operands, &body.ty(value).shape, t).into())
+                match *op {
+                    Op::Assume { x, .. } | Op::Bound { x, .. } | Op::Reshape { x } => {
+                        live.arrays[x.index()].clone()
+                    }
+                    _ => Some(evaluate(op, &operands, &body.ty(value).shape, t).into()),
+                }
             }
         };
         result.iter().for_each(|data| visit(value, data));
@@ -89,8 +95,10 @@ pub fn evaluate(op: &Op, operands: &[View<f64>], shape: &[usize], t: u32) -> Vec
             .map(|(i, &bit)| if bit == 0.0 { y[i] } else { x[i] })
             .collect();
     }
-    nonlinear::exact(op, operands, t)
-        .unwrap_or_else(|| apply(&Arithmetic { t }, op, operands, shape))
+    nonlinear::exact(op, operands, t).unwrap_or_else(|| match t {
+        0 => apply(&Reals, op, operands, shape),
+        _ => apply(&Arithmetic { t }, op, operands, shape),
+    })
 }
 
 /// If `op` is an `assume` that `x` breaks, says how.
@@ -116,7 +124,7 @@ pub fn check_promise(op: &Op, x: &View<f64>, t: u32) -> Result<(), String> {
 fn broken_promise(body: &Body<Array>, value: Value, message: String) -> Diagnostic {
     Diagnostic::error(body.loc(value), message)
         .note("the parameters rest on this range, so the encrypted result could be wrong")
-        .help("widen the range; if `--calibrate` measured it, add samples like this input")
+        .help("widen the range; if it was measured, calibrate with samples like this input")
 }
 
 /// The arrays that a sweep over a body still needs.

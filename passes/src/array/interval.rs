@@ -94,6 +94,15 @@ impl fmt::Display for Interval {
     }
 }
 
+/// The range of each of `count` features, which take turns in `data`. One element stands for all.
+pub fn ranges_by_feature(data: &[f64], count: usize) -> Vec<Interval> {
+    let range = |first: usize| {
+        let own = data[first % data.len()..].iter().step_by(count);
+        own.fold(Interval::EMPTY, |all, &x| all.hull(Interval::point(x)))
+    };
+    (0..count).map(range).collect()
+}
+
 /// The algebra of intervals. An end may be infinite, but is never NaN.
 pub(crate) struct Intervals;
 

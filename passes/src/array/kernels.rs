@@ -204,21 +204,30 @@ fn scan<A: Algebra>(
     sums
 }
 
+/// Adds the `product` of each of `terms` to its place in `sums`. The layers spend their time here.
+fn add_multiples<A: Algebra>(
+    algebra: &A,
+    sums: &mut [A::Element],
+    terms: &[A::Element],
+    product: impl Fn(&A::Element) -> A::Element,
+) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum = algebra.add(sum, &product(term)));
+}
+
 fn matmul<A: Algebra>(
     algebra: &A,
     a: &View<A::Element>,
     b: &View<A::Element>,
     shape: &[usize],
 ) -> Vec<A::Element> {
-    let (inner, columns) = (b.shape[0], size(&b.shape[1..]));
-    let (a, b) = (a.dense(), b.dense());
-    let element = |at: usize| {
-        let (row, column) = (at / columns, at % columns);
-        (0..inner).fold(algebra.number(0.0), |sum, i| {
-            algebra.add(&sum, &algebra.mul(&a[row * inner + i], &b[i * columns + column]))
-        })
-    };
-    (0..size(shape)).map(element).collect()
+    let (inner, columns) = (b.shape[0], size(&b.shape[1..]).max(1));
+    let (a, b, mut result) = (a.dense(), b.dense(), vec![algebra.number(0.0); size(shape)]);
+    for (row, sums) in result.chunks_mut(columns).enumerate() {
+        for (weight, terms) in a[row * inner..][..inner].iter().zip(b.chunks(columns)) {
+            add_multiples(algebra, sums, terms, |term| algebra.mul(weight, term));
+        }
+    }
+    result
 }
 
 fn conv2d<A: Algebra>(
@@ -228,26 +237,27 @@ fn conv2d<A: Algebra>(
     shape: &[usize],
     (stride, pad, groups): ([usize; 2], [usize; 4], usize),
 ) -> Vec<A::Element> {
-    let (image, kernel) = (x.dense(), w.dense());
-    let (channels, kernel_height, kernel_width) = (w.shape[1], w.shape[2], w.shape[3]);
-    // The taps along one axis that fall inside the image.
-    let taps = |axis: usize, at: usize| {
-        let end = (x.shape[1 + axis] + pad[axis]).saturating_sub(at * stride[axis]);
-        pad[axis].saturating_sub(at * stride[axis])..end.min(w.shape[2 + axis])
-    };
-    let element = |at: usize| {
-        let (map, row, column) = (at / size(&shape[1..]), at / shape[2] % shape[1], at % shape[2]);
-        let first_channel = map / (shape[0] / groups) * channels;
-        let mut sum = algebra.number(0.0);
-        for (channel, i) in (0..channels).flat_map(|c| taps(0, row).map(move |i| (c, i))) {
-            let line = (first_channel + channel) * x.shape[1] + row * stride[0] + i - pad[0];
-            let weights = ((map * channels + channel) * kernel_height + i) * kernel_width;
-            for j in taps(1, column) {
-                let pixel = &image[line * x.shape[2] + column * stride[1] + j - pad[1]];
-                sum = algebra.add(&sum, &algebra.mul(pixel, &kernel[weights + j]));
+    let (image, kernel, zero) = (x.dense(), w.dense(), algebra.number(0.0));
+    let (plane, taps, maps) = (size(&shape[1..]), size(&w.shape[2..]), shape[0] / groups);
+    let (mut result, mut pixels) = (vec![zero.clone(); size(shape)], vec![zero.clone(); plane]);
+    for (channel, tap) in (0..x.shape[0]).flat_map(|c| (0..taps).map(move |tap| (c, tap))) {
+        // The pixel under this tap at each position.
+        for (row, pixels) in pixels.chunks_mut(shape[2].max(1)).enumerate() {
+            let y = (row * stride[0] + tap / w.shape[3]).wrapping_sub(pad[0]);
+            let line = (y < x.shape[1])
+                .then(|| &image[(channel * x.shape[1] + y) * x.shape[2]..][..x.shape[2]]);
+            let first = (tap % w.shape[3]).wrapping_sub(pad[1]);
+            for (column, pixel) in pixels.iter_mut().enumerate() {
+                let under = line.and_then(|line| line.get(first.wrapping_add(column * stride[1])));
+                pixel.clone_from(under.unwrap_or(&zero));
             }
         }
-        sum
-    };
-    (0..size(shape)).map(element).collect()
+        let (group, own) = (channel / w.shape[1], channel % w.shape[1]);
+        for map in group * maps..(group + 1) * maps {
+            let weight = &kernel[(map * w.shape[1] + own) * taps + tap];
+            let sums = &mut result[map * plane..][..plane];
+            add_multiples(algebra, sums, &pixels, |pixel| algebra.mul(pixel, weight));
+        }
+    }
+    result
 }

@@ -51,7 +51,13 @@ pub(super) fn analyse(
         let mut elements = match op {
             Op::Input { index } => {
                 let input = module.header.interface.inputs.get(*index as usize);
-                vec![input.and_then(|input| input.range).unwrap_or((-1.0, 1.0)).into()]
+                let has_features = !is_coarse && input.is_some_and(|x| x.features.is_some());
+                let range = |at| match input {
+                    Some(input) if has_features => input.range_at(at),
+                    _ => input.and_then(|input| input.range),
+                };
+                let count = if has_features { body.ty(value).size() } else { 1 };
+                (0..count).map(|at| range(at).unwrap_or((-1.0, 1.0)).into()).collect()
             }
             Op::Constant { data } if is_coarse && !feeds_layer[value.index()] => {
                 vec![Interval::of(data)]

@@ -7,9 +7,6 @@ use f1c_target::source::Loc;
 
 use super::{Elements, Interval, trace};
 
-pub(super) const NARROW_THE_RANGES: &str = "measure the ranges with `--calibrate INPUT=FILE`, or \
-     write them with `assume(x, lo, hi)` and `output y in [lo, hi]`";
-
 /// A range that is narrower than this many tolerances leaves about one decimal digit, or none.
 const MIN_TOLERANCES_IN_RANGE: f64 = 16.0;
 
@@ -58,7 +55,7 @@ pub(super) fn warnings(module: &Module<Array>, ranges: &[Interval]) -> Vec<Diagn
             if let Some(seen) = seen {
                 warning = warning.note(format!("on trial inputs it stays within {seen:.1e}"));
             }
-            warnings.push(warning.help(NARROW_THE_RANGES));
+            warnings.push(warning.help(module.header.cure_for_wide_range()));
         }
     }
     warnings
@@ -92,8 +89,8 @@ fn magnitudes_in_trials(module: &Module<Array>) -> Vec<Option<f64>> {
     for (first, step) in TRIALS {
         let mut place: f64 = first;
         let inputs = module.header.interface.inputs.iter().map(|input| {
-            let (lo, hi) = input.range.unwrap_or((-1.0, 1.0));
-            let elements = (0..input.shape.iter().product()).map(|_: usize| {
+            let elements = (0..input.shape.iter().product()).map(|at| {
+                let (lo, hi) = input.range_at(at).unwrap_or((-1.0, 1.0));
                 place = (place + step).fract();
                 lo + (hi - lo) * place
             });

@@ -211,8 +211,10 @@ impl Sweep<'_> {
         Ok(match *op {
             Op::Input { ct } => {
                 let packed = &header.interface.input_cts[ct];
-                let range = header.interface.inputs[packed.array as usize].range;
-                exact(Ranges::of_elements(&packed.map, range.unwrap_or((-1.0, 1.0))))
+                exact(Ranges::of_input(
+                    &header.interface.inputs[packed.array as usize],
+                    &packed.map,
+                ))
             }
             Op::Zero {} => exact(scalar(0.0)),
             Op::Add { a, b } | Op::Sub { a, b } => {
@@ -325,7 +327,7 @@ impl Sweep<'_> {
         let message = format!("the inferred range of this product exceeds {LARGEST_MAGNITUDE:e}");
         Err(Diagnostic::error(self.module.body.loc(product), message)
             .note("no number of limbs holds such values above their noise")
-            .help("narrow the range with `assume(x, lo, hi)`, or measure it with `--calibrate`"))
+            .help(self.module.header.cure_for_wide_range()))
     }
 
     /// The magnitude of each slot of `x`, with its error unless the mode is linear.

@@ -1,5 +1,6 @@
 //! Interval arithmetic on all slots at once.
 
+use f1c_target::interface::Input;
 use f1c_target::memory::Cleartext;
 use f1c_target::slots::SlotMap;
 
@@ -28,6 +29,16 @@ impl Ranges {
         let elements = element_mask(map);
         let bound = |end: f64| elements.clone().map(move |mask| if mask > 0.0 { end } else { 0.0 });
         Self { lo: bound(lo), hi: bound(hi) }
+    }
+
+    /// The same, with the range that `input` gives each element.
+    pub fn of_input(input: &Input, map: &SlotMap) -> Self {
+        if input.features.is_none() {
+            return Self::of_elements(map, input.range.unwrap_or((-1.0, 1.0)));
+        }
+        let range = |slot| map.element(slot).and_then(|at| input.range_at(at)).unwrap_or_default();
+        let (lo, hi) = (0..map.0.len()).map(range).unzip();
+        Self { lo: Slotwise::from_values(lo), hi: Slotwise::from_values(hi) }
     }
 
     pub fn of_cleartext(cleartext: &Cleartext) -> Self {

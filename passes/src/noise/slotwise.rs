@@ -44,7 +44,6 @@ impl Slotwise {
         }
     }
 
-    #[cfg(test)]
     pub fn from_values(values: Vec<f64>) -> Self {
         Self::new(values.len(), |slots| slots.copy_from_slice(&values))
     }

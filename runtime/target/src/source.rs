@@ -57,6 +57,12 @@ pub enum Phase {
 }
 
 impl Sources {
+    /// Whether the program is an ONNX or MLIR file, whose user does not write the `.fhe` language.
+    pub fn is_imported(&self) -> bool {
+        let name = self.files.first().map(|file| file.name.to_ascii_lowercase());
+        name.is_some_and(|name| name.ends_with(".onnx") || name.ends_with(".mlir"))
+    }
+
     /// The span of `loc`, if it has one.
     pub fn span(&self, loc: Loc) -> Option<&Span> {
         self.spans.get(loc)

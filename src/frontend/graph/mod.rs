@@ -272,8 +272,7 @@ impl Graph {
             }
         }
         let header = Header { sources: self.places.sources.into(), ..self.header };
-        let mut module = Module { header, body };
-        super::set_default_degrees(&mut module);
+        let module = Module { header, body };
         if module.header.interface.params.t != 0 {
             warnings.extend(super::modular::warnings(&module, &self.written));
         }

@@ -18,6 +18,7 @@ pub const LEAST_ERROR: f64 = 1e-13;
 const NOISE_IN_GAP: f64 = 0.2;
 
 /// An op to compute.
+#[derive(Clone)]
 pub struct Task {
     /// What holds each operand, with its errors.
     pub domains: Vec<Interval>,
@@ -49,6 +50,8 @@ pub struct Fitter<'a, 'b> {
     pub composer: &'a mut Composer,
     /// In a ciphertext, as far as that is known.
     pub slots: usize,
+    /// Whether errors are judged on samples, where their mean matters more than their peak.
+    pub is_sampled: bool,
 }
 
 impl Fitter<'_, '_> {

@@ -41,8 +41,14 @@ impl Fitter<'_, '_> {
         let bends = matches!(function, Function::Relu | Function::Abs);
         let has_rival = bends || matches!(exponent, Some(-1.0 | -0.5 | 0.5));
         let most = if has_rival { MOST_RIVAL_DEGREE } else { MOST_DEGREE };
-        self.cheapest([true, false], |this, is_series| match exponent {
-            _ if is_series => this.series(|x| function.exact(x), x, domain, error, most),
+        // Around 0, most functions need only half of their terms.
+        let is_lopsided = domain.lo < 0.0 && domain.hi > 0.0 && domain.centre() != 0.0;
+        let centred = is_lopsided.then(|| Interval::around_zero(domain.magnitude()));
+        let ways = [Some(domain), None].into_iter().chain(centred.map(Some));
+        self.cheapest(ways, |this, of_series| match exponent {
+            _ if of_series.is_some() => {
+                this.series(|x| function.exact(x), x, of_series?, error, most)
+            }
             _ if domain.radius() == 0.0 => None,
             _ if bends => this.bent(function == Function::Abs, x, domain, error),
             Some(-1.0) => this.inverse(x, domain, error),
@@ -60,7 +66,7 @@ impl Fitter<'_, '_> {
         error: f64,
         most: usize,
     ) -> Option<Fit> {
-        let series = Series::within(f, domain, error, most)?;
+        let series = Series::within(f, domain, error, most, !self.is_sampled)?;
         let method = format!("a series of degree {}", series.coefficients.len() - 1);
         Some(Fit::new(polynomial::of_series(self.folder, x, &series), method))
     }

@@ -12,29 +12,28 @@ mod minimax;
 mod normalize;
 mod plan;
 mod price;
+mod resolution;
+mod rewrite;
+mod sampled;
 mod share;
 mod sort;
+mod trial;
 mod written;
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Op};
-use f1c_dialects::{Diagnostic, Header, Module, Operation, Severity, Value};
-use f1c_target::params::MAX_N;
+use f1c_dialects::{Diagnostic, Header, Module, Severity, Value};
+use f1c_target::interface::Guarantee;
 
 use self::composite::Composer;
-use self::fitter::{Fitter, Task};
-use self::plan::Plan;
 pub use self::plan::reaches_a_tolerance;
-use super::folder::{Folder, rebuild};
+use self::plan::{Plan, Problem};
+use self::rewrite::{Fitted, rewrite};
 use super::nonlinear::is_chosen;
-use super::{Interval, polynomial};
 use crate::{Context, PassResult};
 
 /// The most outputs whose errors are listed, so that the message stays short.
 const MAX_OUTPUTS_SHOWN: usize = 8;
-
-const NARROW_IT: &str =
-    "narrow the range with `assume(x, lo, hi)`, or measure it with `--calibrate`";
 
 pub(super) fn run(module: Module<Array>, context: &mut Context) -> PassResult<Module<Array>> {
     let is_fitted = |op: &Op| is_chosen(op) || matches!(op, Op::Approximate { .. });
@@ -43,87 +42,47 @@ pub(super) fn run(module: Module<Array>, context: &mut Context) -> PassResult<Mo
     if module.header.interface.params.t != 0 || !has_work {
         return Ok(module);
     }
-    let plan = Plan::new(&module)?;
+    let (problem, composer) = (Problem::new(&module)?, &mut Composer::default());
+    let has_sites = module.body.values().any(|value| share::is_site(&module.body, value));
+    let is_sampled = has_sites && !module.header.samples.is_empty();
+    let Fitted { plan, body, notes, errors } = match is_sampled {
+        true => sampled::search(&problem, composer)?,
+        false => rewrite(&module, problem.proved(|_| None)?, composer)?,
+    };
     context.count("functions fitted", plan.written.len() + plan.tasks.len());
-    let mut reports = written_reports(&module, &plan);
-    let slots = Some(module.header.interface.params.n).filter(|&n| n > 0).unwrap_or(MAX_N) / 2;
-    let (mut composer, mut chosen, mut fault) = (Composer::default(), Vec::new(), None);
-    let mut fitted = rebuild(module, |folder, value| {
-        let Some(task) = plan.tasks.get(&value).filter(|_| fault.is_none()) else {
-            return Some(rewritten(folder, &plan, value));
-        };
-        let op = &folder.old[value];
-        if task.domains.iter().all(|domain| domain.radius() == 0.0) {
-            return Some(of_known_operands(folder, value, &task.domains));
+    context.diagnostics.extend(one_for_each_place(&module.header, notes));
+    context.diagnostics.extend(written_reports(&module, &plan));
+    let mut header = module.header.clone();
+    header.fit_errors = vec![0.0; errors.len()];
+    for (value, op) in module.body.iter() {
+        let Op::Output { x, index } = *op else { continue };
+        let (output, error) =
+            (&mut header.interface.outputs[index as usize], errors[index as usize]);
+        if is_sampled && error > 0.0 && output.labels.is_none() {
+            let message = format!(
+                "on inputs like the samples, the fits move `{}` by up to {error:.1e}",
+                output.name
+            );
+            context.diagnostics.push(Diagnostic::new(
+                Severity::Note,
+                module.body.loc(value),
+                message,
+            ));
         }
-        let Some(fit) = Fitter { folder, composer: &mut composer, slots }.op(op, task) else {
-            fault = Some(no_fit(folder, op, task));
-            return Some(folder.keep(value));
-        };
-        let (name, domain, method) = (name(op), task.domains[0], fit.method);
-        let message = format!("{name} over {domain} errs by up to {:.1e}, by {method}", task.error);
-        chosen.push((-task.error, Diagnostic::new(Severity::Note, folder.loc, message)));
-        Some(folder.bound(fit.value, plan.ranges[value.index()]))
-    });
-    fault.map_or(Ok(()), Err)?;
-    reports.splice(..0, one_for_each_place(&fitted.header, chosen));
-    context.diagnostics.extend(reports);
-    for (output, &(tolerance, _)) in fitted.header.interface.outputs.iter_mut().zip(&plan.outputs) {
-        output.tolerance = output.tolerance.max(tolerance);
-    }
-    if plan.outputs.iter().any(|&(_, error)| error > 0.0) {
-        fitted.header.fit_errors = plan.outputs.iter().map(|&(_, error)| error).collect();
-    }
-    Ok(fitted)
-}
-
-/// An op that gets no chosen fit.
-fn rewritten(folder: &mut Folder, plan: &Plan, value: Value) -> Value {
-    let widened = |lo, hi| Interval { lo, hi }.widened(plan.errors[value.index()]);
-    match (&folder.old[value], plan.written.get(&value)) {
-        (op, Some(fit)) => polynomial::of_series(folder, folder.get(op.operands()[0]), &fit.series),
-        // Promises are about the true values.
-        (&Op::Assume { x, lo, hi }, _) => {
-            let (x, Interval { lo, hi }) = (folder.get(x), widened(lo, hi));
-            folder.make(Op::Assume { x, lo, hi }, &folder.shape(x))
+        if is_sampled && !output.is_stated {
+            output.fit_error = error;
+        } else if error > 0.0 {
+            (output.tolerance, header.fit_errors[index as usize]) =
+                (problem.tolerance(x, index), error);
         }
-        (&Op::Bound { x, lo, hi, margin: None }, _) => folder.bound(folder.get(x), widened(lo, hi)),
-        (&Op::Blend { weight, x, y }, _) => {
-            let [weight, x, y] = [weight, x, y].map(|old| folder.get(old));
-            let difference = folder.sub(x, y);
-            let chosen = folder.mul(weight, difference);
-            let selected = folder.add(chosen, y);
-            let range = plan.ranges[value.index()];
-            if range.magnitude().is_finite() { folder.bound(selected, range) } else { selected }
-        }
-        _ => folder.keep(value),
     }
-}
-
-/// An op whose operands' `domains` are each one number.
-fn of_known_operands(folder: &mut Folder, value: Value, domains: &[Interval]) -> Value {
-    let (mut op, mut domains) = (folder.old[value].clone(), domains.iter());
-    op.map_operands(|x| folder.splat(domains.next().expect("each has one").lo, folder.get(x)));
-    folder.make(op, &folder.old.ty(value).shape)
-}
-
-fn name(op: &Op) -> String {
-    match op {
-        Op::Approximate { function, .. } => format!("`{}`", function.name()),
-        Op::Compare { .. } => "this comparison".into(),
-        Op::Maximum { .. } | Op::Max { .. } | Op::Argmax { .. } => {
-            "this choice of an extreme".into()
-        }
-        Op::Normalize { .. } => "`layer_norm`".into(),
-        _ => format!("`{}`", op.info().name),
+    if header.fit_errors.iter().all(|&error| error == 0.0) {
+        header.fit_errors.clear();
     }
-}
-
-fn no_fit(folder: &Folder, op: &Op, Task { domains, error, .. }: &Task) -> Diagnostic {
-    let message = format!("no fit of {} over {} is within {error:.1e}", name(op), domains[0]);
-    Diagnostic::error(folder.loc, message)
-        .note("that is its share of the tolerances, if what follows amplifies errors the most that it can")
-        .help(format!("raise `tolerance`, or {NARROW_IT}"))
+    if plan.is_sampled {
+        header.interface.guarantee = Guarantee::Measured;
+    }
+    Ok(Module { header, body })
 }
 
 /// The reports of written fits. The last also says what those that count against no tolerance do.

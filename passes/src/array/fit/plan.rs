@@ -5,10 +5,11 @@ use f1c_dialects::array::{Array, Op};
 use f1c_dialects::{Body, Diagnostic, Module, Operation, Value};
 use rustc_hash::FxHashMap;
 
+use super::error;
 use super::fitter::Task;
-use super::share::{compared, is_site, resolution, share};
+use super::resolution::{COMPARED_ERROR, resolutions};
+use super::share::{is_site, share};
 use super::written::{Written, fit_all};
-use super::{NARROW_IT, error};
 use crate::PassResult;
 use crate::array::chebyshev::why_no_fit;
 use crate::array::range::{ranges, ranges_with_errors};
@@ -22,6 +23,15 @@ const FIT_PART: f64 = 2.0 / 3.0;
 /// All fits together may take no more of what rounding leaves.
 const MOST_FIT_PART: f64 = 0.95;
 
+/// What is known of a module before any error is shared out.
+pub struct Problem<'a> {
+    pub module: &'a Module<Array>,
+    /// Of each value, with the true functions.
+    pub ranges: Vec<Interval>,
+    pub resolutions: FxHashMap<Value, f64>,
+}
+
+#[derive(Clone, Default)]
 pub struct Plan {
     /// Of each value, with the errors of the fits.
     pub ranges: Vec<Interval>,
@@ -29,43 +39,53 @@ pub struct Plan {
     pub errors: Vec<f64>,
     pub written: FxHashMap<Value, Written>,
     pub tasks: FxHashMap<Value, Task>,
-    /// By output: its tolerance, and the part of that which fits take. Both are 0 if none counts.
-    pub outputs: Vec<(f64, f64)>,
+    /// Whether the errors are judged on samples, and not bounded.
+    pub is_sampled: bool,
 }
 
-impl Plan {
-    pub fn new(module: &Module<Array>) -> PassResult<Self> {
-        let Module { header, body } = module;
-        let (true_ranges, outputs) = (ranges(module), &header.interface.outputs);
+impl<'a> Problem<'a> {
+    pub fn new(module: &'a Module<Array>) -> PassResult<Self> {
+        let ranges = ranges(module);
+        module.body.values().try_for_each(|value| check_domain(module, &ranges, value))?;
+        Ok(Self { module, resolutions: resolutions(module, &ranges), ranges })
+    }
+
+    /// The tolerance of an output op: the stated one, or what `precision` allows.
+    pub fn tolerance(&self, x: Value, index: u32) -> f64 {
+        let header = &self.module.header;
+        let output = &header.interface.outputs[index as usize];
+        let range = output.range.map_or(self.ranges[x.index()], Interval::from);
+        match output.tolerance {
+            0.0 => range.magnitude().max(1.0) / f64::from(header.options.precision).exp2(),
+            stated => stated,
+        }
+    }
+
+    /// The plan that keeps each output op within its tolerance, for all inputs in range. `limit` may give
+    /// an output op a limit for its fits alone.
+    pub fn proved(&self, limit: impl Fn(Value) -> Option<f64>) -> PassResult<Plan> {
+        let (module, body, true_ranges) = (self.module, &self.module.body, &self.ranges);
         let is_stated = reaches_a_tolerance(module);
+        let written = fit_all(module, true_ranges)?;
         let is_chosen = |value: Value| nonlinear::is_chosen(&body[value]);
         if !body.values().any(|value| is_chosen(value) || is_stated[value.index()]) {
-            let (errors, written) = (vec![0.0; body.len()], fit_all(body, &true_ranges)?);
-            let (tasks, outputs) = Default::default();
-            return Ok(Self { ranges: true_ranges, errors, written, tasks, outputs });
+            let (ranges, errors) = (true_ranges.clone(), vec![0.0; body.len()]);
+            return Ok(Plan { ranges, errors, written, ..Plan::default() });
         }
-        body.values().try_for_each(|value| check_domain(body, &true_ranges, value))?;
         // The errors of the values, if written fits count where the tolerance is against the true function.
         let errors_with = |written: &FxHashMap<Value, Written>, own: &[f64]| {
             let counted = |value: Value| written.get(&value).filter(|_| is_stated[value.index()]);
             let own = |value: Value| counted(value).map_or(own[value.index()], |fit| fit.error);
-            error::of_values(body, &true_ranges, own)
+            error::of_values(body, true_ranges, own)
         };
-        let tolerance = |x: Value, index: u32| match outputs[index as usize].tolerance {
-            0.0 => {
-                let range =
-                    outputs[index as usize].range.map_or(true_ranges[x.index()], Interval::from);
-                range.magnitude().max(1.0) / f64::from(header.options.precision).exp2()
+        let limited = |(value, op): (Value, &Op)| match *op {
+            Op::Output { x, index } => {
+                let own = limit(value).map(|limit| limit / FIT_PART);
+                Some((value, own.unwrap_or(NOISE_SHARE * self.tolerance(x, index))))
             }
-            stated => stated,
+            _ => Some((*op.operands().first()?, COMPARED_ERROR * self.resolutions.get(&value)?)),
         };
-        let mut limits = compared(module, &true_ranges);
-        for (value, op) in body.iter() {
-            if let Op::Output { x, index } = *op {
-                limits.push((value, NOISE_SHARE * tolerance(x, index)));
-            }
-        }
-        let written = fit_all(body, &true_ranges)?;
+        let limits: Vec<_> = body.iter().filter_map(limited).collect();
         let taken = errors_with(&written, &vec![0.0; body.len()]);
         let left = |&(value, limit): &(Value, f64)| {
             let taken = if is_stated[value.index()] { taken[value.index()] } else { 0.0 };
@@ -73,14 +93,14 @@ impl Plan {
                 .map(|()| (value, FIT_PART * (limit - taken)))
         };
         let shares =
-            share(body, &true_ranges, &limits.iter().map(left).collect::<PassResult<Vec<_>>>()?);
+            share(body, true_ranges, &limits.iter().map(left).collect::<PassResult<Vec<_>>>()?);
         let ranges = ranges_with_errors(module, |value| match body[value] {
             Op::Assume { .. } | Op::Bound { .. } => {
                 shares.total[value.index()] + taken[value.index()]
             }
             _ => shares.own[value.index()],
         });
-        let written = fit_all(body, &ranges)?;
+        let written = fit_all(module, &ranges)?;
         let mut errors = errors_with(&written, &shares.own);
         for value in body.values().filter(|value| !is_stated[value.index()]) {
             errors[value.index()] = shares.total[value.index()];
@@ -88,33 +108,37 @@ impl Plan {
         for &(value, limit) in &limits {
             check_room(body, &written, value, errors[value.index()], limit)?;
         }
+        let tasks = self.tasks(&ranges, &shares.own, &errors);
+        Ok(Plan { ranges, errors, written, tasks, is_sampled: false })
+    }
+
+    /// The tasks, if each fit adds its `own` error and the values then have these `ranges` and `errors`.
+    pub fn tasks(
+        &self,
+        ranges: &[Interval],
+        own: &[f64],
+        errors: &[f64],
+    ) -> FxHashMap<Value, Task> {
+        let body = &self.module.body;
         let task = |value: Value| {
             let operands = body[value].operands();
             // Intervals may come nearer to a singularity than the errors can.
             let domain = |x: &Value| match body[value] {
                 Op::Approximate { function, .. } if function.is_singular() => {
-                    ranges[x.index()].within(true_ranges[x.index()].widened(errors[x.index()]))
+                    ranges[x.index()].within(self.ranges[x.index()].widened(errors[x.index()]))
                 }
                 _ => ranges[x.index()],
             };
+            let (resolution, error) = (self.resolutions.get(&value), errors[operands[0].index()]);
             Task {
                 domains: operands.iter().map(domain).collect(),
-                error: shares.own[value.index()],
-                operand_error: errors[operands[0].index()],
-                resolution: resolution(module, &true_ranges, value).unwrap_or(0.0),
+                error: own[value.index()],
+                operand_error: resolution.map_or(error, |least| error.min(COMPARED_ERROR * least)),
+                resolution: resolution.copied().unwrap_or(0.0),
             }
         };
         let sites = body.values().filter(|&value| is_site(body, value));
-        let tasks = sites.map(|value| (value, task(value))).collect();
-        let mut shared = vec![(0.0, 0.0); outputs.len()];
-        for (value, op) in body.iter() {
-            if let (&Op::Output { x, index }, error @ f64::MIN_POSITIVE..) =
-                (op, errors[value.index()])
-            {
-                shared[index as usize] = (tolerance(x, index), error);
-            }
-        }
-        Ok(Self { ranges, errors, written, tasks, outputs: shared })
+        sites.map(|value| (value, task(value))).collect()
     }
 }
 
@@ -132,7 +156,8 @@ pub fn reaches_a_tolerance(Module { header, body }: &Module<Array>) -> Vec<bool>
 }
 
 /// Refuses a chosen op that has no value somewhere in the ranges of its operands.
-fn check_domain(body: &Body<Array>, ranges: &[Interval], value: Value) -> PassResult<()> {
+fn check_domain(module: &Module<Array>, ranges: &[Interval], value: Value) -> PassResult<()> {
+    let (body, cure) = (&module.body, module.header.cure_for_wide_range());
     let range = |x: Value| ranges[x.index()];
     let why = match body[value] {
         ref op if !nonlinear::is_chosen(op) => None,
@@ -144,7 +169,7 @@ fn check_domain(body: &Body<Array>, ranges: &[Interval], value: Value) -> PassRe
             .find(|range| !range.magnitude().is_finite())
             .map(|_| "the inferred range of this operand is infinite".into()),
     };
-    why.map_or(Ok(()), |why| Err(Diagnostic::error(body.loc(value), why).help(NARROW_IT)))
+    why.map_or(Ok(()), |why| Err(Diagnostic::error(body.loc(value), why).help(cure)))
 }
 
 /// Refuses written fits that leave no room within the `limit` of `value`.

@@ -6,20 +6,14 @@
 
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Kind, Op};
-use f1c_dialects::{Body, Module, Operation, Value};
+use f1c_dialects::{Body, Operation, Value};
 
 use super::error::{blend_gains, of_values, passed_on};
 use crate::array::nonlinear::is_chosen;
 use crate::array::{Algebra, Arithmetic, Interval};
 
-/// The default resolution, as a part of the width of the difference's range.
-const RESOLUTION: f64 = 1.0 / 256.0;
-
-/// What is compared may be off by this part of the resolution.
-const COMPARED_ERROR: f64 = 1.0 / 16.0;
-
 /// No fit errs by more than this part of its range's magnitude, even if no output would notice.
-const MOST_ERROR: f64 = 1.0 / 16.0;
+pub const MOST_ERROR: f64 = 1.0 / 16.0;
 
 /// The search for the common factor stops when it fills this much of some tolerance.
 const FILLED: f64 = 0.9;
@@ -28,34 +22,6 @@ const MOST_ROUNDS: usize = 12;
 /// Whether `value` gets a fit of the compiler's choice. The host computes plain values exactly.
 pub fn is_site(body: &Body<Array>, value: Value) -> bool {
     is_chosen(&body[value]) && body.ty(value).kind == Kind::Secret
-}
-
-/// The least difference that `op` tells from none, if it compares secrets.
-pub fn resolution(module: &Module<Array>, ranges: &[Interval], value: Value) -> Option<f64> {
-    let width = match module.body[value] {
-        _ if !is_site(&module.body, value) => return None,
-        Op::Compare { x, .. } => 2.0 * ranges[x.index()].radius(),
-        Op::Argmax { x } => 4.0 * ranges[x.index()].radius(),
-        _ => return None,
-    };
-    Some(
-        module
-            .header
-            .options
-            .resolution
-            .unwrap_or(RESOLUTION * if width > 0.0 { width } else { 1.0 }),
-    )
-}
-
-/// The values whose errors are limited, each with its limit: what is compared.
-pub fn compared(module: &Module<Array>, ranges: &[Interval]) -> Vec<(Value, f64)> {
-    let limit = |value| {
-        Some((
-            *module.body[value].operands().first()?,
-            COMPARED_ERROR * resolution(module, ranges, value)?,
-        ))
-    };
-    module.body.values().filter_map(limit).collect()
 }
 
 /// The error that each fit may add, and that which each value then has.

@@ -3,7 +3,6 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
-use f1c_target::interface::OutputCt;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rustc_hash::FxHashSet;
@@ -13,10 +12,11 @@ use crate::array::Elements;
 use crate::noise::ckks::allowed_noise;
 use crate::pack::SlotMachine;
 
-/// Whose gradient is taken. Each element counts in units of the noise that it may have.
+/// Whose gradient is taken. Noise is limited at outputs and at margins, and each element there counts in
+/// units of the noise that it may have.
 #[derive(Clone, Copy)]
 pub enum Probe {
-    /// An element of an output, at random.
+    /// An element of one output and of each margin, at random.
     One,
     /// The sum of all, with random signs.
     All,
@@ -29,8 +29,8 @@ pub struct Sample<'a> {
     period: usize,
     /// The slots of each operand of a product.
     factors: SecondaryMap<Value, Vec<f64>>,
-    /// One slot of each element of each output.
-    elements: Vec<(OutputCt, usize)>,
+    /// One slot of each element of each output, with its op.
+    elements: Vec<(Value, usize)>,
 }
 
 impl<'a> Sample<'a> {
@@ -49,11 +49,13 @@ impl<'a> Sample<'a> {
             slots => is_whole &= slots.is_some(),
         });
         let (mut elements, mut found) = (Vec::new(), FxHashSet::default());
-        for (ct, packed) in module.header.interface.output_cts.iter() {
+        for (value, op) in module.body.iter() {
+            let Op::Output { ct, .. } = *op else { continue };
+            let packed = &module.header.interface.output_cts[ct];
             let mut is_new = |element| found.insert((packed.array, element));
             let slots =
                 (0..period).filter(|&slot| packed.map.element(slot).is_some_and(&mut is_new));
-            elements.extend(slots.map(|slot| (ct, slot)));
+            elements.extend(slots.map(|slot| (value, slot)));
         }
         let is_usable = is_whole && !elements.is_empty();
         Ok(is_usable.then_some(Self { module, machine, period, factors, elements }))
@@ -71,17 +73,31 @@ impl<'a> Sample<'a> {
 
     /// Shows `see` the gradient by each value that has one, from the last.
     pub fn gradients(&self, probe: Probe, seed: u64, mut see: impl FnMut(Value, &[f64])) {
-        let mut at_outputs = self.at_outputs(probe, seed);
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
         let mut gradients: Vec<Vec<f64>> = vec![Vec::new(); self.len()];
+        for (output, slot) in probe.of(&self.elements, &mut random) {
+            let Op::Output { ct, .. } = self.module.body[*output] else { continue };
+            gradients[output.index()].resize(self.period, 0.0);
+            gradients[output.index()][*slot] =
+                sign(&mut random) / allowed_noise(&self.module.header, ct);
+        }
         for (value, op) in self.module.body.iter().rev() {
-            let mut own = std::mem::take(match *op {
-                Op::Output { ct, .. } => &mut at_outputs[ct],
-                _ => &mut gradients[value.index()],
-            });
+            let mut own = std::mem::take(&mut gradients[value.index()]);
+            if !own.is_empty() {
+                see(value, &own);
+            }
+            if let Op::Assume { ref slots, margin: Some(margin), .. } = *op {
+                let held: Vec<_> =
+                    (0..self.period).filter(|&s| slots.element(s).is_some()).collect();
+                own.resize(self.period, 0.0);
+                held.iter().for_each(|&slot| own[slot] = 0.0);
+                for &slot in probe.of(&held, &mut random) {
+                    own[slot] = sign(&mut random) / margin;
+                }
+            }
             if own.is_empty() {
                 continue;
             }
-            see(value, &own);
             match *op {
                 Op::Rotate { steps, .. } => own.rotate_right(steps as usize % self.period),
                 Op::Bootstrap { period: Some(period), .. } => fold(&mut own, period as usize),
@@ -112,21 +128,22 @@ impl<'a> Sample<'a> {
             }
         }
     }
+}
 
-    fn at_outputs(&self, probe: Probe, seed: u64) -> SecondaryMap<OutputCt, Vec<f64>> {
-        let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let elements = match probe {
-            Probe::One => &self.elements[random.random_range(0..self.elements.len())..][..1],
-            Probe::All => &self.elements,
-        };
-        let mut gradients = SecondaryMap::<OutputCt, Vec<f64>>::new();
-        for &(ct, slot) in elements {
-            let sign = if random.random() { 1.0 } else { -1.0 };
-            gradients[ct].resize(self.period, 0.0);
-            gradients[ct][slot] = sign / allowed_noise(&self.module.header, ct);
+impl Probe {
+    /// Those of `elements` whose gradient is taken.
+    fn of<'a, T>(self, elements: &'a [T], random: &mut ChaCha8Rng) -> &'a [T] {
+        match self {
+            Self::One if !elements.is_empty() => {
+                &elements[random.random_range(0..elements.len())..][..1]
+            }
+            _ => elements,
         }
-        gradients
     }
+}
+
+fn sign(random: &mut ChaCha8Rng) -> f64 {
+    if random.random() { 1.0 } else { -1.0 }
 }
 
 /// Gives each slot the mean of those that are a multiple of `period` apart.

@@ -23,6 +23,8 @@ use crate::{Context, PassResult};
 /// The gains of other inputs are taken to be at most this many times the largest that was seen.
 const MARGIN: f64 = 4.0;
 
+const MOST_SAMPLES: usize = 8;
+
 /// The proof stands unless the program is this deep, and its factors would need this many bits beyond
 /// its `precision`.
 const LEAST_DEPTH: u32 = 12;
@@ -53,10 +55,10 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
         return Ok(module);
     }
     let (is_marked, period) = (places(&module.body), structure.period);
-    let measure = |(number, inputs): (usize, &Vec<_>)| {
+    let measure = |(number, inputs)| {
         Ok(Sample::new(&module, inputs, period)?.map(|sample| seen(&sample, number, &is_marked)))
     };
-    let each = module.header.samples.par_iter().enumerate().map(measure);
+    let each = module.header.some_samples(MOST_SAMPLES).into_par_iter().enumerate().map(measure);
     let Some(each) = each.collect::<PassResult<Option<Vec<_>>>>()? else { return Ok(module) };
     let mut rewriter = Rewriter::new(&module.body);
     for value in module.body.values() {

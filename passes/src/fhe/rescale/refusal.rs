@@ -210,7 +210,7 @@ fn has_tolerance(module: &Module<Fhe>) -> bool {
 
 fn less_amplified(module: &Module<Fhe>) -> &'static str {
     match module.header.samples.is_empty() {
-        true => "narrow the ranges with `assume(x, lo, hi)`, or measure them with `--calibrate`",
+        true => module.header.cure_for_wide_range(),
         false => "use fewer layers, or functions that are less steep",
     }
 }
