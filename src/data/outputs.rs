@@ -1,15 +1,18 @@
 //! A program's outputs, as JSON and as text.
 
 use f1c_passes::array::Interval;
-use f1c_target::interface::{Interface, Output};
+use f1c_target::interface::{Interface, Labels, Output};
 use serde_json::Value;
 
 /// The object that maps each output's name to nested lists. BGV elements may be any representatives.
+/// Those of an output with labels are what [`Labels::number`] gave.
 pub fn outputs_json(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> Value {
     let entry = |(output, array): (&Output, &[f64])| {
-        let number = |x: f64| match interface.params.t {
-            0 => Value::from(printed(x, output, 0)),
-            t => Value::from(printed(x, output, t) as i64),
+        let number = |x: f64| match (&output.labels, interface.params.t) {
+            (Some(Labels::Names(names)), _) => Value::from(names[x as usize].as_str()),
+            (Some(_), _) => Value::from(x as i64),
+            (None, 0) => Value::from(printed(x, output, 0)),
+            (None, t) => Value::from(printed(x, output, t) as i64),
         };
         (output.name.clone(), nested(array, &output.shape, &number))
     };
@@ -18,16 +21,18 @@ pub fn outputs_json(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> Valu
 
 /// The object that maps each output's name to its largest absolute error, which is 0 modulo `t`.
 pub fn tolerances_json(interface: &Interface) -> Value {
-    interface.outputs.iter().map(|output| (output.name.clone(), output.tolerance)).collect()
+    let entry = |output: &Output| (output.name.clone(), output.reported_tolerance());
+    interface.outputs.iter().map(entry).collect()
 }
 
 /// A line `name = [...]` for each output, and a line for each row of a matrix. An output with a
 /// tolerance shows one digit more than that makes certain, and then `± tolerance`.
 pub fn outputs_text(interface: &Interface, arrays: &[impl AsRef<[f64]>]) -> String {
     let json = outputs_json(interface, arrays);
-    let line = |Output { name, tolerance, .. }: &Output| {
+    let line = |output: &Output| {
+        let (name, tolerance) = (&output.name, output.reported_tolerance());
         let elements = |decimals| text(&json[name], decimals, name.chars().count() + 3);
-        if *tolerance <= 0.0 {
+        if tolerance <= 0.0 {
             return format!("{name} = {}", elements(None));
         }
         let decimals = (-tolerance.log10()).ceil().max(0.0) as usize + 1;
@@ -74,6 +79,8 @@ fn text(value: &Value, decimals: Option<usize>, indent: usize) -> String {
             format!("[{}]", items.join(&separator))
         }
         (_, Some((decimals, x))) => format!("{x:.decimals$}"),
+        // JSON escapes only the first 32 control characters.
+        (Value::String(_), _) => value.to_string().replace(char::is_control, "\u{fffd}"),
         _ => value.to_string(),
     }
 }

@@ -223,7 +223,7 @@ impl Program {
     /// The largest absolute error of the output called `name`, if there is one. Modulo `t` it is 0.
     pub fn tolerance(&self, name: &str) -> Option<f64> {
         let output = self.bundle.interface.outputs.iter().find(|output| output.name == name);
-        output.map(|output| output.tolerance)
+        output.map(|output| output.reported_tolerance())
     }
 
     /// Checks the schedule against the chip's rules, and times it: `f1c sim`.

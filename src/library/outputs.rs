@@ -3,7 +3,7 @@
 use std::ops::Index;
 
 use f1c_dialects::Diagnostic;
-use f1c_target::interface::Interface;
+use f1c_target::interface::{Interface, Labels};
 use f1c_target::source::Sources;
 
 use crate::{batch, data, error};
@@ -34,6 +34,9 @@ impl Outputs {
     ) -> Self {
         for (output, array) in interface.outputs.iter().zip(&mut arrays) {
             array.iter_mut().for_each(|x| *x = data::printed(*x, output, interface.params.t));
+            if let Some(labels) = &output.labels {
+                array.iter_mut().for_each(|x| *x = labels.number(*x));
+            }
         }
         let warnings = error::warning_texts(&diagnostics, sources);
         Self { interface: batch::arrays_only(interface), arrays, warnings, diagnostics }
@@ -68,6 +71,14 @@ impl Outputs {
     pub fn shape(&self, name: &str) -> Option<&[usize]> {
         let output = self.interface.outputs.iter().find(|output| output.name == name);
         output.map(|output| &output.shape[..])
+    }
+
+    /// If the output called `name` holds classes that have names, those of its elements. The
+    /// elements themselves are the classes' indices.
+    pub fn class_names(&self, name: &str) -> Option<Vec<&str>> {
+        let at = self.interface.outputs.iter().position(|output| output.name == name)?;
+        let Some(Labels::Names(names)) = &self.interface.outputs[at].labels else { return None };
+        Some(self.arrays[at].iter().map(|&index| names[index as usize].as_str()).collect())
     }
 
     /// Each output with its name, in the program's order.

@@ -1,8 +1,11 @@
 //! The functions of one number that CKKS can only approximate.
 
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI};
 
 use serde::{Deserialize, Serialize};
+
+/// The weight of the cube in Hendrycks and Gimpel's estimate of `gelu`.
+const GELU_CUBE: f64 = 0.044_715;
 
 /// A function that CKKS can only approximate.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +26,13 @@ pub enum Function {
     Silu,
     /// To a real exponent.
     Power(f64),
+    /// The estimate of `gelu` by a `tanh`.
+    GeluTanh,
+    Softplus,
+    Softsign,
+    Mish,
+    /// With this factor on its negative side.
+    Elu(f64),
 }
 
 impl Function {
@@ -44,6 +54,11 @@ impl Function {
             Self::Silu => "silu",
             Self::Power(-1.0) => "/",
             Self::Power(_) => "**",
+            Self::GeluTanh => "gelu_tanh",
+            Self::Softplus => "softplus",
+            Self::Softsign => "softsign",
+            Self::Mish => "mish",
+            Self::Elu(_) => "elu",
         }
     }
 
@@ -64,6 +79,14 @@ impl Function {
             Self::Gelu => x * libm::erfc(-x * FRAC_1_SQRT_2) / 2.0,
             Self::Silu => x * Self::Sigmoid.exact(x),
             Self::Power(exponent) => x.powf(exponent),
+            Self::GeluTanh => {
+                x * Self::Sigmoid.exact(2.0 * FRAC_2_PI.sqrt() * (x + GELU_CUBE * x.powi(3)))
+            }
+            Self::Softplus => x.max(0.0) + (-x.abs()).exp().ln_1p(),
+            Self::Softsign => x / (1.0 + x.abs()),
+            Self::Mish => x * Self::Softplus.exact(x).tanh(),
+            Self::Elu(alpha) if x < 0.0 => alpha * x.exp_m1(),
+            Self::Elu(_) => x,
         }
     }
 

@@ -14,7 +14,7 @@ wrapper!(Value);
 variants!(Kind { 0 Constant, 1 Plain, 2 Bit, 3 Secret });
 variants!(Function {
     0 Sigmoid, 1 Tanh, 2 Exp, 3 Relu, 4 Sqrt, 5 Inverse, 6 Abs, 7 Log, 8 Sin, 9 Cos, 10 Erf, 11 Gelu,
-    12 Silu, 13 Power(exponent),
+    12 Silu, 13 Power(exponent), 14 GeluTanh, 15 Softplus, 16 Softsign, 17 Mish, 18 Elu(alpha),
 });
 variants!(Relation { 0 Greater, 1 Equal, 2 Sign });
 variants!(Op {

@@ -30,6 +30,8 @@ pub fn check(header: &Header, has_ring: bool) -> Verdict {
     };
     let mut fit_errors = header.fit_errors.iter().zip(&interface.outputs);
     ensure!(fit_errors.all(leaves_room), "fits may take less than 3/4 of a tolerance");
+    let mut labels = interface.outputs.iter().filter_map(|output| output.labels.as_ref());
+    ensure!(labels.all(|labels| labels.is_sound()), "labels need an entry, and none beyond 2^53");
     check_arrays(interface)?;
     if has_ring {
         check_interface(header)?;

@@ -7,11 +7,13 @@ use f1c_dialects::array::{CHOSEN_DEGREE, Function, Op, Relation};
 use super::kernels::{View, zip};
 use super::{Algebra, Arithmetic, Interval};
 
-/// Where `gelu` and `silu` are least.
+/// Where the smooth forms of `relu` that dip below 0 are least.
 const GELU_MINIMUM_AT: f64 = -0.751_791_524_693_564_5;
+const GELU_TANH_MINIMUM_AT: f64 = -0.752_461_422_071;
+const MISH_MINIMUM_AT: f64 = -1.192_431_214_515;
 const SILU_MINIMUM_AT: f64 = -1.278_464_542_761_074;
 
-/// Bounds the slopes of `erf`, `gelu` and `silu`.
+/// Bounds the slopes of those, and of `erf`.
 const STEEPEST_SOFT_STEP: f64 = 1.13;
 
 /// Whether it is the compiler that chooses how to compute `op`, and in CKKS how closely.
@@ -113,7 +115,9 @@ pub(super) fn ranges(op: &Op, operands: &[View<Interval>]) -> Vec<Interval> {
 /// The values of `function` on `domain`; everything, if it has none somewhere.
 pub(super) fn range_of(function: Function, domain: Interval) -> Interval {
     let turns: Vec<f64> = match function {
-        Function::Abs => vec![0.0],
+        Function::Abs | Function::Elu(_) => vec![0.0],
+        Function::GeluTanh => vec![GELU_TANH_MINIMUM_AT],
+        Function::Mish => vec![MISH_MINIMUM_AT],
         Function::Gelu => vec![GELU_MINIMUM_AT],
         Function::Silu => vec![SILU_MINIMUM_AT],
         Function::Sin | Function::Cos => {
@@ -170,6 +174,8 @@ fn change_of(function: Function, domain: Interval, error: f64) -> f64 {
         (Function::Tanh, _) => error.min(2.0),
         (Function::Sigmoid, _) => (error / 4.0).min(1.0),
         (Function::Erf | Function::Gelu | Function::Silu, _) => STEEPEST_SOFT_STEP * error,
+        (Function::GeluTanh | Function::Mish, _) => STEEPEST_SOFT_STEP * error,
+        (Function::Elu(alpha), _) => alpha.abs().max(1.0) * error,
         _ => error,
     }
 }
@@ -177,13 +183,14 @@ fn change_of(function: Function, domain: Interval, error: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use Function::{Abs, Cos, Erf, Exp, Gelu, Log, Power, Relu, Sigmoid, Silu, Sin, Sqrt, Tanh};
+    use Function::*;
 
     #[test]
     fn ranges_and_changes_hold_on_samples() {
         let powers = [-1.5, -1.0, 0.3, 2.5].map(Power);
         let others = [Sigmoid, Tanh, Exp, Relu, Sqrt, Abs, Log, Sin, Cos, Erf, Gelu, Silu];
-        for function in others.into_iter().chain(powers) {
+        let activations = [GeluTanh, Softplus, Softsign, Mish, Elu(1.7), Elu(-0.5)];
+        for function in others.into_iter().chain(powers).chain(activations) {
             let domains = [(-3.0, 2.0), (0.0, 4.0), (0.2, 1.0), (-9.0, -1.0)].map(Interval::from);
             for domain in domains.into_iter().filter(|&domain| is_defined(function, domain)) {
                 let at = |i: i32| domain.centre() + domain.radius() * f64::from(i) / 1000.0;

@@ -141,6 +141,37 @@ pub enum Labels {
     Names(Vec<String>),
 }
 
+impl Labels {
+    /// The number that an element `x` stands for, or the index of its name.
+    pub fn number(&self, x: f64) -> f64 {
+        // Adding 0 turns -0 into 0.
+        let index = |count: usize| x.round().clamp(0.0, (count - 1) as f64) + 0.0;
+        match self {
+            _ if !x.is_finite() => x,
+            Self::Integers => x.round() + 0.0,
+            Self::Numbers(numbers) => numbers[index(numbers.len()) as usize] as f64,
+            Self::Names(names) => index(names.len()),
+        }
+    }
+
+    /// Whether a table has an entry, and a double holds each of its numbers.
+    pub fn is_sound(&self) -> bool {
+        let is_exact = |x: &i64| x.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS;
+        match self {
+            Self::Integers => true,
+            Self::Numbers(numbers) => !numbers.is_empty() && numbers.iter().all(is_exact),
+            Self::Names(names) => !names.is_empty(),
+        }
+    }
+}
+
+impl Output {
+    /// The largest error of what the client is shown. Rounding leaves a label none.
+    pub fn reported_tolerance(&self) -> f64 {
+        if self.labels.is_some() && self.tolerance < 0.5 { 0.0 } else { self.tolerance }
+    }
+}
+
 /// A ciphertext that crosses between client and server.
 ///
 /// For a `bit` input it is a GSW matrix of `2 * limbs` ciphertexts, its rows. With `g_i` 1 modulo

@@ -6,6 +6,7 @@ mod arithmetic;
 mod bounds;
 mod constant;
 mod exact;
+mod inspect;
 mod layers;
 mod operators;
 mod order;

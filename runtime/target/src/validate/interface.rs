@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use f1c_ring::{modular, primes};
 
 use super::{Invalid, ensure, validate_period, validate_run_bytes, within};
-use crate::interface::{Hint, HintKey, InputKind, Interface, Output, Packed};
+use crate::interface::{Hint, HintKey, InputKind, Interface, Labels, Output, Packed};
 use crate::params::{MAX_N, ModulusId, Params, Scheme, max_log_qp, max_sparse_log_qp};
 use crate::sizes::FileSizes;
 use crate::slots::SlotMap;
@@ -15,6 +15,8 @@ const MAX_AXES: usize = 64;
 
 /// The memory that printing takes for each number or list of an output.
 const PRINTED_NODE_BYTES: u64 = 128;
+/// A name of this length takes as much again, once it is copied and escaped.
+const NAME_BYTES_IN_NODE: u64 = 16;
 
 impl Params {
     /// Refuses a ring or a modulus that the chip cannot compute in.
@@ -97,8 +99,14 @@ impl Interface {
     pub fn validate_footprint(&self) -> Result<(), Invalid> {
         let FileSizes { public_key, query, reply } = self.file_sizes();
         validate_run_bytes("the files of keys and ciphertexts", public_key + query + reply)?;
-        let nodes =
-            |output: &Output| output.shape.iter().rfold(1, |inner, &axis| 1 + axis as u64 * inner);
+        let nodes = |output: &Output| {
+            let longest_name = match &output.labels {
+                Some(Labels::Names(names)) => names.iter().map(String::len).max().unwrap_or(0),
+                _ => 0,
+            };
+            let element = 1 + longest_name as u64 / NAME_BYTES_IN_NODE;
+            output.shape.iter().rfold(element, |inner, &axis| 1 + axis as u64 * inner)
+        };
         let nodes = self.outputs.iter().map(nodes).sum::<u64>();
         validate_run_bytes("the printed outputs", nodes * PRINTED_NODE_BYTES)
     }
@@ -117,6 +125,8 @@ impl Interface {
             let has_errors = output.tolerance >= 0.0 && output.fit_error >= 0.0;
             let sound = output.range.is_none_or(is_range) && has_errors;
             ensure!(sound, "the output {:?} has a bad range or tolerance", output.name);
+            let has_sound_labels = output.labels.as_ref().is_none_or(Labels::is_sound);
+            ensure!(has_sound_labels, "the output {:?} has bad labels", output.name);
         }
         Ok(())
     }
