@@ -109,6 +109,24 @@ pub fn take(graph: &mut Graph, x: &Term, axis: usize, indices: &[usize]) -> Buil
     graph.concat(&parts, axis as i64)
 }
 
+/// `x` in reverse along `axis`.
+pub fn reversed(graph: &mut Graph, x: &Term, axis: usize) -> Built {
+    take(graph, x, axis, &Vec::from_iter((0..x.shape()[axis]).rev()))
+}
+
+/// `x` with one axis in place of `axis` and all after it.
+pub fn merged_from(graph: &mut Graph, x: &Term, axis: usize) -> Built {
+    let (outer, inner) = x.shape().split_at(axis);
+    graph.reshape(x, &[outer, &[inner.iter().product()]].concat())
+}
+
+/// Room for the elements of a constant of `shape`, once that is known to be within the limits.
+pub fn zeros(graph: &mut Graph, shape: &[usize]) -> Built<Vec<f64>> {
+    let size = graph.check_size(shape)?;
+    graph.spend(HOLDING_COST * size as u64)?;
+    graph.make_room(2 * size).map(|()| vec![0.0; size])
+}
+
 /// `x` with `value` before and after it on each axis.
 pub fn pad_with(graph: &mut Graph, x: &Term, widths: &[[usize; 2]], value: &Term) -> Built {
     if splat(value) == Some(0.0) {
@@ -184,7 +202,7 @@ impl Convolution {
 }
 
 /// The kernel with zeros between its taps.
-fn dilated(graph: &mut Graph, w: &Term, [down, across]: [usize; 2]) -> Built {
+pub fn dilated(graph: &mut Graph, w: &Term, [down, across]: [usize; 2]) -> Built {
     let &[maps, depth, rows, columns] = w.shape() else { unreachable!("the caller checked") };
     if down == 0 || across == 0 {
         return graph.fail("a dilation must be at least 1");

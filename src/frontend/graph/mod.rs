@@ -21,7 +21,7 @@ use f1c_dialects::array::{Array, Kind, Op, Type};
 use f1c_dialects::{Diagnostic, Header, Module, Operation, Value};
 use f1c_passes::array::{Builder, Interval};
 use f1c_passes::room;
-use f1c_target::interface::{Input, InputKind, Output};
+use f1c_target::interface::{Input, InputKind, Labels, Output};
 use f1c_target::source::Loc;
 pub use layers::Window;
 pub use operators::Operator;
@@ -31,6 +31,9 @@ use rustc_hash::FxHashSet;
 use super::limits;
 use super::modular::WrittenConstants;
 use crate::footprint;
+
+/// As large as is safe for what is rounded to an integer, since a large tolerance is cheap.
+const LABEL_TOLERANCE: f64 = 0.4;
 
 /// The result of building, or the fault at the current place.
 pub type Built<T = Term> = Result<T, Diagnostic>;
@@ -240,6 +243,14 @@ impl Graph {
             is_stated: tolerance.is_some(),
             ..Output::default()
         });
+        Ok(())
+    }
+
+    /// Declares an output of integers that the client rounds, and reads as `labels` say.
+    pub fn output_labels(&mut self, name: &str, index: &Term, labels: Labels) -> Built<()> {
+        self.output_within(name, index, None, (self.t() == 0).then_some(LABEL_TOLERANCE))?;
+        let output = self.header.interface.outputs.last_mut().expect("it was just declared");
+        output.labels = Some(labels);
         Ok(())
     }
 

@@ -118,7 +118,7 @@ impl Graph {
     }
 
     /// `x`, which is known to lie in `range`.
-    pub(super) fn bound(&mut self, x: &Term, range: Interval) -> Built {
+    pub fn bound(&mut self, x: &Term, range: Interval) -> Built {
         if x.kind() == Kind::Constant || !range.magnitude().is_finite() {
             return Ok(x.clone());
         }

@@ -202,7 +202,7 @@ impl Graph {
     }
 
     /// `of_rows` of `x` with `axis` last. If that axis stays, it goes back to its place.
-    pub(super) fn along(
+    pub fn along(
         &mut self,
         x: &Term,
         axis: usize,

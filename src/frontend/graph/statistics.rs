@@ -45,6 +45,19 @@ impl Graph {
         })
     }
 
+    /// Each row of `x` over the root of its mean square plus `epsilon`.
+    pub fn rms_norm(&mut self, x: &Term, epsilon: f64) -> Built {
+        self.need_reals("rms_norm", x)?;
+        let (last, squares) = (self.axis(-1, x.shape().len())?, self.mul(x, x)?);
+        let variance =
+            self.mean(&squares, last).and_then(|mean| self.add(&mean, &number(epsilon)))?;
+        self.emit(
+            Op::Normalize { x: hole(), variance: hole(), epsilon },
+            &[x, &variance],
+            x.shape(),
+        )
+    }
+
     /// The running sums.
     pub fn cumsum(&mut self, x: &Term, axis: usize) -> Built {
         let length = x.shape()[axis];

@@ -1,10 +1,11 @@
-//! Element-wise ops, products and reductions.
+//! Element-wise arithmetic, and products of matrices.
 
 use std::ops::RangeInclusive;
 
 use f1c_dialects::array::{Function, Kind};
 
 use super::node::Node;
+use super::{idioms, softmax};
 use crate::data::EXACT_INTEGERS;
 use crate::frontend::graph::{Built, Graph, Term};
 use crate::import::clamp::Clamp;
@@ -13,7 +14,7 @@ use crate::import::fold;
 use crate::import::layers::{self, number};
 
 /// Holds the numbers of every integer type, and the sum of any array of them.
-const ANY_INTEGER: Integer = Integer { bits: 96, sign: Sign::Signed };
+pub const ANY_INTEGER: Integer = Integer { bits: 96, sign: Sign::Signed };
 
 pub fn binary(node: &mut Node, apply: fn(&mut Graph, &Term, &Term) -> Built) -> Built {
     let (a, b) = operands(node)?;
@@ -45,15 +46,31 @@ pub fn extreme(node: &mut Node, pick: fn(Clamp, &mut Graph, &Term, &Term) -> Bui
     inputs[1..].iter().try_fold(inputs[0].clone(), |a, b| pick(clamp, node.graph, &a, b))
 }
 
-pub fn div(node: &mut Node) -> Built {
+pub fn add(node: &mut Node) -> Built {
     let (a, b) = operands(node)?;
-    let help = "multiply by its Reciprocal, which is approximated";
-    node.graph.known(&b, "a divisor").map_err(|error| error.help(help))?;
-    quotient(node, a, &b)
+    softmax::sum_with_mask(node, [a, &b])?.map_or_else(|| node.graph.add(a, &b), Ok)
 }
 
-/// A division of integers rounds towards zero.
-fn quotient(node: &mut Node, a: &Term, b: &Term) -> Built {
+pub fn div(node: &mut Node) -> Built {
+    let (a, b) = operands(node)?;
+    if b.kind() == Kind::Constant {
+        return quotient(node, a, &b);
+    }
+    let sum = |graph: &mut _, x: &_, axes: &_| layers::reduce(graph, x, axes, Graph::sum);
+    if let Some(scores) = idioms::argument(node.graph, a, Function::Exp)
+        && idioms::is_of_rows(node.graph, [&b, a], sum)?
+    {
+        return node.graph.softmax(&scores, a.shape().len() - 1);
+    }
+    let inverse = match idioms::argument(node.graph, &b, Function::Sqrt) {
+        Some(square) => node.fit(Function::Power(-0.5), &square)?,
+        None => node.fit(Function::Power(-1.0), &b)?,
+    };
+    node.graph.mul(a, &inverse)
+}
+
+/// `a` over the constant `b`. A division of integers rounds towards zero.
+pub fn quotient(node: &mut Node, a: &Term, b: &Term) -> Built {
     match (a, node.element) {
         (Term::Constant(_), Element::Integer(integer)) => {
             fold::integers(node.graph, [a, b], integer, node.element, |[a, b]| a.checked_div(b))
@@ -116,37 +133,6 @@ fn raised(node: &mut Node, x: &Term, power: f64) -> Built {
     }
 }
 
-pub fn fit(node: &mut Node, function: Function) -> Built {
-    match node.input(0)? {
-        x @ Term::Constant(_) => {
-            fold::reals(node.graph, [x], node.element, |[x]| function.exact(x))
-        }
-        x => node.graph.approximate(function, x, node.settings.degree),
-    }
-}
-
-pub fn relu(node: &mut Node) -> Built {
-    match node.input(0)? {
-        x @ Term::Constant(_) => node.clamp().max(node.graph, x, &number(0.0)),
-        _ => fit(node, Function::Relu),
-    }
-}
-
-pub fn leaky_relu(node: &mut Node) -> Built {
-    let (x, alpha) = (node.input(0)?, node.float("alpha")?.unwrap_or(0.01f32.into()));
-    if x.kind() == Kind::Constant {
-        return fold::reals(
-            node.graph,
-            [x],
-            node.element,
-            |[x]| if x < 0.0 { alpha * x } else { x },
-        );
-    }
-    let (relu, graph) = (fit(node, Function::Relu)?, &mut *node.graph);
-    let (above, all) = (graph.mul(&relu, &number(1.0 - alpha))?, graph.mul(x, &number(alpha))?);
-    graph.add(&above, &all)
-}
-
 pub fn clip(node: &mut Node) -> Built {
     let (x, clamp) = (node.input(0)?, node.clamp());
     let mut end = |index, name| match (node.float(name)?, node.element) {
@@ -198,46 +184,5 @@ fn scaled(node: &mut Node, x: &Term, factor: &str) -> Built {
             Err(error.help("Cast them to float first"))
         }
         Some(factor) => node.graph.mul(x, &number(factor)),
-    }
-}
-
-pub fn reduce_sum(node: &mut Node) -> Built {
-    reduce(node, |node, x, axes| layers::reduce(node.graph, x, axes, Graph::sum))
-}
-
-pub fn reduce_prod(node: &mut Node) -> Built {
-    reduce(node, |node, x, axes| layers::reduce(node.graph, x, axes, Graph::prod))
-}
-
-pub fn reduce_mean(node: &mut Node) -> Built {
-    reduce(node, mean)
-}
-
-/// The mean over `axes`, which stay with a length of 1.
-pub fn mean(node: &mut Node, x: &Term, axes: &[usize]) -> Built {
-    let total = layers::reduce(node.graph, x, axes, Graph::sum)?;
-    let count: usize = axes.iter().map(|&axis| x.shape()[axis]).product();
-    match (&total, node.element) {
-        // The mean fits the type, though the sum may not.
-        (Term::Constant(_), Element::Integer(_)) => {
-            let mean = |[total]: [i128; 1]| total.checked_div(count as i128);
-            fold::integers(node.graph, [&total], ANY_INTEGER, node.element, mean)
-        }
-        _ => quotient(node, &total, &number(count as f64)),
-    }
-}
-
-fn reduce(node: &mut Node, apply: fn(&mut Node, &Term, &[usize]) -> Built) -> Built {
-    let x = node.input(0)?;
-    let rank = x.shape().len();
-    let axes = match node.axes(1, rank)?.filter(|axes| !axes.is_empty()) {
-        Some(axes) => axes,
-        None if node.flag("noop_with_empty_axes", false)? => return Ok(x.clone()),
-        None => (0..rank).collect(),
-    };
-    let result = apply(node, x, &axes)?;
-    match node.flag("keepdims", true)? {
-        true => Ok(result),
-        false => layers::without_axes(node.graph, &result, &axes),
     }
 }

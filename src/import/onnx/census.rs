@@ -4,21 +4,48 @@
 /// The most messages and strings in a model. A node has about ten.
 pub const MAX_PARTS: usize = 1 << 20;
 
-/// The fields of a message in [`super::proto`] that are messages too, by their tags.
-struct Layout(&'static [(usize, Layout)]);
+/// The decoder allows no more messages within one another.
+const MAX_DEPTH: usize = 100;
 
-const TENSOR: Layout = Layout(&[]);
-const NODE: Layout = Layout(&[(5, Layout(&[(5, TENSOR)]))]);
-const VALUE_INFO: Layout = Layout(&[(2, Layout(&[(1, Layout(&[(2, Layout(&[]))]))]))]);
-const GRAPH: Layout = Layout(&[(1, NODE), (5, TENSOR), (11, VALUE_INFO), (12, VALUE_INFO)]);
-const MODEL: Layout = Layout(&[(7, GRAPH)]);
+/// A message of [`super::proto`].
+#[derive(Clone, Copy)]
+enum Part {
+    Model,
+    Function,
+    Graph,
+    Node,
+    Attribute,
+    ValueInfo,
+    Type,
+    TensorType,
+    /// One in which no message has messages or lists of its own.
+    Flat,
+}
+
+impl Part {
+    /// The message in the field with this `tag`, if its parts must be counted.
+    fn field(self, tag: usize) -> Option<Self> {
+        Some(match (self, tag) {
+            (Self::Model, 7) | (Self::Attribute, 6) => Self::Graph,
+            (Self::Model, 25) => Self::Function,
+            (Self::Graph, 1) | (Self::Function, 7) => Self::Node,
+            (Self::Node, 5) | (Self::Function, 11) => Self::Attribute,
+            (Self::Graph, 11 | 12) => Self::ValueInfo,
+            (Self::ValueInfo, 2) => Self::Type,
+            (Self::Type, 1) => Self::TensorType,
+            (Self::Graph | Self::Attribute, 5) | (Self::TensorType, 2) => Self::Flat,
+            _ => return None,
+        })
+    }
+}
 
 /// The messages and strings that decoding `model` would meet; `None` if it is malformed.
 pub fn parts(model: &[u8]) -> Option<usize> {
-    count(model, &MODEL)
+    count(model, Part::Model, MAX_DEPTH)
 }
 
-fn count(mut bytes: &[u8], layout: &Layout) -> Option<usize> {
+fn count(mut bytes: &[u8], part: Part, depth: usize) -> Option<usize> {
+    let depth = depth.checked_sub(1)?;
     let mut parts = 0;
     while !bytes.is_empty() {
         let key = varint(&mut bytes)?;
@@ -31,8 +58,8 @@ fn count(mut bytes: &[u8], layout: &Layout) -> Option<usize> {
         };
         let field = bytes.split_off(..length)?;
         if key & 7 == 2 {
-            let inner = layout.0.iter().find(|(tag, _)| *tag == key >> 3);
-            parts += 1 + inner.map_or(Some(0), |(_, inner)| count(field, inner))?;
+            parts +=
+                1 + part.field(key >> 3).map_or(Some(0), |inner| count(field, inner, depth))?;
         }
     }
     Some(parts)

@@ -1,14 +1,16 @@
 //! Ops that give constants or need them: with these, exporters compute shapes.
 
-use std::cmp::Ordering;
+use f1c_passes::array::Interval;
+use f1c_target::interface::Labels;
 
-use super::arithmetic;
+use super::logic;
+use super::meaning::Meaning;
 use super::node::Node;
 use super::proto::Sort;
-use super::tensor::{self, BOOL, FLOAT, INT64};
+use super::tensor::{self, BOOL, FLOAT, INT64, STRING};
 use crate::frontend::graph::{Built, Constant, Term};
 use crate::import::element::{Element, Float};
-use crate::import::layers::{self, number};
+use crate::import::layers::number;
 use crate::import::{cast, fold};
 
 fn vector(data: impl Iterator<Item = f64>) -> Term {
@@ -42,11 +44,7 @@ pub fn constant(node: &mut Node) -> Built {
 
 /// The tensor in the attribute `value`.
 fn stored(node: &mut Node) -> Built<Option<Term>> {
-    let value = node.attribute("value", Sort::Tensor)?.and_then(|value| value.tensor.as_deref());
-    let Some(value) = value else { return Ok(None) };
-    let value = tensor::decode(node.graph, value, node.path)?;
-    node.element = value.element;
-    Ok(Some(value.term))
+    Ok(node.tensor("value")?.map(|value| node.gives(value)))
 }
 
 pub fn constant_of_shape(node: &mut Node) -> Built {
@@ -54,6 +52,7 @@ pub fn constant_of_shape(node: &mut Node) -> Built {
     let shape = node.required("shape", shape)?;
     node.element = FLOAT;
     let value = stored(node)?.unwrap_or(number(0.0));
+    node.meaning.need_numbers(node.graph)?;
     let value = node.graph.reshape(&value, &[])?;
     node.graph.broadcast(&value, &shape)
 }
@@ -109,7 +108,12 @@ fn range_length(node: &mut Node, count: f64) -> Built<usize> {
 }
 
 pub fn cast(node: &mut Node) -> Built {
-    let (x, from) = (node.input(0)?, node.element);
+    let meaning = node.meaning_of(0);
+    if meaning.is_text() && node.int("to")? == Some(STRING) {
+        node.meaning = meaning.clone();
+        return node.input(0).cloned();
+    }
+    let (x, from) = (node.numbers(0)?, node.element);
     node.element = match node.element_of(1) {
         Some(like) => like,
         None if node.opset < 6
@@ -122,11 +126,33 @@ pub fn cast(node: &mut Node) -> Built {
             tensor::numbered_type(node.graph, to, "the result")?
         }
     };
+    let is_chosen = matches!(meaning, Meaning::Labels { .. });
+    let [least, greatest] = node.element.limits();
+    let keeps_labels = is_chosen && labels_lie_in(node, x, [least, greatest]);
     match node.element {
-        to if to == from => Ok(x.clone()),
-        BOOL => map(node, |x| (x != 0.0).into()),
+        to if to == from || keeps_labels => {
+            node.meaning = meaning.clone();
+            Ok(x.clone())
+        }
+        BOOL => logic::is_nonzero(node, x),
+        Element::Integer(_) if !from.is_integer() && matches!(x, Term::Runtime(..)) => {
+            node.meaning = Meaning::Truncated;
+            Ok(x.clone())
+        }
         to => cast::convert(node.graph, node.settings, x, [from, to]),
     }
+}
+
+/// Whether each integer that the labels `x` may stand for is within these ends.
+fn labels_lie_in(node: &mut Node, x: &Term, [least, greatest]: [f64; 2]) -> bool {
+    let bounds = if let Meaning::Labels { labels, .. } = node.meaning_of(0)
+        && let Labels::Numbers(numbers) = &**labels
+    {
+        Interval::of(&Vec::from_iter(numbers.iter().map(|&label| label as f64)))
+    } else {
+        node.graph.bounds(x)
+    };
+    least <= bounds.lo && bounds.hi <= greatest
 }
 
 /// Refuses an input that is not a constant.
@@ -139,22 +165,6 @@ pub fn map(node: &mut Node, f: fn(f64) -> f64) -> Built {
     let x = node.input(0)?;
     check_known(node, &[x])?;
     fold::reals(node.graph, [x], node.element, |[x]| f(x))
-}
-
-/// Whether the first input has this `order` to the second. A NaN has none.
-pub fn compare(node: &mut Node, order: Ordering) -> Built {
-    let (a, b) = arithmetic::operands(node)?;
-    let help = "encrypted values cannot be compared; use a steep Sigmoid of their difference";
-    check_known(node, &[a, &b]).map_err(|error| error.help(help))?;
-    match std::mem::replace(&mut node.element, BOOL) {
-        Element::Integer(integer) => {
-            let holds = |[a, b]: [i128; 2]| Some((a.cmp(&b) == order).into());
-            fold::integers(node.graph, [a, &b], integer, BOOL, holds)
-        }
-        Element::Float(_) => fold::reals(node.graph, [a, &b], BOOL, |[a, b]| {
-            (a.partial_cmp(&b) == Some(order)).into()
-        }),
-    }
 }
 
 /// The remainder has the sign of the divisor, or with `fmod` that of the dividend.
@@ -176,13 +186,4 @@ pub fn modulo(node: &mut Node) -> Built {
             })
         }
     }
-}
-
-pub fn choose(node: &mut Node) -> Built {
-    let (condition, x, y) = (node.input(0)?, node.input(1)?, node.input(2)?);
-    if node.element != BOOL {
-        return node.graph.fail("the condition must have the type bool");
-    }
-    node.element = node.element_of(1).unwrap_or(FLOAT);
-    layers::select(node.graph, condition, x, y)
 }

@@ -71,7 +71,10 @@ fn attribute(attribute: &Attribute) -> String {
         Sort::String => shown(&String::from_utf8_lossy(&attribute.string)),
         Sort::Floats => format!("[{}]", list(&attribute.floats, f32::to_string)),
         Sort::Ints => format!("[{}]", list(&attribute.ints, i64::to_string)),
-        Sort::Tensor | Sort::Other => "…".into(),
+        Sort::Strings => {
+            format!("[{}]", list(&attribute.strings, |text| shown(&String::from_utf8_lossy(text))))
+        }
+        Sort::Tensor | Sort::Graph | Sort::Other => "…".into(),
     };
     format!("{} = {value}", shown(&attribute.name))
 }

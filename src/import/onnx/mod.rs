@@ -1,15 +1,26 @@
 //! ONNX models. Every input is secret, and every shape is fixed before the first node is read, so
 //! the nodes that compute shapes give constants.
 
+mod activations;
 mod arithmetic;
 mod census;
 mod constants;
+mod idioms;
+mod importer;
+mod indexing;
 mod listing;
+mod logic;
+mod meaning;
+mod ml;
 mod movement;
 mod node;
+mod normalization;
 mod ops;
 mod proto;
+mod reductions;
+mod softmax;
 mod spatial;
+mod table;
 mod tensor;
 #[cfg(test)]
 mod tests;
@@ -18,15 +29,12 @@ use std::path::Path;
 
 use f1c_dialects::array::Array;
 use f1c_dialects::{Diagnostic, Module, nearest_name};
-use f1c_target::interface::InputKind;
 use prost::Message;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::importer::Importer;
 use self::listing::Listing;
-use self::node::Node;
-use self::tensor::Tensor;
 use super::settings::Settings;
-use super::{fold, layers};
 use crate::frontend::graph::{Built, Graph, Span};
 use crate::{CompileOptions, Error, Result, data, frontend, report};
 
@@ -77,10 +85,12 @@ fn build(
         .filter(|(_, (node, _))| node.outputs.iter().any(|name| needed.contains(&**name)))
         .map(|(index, (proto, span))| Step { index, proto, span })
         .collect();
-    refuse_unsupported(graph, model, &nodes)?;
+    refuse_unsupported(graph, &nodes)?;
     let translate = || {
         let (opset, values) = (opset(graph, model)?, FxHashMap::default());
-        let mut importer = Importer { graph, settings, path, opset, stored, needed, values };
+        let beyond_softmax = read_beyond_softmax(&nodes, &outputs);
+        let mut importer =
+            Importer { graph, settings, path, opset, stored, needed, beyond_softmax, values };
         inputs.iter().zip(listing.inputs).try_for_each(|(x, span)| importer.input(x, span))?;
         for step in &nodes {
             importer.node(step).map_err(|error| error.note(format!("this is {}", step.name())))?;
@@ -114,6 +124,9 @@ fn opset(graph: &mut Graph, model: &proto::Model) -> Built<i64> {
     }
     let standard = model.opsets.iter().filter(|opset| proto::is_standard(&opset.domain));
     let version = standard.map(|opset| opset.version).max().filter(|v| (1..i64::MAX).contains(v));
+    let mut nodes = model.graph.iter().flat_map(|body| &body.nodes);
+    let needs_none = nodes.all(|node| !proto::is_standard(&node.domain));
+    let version = version.or(needs_none.then_some(1));
     version.ok_or_else(|| graph.error("the model names no opset, so its ops have no meaning"))
 }
 
@@ -156,12 +169,15 @@ fn needed<'a>(body: &'a proto::Graph, outputs: &[(&'a str, Span)]) -> FxHashSet<
     needed
 }
 
+/// The tensors that are outputs, or that any op but a Softmax reads.
+fn read_beyond_softmax<'a>(nodes: &[Step<'a>], outputs: &[(&'a str, Span)]) -> FxHashSet<&'a str> {
+    let others = nodes.iter().filter(|step| step.proto.op != "Softmax");
+    let read = others.flat_map(|step| &step.proto.inputs).map(String::as_str);
+    read.chain(outputs.iter().map(|&(name, _)| name)).collect()
+}
+
 /// Reports the first node of each op that is missing, so that one run shows all there is to change.
-fn refuse_unsupported(
-    graph: &mut Graph,
-    model: &proto::Model,
-    nodes: &[Step],
-) -> Result<(), Vec<Diagnostic>> {
+fn refuse_unsupported(graph: &mut Graph, nodes: &[Step]) -> Result<(), Vec<Diagnostic>> {
     let mut seen = FxHashSet::default();
     let missing = nodes.iter().filter(|s| ops::find(s.proto).is_none() && seen.insert(&s.proto.op));
     let errors = missing.take(MAX_UNSUPPORTED).map(|step| {
@@ -171,91 +187,8 @@ fn refuse_unsupported(
             domain => shown(&format!("{domain}.{}", step.proto.op)),
         };
         let error = graph.error(format_args!("unsupported op `{op}` in {}", step.name()));
-        error.help(ops::substitute(step.proto, model))
+        error.help(ops::substitute(step.proto))
     });
     let errors: Vec<_> = errors.collect();
     if errors.is_empty() { Ok(()) } else { Err(errors) }
-}
-
-struct Importer<'a> {
-    graph: &'a mut Graph,
-    settings: Settings<'a>,
-    path: &'a Path,
-    opset: i64,
-    /// The initializers, which are decoded when first read.
-    stored: FxHashMap<&'a str, &'a proto::Tensor>,
-    needed: FxHashSet<&'a str>,
-    values: FxHashMap<&'a str, Tensor>,
-}
-
-impl<'a> Importer<'a> {
-    fn input(&mut self, input: &'a proto::ValueInfo, span: Span) -> Built<()> {
-        self.graph.places.at = Some(span);
-        let what = format!("the input `{}`", shown(&input.name));
-        let Some(&proto::TensorType { data_type, .. }) = input.tensor_type() else {
-            return self.graph.fail(format_args!("{what} is not a tensor"));
-        };
-        let element = tensor::numbered_type(self.graph, data_type.into(), &what)?;
-        let length = |dim: &proto::Dimension| match dim.length() {
-            None if !dim.symbol.is_empty() => {
-                self.settings.parse(self.graph, &dim.symbol, "a positive integer", |&n| n > 0)
-            }
-            length => Ok(length),
-        };
-        let shape = input.dims().map(|dims| dims.iter().map(length).collect::<Built<Vec<_>>>());
-        let shape = shape.transpose()?;
-        let (name, kind) = (&input.name, InputKind::Secret);
-        let term = self.settings.input(self.graph, name, kind, element, shape.as_deref())?;
-        self.define(name, Tensor { term, element })
-    }
-
-    fn node(&mut self, &Step { proto, span, .. }: &Step<'a>) -> Built<()> {
-        self.graph.places.at = Some(span);
-        let op = ops::find(proto).expect("unsupported ops were refused");
-        op.check(self.graph, proto, self.opset)?;
-        let input = |name: &'a String| (!name.is_empty()).then(|| self.value(name)).transpose();
-        let inputs: Vec<_> = proto.inputs.iter().map(input).collect::<Built<_>>()?;
-        let first = inputs.first().and_then(Option::as_ref);
-        let element = first.map_or(tensor::FLOAT, |first| first.element);
-        for (output, name) in proto.outputs.iter().enumerate() {
-            if !self.needed.contains(&**name) {
-                continue;
-            } else if output > 0 && !op.has_many_outputs() {
-                return self.graph.fail("only the first output of this op is supported");
-            }
-            self.graph.spend(proto.outputs.len() as u64)?;
-            let Self { opset, path, ref settings, .. } = *self;
-            let (graph, inputs) = (&mut *self.graph, &inputs[..]);
-            let mut node = Node { graph, settings, proto, inputs, output, element, opset, path };
-            let mut tensor = Tensor { term: (op.build)(&mut node)?, element: node.element };
-            if op.is_narrowed {
-                tensor.term = fold::narrowed(self.graph, &tensor.term, tensor.element)?;
-            }
-            self.define(name, tensor)?;
-        }
-        Ok(())
-    }
-
-    fn output(&mut self, name: &'a str, span: Span) -> Built<()> {
-        self.graph.places.at = Some(span);
-        let Tensor { term, element } = self.value(name)?;
-        self.settings.output(self.graph, name, &term, Some(element))
-    }
-
-    fn define(&mut self, name: &'a str, tensor: Tensor) -> Built<()> {
-        layers::hold(self.graph, &tensor.term)?;
-        if self.stored.contains_key(name) || self.values.insert(name, tensor).is_some() {
-            return self.graph.fail(format_args!("`{}` is defined twice", shown(name)));
-        }
-        Ok(())
-    }
-
-    fn value(&mut self, name: &'a str) -> Built<Tensor> {
-        if let Some(stored) = self.stored.remove(name) {
-            self.values.insert(name, tensor::decode(self.graph, stored, self.path)?);
-        }
-        self.values.get(name).cloned().ok_or_else(|| {
-            self.graph.error(format_args!("nothing defines `{}` before this", shown(name)))
-        })
-    }
 }

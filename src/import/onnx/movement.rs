@@ -81,19 +81,6 @@ pub fn split(node: &mut Node) -> Built {
     node.graph.slice_axis(x, axis, start..start + parts[node.output])
 }
 
-pub fn gather(node: &mut Node) -> Built {
-    let (x, indices) = (node.input(0)?, node.input(1)?);
-    let axis = node.axis(x.shape().len())?;
-    let given = node.required_ints(1, "indices").map_err(|error| {
-        error.help("to look up a secret index, MatMul its one-hot vector by the table")
-    })?;
-    let positions = given.into_iter().map(|index| node.graph.position(index, x.shape()[axis]));
-    let positions: Vec<_> = positions.collect::<Built<_>>()?;
-    let items = layers::take(node.graph, x, axis, &positions)?;
-    let shape = [&x.shape()[..axis], indices.shape(), &x.shape()[axis + 1..]].concat();
-    node.graph.reshape(&items, &shape)
-}
-
 pub fn slice(node: &mut Node) -> Built {
     let mut x = node.input(0)?.clone();
     let (starts, ends) = (node.required_ints(1, "starts")?, node.required_ints(2, "ends")?);

@@ -2,12 +2,17 @@
 
 use std::path::Path;
 
+use f1c_dialects::array::Function;
+
+use super::meaning::Meaning;
 use super::proto::{self, Attribute, Sort};
-use super::tensor::Tensor;
+use super::tensor::{self, Tensor};
 use crate::frontend::graph::{Built, Graph, Term};
 use crate::frontend::limits;
 use crate::import::clamp::Clamp;
 use crate::import::element::Element;
+use crate::import::fold;
+use crate::import::layers::number;
 use crate::import::settings::Settings;
 
 /// A node whose inputs are known.
@@ -20,6 +25,10 @@ pub struct Node<'a> {
     pub output: usize,
     /// The type of that output, which begins as the first input's.
     pub element: Element,
+    /// What that output stands for.
+    pub meaning: Meaning,
+    /// Whether nothing but a Softmax reads it.
+    pub feeds_softmax: bool,
     pub opset: i64,
     /// Of the model.
     pub path: &'a Path,
@@ -32,6 +41,48 @@ impl<'a> Node<'a> {
 
     pub fn input(&mut self, index: usize) -> Built<&'a Term> {
         self.optional(index).ok_or_else(|| self.graph.error(format!("input {index} is missing")))
+    }
+
+    /// An input that must hold plain numbers, for an op that takes other meanings too.
+    pub fn numbers(&mut self, index: usize) -> Built<&'a Term> {
+        self.meaning_of(index).need_numbers(self.graph)?;
+        self.input(index)
+    }
+
+    pub fn meaning_of(&self, index: usize) -> &'a Meaning {
+        let input = self.inputs.get(index).and_then(Option::as_ref);
+        input.map_or(&Meaning::Numbers, |input| &input.meaning)
+    }
+
+    /// Makes `tensor` the output.
+    pub fn gives(&mut self, tensor: Tensor) -> Term {
+        (self.element, self.meaning) = (tensor.element, tensor.meaning);
+        tensor.term
+    }
+
+    /// Makes the output `integers` that comparisons have chosen.
+    pub fn decided(&mut self, integers: Term) -> Term {
+        self.meaning = Meaning::integers(&integers);
+        integers
+    }
+
+    /// `function` of `x`: in the output's type if that is a constant, and else by a fit.
+    pub fn fit(&mut self, function: Function, x: &Term) -> Built {
+        let keeps_integers = matches!(function, Function::Relu | Function::Abs);
+        match x {
+            Term::Constant(_) => {
+                fold::reals(self.graph, [x], self.element, |[x]| function.exact(x))
+            }
+            _ if self.element.is_integer() && !keeps_integers => {
+                let error = self.graph.error("this function of a secret integer is no integer");
+                Err(error.help("Cast it to float first"))
+            }
+            _ => self.graph.approximate(function, x, self.settings.degree),
+        }
+    }
+
+    pub fn scaled(&mut self, x: &Term, factor: f64) -> Built {
+        if factor == 1.0 { Ok(x.clone()) } else { self.graph.mul(x, &number(factor)) }
     }
 
     pub fn all_inputs(&mut self) -> Built<Vec<Term>> {
@@ -83,13 +134,61 @@ impl<'a> Node<'a> {
         Ok(self.attribute(name, Sort::Float)?.map(|attribute| attribute.float.into()))
     }
 
+    pub fn float_or(&mut self, name: &str, default: f32) -> Built<f64> {
+        match self.float(name)?.unwrap_or(default.into()) {
+            value if value.is_finite() => Ok(value),
+            value => self.graph.fail(format_args!("`{name}` must be finite, not {value}")),
+        }
+    }
+
+    /// An attribute that counts at least one thing.
+    pub fn count_or(&mut self, name: &str, default: usize) -> Built<usize> {
+        let most = limits::ARRAY_ELEMENTS;
+        match self.int(name)?.map_or(Ok(default), usize::try_from) {
+            Ok(count) if (1..=most).contains(&count) => Ok(count),
+            _ => self.graph.fail(format_args!("`{name}` must be from 1 to {most}")),
+        }
+    }
+
     /// A text attribute, which is one of `choices`; by default the first.
     pub fn choice(&mut self, name: &str, choices: &[&'static str]) -> Built<&'static str> {
-        let Some(found) = self.attribute(name, Sort::String)? else { return Ok(choices[0]) };
-        let choice = choices.iter().copied().find(|choice| choice.as_bytes() == found.string);
-        choice.ok_or_else(|| {
+        self.choice_index(name, choices).map(|at| choices[at])
+    }
+
+    pub fn choice_index(&mut self, name: &str, choices: &[&str]) -> Built<usize> {
+        let Some(found) = self.attribute(name, Sort::String)? else { return Ok(0) };
+        choices.iter().position(|choice| choice.as_bytes() == found.string).ok_or_else(|| {
             self.graph.error(format_args!("`{name}` must be one of {}", choices.join(", ")))
         })
+    }
+
+    /// The integers of an attribute; none if it is left out.
+    pub fn list(&mut self, name: &str) -> Built<&'a [i64]> {
+        Ok(self.attribute(name, Sort::Ints)?.map_or(&[], |attribute| &attribute.ints))
+    }
+
+    pub fn strings(&mut self, name: &str) -> Built<&'a [Vec<u8>]> {
+        Ok(self.attribute(name, Sort::Strings)?.map_or(&[], |attribute| &attribute.strings))
+    }
+
+    pub fn tensor(&mut self, name: &str) -> Built<Option<Tensor>> {
+        let stored = self.attribute(name, Sort::Tensor)?.and_then(|value| value.tensor.as_deref());
+        stored.map(|stored| tensor::decode(self.graph, stored, self.path)).transpose()
+    }
+
+    /// The numbers of an attribute that is a list or a tensor; none if it is left out.
+    pub fn reals(&mut self, name: &str) -> Built<Vec<f64>> {
+        let found = self.proto.attributes.iter().find(|attribute| attribute.name == name);
+        if found.is_some_and(|found| found.sort() == Sort::Ints) {
+            return Ok(self.list(name)?.iter().map(|&x| x as f64).collect());
+        } else if found.is_some_and(|found| found.sort() == Sort::Tensor)
+            && let Some(Tensor { term, meaning, .. }) = self.tensor(name)?
+        {
+            meaning.need_numbers(self.graph)?;
+            return Ok(self.graph.known(&term, name)?.doubles().to_vec());
+        }
+        let floats = self.attribute(name, Sort::Floats)?.into_iter().flat_map(|list| &list.floats);
+        Ok(floats.map(|&x| x.into()).collect())
     }
 
     /// Integers that are input `index`, or else the attribute `name`, as in older opsets.
@@ -141,7 +240,11 @@ impl<'a> Node<'a> {
 
     /// The attribute `axis`, by default the first.
     pub fn axis(&mut self, rank: usize) -> Built<usize> {
-        let axis = self.int("axis")?.unwrap_or(0);
+        self.axis_or(0, rank)
+    }
+
+    pub fn axis_or(&mut self, default: i64, rank: usize) -> Built<usize> {
+        let axis = self.int("axis")?.unwrap_or(default);
         self.graph.axis(axis, rank)
     }
 

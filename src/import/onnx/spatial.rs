@@ -1,7 +1,7 @@
 //! Ops on batches of images or signals: [N, C, H, W] or [N, C, W].
 
-use super::arithmetic;
 use super::node::Node;
+use super::reductions;
 use crate::frontend::graph::{Built, Constant, Term, Window};
 use crate::import::layers::{self, Convolution, number};
 
@@ -43,12 +43,21 @@ impl Axis {
     }
 }
 
-/// Reads the attributes that place a `kernel` on `x`.
+/// The [`spatial_axes`] of an image, or of a signal as an image of one row.
 fn geometry(node: &mut Node, x: &Term, kernel: &[usize]) -> Built<[Axis; 2]> {
-    let (&[_, _, ref lengths @ ..], 3 | 4) = (x.shape(), x.shape().len()) else {
+    if !matches!(x.shape().len(), 3 | 4) {
         let message = format!("this needs shape [N, C, H, W] or [N, C, W], not {:?}", x.shape());
         return node.graph.fail(message);
-    };
+    }
+    Ok(match spatial_axes(node, x, kernel)?[..] {
+        [down, across] => [down, across],
+        ref only => [Axis::UNIT, only[0]],
+    })
+}
+
+/// Reads the attributes that place a `kernel` on `x`.
+fn spatial_axes(node: &mut Node, x: &Term, kernel: &[usize]) -> Built<Vec<Axis>> {
+    let lengths = x.shape().get(2..).unwrap_or_default();
     let count = lengths.len();
     node.check_count("kernel_shape", kernel.len(), count)?;
     let mut list = |name, least, needed| {
@@ -61,8 +70,8 @@ fn geometry(node: &mut Node, x: &Term, kernel: &[usize]) -> Built<[Axis; 2]> {
     if mode != "NOTSET" && pads.iter().any(|&pad| pad > 0) {
         return node.graph.fail("`pads` and `auto_pad` cannot both be given");
     }
-    let mut axes = [Axis::UNIT; 2];
-    for (at, axis) in axes[2 - count..].iter_mut().enumerate() {
+    let mut axes = vec![Axis::UNIT; count];
+    for (at, axis) in axes.iter_mut().enumerate() {
         let (length, stride, dilation) = (lengths[at], strides[at], dilations[at]);
         let (before, after) = (pads[at], pads[at + count]);
         *axis = Axis { length, taps: kernel[at], stride, dilation, before, after };
@@ -117,8 +126,7 @@ pub fn average_pool(node: &mut Node) -> Built {
     let kernel = node.required("kernel_shape", kernel)?;
     let (axes, with_padding) =
         (geometry(node, x, &kernel)?, node.is_nonzero("count_include_pad", false)?);
-    let is_explicit = node.choice("auto_pad", &["NOTSET"]).is_ok();
-    let padded = match node.flag("ceil_mode", false)? && is_explicit {
+    let padded = match rounds_up(node)? {
         true => axes.map(|axis| Axis { after: axis.after_rounding_up(), ..axis }),
         false => axes,
     };
@@ -140,9 +148,43 @@ pub fn average_pool(node: &mut Node) -> Built {
     in_rank_of(node, &means, x)
 }
 
-pub fn global_average_pool(node: &mut Node) -> Built {
-    let x = node.input(0)?;
-    arithmetic::mean(node, x, &(2..x.shape().len()).collect::<Vec<_>>())
+/// Lines up the elements of each window, and takes the greatest. In the place of padding stands
+/// another element of the same window.
+pub fn max_pool(node: &mut Node) -> Built {
+    let (x, kernel) = (node.input(0)?, node.lengths(None, "kernel_shape", 1)?);
+    let kernel = node.required("kernel_shape", kernel)?;
+    let (axes, rounds_up) = (spatial_axes(node, x, &kernel)?, rounds_up(node)?);
+    let (graph, mut windows, mut taps) = (&mut *node.graph, x.clone(), Vec::new());
+    for axis in axes {
+        let after = if rounds_up { axis.after_rounding_up() } else { axis.after };
+        let Some(room) = (axis.before + axis.length + after).checked_sub(axis.reach()) else {
+            return graph.fail(format_args!("a kernel of shape {kernel:?} overhangs the image"));
+        };
+        let (count, at) = (room / axis.stride + 1, 2 + 2 * taps.len());
+        let mut indices = Vec::with_capacity(graph.check_size(&[count, axis.taps])?);
+        for position in 0..count {
+            let places = (0..axis.taps).map(|tap| position * axis.stride + tap * axis.dilation);
+            let inside = places.filter_map(|place| place.checked_sub(axis.before));
+            let inside: Vec<_> = inside.filter(|&index| index < axis.length).collect();
+            if inside.is_empty() {
+                return graph.fail("a window of this pooling holds nothing but padding");
+            }
+            indices.extend(inside.iter().cycle().take(axis.taps));
+        }
+        let shape = windows.shape();
+        let split = [&shape[..at], &[count, axis.taps], &shape[at + 1..]].concat();
+        windows =
+            layers::take(graph, &windows, at, &indices).and_then(|x| graph.reshape(&x, &split))?;
+        taps.push(at + 1);
+    }
+    reductions::greatest(graph, &windows, &taps)
+        .and_then(|best| layers::without_axes(graph, &best, &taps))
+}
+
+/// Whether a pooling rounds the length of its output up.
+fn rounds_up(node: &mut Node) -> Built<bool> {
+    let is_explicit = node.choice("auto_pad", &["NOTSET"]).is_ok();
+    Ok(node.flag("ceil_mode", false)? && is_explicit)
 }
 
 /// One product and one sum by constants, which `absorb-scales` folds into a layer beside them.

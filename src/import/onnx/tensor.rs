@@ -7,6 +7,7 @@ use std::path::{Component, Path, PathBuf};
 
 use f1c_dialects::Diagnostic;
 
+use super::meaning::{self, Meaning};
 use super::proto;
 use crate::frontend::graph::{Built, Constant, Graph, Term};
 use crate::import::element::{Element, Float, Sign};
@@ -15,6 +16,9 @@ use crate::import::layers;
 pub const BOOL: Element = Element::integer(1, Sign::Unsigned);
 pub const FLOAT: Element = Element::Float(Float::Single);
 pub const INT64: Element = Element::integer(64, Sign::Signed);
+
+/// The number of the type of strings.
+pub const STRING: i64 = 8;
 
 /// The number and the name of each type that the importer reads.
 const TYPES: [(i64, &str, Element); 13] = [
@@ -38,6 +42,13 @@ const TYPES: [(i64, &str, Element); 13] = [
 pub struct Tensor {
     pub term: Term,
     pub element: Element,
+    pub meaning: Meaning,
+}
+
+impl Tensor {
+    pub fn new(term: Term, element: Element) -> Self {
+        Self { term, element, meaning: Meaning::Numbers }
+    }
 }
 
 /// The type with this number, or an error about `what` has that type.
@@ -60,9 +71,13 @@ fn unsupported_type(graph: &mut Graph, data_type: impl Display, what: &str) -> D
 /// The constant that `stored` holds. External data is looked for beside the `model`.
 pub fn decode(graph: &mut Graph, stored: &proto::Tensor, model: &Path) -> Built<Tensor> {
     let what = format!("the tensor `{}`", super::shown(&stored.name));
-    let element = numbered_type(graph, stored.data_type.into(), &what)?;
     let shape: Option<Vec<_>> = stored.dims.iter().map(|&n| usize::try_from(n).ok()).collect();
     let shape = shape.ok_or_else(|| graph.error(format_args!("{what} has a negative length")))?;
+    if i64::from(stored.data_type) == STRING {
+        let list = meaning::strings(graph, &stored.string_data)?;
+        return Ok(Tensor { term: graph.reshape(&list.term, &shape)?, ..list });
+    }
+    let element = numbered_type(graph, stored.data_type.into(), &what)?;
     let size = graph.check_size(&shape)?;
     graph.spend(layers::HOLDING_COST * size as u64)?;
     let data = if stored.is_external {
@@ -81,7 +96,7 @@ pub fn decode(graph: &mut Graph, stored: &proto::Tensor, model: &Path) -> Built<
     if data.shape != [size] {
         return graph.fail(format_args!("the data of {what} does not fill its shape {shape:?}"));
     }
-    Ok(Tensor { term: graph.reshape(&data.into(), &shape)?, element })
+    Ok(Tensor::new(graph.reshape(&data.into(), &shape)?, element))
 }
 
 /// The elements in the typed fields, of which a sound tensor uses one.
