@@ -10,7 +10,7 @@ use f1c_target::source::Sources;
 
 use crate::host::files;
 use crate::library::Shapes;
-use crate::{Error, Result};
+use crate::{Error, Result, old_bundle};
 
 /// What the compiler's flags say.
 #[derive(Clone, Debug, Default)]
@@ -53,7 +53,11 @@ pub fn run_pipeline(
     };
     announce_next(&ir);
     let ir = run_passes(manager, &passes, ir, |_, ir| announce_next(ir))?;
-    Ok(to_bundle(ir, manager.options))
+    let bundle = to_bundle(ir, manager.options);
+    if let Some(old) = &manager.options.interface {
+        old_bundle::check(&bundle.interface, old)?;
+    }
+    Ok(bundle)
 }
 
 /// What the locations of the warnings about a newly compiled bundle refer to.
@@ -124,6 +128,11 @@ pub fn run_passes(
 
 /// Splits the pipeline's result into the streams of the chip's components.
 pub fn to_bundle(ir: Ir, options: &Options) -> Bundle {
-    let module = F1::unwrap(ir).expect("every pipeline ends in the f1 dialect");
+    let mut module = F1::unwrap(ir).expect("every pipeline ends in the f1 dialect");
+    let interface = &mut module.header.interface;
+    interface.tuning = module.header.settings.clone().into();
+    if let Some(old) = &options.interface {
+        interface.replaced = old.with_results(interface.results()).replaced;
+    }
     f1c_passes::schedule::to_bundle(module, &options.arch)
 }

@@ -33,6 +33,7 @@ mod frontend;
 mod host;
 mod import;
 mod library;
+mod old_bundle;
 mod progress;
 mod report;
 mod trace_noise;

@@ -37,6 +37,7 @@ mod pipeline;
 
 mod manager;
 
+pub use fhe::NEW_KEYS;
 pub use manager::PassManager;
 pub use pass::{Context, KeySwitchChoice, Level, OffChipPolicy, Options, Pass, PassResult, typed};
 pub use pipeline::{

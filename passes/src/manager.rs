@@ -40,7 +40,7 @@ impl<'a> PassManager<'a> {
         let Some(last) = passes.last() else { return Ok(ir) };
         let with_rest = [passes, &pipeline_after(self.options, last)].concat();
         let mut tuner = Tuner::new(self.options, ir.header().settings.clone());
-        let mut trial = Trial::new(self.options, &with_rest, ir);
+        let mut trial = Trial::new(self.options, &with_rest, ir, tuner.first_settings());
         let mut settled = 0;
         for &pass in passes {
             if settled == 0 {

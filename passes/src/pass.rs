@@ -1,9 +1,11 @@
 //! What a pass is, and what it may consult.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use f1c_dialects::{Diagnostic, Ir, Module, Stage};
 use f1c_target::arch::Arch;
+use f1c_target::interface::Interface;
 
 use crate::settings::Decisions;
 
@@ -48,6 +50,11 @@ pub struct Options {
     /// Forces one key switch on every hint.
     pub key_switch: Option<KeySwitchChoice>,
     pub off_chip: OffChipPolicy,
+    /// Whether each input is encrypted once, in the fewest ciphertexts.
+    pub compact_inputs: bool,
+    /// That of an old bundle, whose keys and queries must serve. It is valid, and has the program's
+    /// scheme and inputs.
+    pub interface: Option<Arc<Interface>>,
 }
 
 impl Options {

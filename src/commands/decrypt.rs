@@ -30,10 +30,11 @@ pub fn run(args: Args) -> Result<()> {
     let program = args.bundle.read(Needed::Interface)?;
     footprint::printing(program.interface())?;
     let key = SecretKey::load(&program, &args.secret)?;
-    let (interface, no_sources) = (program.interface(), Sources::default());
+    let no_sources = Sources::default();
     let of_key = Vec::from_iter(report::secret_key_warning(&args.secret));
     terminal::report(&of_key, &no_sources);
-    let outputs = program.decrypt(&key, &Reply::load(&key, &args.ciphertexts)?)?;
+    let reply = Reply::load(&key, &args.ciphertexts)?;
+    let (interface, outputs) = (reply.interface(), program.decrypt(&key, &reply)?);
     let (arrays, of_outputs) = (outputs.arrays, outputs.diagnostics);
     terminal::report(&of_outputs, &no_sources);
     // The steps since the first check have left less room.

@@ -7,6 +7,7 @@ use f1c_target::bundle::Needed;
 use f1c_target::interface::Interface;
 
 use super::arch::read_arch;
+use super::party::read_bundle;
 use super::terminal;
 use crate::compile::{self, CompileOptions};
 use crate::host::files;
@@ -72,6 +73,9 @@ pub struct PassFlags {
     /// The off-chip scheduler, for comparisons: belady, lru or csr [default: belady]
     #[arg(long, value_name = "POLICY", value_parser = off_chip)]
     pub off_chip: Option<OffChipPolicy>,
+    /// Encrypt each input once, in the fewest ciphertexts; the chip does all the laying out
+    #[arg(long)]
+    pub compact_inputs: bool,
 }
 
 impl PassFlags {
@@ -82,6 +86,8 @@ impl PassFlags {
             disabled: self.disable.iter().cloned().collect(),
             key_switch: self.key_switch,
             off_chip: self.off_chip.unwrap_or_default(),
+            compact_inputs: self.compact_inputs,
+            interface: None,
         })
     }
 }
@@ -101,12 +107,17 @@ pub struct CompilerFlags {
     /// Measure ranges on samples of an input, which lie along the file's first axis
     #[arg(long, value_name = "INPUT=FILE", value_parser = assignment::<PathBuf>)]
     pub calibrate: Vec<(String, PathBuf)>,
+    /// Keep a bundle's parameters, layouts and hints, so that its keys and ciphertexts serve
+    #[arg(long, value_name = "OLD.f1bin")]
+    pub interface: Option<PathBuf>,
 }
 
 impl CompilerFlags {
     pub fn options(&self) -> Result<CompileOptions> {
+        let old = self.interface.as_deref().map(|path| read_bundle(path, Needed::Interface));
+        let interface = old.transpose()?.map(|old| old.bundle.interface.into());
         Ok(CompileOptions {
-            passes: self.passes.options()?,
+            passes: Options { interface, ..self.passes.options()? },
             defines: self.defines.clone(),
             scheme: self.scheme.clone(),
             calibrate: self.calibrate.clone(),

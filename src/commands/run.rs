@@ -14,7 +14,7 @@ use crate::data::{outputs_json, outputs_text, tolerances_json};
 use crate::host::{self, HostSeconds, Run, RunOptions};
 use crate::trace_noise::{Trace, trace_ir};
 use crate::{
-    CompileOptions, Error, Inputs, Program, Result, batch, compile, error, footprint, report,
+    Compiler, Error, Inputs, Program, Result, Source, batch, compile, error, footprint, report,
 };
 
 #[derive(clap::Args)]
@@ -91,11 +91,11 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 fn trace(args: &ProgramArgs, program: &Program, inputs: &Inputs) -> Result<Trace> {
-    let options = CompileOptions { given: inputs.shapes(), ..args.flags.options()? };
-    let ir = compile::read_source(&args.program, &options, &mut Vec::new())?;
+    let Source { ir, options, .. } =
+        Compiler::from(args.flags.options()?).read_for(&args.program, inputs)?;
     let batch = inputs.batch(program.interface(), |_| true)?;
     let inputs = batch.inputs(&batch.runs()[0]);
-    trace_ir(ir, &options.passes, &inputs, &program.options)
+    trace_ir(ir, &options, &inputs, &program.options)
 }
 
 fn host_line(seconds: &HostSeconds) -> String {

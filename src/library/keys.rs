@@ -98,10 +98,18 @@ impl Query {
 }
 
 impl Reply {
+    /// That of the program which made it. Its outputs may differ from those of the client's program.
+    pub(crate) fn interface(&self) -> &Interface {
+        &self.0.interface
+    }
+
     /// Reads outputs that `key` can decrypt.
     pub fn load(key: &SecretKey, path: impl AsRef<Path>) -> Result<Self> {
         let Owned { interface, content } = &key.0;
-        load(interface, path, |context, file| context.read_outputs(content, file)).map(Self)
+        let context = Context::new(interface)?;
+        let (interface, content) =
+            files::parse(path.as_ref(), |file| context.read_outputs(content, file))?;
+        Ok(Self(Owned { interface, content }))
     }
 
     /// Writes the file, atomically.
@@ -125,7 +133,7 @@ impl Program {
 impl<T> Owned<T> {
     /// The content, if it was made for `program`.
     pub(super) fn made_for(&self, program: &Program) -> Result<&T> {
-        if self.interface != *program.interface() {
+        if self.interface.fingerprint() != program.interface().fingerprint() {
             return Err(crate::Error::new(
                 "a key or ciphertext was made for another program, whose parameters, inputs or \
                  outputs differ",

@@ -24,7 +24,7 @@ pub(crate) use parties::Party;
 
 use crate::compile::{self, CompileOptions};
 use crate::host::{self, RunOptions, files};
-use crate::{Error, Result, error, frontend, progress, report};
+use crate::{Error, Result, error, frontend, old_bundle, progress, report};
 
 /// The compiler, with its flags.
 ///
@@ -83,6 +83,32 @@ impl Compiler {
         self
     }
 
+    /// As `--compact-inputs`.
+    pub fn compact_inputs(mut self) -> Self {
+        self.options.passes.compact_inputs = true;
+        self
+    }
+
+    /// As `--interface`: the keys and queries of `old` will serve, and `old` can decrypt the replies.
+    ///
+    /// ```
+    /// use f1c::{Compiler, Inputs};
+    ///
+    /// let model = |w| format!("scheme bgv; input x: secret[2]; output y = dot(x, [{w}, 5])");
+    /// let old = Compiler::new().read_text(&model(3))?.compile()?;
+    /// let (secret, public) = old.keygen()?;
+    /// let query = old.encrypt(&public, &Inputs::new().set("x", [10.0, 1.0]))?;
+    ///
+    /// let new = Compiler::new().interface(&old).read_text(&model(4))?.compile()?;
+    /// let reply = new.execute(&public, &query, &Inputs::new())?;
+    /// assert_eq!(old.decrypt(&secret, &reply)?["y"], [45.0]);
+    /// # Ok::<(), f1c::Error>(())
+    /// ```
+    pub fn interface(mut self, old: &Program) -> Self {
+        self.options.passes.interface = Some(old.interface().clone().into());
+        self
+    }
+
     /// Reads a `.fhe`, `.onnx` or `.mlir` file.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Source> {
         let path = path.as_ref();
@@ -107,7 +133,10 @@ impl Compiler {
     fn source(&self, read: impl FnOnce(&mut Vec<Diagnostic>) -> Result<Ir>) -> Result<Source> {
         self.options.passes.arch.validate().map_err(Error::new)?;
         let mut warnings = Vec::new();
-        let ir = read(&mut warnings)?;
+        let mut ir = read(&mut warnings)?;
+        if let Some(old) = &self.options.passes.interface {
+            old_bundle::adopt(&mut ir, old, &self.options, &mut warnings)?;
+        }
         Ok(Source { ir, options: self.options.passes.clone(), warnings })
     }
 }

@@ -98,18 +98,23 @@ impl Program {
 
     /// Decrypts the server's reply.
     pub fn decrypt(&self, key: &SecretKey, reply: &Reply) -> Result<Outputs> {
+        let interface = reply.interface();
         let (key, reply) = (key.0.made_for(self)?, reply.0.made_for(self)?);
-        let arrays = client::decrypt(&self.client_context()?, key, reply)?;
-        Ok(Outputs::decrypted(self.interface(), arrays))
+        let arrays = client::decrypt(&self.context_for(interface)?, key, reply)?;
+        Ok(Outputs::decrypted(interface, arrays))
     }
 
     pub(crate) fn interface(&self) -> &Interface {
         &self.bundle.interface
     }
 
-    /// Checks the interface as a client must, since it may have come from the server.
     fn client_context(&self) -> Result<Context<'_>> {
-        let context = Context::new(self.interface())?;
+        self.context_for(self.interface())
+    }
+
+    /// Checks `interface` as a client must, since it may have come from the server.
+    fn context_for<'a>(&self, interface: &'a Interface) -> Result<Context<'a>> {
+        let context = Context::new(interface)?;
         if self.allows_unrounded {
             return Ok(context.allow_unrounded());
         }

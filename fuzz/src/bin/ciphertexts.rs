@@ -17,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|file: &[u8]| {
             let outputs = server.execute(context, public, &encrypted, &arrays, &options).unwrap();
             context.decrypt(secret, &outputs).unwrap();
         }
-        if let Ok(outputs) = context.read_outputs(secret, &outputs_file) {
+        if let Ok((_, outputs)) = context.read_outputs(secret, &outputs_file) {
             assert!(context.ciphertexts_file(Kind::Outputs, &outputs) == outputs_file);
             context.decrypt(secret, &outputs).unwrap();
         }

@@ -6,6 +6,7 @@ mod cluster;
 mod erase;
 mod gains;
 mod hints;
+mod kept;
 mod packed;
 mod primes;
 mod refresh;
@@ -15,6 +16,7 @@ mod slopes;
 use f1c_dialects::fhe::Fhe;
 
 use crate::pass::{Pass, pass};
+pub use kept::NEW_KEYS;
 pub use rescale::MAX_LIMBS;
 pub(crate) use rescale::PLACEMENT;
 

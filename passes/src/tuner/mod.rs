@@ -45,7 +45,7 @@ pub const SWITCHES: &[(&str, &str)] = &[
 
 pub struct Tuner<'a> {
     options: &'a Options,
-    /// The settings that came with the module, which stay as they are.
+    /// The settings that came with the module or the flags, which stay as they are.
     fixed: Settings,
     budget: Budget,
     trials: usize,
@@ -54,8 +54,22 @@ pub struct Tuner<'a> {
 }
 
 impl<'a> Tuner<'a> {
-    pub fn new(options: &'a Options, fixed: Settings) -> Self {
+    pub fn new(options: &'a Options, mut fixed: Settings) -> Self {
+        if options.compact_inputs {
+            fixed.set(pack::COMPACT_INPUTS, 1);
+        }
+        if let Some(old) = &options.interface {
+            fixed.set(pack::RING, old.params.n);
+        }
         Self { options, fixed, budget: Budget::default(), trials: 0, time: Duration::ZERO }
+    }
+
+    /// Where the search starts: from the settings of an old bundle, if its interface is kept.
+    pub fn first_settings(&self) -> Settings {
+        let old = self.options.interface.as_ref().map_or("", |old| &old.tuning);
+        // Of two values for one name, the later counts.
+        let both = format!("{old} {}", String::from(self.fixed.clone()));
+        Settings::try_from(both).unwrap_or_else(|_| self.fixed.clone())
     }
 
     /// Settles the decisions of the first stage of `trial`. Returns the best trial, and the number

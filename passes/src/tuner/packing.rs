@@ -11,7 +11,7 @@ use f1c_dialects::array::Array;
 use super::rank::HOPELESS_RATIO;
 use super::trial::Alternative;
 use super::{PACKING_SEARCH, TUNER, Trial, Tuner, is_rewrite};
-use crate::pack::{FEWEST_LEVELS, PLAIN_LAYOUTS, RING, RINGS};
+use crate::pack::{COMPACT_INPUTS, FEWEST_LEVELS, PLAIN_LAYOUTS, RING, RINGS};
 
 /// The shares of the budget that may be spent by the end of the search for a packing, and by the
 /// end of its rewrites. The later stages have the rest.
@@ -149,7 +149,9 @@ impl<'a> Tuner<'a> {
         if !self.fits(&mut best) {
             return (best, None);
         }
-        let compares = self.is_on(PACKING_SEARCH);
+        // A query grows with the ring, so compact inputs take the least that fits.
+        let wants_least = self.fixed.get(COMPACT_INPUTS).is_some_and(|option| option > 0);
+        let compares = self.is_on(PACKING_SEARCH) && !wants_least;
         while too_small.is_none() && n > smallest && self.affords(&best, stage) {
             let mut pair = [in_ring(&best, n / 2), best.clone()];
             if !self.fits(&mut pair[0]) {
@@ -167,7 +169,11 @@ impl<'a> Tuner<'a> {
             too_small.as_ref().and_then(|trial| self.with_fewest_levels(trial, stage))
         {
             let mut pair = [best.clone(), shallow];
-            if compares && self.rank(&mut pair, stage.rewrites.start).first() == Some(&1) {
+            let is_better = match wants_least {
+                true => self.fits(&mut pair[1]),
+                false => compares && self.rank(&mut pair, stage.rewrites.start).first() == Some(&1),
+            };
+            if is_better {
                 return (pair[1].clone(), too_small);
             }
         }

@@ -56,8 +56,13 @@ pub struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(options: &'a Options, passes: &'a [&'static Pass], ir: Ir) -> Self {
-        let (settings, start_size) = (ir.header().settings.clone(), Size::of(&ir, options, None).0);
+    pub fn new(
+        options: &'a Options,
+        passes: &'a [&'static Pass],
+        ir: Ir,
+        settings: Settings,
+    ) -> Self {
+        let start_size = Size::of(&ir, options, None).0;
         Self { options, passes, settings, start: Arc::new(ir), start_size, steps: Vec::new() }
     }
 

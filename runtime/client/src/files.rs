@@ -1,10 +1,13 @@
 //! Secret keys and ciphertexts as files. `docs/formats.md` gives the layouts.
 //!
-//! The interface fixes every size, so a file holds no lengths of its own, and its size is checked
-//! before anything is allocated.
+//! The interface fixes the size of every key and ciphertext, and a file's size is checked before
+//! anything is allocated.
 
-use f1c_target::container::{self, Kind};
+use f1c_target::codec;
+use f1c_target::container::{self, FileError, Kind};
+use f1c_target::interface::Interface;
 use f1c_target::params::ModulusId;
+use f1c_target::results::Results;
 use f1c_target::sizes::FINGERPRINTS_BYTES;
 use zeroize::Zeroizing;
 
@@ -14,17 +17,24 @@ use crate::keys::{PublicKey, SecretKey};
 use crate::poly::{Ciphertext, Ciphertexts, Poly, first_moduli, limb_from_bytes};
 use crate::{Error, Result};
 
+/// The version of a reply that carries its own results.
+const REPLY_WITH_RESULTS: u32 = 2;
+
 impl Context<'_> {
     /// The content of an `.f1sk` file.
     pub fn secret_key_file(&self, key: &SecretKey) -> Zeroizing<Vec<u8>> {
-        Zeroizing::new(self.seal(Kind::SecretKey, &key.fingerprint, self.params.n as u64, |file| {
+        let (kind, bytes) = (Kind::SecretKey, self.params.n as u64);
+        Zeroizing::new(self.seal(kind, kind.version(), &key.fingerprint, bytes, |file| {
             file.extend(key.coefficients.iter().map(|&c| c as u8));
         }))
     }
 
     /// Reads the content of an `.f1sk` file.
     pub fn read_secret_key(&self, file: &[u8]) -> Result<SecretKey> {
-        let (fingerprint, body) = self.open(Kind::SecretKey, file, self.params.n as u64)?;
+        let (fingerprint, body) = self.open(Kind::SecretKey, file)?;
+        if body.len() != self.params.n {
+            return Err(wrong_size());
+        }
         let coefficients = Small::from_exact(body.iter().map(|&byte| i32::from(byte as i8)));
         if coefficients.iter().fold(0, |bits, c| bits | (c * c)) > 1 {
             return Err(Error::Malformed("a coefficient is not -1, 0 or 1".into()));
@@ -34,23 +44,46 @@ impl Context<'_> {
 
     /// The content of an `.f1ct` file, whose kind is [`Kind::Inputs`] or [`Kind::Outputs`].
     pub fn ciphertexts_file(&self, kind: Kind, ciphertexts: &Ciphertexts) -> Vec<u8> {
-        self.seal(kind, &ciphertexts.key, self.ciphertext_bytes(kind), |file| {
+        let preface =
+            if kind == Kind::Outputs { self.interface.reply_preface() } else { Vec::new() };
+        let version = if preface.is_empty() { kind.usual_version() } else { REPLY_WITH_RESULTS };
+        let bytes = preface.len() as u64 + self.ciphertext_bytes(kind);
+        self.seal(kind, version, &ciphertexts.key, bytes, |file| {
+            file.extend(preface);
             ciphertexts.list.iter().flat_map(|ct| &ct.polys).for_each(|poly| put_poly(file, poly));
         })
     }
 
     /// Reads the content of an `.f1ct` file of inputs that were made under `key`.
     pub fn read_inputs(&self, key: &PublicKey, file: &[u8]) -> Result<Ciphertexts> {
-        self.read_ciphertexts(Kind::Inputs, key.fingerprint, file)
+        let (claimed, body) = self.open(Kind::Inputs, file)?;
+        self.read_ciphertexts(Kind::Inputs, key.fingerprint, claimed, body)
     }
 
-    /// Reads the content of an `.f1ct` file of outputs that were made under `key`.
-    pub fn read_outputs(&self, key: &SecretKey, file: &[u8]) -> Result<Ciphertexts> {
-        self.read_ciphertexts(Kind::Outputs, key.fingerprint, file)
+    /// Reads the content of an `.f1ct` file of outputs that were made under `key`, by any bundle with
+    /// this fingerprint. Only the interface that comes with them can decrypt them.
+    pub fn read_outputs(&self, key: &SecretKey, file: &[u8]) -> Result<(Interface, Ciphertexts)> {
+        let (claimed, mut body) = self.open(Kind::Outputs, file)?;
+        let results = match container::version(file) {
+            REPLY_WITH_RESULTS => take_results(&mut body)?,
+            _ => self.interface.first_results(),
+        };
+        let interface = self.interface.with_results(results);
+        let context = Context::new(&interface)?;
+        let outputs = context.read_ciphertexts(Kind::Outputs, key.fingerprint, claimed, body)?;
+        Ok((interface, outputs))
     }
 
-    fn read_ciphertexts(&self, kind: Kind, key: Fingerprint, file: &[u8]) -> Result<Ciphertexts> {
-        let (claimed, mut rest) = self.open(kind, file, self.ciphertext_bytes(kind))?;
+    fn read_ciphertexts(
+        &self,
+        kind: Kind,
+        key: Fingerprint,
+        claimed: Fingerprint,
+        mut rest: &[u8],
+    ) -> Result<Ciphertexts> {
+        if rest.len() as u64 != self.ciphertext_bytes(kind) {
+            return Err(wrong_size());
+        }
         if claimed != key {
             return Err(Error::WrongKey);
         }
@@ -65,11 +98,12 @@ impl Context<'_> {
     fn seal(
         &self,
         kind: Kind,
+        version: u32,
         key: &Fingerprint,
         body_bytes: u64,
         append: impl FnOnce(&mut Vec<u8>),
     ) -> Vec<u8> {
-        container::seal(kind, (FINGERPRINTS_BYTES + body_bytes) as usize, |file| {
+        container::seal_version(kind, version, (FINGERPRINTS_BYTES + body_bytes) as usize, |file| {
             file.extend(self.fingerprint);
             file.extend(key);
             append(file);
@@ -77,18 +111,10 @@ impl Context<'_> {
     }
 
     /// The fingerprint of the key, and the body that follows it.
-    fn open<'f>(
-        &self,
-        kind: Kind,
-        file: &'f [u8],
-        body_bytes: u64,
-    ) -> Result<(Fingerprint, &'f [u8])> {
+    fn open<'f>(&self, kind: Kind, file: &'f [u8]) -> Result<(Fingerprint, &'f [u8])> {
         let payload = container::open(kind, file)?;
         let rest = payload.strip_prefix(&self.fingerprint).ok_or(Error::WrongBundle)?;
-        match rest.split_first_chunk() {
-            Some((&key, body)) if body.len() as u64 == body_bytes => Ok((key, body)),
-            _ => Err(wrong_size()),
-        }
+        rest.split_first_chunk().map(|(&key, body)| (key, body)).ok_or_else(wrong_size)
     }
 
     fn take_poly(&self, rest: &mut &[u8], moduli: impl Iterator<Item = ModulusId>) -> Result<Poly> {
@@ -106,6 +132,15 @@ impl Context<'_> {
         }
         Ok(())
     }
+}
+
+/// Takes the results from the start of a reply's body.
+fn take_results(body: &mut &[u8]) -> Result<Results> {
+    let (&length, rest) = body.split_first_chunk().ok_or_else(wrong_size)?;
+    let length = usize::try_from(u64::from_le_bytes(length)).map_err(|_| wrong_size())?;
+    let (results, rest) = rest.split_at_checked(length).ok_or_else(wrong_size)?;
+    *body = rest;
+    Ok(codec::decode(results).map_err(FileError::from)?)
 }
 
 pub(crate) fn wrong_size() -> Error {

@@ -106,7 +106,7 @@ fn act_as_client(context: &Context, seed: u64, is_careless: bool) -> [Vec<u8>; 2
     let echo = &payload[payload.len() - context.ciphertext_bytes(Kind::Outputs) as usize..];
     let file =
         container::seal(Kind::Outputs, 0, |file| file.extend([&payload[..64], echo].concat()));
-    let outputs = context.read_outputs(&secret, &file).unwrap();
+    let (_, outputs) = context.read_outputs(&secret, &file).unwrap();
     let results = Zeroizing::new(context.decrypt(&secret, &outputs).unwrap());
     let message = arrays[interface.input_cts.values().last().unwrap().array as usize].as_ref();
     assert!(results[0].iter().zip(message.unwrap().iter()).all(|(a, b)| (a - b).abs() < 0.1));

@@ -44,12 +44,17 @@ impl Kind {
         Self::ALL.into_iter().find(|kind| rest.starts_with(kind.tag()))
     }
 
-    /// The format version that this build writes. It reads the earlier ones too.
+    /// The latest format version. This build reads the earlier ones too.
     pub fn version(self) -> u32 {
         match self {
-            Kind::Bundle => 2,
-            Kind::SecretKey | Kind::PublicKey | Kind::Inputs | Kind::Outputs => 1,
+            Kind::Bundle | Kind::Outputs => 2,
+            Kind::SecretKey | Kind::PublicKey | Kind::Inputs => 1,
         }
+    }
+
+    /// The version that this build writes, unless the content needs the latest.
+    pub fn usual_version(self) -> u32 {
+        if self == Kind::Outputs { 1 } else { self.version() }
     }
 
     fn tag(self) -> &'static [u8; 4] {
@@ -101,17 +106,27 @@ pub enum FileError {
 
 /// Makes an envelope whose payload `append` adds. Up to `payload_bytes` of it are never copied.
 pub fn seal(kind: Kind, payload_bytes: usize, append: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
+    seal_version(kind, kind.usual_version(), payload_bytes, append)
+}
+
+/// The same in a given version.
+pub fn seal_version(
+    kind: Kind,
+    version: u32,
+    payload_bytes: usize,
+    append: impl FnOnce(&mut Vec<u8>),
+) -> Vec<u8> {
     let mut file = Vec::with_capacity(HEADER_BYTES + payload_bytes + CHECKSUM_BYTES);
     file.resize(HEADER_BYTES, 0);
     append(&mut file);
-    let header = header(kind, (file.len() - HEADER_BYTES) as u64);
+    let header = header(kind, version, (file.len() - HEADER_BYTES) as u64);
     file[..HEADER_BYTES].copy_from_slice(&header);
     file.extend(crc32fast::hash(&file).to_le_bytes());
     file
 }
 
-fn header(kind: Kind, payload_bytes: u64) -> Vec<u8> {
-    [&MAGIC[..], kind.tag(), &kind.version().to_le_bytes(), &payload_bytes.to_le_bytes()].concat()
+fn header(kind: Kind, version: u32, payload_bytes: u64) -> Vec<u8> {
+    [&MAGIC[..], kind.tag(), &version.to_le_bytes(), &payload_bytes.to_le_bytes()].concat()
 }
 
 /// Checks that `file` is one whole envelope, and returns its payload.
@@ -157,7 +172,7 @@ pub fn read(file: impl Read + Seek, bytes: &mut Vec<u8>) -> io::Result<()> {
 }
 
 /// The version in a whole header.
-pub(crate) fn version(file: &[u8]) -> u32 {
+pub fn version(file: &[u8]) -> u32 {
     u32::from_le_bytes(field(file, 12))
 }
 

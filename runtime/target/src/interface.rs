@@ -7,6 +7,7 @@ use cranelift_entity::{PrimaryMap, entity_impl};
 use serde::{Deserialize, Serialize};
 
 use crate::params::{ModulusId, Params};
+use crate::results::Results;
 use crate::slots::SlotMap;
 
 /// One of the ciphertexts that the client sends.
@@ -38,6 +39,12 @@ pub struct Interface {
     /// Whether the first axis of each secret input and each output counts rows that do not affect
     /// each other. More rows then take more runs. If there is one row, an output may lack that axis.
     pub has_rows: bool,
+    /// The tuner's settings, as the IR writes them. A compilation for the same keys starts from them.
+    #[serde(skip)]
+    pub tuning: String,
+    /// The results of the bundle for which the keys were made, if this one's differ.
+    #[serde(skip)]
+    pub replaced: Option<Results>,
 }
 
 /// What stands behind the outputs' tolerances.

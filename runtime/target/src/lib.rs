@@ -9,6 +9,7 @@ pub mod interface;
 pub mod isa;
 pub mod memory;
 pub mod params;
+pub mod results;
 pub mod sections;
 pub mod sizes;
 pub mod slots;

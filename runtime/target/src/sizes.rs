@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::codec::encode;
 use crate::container::ENVELOPE_BYTES;
 use crate::interface::{Hint, Interface, Packed};
 
@@ -27,8 +28,19 @@ impl Interface {
         FileSizes {
             public_key: SEED_BYTES + file(u64::from(self.encryption_limbs()) + hints as u64),
             query: file(self.input_cts.values().map(input).sum()),
-            reply: file(self.output_cts.values().map(|ct| 2 * u64::from(ct.limbs)).sum()),
+            reply: self.reply_preface().len() as u64
+                + file(self.output_cts.values().map(|ct| 2 * u64::from(ct.limbs)).sum()),
         }
+    }
+
+    /// What precedes the ciphertexts of a reply: its results after their length in 8 bytes, or
+    /// nothing if they are those for which the keys were made.
+    pub fn reply_preface(&self) -> Vec<u8> {
+        if self.replaced.is_none() {
+            return Vec::new();
+        }
+        let results = encode(&self.results());
+        [&(results.len() as u64).to_le_bytes(), &results[..]].concat()
     }
 
     pub fn limb_bytes(&self) -> u64 {

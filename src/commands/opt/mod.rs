@@ -48,6 +48,10 @@ fn pass(name: &str) -> Result<String, String> {
 
 pub fn run(args: Args) -> Result<()> {
     let options = args.flags.options()?;
+    if options.passes.interface.is_some() {
+        return Err(Error::usage("`--interface` applies to a whole compilation")
+            .help("`f1c SOURCE --interface OLD.f1bin --after PASS` prints the IR on the way"));
+    }
     ledger::reserve(args.output.iter().filter(|&output| output != STDOUT))?;
     let parts = read_parts(&args)?;
     ir_output::write(args.output.as_deref(), |out| {

@@ -68,9 +68,8 @@ fn other_kinds_and_newer_versions_are_named() {
                 .fails(1, "but this file holds");
         }
         let mut newer = whole.clone();
-        newer[12] += 1;
-        let message = format!("has format version {}", if name == "program.f1bin" { 3 } else { 2 });
-        call(sandbox.write(name, newer), command).fails(1, &message);
+        newer[12] = 3;
+        call(sandbox.write(name, newer), command).fails(1, "has format version 3");
         call(sandbox.write(name, "some text"), command).fails(1, "not written by f1c");
         sandbox.write(name, whole);
     }

@@ -11,6 +11,7 @@ use f1c_dialects::Module;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_target::params::Scheme;
 
+use super::kept;
 use crate::noise::{self, digest};
 use crate::{Context, Options, PassResult};
 pub use plan::{Goal, Plan, plan};
@@ -28,6 +29,9 @@ const FACTOR_FOR_LARGE: f64 = 4.0;
 
 /// `assign-hints`. A key switch without `max_noise` gets the quietest of the simple hints.
 pub fn assign(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
+    if let Some(old) = context.options.interface.as_ref().filter(|_| module.body.is_managed()) {
+        return kept::assign(&module, old);
+    }
     let lacks_hint = |op: &Op| op.is_key_switch() && op.hint().is_none();
     if module.body.is_managed() && module.body.iter().any(|(_, op)| lacks_hint(op)) {
         let has_bootstrap = module.body.iter().any(|(_, op)| matches!(op, Op::Bootstrapped { .. }));
@@ -72,7 +76,8 @@ fn max_noises(module: &Module<Fhe>) -> Vec<f64> {
 /// `choose-key-switch`. If no plan holds, the hints stay as they are.
 pub fn choose(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<Fhe>> {
     let has_key_switch = module.body.iter().any(|(_, op)| op.is_key_switch());
-    if context.options.key_switch.is_some() || !module.body.is_managed() || !has_key_switch {
+    let is_given = context.options.key_switch.is_some() || context.options.interface.is_some();
+    if is_given || !module.body.is_managed() || !has_key_switch {
         return Ok(module);
     }
     if let Some(plan) = quiet_plan(&module, context) {

@@ -59,7 +59,10 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
     }
     let margins = &MARGINS[usize::from(part >= DOUBTFUL.1)..];
     let margin = margins[context.decisions.fall_back(BOOTSTRAPS, margins.len())];
-    let room = margin.map(|margin| rescale::most_limbs(own) - margin);
+    // The first try cuts as an old bundle's compilation did. The others aim at its limbs.
+    let old = context.options.interface.as_ref().filter(|_| margin > Some(0.0));
+    let most = old.map_or(rescale::most_limbs(own), |old| f64::from(old.params.limbs) + 2.0);
+    let room = margin.map(|margin| most - margin);
     if let Some(refreshes) = room.and_then(|room| stretches::cheapest(&alive.body, &prices, room)) {
         context.count("bootstraps", refreshes.len());
         module.body = refreshed(&alive.body, &refreshes, &prices);

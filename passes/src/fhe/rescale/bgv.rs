@@ -59,7 +59,11 @@ impl Manager<'_> {
         let (op, own) = (&self.builder.module.body[old], *self.builder.module.body.ty(old));
         let top = Type { limbs: self.builder.top(), scale: 1.0, ..own };
         match *op {
-            Op::Input { .. } | Op::Zero {} => self.builder.push(op.clone(), top),
+            Op::Input { .. } | Op::Zero {} => {
+                let (limbs, sent) = (self.builder.start(old), self.builder.sent(old));
+                let scale = sent.map_or(top.scale, |ct| ct.scale);
+                self.builder.push(op.clone(), Type { limbs, scale, ..top })
+            }
             Op::Add { a, b } | Op::Sub { a, b } => {
                 let [a, b] = self.aligned(a, b);
                 self.builder.sum(old, a, b)
@@ -82,6 +86,7 @@ impl Manager<'_> {
                 } else {
                     self.builder.relinearized(self.value(x))
                 };
+                let x = self.builder.dropped(x, self.builder.switchable(op, self.builder.limbs(x)));
                 self.builder.unary(old, x, self.builder.ty(x))
             }
             Op::External { bit, x } => {
@@ -132,6 +137,7 @@ impl Manager<'_> {
     fn product(&mut self, a: Value, b: Value) -> Value {
         let mut new = [self.reduced(a), self.reduced(b)];
         let limbs = self.builder.limbs(new[0]).min(self.builder.limbs(new[1]));
+        let limbs = self.builder.switchable(&Op::Mul { a, b }, limbs);
         for (x, old) in new.iter_mut().zip([a, b]) {
             // A limb that would only be forgotten can still take the noise down.
             if self.builder.limbs(*x) > limbs && self.bound(*x) > RESCALE_GAIN * self.floor(*x) {
@@ -139,7 +145,7 @@ impl Manager<'_> {
                 self.builder.reduced[old.index()] = Some(*x);
             }
         }
-        let [a, b] = self.at_one_level(new[0], new[1]);
+        let [a, b] = new.map(|x| self.builder.dropped(x, limbs));
         let scale = modular::mul(self.factor(a), self.factor(b), self.t(a)).into();
         self.builder
             .push(Op::Mul { a, b }, Type { form: Form::Product, scale, ..self.builder.ty(a) })

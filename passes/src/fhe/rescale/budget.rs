@@ -92,6 +92,8 @@ pub struct Budget {
     class_share: f64,
     /// Multiplies all that any op may add. It falls when cuts by class have not helped.
     safety_factor: f64,
+    /// Further factors on the shares, each for an equal band of depths. There may be none.
+    pub band_factors: Vec<f64>,
     /// Kept free in each output's modulus, for noise.
     pub headroom_bits: f64,
     planner: OnceCell<Planner>,
@@ -125,6 +127,7 @@ impl Budget {
             corrections: Usage::default(),
             class_share: 1.0,
             safety_factor: 1.0,
+            band_factors: Vec::new(),
             headroom_bits: 0.25,
             planner: OnceCell::new(),
             structure,
@@ -267,13 +270,21 @@ impl Budget {
         let (deviation, bias) = self.allowed(value);
         let (deviation, ceiling) =
             (deviation * self.random[self.structure.class(value)], self.ceiling(value));
+        let depth = self.structure.depth[value.index()] as usize;
+        let band = depth * self.band_factors.len() / self.depths();
+        let share_factor = strategy.share_factor * self.band_factors.get(band).unwrap_or(&1.0);
         LeastScales {
             budget: self,
-            deviation: (deviation * strategy.share_factor).min(ceiling) * self.safety_factor,
+            deviation: (deviation * share_factor).min(ceiling) * self.safety_factor,
             own_share: deviation.min(ceiling) * self.safety_factor,
-            bias: (bias * self.rounding * strategy.share_factor).min(ceiling) * self.safety_factor,
+            bias: (bias * self.rounding * share_factor).min(ceiling) * self.safety_factor,
             needs_quiet_hints: strategy.needs_quiet_hints,
         }
+    }
+
+    /// How many depths its values have.
+    pub fn depths(&self) -> usize {
+        self.structure.deepest as usize + 1
     }
 
     /// No error may swamp its value, even one that reaches no output.

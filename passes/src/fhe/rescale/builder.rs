@@ -3,10 +3,12 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 use f1c_dialects::fhe::{Fhe, Form, Op, Type};
 use f1c_dialects::{Body, Module, Operation, Value};
+use f1c_target::interface::{HintKey, Packed};
 use f1c_target::source::Loc;
 use rustc_hash::FxHashMap;
 
 use super::strategy::Strategy;
+use crate::fhe::kept::Keys;
 use crate::noise::structure::multiplies;
 
 /// A value that needs more bits than this outgrows any chain, so the placement stops there.
@@ -26,6 +28,15 @@ pub struct Chain<'a> {
     pub kept: u8,
     /// The limbs of each old input and packed bootstrap, by index. If it is empty, they have all.
     pub starts: &'a [u8],
+    pub old: Option<Kept<'a>>,
+}
+
+/// An old bundle, which fixes the limbs and the scale of each input, and the most limbs of each key switch.
+#[derive(Clone, Copy)]
+pub struct Kept<'a> {
+    pub keys: &'a Keys<'a>,
+    /// Whether a rotation whose own hint has too few limbs is made of others, and so keeps its limbs.
+    pub composes: bool,
 }
 
 /// The modulus that one value needs.
@@ -64,6 +75,7 @@ pub struct Builder<'a> {
     pub primes: &'a [u32],
     kept: u8,
     starts: &'a [u8],
+    pub old: Option<Kept<'a>>,
     pub strategy: Strategy,
     pub new: Body<Fhe>,
     pub loc: Loc,
@@ -110,6 +122,7 @@ impl<'a> Builder<'a> {
             primes: chain.primes,
             kept: chain.kept,
             starts: chain.starts,
+            old: chain.old,
             strategy,
             new: Body::default(),
             loc: Loc::UNKNOWN,
@@ -130,7 +143,21 @@ impl<'a> Builder<'a> {
 
     /// The limbs of `old`, which starts a ciphertext.
     pub fn start(&self, old: Value) -> u8 {
-        self.starts.get(old.index()).copied().unwrap_or(self.top())
+        let own = self.starts.get(old.index()).copied().unwrap_or(self.top());
+        self.sent(old).map_or(own, |ct| ct.limbs)
+    }
+
+    /// The ciphertext of an old bundle's queries that `old` is, if it is one.
+    pub fn sent(&self, old: Value) -> Option<&'a Packed> {
+        let Op::Input { ct } = self.module.body[old] else { return None };
+        Some(&self.old?.keys.old.input_cts[ct])
+    }
+
+    /// The most limbs, up to `limbs`, at which the product or rotation `op` will find a hint.
+    pub fn switchable(&self, op: &Op, limbs: u8) -> u8 {
+        let Some(Kept { keys, composes }) = self.old else { return limbs };
+        let key = op.key_switch(keys.old.params.n).map_or(HintKey::Square, |(_, key)| key);
+        keys.most_limbs(key, limbs, composes).unwrap_or(limbs)
     }
 
     pub fn ty(&self, new: Value) -> Type {

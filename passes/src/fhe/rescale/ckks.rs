@@ -10,7 +10,7 @@ use f1c_dialects::{Module, Operation, Value};
 use petgraph::unionfind::UnionFind;
 
 use super::budget::{Budget, LeastScales, Usage};
-use super::builder::{Builder, Chain, MOST_ALIGNING_LIMBS, NO_PLAN, Placed};
+use super::builder::{Builder, Chain, Kept, MOST_ALIGNING_LIMBS, NO_PLAN, Placed};
 use super::scales::{EXACT, ScaleSet};
 use super::strategy::Strategy;
 use crate::fhe::packed::LIMB_BITS;
@@ -23,6 +23,10 @@ const RESCALE_GAIN: f64 = 8.0;
 
 /// An output that is nearly zero still needs room for its noise.
 const LEAST_OUTPUT_MAGNITUDE: f64 = 1e-3;
+
+/// An old bundle's primes were cut to its own scales. A value that now falls short of one by so many
+/// bits still drops it.
+const KEPT_SHORTFALL_BITS: f64 = 4.0;
 
 /// The scale of a set of values.
 #[derive(Clone, Copy)]
@@ -100,8 +104,11 @@ impl<'a> Manager<'a> {
         let op = &module.body[old];
         match *op {
             Op::Input { .. } => {
-                let input =
-                    self.push(op.clone(), top, Scale::Open(ScaleSet::from(least.encrypted())));
+                let scale = match self.builder.sent(old) {
+                    Some(ct) => Scale::Fixed(ct.scale),
+                    None => Scale::Open(ScaleSet::from(least.encrypted())),
+                };
+                let input = self.push(op.clone(), top, scale);
                 if self.builder.uses[old.index()] > 1 {
                     self.fix_scale(input);
                 }
@@ -139,6 +146,7 @@ impl<'a> Manager<'a> {
                     self.value(x)
                 };
                 let new = self.relinearized(new);
+                let new = self.dropped(new, self.builder.switchable(op, self.builder.limbs(new)));
                 self.keeping_scale(new, least.key_switched())
             }
             Op::Output { x, .. } => {
@@ -198,6 +206,7 @@ impl<'a> Manager<'a> {
     fn product(&mut self, a: Value, b: Value) -> Value {
         let (a, b) = (self.reduced(a), self.reduced(b));
         let limbs = self.builder.limbs(a).min(self.builder.limbs(b));
+        let limbs = self.builder.switchable(&Op::Mul { a, b }, limbs);
         let scale = self.fix_scale(a) * self.fix_scale(b);
         let (a, b) = (self.dropped(a, limbs), self.dropped(b, limbs));
         self.push(
@@ -281,7 +290,9 @@ impl<'a> Manager<'a> {
         let count = if self.builder.is_in_product(old) {
             self.builder.limbs_to_drop(limbs, excess)
         } else {
-            self.builder.whole_limbs(limbs, excess * self.builder.strategy.shortfall_bits().exp2())
+            let least_bits = if self.builder.old.is_some() { KEPT_SHORTFALL_BITS } else { 0.0 };
+            let shortfall_bits = self.builder.strategy.shortfall_bits().max(least_bits);
+            self.builder.whole_limbs(limbs, excess * shortfall_bits.exp2())
         };
         for wanted in &mut self.wanted_bits[usize::from(limbs - count)..usize::from(limbs)] {
             *wanted = wanted.max(excess.log2() / f64::from(count));
@@ -446,7 +457,12 @@ impl<'a> Manager<'a> {
             Op::Rescale { x } => {
                 (model.rounding((self.builder.limbs(x) - ty.limbs).into()) / ty.scale, 0.0)
             }
-            Op::Rotate { .. } | Op::Relinearize { .. } => (max_noise / ty.scale, 0.0),
+            Op::Rotate { .. } | Op::Relinearize { .. } => {
+                let known = self.builder.old.and_then(|Kept { keys, .. }| {
+                    keys.noise(op.key_switch(keys.old.params.n)?.1, ty.limbs)
+                });
+                (known.unwrap_or(max_noise) / ty.scale, 0.0)
+            }
             Op::Bootstrap { contract: Some(contract), .. } => {
                 let rescale = model.rounding(MOST_RESCALED_LIMBS.into()) / ty.scale;
                 (contract.deviation.hypot(rescale), contract.bias)

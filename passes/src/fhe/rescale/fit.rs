@@ -75,7 +75,7 @@ pub fn fit(
     let bootstraps = module.body.iter().any(|(_, op)| matches!(op, Op::Raise { .. }));
     let mut primes =
         primes::from_top(params, std::iter::repeat_n(strategy.prime_bits, LONG_CHAIN_LIMBS));
-    let mut placed = place(Chain { primes: &primes, kept: 1, starts: &[] });
+    let mut placed = place(Chain { primes: &primes, kept: 1, starts: &[], old: None });
     // A prime need be no larger than its rescales can use, which saves bits of Q.
     let wants_smaller = |&bits: &f64| bits > 0.0 && bits < strategy.prime_bits;
     if !bootstraps && placed.wanted_bits.iter().any(wants_smaller) {
@@ -83,7 +83,7 @@ pub fn fit(
             if bits > 0.0 { bits.min(strategy.prime_bits) } else { strategy.prime_bits }
         };
         primes = primes::from_top(params, placed.wanted_bits.iter().rev().map(size));
-        placed = place(Chain { primes: &primes, kept: 1, starts: &[] });
+        placed = place(Chain { primes: &primes, kept: 1, starts: &[], old: None });
     }
     let long = LongChain {
         module,
@@ -98,7 +98,7 @@ pub fn fit(
     // The primes below those may be small enough to allow a rescale that the long chain did not.
     let kept = if bootstraps { 1 } else { (primes.len() - top.len()) as u8 };
     let (placed, exceeds_shares) =
-        (place(Chain { primes: &primes, kept, starts: &[] }), strategy.exceeds_shares());
+        (place(Chain { primes: &primes, kept, starts: &[], old: None }), strategy.exceeds_shares());
     Ok(Fitted { placed, primes, limbs: least, exceeds_shares })
 }
 

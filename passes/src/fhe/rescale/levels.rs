@@ -32,7 +32,7 @@ pub fn fit(
     let (params, options) = (&module.header.interface.params, &module.header.options);
     let mut primes = primes::from_top(params, std::iter::repeat_n(FULL_BITS, LONG_CHAIN_LIMBS));
     primes.reverse();
-    let place = |starts: &[u8]| place(Chain { primes: &primes, kept: 1, starts });
+    let place = |starts: &[u8]| place(Chain { primes: &primes, kept: 1, starts, old: None });
     let mut placed = place(&[]);
     let mut starts = needed_starts(module, &placed);
     let (mut least, mut deepest) = highest(&placed, &starts);

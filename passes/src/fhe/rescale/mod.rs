@@ -14,6 +14,8 @@ mod refusal;
 mod scales;
 mod search;
 mod strategy;
+mod trim;
+mod within;
 
 use f1c_dialects::Module;
 use f1c_dialects::fhe::{Fhe, Op};
@@ -33,9 +35,12 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
         return Ok(module);
     }
     module.body = module.body.without_dead_ops();
-    let offered = if context.enabled("search-rescales") { PLACEMENTS } else { 1 };
-    let skips = context.decisions.choose(PLACEMENT, offered);
-    let managed = search::search(&module, context.options, skips)?;
+    let managed = if let Some(old) = &context.options.interface {
+        within::search(module, old, context.options)?
+    } else {
+        let offered = if context.enabled("search-rescales") { PLACEMENTS } else { 1 };
+        search::search(&module, context.options, context.decisions.choose(PLACEMENT, offered))?
+    };
     let count = |wanted: fn(&Op) -> bool| managed.body.iter().filter(|(_, op)| wanted(op)).count();
     context.count("limbs", managed.header.interface.params.limbs.into());
     context.count("rescales", count(|op| matches!(op, Op::Rescale { .. })));

@@ -1,19 +1,20 @@
 //! Places the rescales under several strategies, until the noise analysis accepts a placement.
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::Module;
 use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Body, Module};
 use f1c_target::params::Scheme;
 use rustc_hash::FxHashSet;
 
 use super::budget::Budget;
-use super::builder::Chain;
+use super::builder::{Chain, Placed};
 use super::fit::{self, Fitted, Misfit};
 use super::strategy::{Strategy, chooses_scales};
-use super::{bgv, ckks, levels, refusal};
+use super::{bgv, ckks, levels, refusal, trim};
 use crate::fhe::hints::{self, Goal};
 use crate::fhe::packed::has_bootstrap;
 use crate::noise::{self, ckks::Verdict};
+use crate::pack::COMPACT_INPUTS;
 use crate::{Level, Options, PassResult};
 
 /// Ops that are placed, over all strategies of a batch, before the best so far is analysed.
@@ -200,30 +201,15 @@ impl Search<'_> {
     /// The module of a placement, and its price with the fastest hints.
     fn candidate(&self, fitted: Fitted) -> Candidate {
         let Fitted { placed, primes, exceeds_shares, .. } = fitted;
-        let (mut header, mut body) = (self.module.header.clone(), placed.body);
-        let interface = &mut header.interface;
-        interface.params.limbs = primes.len() as u8;
-        interface.params.moduli = primes;
-        for unread in interface.input_cts.values_mut() {
-            (unread.limbs, unread.scale) = (1, 1.0);
-        }
-        for value in body.values() {
-            if let Some((_, max_noise)) = body.op_mut(value).key_switch_mut() {
-                *max_noise = Some(placed.max_noises[value.index()]);
-            }
-            let (packed, ty) = match body[value] {
-                Op::Input { ct } => (&mut interface.input_cts[ct], *body.ty(value)),
-                Op::Output { ct, .. } => {
-                    (&mut interface.output_cts[ct], std::mem::take(body.ty_mut(value)))
-                }
-                _ => continue,
-            };
-            (packed.limbs, packed.scale) = (ty.limbs, ty.scale);
-        }
-        let module = Module { header, body };
+        let header = &self.module.header;
+        let is_compact = header.settings.get(COMPACT_INPUTS).is_some_and(|option| option > 0);
+        let trims = is_compact && header.options.limbs.is_none();
+        let Placed { body, max_noises, tolerance_used, .. } =
+            if trims { trim::trimmed(placed, &primes) } else { placed };
+        let module = managed(self.module, body, &max_noises, primes);
         let goal = if self.options.level == Level::O0 { Goal::Simplest } else { Goal::Fastest };
-        let plan = hints::plan(&module, &placed.max_noises, goal, self.options);
-        let (tolerance_used, cycles) = (placed.tolerance_used, plan.cycles);
+        let plan = hints::plan(&module, &max_noises, goal, self.options);
+        let cycles = plan.cycles;
         Candidate { module, exceeds_shares, tolerance_used, has_quiet_hints: plan.is_quiet, cycles }
     }
 
@@ -268,4 +254,34 @@ impl Search<'_> {
         }
         Ok(Outcome::Refused)
     }
+}
+
+/// The module of a placement of `module`, without hints.
+pub fn managed(
+    module: &Module<Fhe>,
+    mut body: Body<Fhe>,
+    max_noises: &[f64],
+    primes: Vec<u32>,
+) -> Module<Fhe> {
+    let mut header = module.header.clone();
+    let interface = &mut header.interface;
+    interface.params.limbs = primes.len() as u8;
+    interface.params.moduli = primes;
+    for unread in interface.input_cts.values_mut() {
+        (unread.limbs, unread.scale) = (1, 1.0);
+    }
+    for value in body.values() {
+        if let Some((_, max_noise)) = body.op_mut(value).key_switch_mut() {
+            *max_noise = Some(max_noises[value.index()]);
+        }
+        let (packed, ty) = match body[value] {
+            Op::Input { ct } => (&mut interface.input_cts[ct], *body.ty(value)),
+            Op::Output { ct, .. } => {
+                (&mut interface.output_cts[ct], std::mem::take(body.ty_mut(value)))
+            }
+            _ => continue,
+        };
+        (packed.limbs, packed.scale) = (ty.limbs, ty.scale);
+    }
+    Module { header, body }
 }

@@ -4,6 +4,7 @@ mod anchors;
 mod arrange;
 mod bits;
 mod choices;
+mod compact;
 mod contract;
 mod contraction;
 mod copy;
@@ -54,6 +55,9 @@ pub const PLAIN_LAYOUTS: &str = "plain-layouts";
 
 /// The setting that asks for plans with few levels, so that a smaller ring may do.
 pub const FEWEST_LEVELS: &str = "fewest-levels";
+
+/// The setting for `--compact-inputs`. As a setting, it reaches later passes and later compilations.
+pub const COMPACT_INPUTS: &str = "compact-inputs";
 
 /// Junk is cleared before a longer chain of products than this. Junk is often far outside a range
 /// that the programmer assumes, and nearer to one that the compiler has derived.
@@ -146,6 +150,7 @@ struct Packer<'a> {
     /// By value, until its last use.
     operands: Vec<Option<Operand>>,
     host_outputs: HostOutputs,
+    has_compact_inputs: bool,
     /// The input ciphertexts so far, by their input and their elements.
     inputs: FxHashMap<(u32, SlotMap), Value>,
     /// How a place is rotated, by the rows' length and the steps.
@@ -163,6 +168,7 @@ impl<'a> Packer<'a> {
             Prices::new(Rates::new(program.options, &header.interface.params), program.hoisting);
         Self {
             program,
+            has_compact_inputs: decisions.value(COMPACT_INPUTS).is_some_and(|option| option > 0),
             choices: Choices::new(decisions),
             code: Code::new(header),
             prices: if program.chain_steps { prices } else { prices.without_chains() },
@@ -227,6 +233,9 @@ impl<'a> Packer<'a> {
             (&Op::Sub { a, b }, _) => Operand::Secret(self.binary(Binary::Sub, a, b)),
             (&Op::Mul { a, b }, _) => Operand::Secret(self.binary(Binary::Mul, a, b)),
             (&Op::Bound { x, .. }, _) if self.waits_for_layout(value) => self.operand(x),
+            (&Op::Input { index }, _) if self.has_compact_inputs => {
+                Operand::Secret(self.compact_input(index))
+            }
             (&Op::Input { index }, _) => Operand::Secret(self.input(index)),
             _ => Operand::Secret(Secret::packed(self.lower_secret(op)?, size)),
         }))

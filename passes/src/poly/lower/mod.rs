@@ -12,7 +12,7 @@ mod divide;
 use cranelift_entity::EntityRef;
 use f1c_dialects::poly::{Basis, Poly};
 use f1c_dialects::rlwe::{Op, Rlwe};
-use f1c_dialects::{Body, Module, Operation, Value};
+use f1c_dialects::{Body, Diagnostic, Module, Operation, Value};
 use f1c_ring::modular;
 use f1c_target::interface::Interface;
 use f1c_target::memory::Polynomial;
@@ -24,16 +24,26 @@ use self::centring::Centring;
 use self::digits::Decomposer;
 use self::divide::{Dividend, Divider};
 use super::rns::{Rns, divide};
+use crate::fhe::NEW_KEYS;
 use crate::{Context, PassResult};
 
 pub(super) const SIGNED_RESIDUES: &str = "signed-residues";
 
 pub(super) fn run(module: Module<Rlwe>, context: &mut Context) -> PassResult<Module<Poly>> {
     let Module { mut header, body } = module;
-    let centring =
-        if context.enabled(SIGNED_RESIDUES) { Centring::Signs } else { Centring::Halves };
     let Interface { params, hints, .. } = &mut header.interface;
     let rns = Rns(&params.moduli);
+    let mut centrings = [Centring::Halves, Centring::Signs];
+    centrings.rotate_left(context.enabled(SIGNED_RESIDUES).into());
+    // The factors are in the keys, so an old bundle's decide.
+    let suits_old = |&centring: &Centring| {
+        let mut old = context.options.interface.iter().flat_map(|old| old.hints.values());
+        old.all(|hint| hint.factors == digits::hint_factors(rns, hint, centring))
+    };
+    let centring = centrings.into_iter().find(suits_old).ok_or_else(|| {
+        let message = "the old bundle's hints have factors that this compiler does not make";
+        Diagnostic::error(header.options.loc, message).help(NEW_KEYS)
+    })?;
     let mut lowering = Lowering {
         rlwe: &body,
         rns,

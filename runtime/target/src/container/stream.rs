@@ -14,7 +14,7 @@ pub fn seal_stream(
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> io::Result<()> {
     let mut out = Summed::new(out);
-    out.write_all(&header(kind, payload_bytes))?;
+    out.write_all(&header(kind, kind.usual_version(), payload_bytes))?;
     write(&mut out)?;
     assert_eq!(out.bytes, HEADER_BYTES as u64 + payload_bytes, "the header has the payload's size");
     out.file.write_all(&out.checksum.finalize().to_le_bytes())

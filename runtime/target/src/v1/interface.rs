@@ -97,7 +97,7 @@ impl From<Interface> for live::Interface {
             output_cts: convert(output_cts),
             hints: convert(hints),
             guarantee: live::Guarantee::Proved,
-            has_rows: false,
+            ..Self::default()
         }
     }
 }

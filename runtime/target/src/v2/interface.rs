@@ -8,6 +8,7 @@ use crate::interface::{
     Output, OutputCt, Packed,
 };
 use crate::params::{ModulusId, Params, Scheme};
+use crate::results::Results;
 use crate::{record, v1, variants, wrapper};
 
 /// Precedes what is hashed in format 2. No encoding in format 1 starts so, since none of its
@@ -16,8 +17,9 @@ const FINGERPRINT_PREFIX: &[u8] = b"f1c interface 2";
 
 record!(Interface {
     params, inputs, outputs, input_cts, output_cts, hints;
-    0 Optional guarantee, 1 Optional has_rows
+    0 Optional guarantee, 1 Optional has_rows, 2 Optional tuning, 3 Required replaced
 });
+record!(Results { outputs, output_cts, guarantee });
 record!(Params { scheme, n, t, moduli, limbs, secret_weight, security_bits });
 record!(Input { name, kind, shape, range; 0 Optional features });
 record!(Features { axis, ranges });
@@ -42,8 +44,12 @@ impl Interface {
     ///
     /// It is that of the encoding in format 1 wherever format 1 can say all that is required, so it
     /// depends neither on a bundle's version, nor on later fields that are optional or at their
-    /// defaults.
+    /// defaults. An interface that has replaced another's results has that one's.
     pub fn fingerprint(&self) -> [u8; 32] {
+        if let Some(first) = &self.replaced {
+            let Results { outputs, output_cts, .. } = first.clone();
+            return Self { outputs, output_cts, replaced: None, ..self.clone() }.fingerprint();
+        }
         let required = encode_required(self);
         let is_faithful =
             |old: &v1::Interface| encode_required(&Self::from(old.clone())) == required;

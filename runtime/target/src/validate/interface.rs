@@ -77,6 +77,10 @@ impl Interface {
         let inputs = element_counts(self.inputs.iter().map(|input| &input.shape[..]))?;
         let outputs = element_counts(self.outputs.iter().map(|output| &output.shape[..]))?;
         self.validate_ranges()?;
+        ensure!(
+            self.replaced.as_ref().is_none_or(|first| first.has_arrays_of(&self.outputs)),
+            "its outputs are not those for which its keys were made"
+        );
         for (id, ct) in &self.input_cts {
             validate_packed(ct, params, slots, &inputs).map_err(within(id))?;
             let kind = self.inputs[ct.array as usize].kind;

@@ -1,0 +1,197 @@
+//! Places the rescales within the primes, the inputs and the hints of an old bundle.
+//!
+//! The limbs are given, so the search is for the least noise: the largest scales that still fit. The
+//! outputs are free, since a reply can say what their scales are.
+
+mod placer;
+
+use f1c_dialects::fhe::{Fhe, Op};
+use f1c_dialects::{Diagnostic, Module};
+use f1c_target::interface::Interface;
+use f1c_target::params::Scheme;
+use f1c_target::source::Loc;
+use rustc_hash::FxHashSet;
+
+use self::placer::{Candidate, Placer};
+use super::budget::Budget;
+use super::builder::{Chain, Kept};
+use super::strategy::{Strategy, chooses_scales};
+use crate::fhe::kept::{self, Hinted, Keys, NEW_KEYS};
+use crate::fhe::packed::has_bootstrap;
+use crate::noise::ckks::Verdict;
+use crate::{Options, PassResult};
+
+/// So many of the best strategies are analysed, and then refined.
+const FINALISTS: usize = 3;
+
+/// The limbs, from the top, at which the best strategy is varied.
+const VARIED_LIMBS: usize = 32;
+
+/// Each finalist is refined from these multiples of its share factor. Starting from smaller scales
+/// lets other levels have the room.
+const LOOSENINGS: [f64; 3] = [1.0, 2.0, 3.0];
+
+/// The search is repeated with other shares for the classes of noise, unless its best has this many
+/// times too much.
+const ROUNDS: i32 = 3;
+const HOPELESS_NOISE: f64 = 4.0;
+
+/// Once so many ops have been placed, which takes some seconds, nothing more is varied or refined.
+const MOST_PLACED_OPS: usize = 20_000_000;
+
+struct Search<'a> {
+    placer: Placer<'a>,
+    /// The ranks of the placements that have been analysed. Equal ones are the same.
+    analysed: FxHashSet<[u64; 2]>,
+    /// Why nothing is accepted so far: the least noise, a lack of hints, or the least lack of bits.
+    quietest: Option<Box<Verdict>>,
+    fault: Option<Diagnostic>,
+    least_lack: (f64, Loc),
+}
+
+/// Managed code that decrypts with the keys and queries of `old`.
+pub fn search(
+    mut module: Module<Fhe>,
+    old: &Interface,
+    options: &Options,
+) -> PassResult<Module<Fhe>> {
+    let keys = Keys::new(old);
+    kept::adopt_inputs(&mut module, old)?;
+    keys.check(&module)?;
+    let budget = (old.params.scheme == Scheme::Ckks).then(|| Budget::new(&module)).transpose()?;
+    let (missing_hints, placed_ops) = Default::default();
+    let mut search = Search {
+        placer: Placer { module: &module, options, keys: &keys, budget, missing_hints, placed_ops },
+        analysed: FxHashSet::default(),
+        quietest: None,
+        fault: None,
+        least_lack: (f64::INFINITY, module.header.options.loc),
+    };
+    for round in 0..ROUNDS {
+        if let Some(managed) = ways(&module, &keys).into_iter().find_map(|way| search.accepted(way))
+        {
+            return Ok(managed);
+        }
+        match (search.has_work_left(), &mut search.placer.budget, &search.quietest) {
+            (true, Some(budget), Some(verdict)) if verdict.total < HOPELESS_NOISE => {
+                budget.tighten(verdict, round);
+            }
+            _ => break,
+        }
+    }
+    Err(search.refusal())
+}
+
+/// The chains to search, of which the first is most like the old bundle's.
+fn ways<'a>(module: &Module<Fhe>, keys: &'a Keys<'a>) -> Vec<Chain<'a>> {
+    let old = keys.old;
+    let has = |wanted: fn(&Op) -> bool| module.body.iter().any(|(_, op)| wanted(op));
+    let mut floors = vec![1];
+    if !has(|op| matches!(op, Op::Raise { .. } | Op::Bootstrap { .. })) {
+        let least = old.output_cts.values().map(|ct| ct.limbs).min();
+        floors.splice(..0, least.filter(|&limbs| limbs > 1));
+    }
+    let primes = &old.params.moduli[..old.params.limbs.into()];
+    let options = if has(|op| matches!(op, Op::Rotate { .. })) { 2 } else { 1 };
+    let mut ways = Vec::new();
+    for &composes in &[false, true][..options] {
+        let old = Some(Kept { keys, composes });
+        ways.extend(floors.iter().map(|&kept| Chain { primes, kept, starts: &[], old }));
+    }
+    ways
+}
+
+impl Search<'_> {
+    fn accepted(&mut self, chain: Chain) -> Option<Module<Fhe>> {
+        let Placer { module, options, .. } = self.placer;
+        let strategies = Strategy::all(module, options.enabled("lazy-relinearize")).into_iter();
+        let mut finalists: Vec<_> =
+            strategies.map(|own| self.placer.tightest(chain, own)).collect();
+        finalists.sort_by(Candidate::compare);
+        finalists.dedup_by_key(|candidate| candidate.rank());
+        finalists.truncate(FINALISTS);
+        if let Some(managed) = finalists.iter().find_map(|candidate| self.analyse(candidate)) {
+            return Some(managed);
+        }
+        // With bootstraps, the top is not where a stretch starts.
+        let varied = if has_bootstrap(module) { 0 } else { chain.primes.len() };
+        for limb in 0..varied.min(VARIED_LIMBS) {
+            if !self.has_work_left() {
+                break;
+            }
+            let best = finalists[0].strategy;
+            let strategy = Strategy { reversed_limbs: best.reversed_limbs ^ 1 << limb, ..best };
+            let variant = self.placer.tightest(chain, strategy);
+            if variant.compare(&finalists[0]).is_lt() {
+                finalists.insert(0, variant);
+            }
+        }
+        finalists.truncate(FINALISTS + 1);
+        self.analyse(&finalists[0]).or_else(|| {
+            let mut refinable = finalists.iter().filter(|own| own.fits && chooses_scales(module));
+            refinable.find_map(|candidate| self.refine(chain, candidate.strategy))
+        })
+    }
+
+    fn refine(&mut self, chain: Chain, strategy: Strategy) -> Option<Module<Fhe>> {
+        LOOSENINGS.into_iter().find_map(|by| {
+            let strategy = Strategy { share_factor: by * strategy.share_factor, ..strategy };
+            let refined = self.has_work_left().then(|| self.placer.refined(chain, strategy))?;
+            self.analyse(&refined)
+        })
+    }
+
+    fn has_work_left(&self) -> bool {
+        self.placer.placed_ops < MOST_PLACED_OPS
+    }
+
+    fn analyse(&mut self, candidate: &Candidate) -> Option<Module<Fhe>> {
+        if candidate.lack.0 <= self.least_lack.0 {
+            self.least_lack = candidate.lack;
+        }
+        let rank = <[f64; 2]>::from(candidate.rank()).map(f64::to_bits);
+        let is_hopeless = self.quietest.is_some() && candidate.rank().0 > HOPELESS_NOISE;
+        if !candidate.fits || is_hopeless || !self.analysed.insert(rank) {
+            return None;
+        }
+        let module = self.placer.managed(&candidate.placed);
+        let lowered = self.placer.lowered(module.clone());
+        match lowered.and_then(|lowered| self.placer.keys.hinted(&lowered)) {
+            Ok(Hinted::Accepted(_)) => return Some(module),
+            Ok(Hinted::TooNoisy(verdict)) => {
+                let both = self.quietest.take().into_iter().chain(verdict);
+                self.quietest = both.min_by(|a, b| a.total.total_cmp(&b.total));
+            }
+            Err(fault) => self.fault = Some(fault),
+        }
+        None
+    }
+
+    fn refusal(self) -> Diagnostic {
+        let (header, limbs) = (&self.placer.module.header, self.placer.keys.old.params.limbs);
+        let excess = self.quietest.map(|verdict| verdict.total);
+        if let Some(excess) = excess.filter(|&excess| excess > 1.0 && excess.is_finite()) {
+            let message = format!(
+                "in the old bundle's {limbs} limbs, the noise may be {excess:.2} times what the \
+                 tolerance allows"
+            );
+            let (precision, bits) = (header.options.precision, excess.log2().ceil() as u32);
+            let cure = match header.interface.outputs.iter().any(|output| output.is_stated) {
+                true => {
+                    format!("make the tolerance {} times as large, or ", f64::from(bits).exp2())
+                }
+                false if bits < precision => {
+                    format!("ask for `precision = {}`, or ", precision - bits)
+                }
+                false => String::new(),
+            };
+            return Diagnostic::error(header.options.loc, message).help(cure + NEW_KEYS);
+        }
+        let missing_hint = self.placer.missing_hints.into_values().flatten().next();
+        self.fault.or(missing_hint).unwrap_or_else(|| {
+            let message = format!("this program needs more than the old bundle's {limbs} limbs");
+            let error = Diagnostic::error(self.least_lack.1, message);
+            error.note("it is deeper than the old one, or needs more precision").help(NEW_KEYS)
+        })
+    }
+}
