@@ -46,6 +46,15 @@ pub fn run_pipeline(
     ir: Ir,
     announce: impl Fn(String),
 ) -> Result<Bundle> {
+    match &manager.options.interface {
+        Some(old) => {
+            old_bundle::compile(manager, ir, old, |manager, ir| run_once(manager, ir, &announce))
+        }
+        None => run_once(manager, ir, &announce),
+    }
+}
+
+fn run_once(manager: &mut PassManager, ir: Ir, announce: &impl Fn(String)) -> Result<Bundle> {
     let passes = f1c_passes::pipeline(manager.options, ir.dialect());
     let mut next = passes.iter().map(|pass| pass.name).chain(["the instruction streams"]);
     let mut announce_next = |ir: &Ir| {
@@ -53,11 +62,7 @@ pub fn run_pipeline(
     };
     announce_next(&ir);
     let ir = run_passes(manager, &passes, ir, |_, ir| announce_next(ir))?;
-    let bundle = to_bundle(ir, manager.options);
-    if let Some(old) = &manager.options.interface {
-        old_bundle::check(&bundle.interface, old)?;
-    }
-    Ok(bundle)
+    Ok(to_bundle(ir, manager.options))
 }
 
 /// What the locations of the warnings about a newly compiled bundle refer to.

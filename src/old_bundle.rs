@@ -5,23 +5,24 @@
 use std::fmt::Debug;
 
 use f1c_dialects::{Diagnostic, Header, Ir};
-use f1c_passes::NEW_KEYS;
+use f1c_passes::array::{COARSER_FITS, MOST_COARSER_STEPS, coarseness, is_chosen};
+use f1c_passes::{NEW_KEYS, Options, PassManager};
+use f1c_target::bundle::Bundle;
 use f1c_target::interface::{Input, Interface};
 use f1c_target::source::Loc;
 
-use crate::compile::CompileOptions;
 use crate::{Error, Result};
 
-/// Refuses a source that the clients of `old` could not use. A calibrated input gets the old ranges,
+/// Refuses a source that the clients of `old` could not use. An input whose range was measured gets the old ranges,
 /// since those are all that is known of the queries.
 pub fn adopt(
     ir: &mut Ir,
     old: &Interface,
-    options: &CompileOptions,
+    options: &Options,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<()> {
     old.validate().map_err(|why| Error::new(format_args!("the old bundle is not valid: {why}")))?;
-    if options.passes.key_switch.is_some() {
+    if options.key_switch.is_some() {
         return Err(Error::usage(
             "`--interface` keeps the old hints, so `--key-switch` cannot apply",
         ));
@@ -29,9 +30,8 @@ pub fn adopt(
     let Ir::Array(module) = ir else {
         return Err(Error::usage("`--interface` needs a source, or `array` code"));
     };
-    let is_calibrated = |input: &Input| options.calibrate.iter().any(|own| own.0 == input.name);
     for (input, old) in module.header.interface.inputs.iter_mut().zip(&old.inputs) {
-        if is_calibrated(input) && input.shape == old.shape {
+        if input.features.is_some() && input.shape == old.shape {
             warnings.extend(drift(input, old));
             input.range = old.range;
             input.features.clone_from(&old.features);
@@ -46,14 +46,44 @@ pub fn adopt(
     Err(error.help(format!("make these as they were, or {NEW_KEYS}")))
 }
 
-/// Refuses a compiled interface with which the keys and queries of `old` would not open.
-pub fn check(new: &Interface, old: &Interface) -> Result<()> {
-    if new.fingerprint() != old.fingerprint() {
-        let error =
-            Error::new("with these flags, the compiler cannot keep the old bundle's interface");
+/// Compiles for the keys of `old` by `run`. Fits that are chosen on samples get coarser until they fit.
+pub fn compile(
+    manager: &mut PassManager,
+    mut ir: Ir,
+    old: &Interface,
+    run: impl Fn(&mut PassManager, Ir) -> Result<Bundle>,
+) -> Result<Bundle> {
+    let has_fits =
+        matches!(&ir, Ir::Array(module) if module.body.iter().any(|(_, op)| is_chosen(op)));
+    let steps = if has_fits && !ir.header().samples.is_empty() { MOST_COARSER_STEPS } else { 0 };
+    let earlier = manager.diagnostics.clone();
+    let mut result = run(manager, ir.clone());
+    for step in 1..=steps {
+        if result.is_ok() {
+            break;
+        }
+        ir.header_mut().settings.set(COARSER_FITS, step);
+        manager.diagnostics.clone_from(&earlier);
+        manager.reports.clear();
+        if let Ok(bundle) = run(manager, ir.clone()) {
+            manager.diagnostics.push(coarser_fits(ir.header()));
+            result = Ok(bundle);
+        }
+    }
+    let bundle = result?;
+    if bundle.interface.fingerprint() != old.fingerprint() {
+        let error = Error::new("with these flags, the old bundle's keys and queries cannot serve");
         return Err(error.help(NEW_KEYS));
     }
-    Ok(())
+    Ok(bundle)
+}
+
+fn coarser_fits(header: &Header) -> Diagnostic {
+    let message = format!(
+        "to fit the old bundle's limbs, fits and comparisons are up to {:.1} times as coarse as usual",
+        coarseness(header)
+    );
+    Diagnostic::warning(Loc::UNKNOWN, message).help(format!("for the usual ones, {NEW_KEYS}"))
 }
 
 /// A warning if the new samples have moved far out of the old range.

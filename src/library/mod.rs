@@ -135,7 +135,7 @@ impl Compiler {
         let mut warnings = Vec::new();
         let mut ir = read(&mut warnings)?;
         if let Some(old) = &self.options.passes.interface {
-            old_bundle::adopt(&mut ir, old, &self.options, &mut warnings)?;
+            old_bundle::adopt(&mut ir, old, &self.options.passes, &mut warnings)?;
         }
         Ok(Source { ir, options: self.options.passes.clone(), warnings })
     }

@@ -3,6 +3,7 @@
 //! A fit depends on its argument's range, so the pass runs before anything that could change a range,
 //! and `eval` runs it too. `docs/functions.md` has the methods.
 
+mod coarser;
 mod composite;
 mod error;
 mod extremes;
@@ -25,6 +26,7 @@ use f1c_dialects::array::{Array, Op};
 use f1c_dialects::{Diagnostic, Header, Module, Severity, Value};
 use f1c_target::interface::Guarantee;
 
+pub use self::coarser::{COARSER_FITS, MOST_COARSER_STEPS, coarseness};
 use self::composite::Composer;
 pub use self::plan::reaches_a_tolerance;
 use self::plan::{Plan, Problem};

@@ -6,6 +6,7 @@ use f1c_dialects::{Module, Value};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::coarseness;
 use super::share::is_site;
 use crate::array::{Elements, Interval, trace};
 
@@ -46,7 +47,7 @@ pub fn resolutions(module: &Module<Array>, ranges: &[Interval]) -> FxHashMap<Val
         let batch = header.interface.inputs.first().and_then(|input| input.shape.first());
         let shape = &body.ty(value).shape;
         let rows = runs.len() * if shape.first() == batch { *batch.unwrap_or(&1) } else { 1 };
-        let allowed = UNRESOLVED_ROWS * rows as f64 / widths.len() as f64;
+        let allowed = coarseness(header) * UNRESOLVED_ROWS * rows as f64 / widths.len() as f64;
         let sampled = nearest.last().map_or(f64::INFINITY, |d| d * allowed / nearest.len() as f64);
         (value, header.options.resolution.unwrap_or(sampled.clamp(FINEST * width, DEFAULT * width)))
     };

@@ -5,6 +5,7 @@ use f1c_dialects::array::{Array, Op};
 use f1c_dialects::{Body, Operation, Value};
 use rayon::prelude::*;
 
+use super::coarseness;
 use super::plan::Problem;
 use crate::array::{Elements, Interval, interpret};
 use crate::noise::ckks::NOISE_SHARE;
@@ -81,7 +82,7 @@ impl<'a> Trials<'a> {
                 value,
                 limit: match output.is_stated {
                     true => FIT_PART * NOISE_SHARE * tolerance,
-                    false => tolerance.max(KEPT_PART * magnitude),
+                    false => tolerance.max(coarseness(header) * KEPT_PART * magnitude),
                 },
                 margin: LEAST_MARGIN
                     .max(1.0 + MARGIN_OF_ONE / ((rows * exact.len()) as f64).sqrt()),

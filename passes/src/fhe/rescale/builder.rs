@@ -37,6 +37,9 @@ pub struct Kept<'a> {
     pub keys: &'a Keys<'a>,
     /// Whether a rotation whose own hint has too few limbs is made of others, and so keeps its limbs.
     pub composes: bool,
+    /// CKKS: the old primes were cut to the old scales. A value that falls short of one by so many
+    /// bits still drops it.
+    pub shortfall_bits: f64,
 }
 
 /// The modulus that one value needs.
@@ -155,7 +158,7 @@ impl<'a> Builder<'a> {
 
     /// The most limbs, up to `limbs`, at which the product or rotation `op` will find a hint.
     pub fn switchable(&self, op: &Op, limbs: u8) -> u8 {
-        let Some(Kept { keys, composes }) = self.old else { return limbs };
+        let Some(Kept { keys, composes, .. }) = self.old else { return limbs };
         let key = op.key_switch(keys.old.params.n).map_or(HintKey::Square, |(_, key)| key);
         keys.most_limbs(key, limbs, composes).unwrap_or(limbs)
     }

@@ -24,10 +24,6 @@ const RESCALE_GAIN: f64 = 8.0;
 /// An output that is nearly zero still needs room for its noise.
 const LEAST_OUTPUT_MAGNITUDE: f64 = 1e-3;
 
-/// An old bundle's primes were cut to its own scales. A value that now falls short of one by so many
-/// bits still drops it.
-const KEPT_SHORTFALL_BITS: f64 = 4.0;
-
 /// The scale of a set of values.
 #[derive(Clone, Copy)]
 enum Scale {
@@ -290,7 +286,7 @@ impl<'a> Manager<'a> {
         let count = if self.builder.is_in_product(old) {
             self.builder.limbs_to_drop(limbs, excess)
         } else {
-            let least_bits = if self.builder.old.is_some() { KEPT_SHORTFALL_BITS } else { 0.0 };
+            let least_bits = self.builder.old.map_or(0.0, |old| old.shortfall_bits);
             let shortfall_bits = self.builder.strategy.shortfall_bits().max(least_bits);
             self.builder.whole_limbs(limbs, excess * shortfall_bits.exp2())
         };

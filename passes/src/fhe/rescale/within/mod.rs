@@ -21,6 +21,9 @@ use crate::fhe::packed::has_bootstrap;
 use crate::noise::ckks::Verdict;
 use crate::{Options, PassResult};
 
+/// The values of [`Kept::shortfall_bits`]: that of a first compilation, and about what scales drift by.
+const SHORTFALL_BITS: [f64; 2] = [0.0, 4.0];
+
 /// So many of the best strategies are analysed, and then refined.
 const FINALISTS: usize = 3;
 
@@ -93,10 +96,13 @@ fn ways<'a>(module: &Module<Fhe>, keys: &'a Keys<'a>) -> Vec<Chain<'a>> {
     }
     let primes = &old.params.moduli[..old.params.limbs.into()];
     let options = if has(|op| matches!(op, Op::Rotate { .. })) { 2 } else { 1 };
+    let shortfalls = if old.params.scheme == Scheme::Ckks { &SHORTFALL_BITS[..] } else { &[0.0] };
     let mut ways = Vec::new();
     for &composes in &[false, true][..options] {
-        let old = Some(Kept { keys, composes });
-        ways.extend(floors.iter().map(|&kept| Chain { primes, kept, starts: &[], old }));
+        for &shortfall_bits in shortfalls {
+            let old = Some(Kept { keys, composes, shortfall_bits });
+            ways.extend(floors.iter().map(|&kept| Chain { primes, kept, starts: &[], old }));
+        }
     }
     ways
 }
@@ -156,7 +162,8 @@ impl Search<'_> {
         }
         let module = self.placer.managed(&candidate.placed);
         let lowered = self.placer.lowered(module.clone());
-        match lowered.and_then(|lowered| self.placer.keys.hinted(&lowered)) {
+        let hinted = lowered.and_then(|lowered| self.placer.keys.hinted(&lowered));
+        match hinted {
             Ok(Hinted::Accepted(_)) => return Some(module),
             Ok(Hinted::TooNoisy(verdict)) => {
                 let both = self.quietest.take().into_iter().chain(verdict);

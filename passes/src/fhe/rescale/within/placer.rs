@@ -17,9 +17,9 @@ use crate::fhe::rescale::{bgv, ckks, levels};
 use crate::noise::model::log_q;
 use crate::{Context, Options, PassResult};
 
-/// The share factors are the powers of this with these exponents: from an eighth to about 27.
-const SHARE_STEP: f64 = 1.189_207;
-const SHARE_EXPONENTS: (i32, i32) = (-12, 19);
+/// The share factors to try. Those of a first compilation are among them.
+const SHARE_FACTORS: [f64; 15] =
+    [0.25, 0.35, 0.5, 0.7, 1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 4.0, 5.0, 8.0, 16.0];
 
 /// A placement's own count of bits is cautious, so one that lacks this many is still analysed. BGV's
 /// count also takes every hint for a nominal one.
@@ -67,24 +67,27 @@ pub struct Placer<'a> {
 }
 
 impl Placer<'_> {
-    /// The placement of `strategy` at the least share factor that fits, or else at the greatest.
+    /// The placement of `strategy` at a share factor that just fits: from 1, down while it fits, or else
+    /// up until it does.
     pub fn tightest(&mut self, chain: Chain, strategy: Strategy) -> Candidate {
+        let mut best = self.place(chain, Strategy { share_factor: 1.0, ..strategy });
         if !chooses_scales(self.module) {
-            return self.place(chain, strategy);
+            return best;
         }
-        let mut at = |exponent| {
-            self.place(chain, Strategy { share_factor: SHARE_STEP.powi(exponent), ..strategy })
+        let goes_down = best.fits;
+        let factors: Vec<f64> = match goes_down {
+            true => SHARE_FACTORS.into_iter().filter(|&factor| factor < 1.0).rev().collect(),
+            false => SHARE_FACTORS.into_iter().filter(|&factor| factor > 1.0).collect(),
         };
-        let (mut low, mut high) = SHARE_EXPONENTS;
-        let mut fitting = None;
-        while low < high {
-            let middle = (low + high).div_euclid(2);
-            match at(middle) {
-                candidate if candidate.fits => (fitting, high) = (Some(candidate), middle),
-                _ => low = middle + 1,
+        for share_factor in factors {
+            let next = self.place(chain, Strategy { share_factor, ..strategy });
+            let has_crossed = next.fits != goes_down;
+            best = std::cmp::min_by(best, next, Candidate::compare);
+            if has_crossed {
+                break;
             }
         }
-        fitting.unwrap_or_else(|| at(high))
+        best
     }
 
     /// The placement of `strategy` after its scales have been doubled, a band of depths at a time,
