@@ -134,8 +134,8 @@ pub fn run_passes(
 /// Splits the pipeline's result into the streams of the chip's components.
 pub fn to_bundle(ir: Ir, options: &Options) -> Bundle {
     let mut module = F1::unwrap(ir).expect("every pipeline ends in the f1 dialect");
+    module.header.interface.tuning = f1c_passes::tuning(&module.header);
     let interface = &mut module.header.interface;
-    interface.tuning = module.header.settings.clone().into();
     if let Some(old) = &options.interface {
         interface.replaced = old.with_results(interface.results()).replaced;
     }

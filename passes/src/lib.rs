@@ -44,4 +44,4 @@ pub use pipeline::{
     GROUPS, all_passes, check_pass, check_switch, passes_named, pipeline, pipeline_through,
     switches,
 };
-pub use tuner::{PassReport, SWITCHES as TUNER_SWITCHES};
+pub use tuner::{PassReport, SWITCHES as TUNER_SWITCHES, tuning};

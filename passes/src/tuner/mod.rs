@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use f1c_dialects::array::Array;
-use f1c_dialects::{Dialect, Settings};
+use f1c_dialects::{Dialect, Header, Settings};
 use rayon::prelude::*;
 
 use self::budget::{Budget, Work};
@@ -70,6 +70,11 @@ impl<'a> Tuner<'a> {
         // Of two values for one name, the later counts.
         let both = format!("{old} {}", String::from(self.fixed.clone()));
         Settings::try_from(both).unwrap_or_else(|_| self.fixed.clone())
+    }
+
+    /// Whether an old bundle's settings give the packing. Any other would hardly suit its keys.
+    fn replays(&self) -> bool {
+        self.options.interface.as_ref().is_some_and(|old| !old.tuning.is_empty())
     }
 
     /// Settles the decisions of the first stage of `trial`. Returns the best trial, and the number
@@ -213,6 +218,15 @@ impl<'a> Tuner<'a> {
         }
         (changes, rivals)
     }
+}
+
+/// The settings that a bundle keeps for [`Tuner::first_settings`]. They always name the ring.
+pub fn tuning(header: &Header) -> String {
+    let mut settings = header.settings.clone();
+    settings.set(pack::RING, header.interface.params.n);
+    // The packer has left its decisions at ops under names that last.
+    let all = format!("{} {}", String::from(settings), header.interface.tuning);
+    Vec::from_iter(all.split_whitespace().filter(|word| !word.contains('@'))).join(" ")
 }
 
 fn is_rewrite(pass: &Pass) -> bool {

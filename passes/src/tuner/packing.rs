@@ -52,6 +52,10 @@ impl<'a> Tuner<'a> {
         trial.advance(packed);
         self.budget.open(trial.work(0..trial.passes.len()));
         let best = match packed.checked_sub(1) {
+            _ if self.replays() => {
+                self.fits(&mut trial);
+                trial
+            }
             Some(packer) => self.best_packing(trial, &Stage { packer, rewrites }),
             None => {
                 self.budget.limit_to(REWRITES_SHARE);

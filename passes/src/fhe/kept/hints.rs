@@ -23,6 +23,8 @@ use crate::noise::model::Model;
 pub struct Keys<'a> {
     pub old: &'a Interface,
     by_key: BTreeMap<HintKey, Vec<HintId>>,
+    /// How many key switches of the program have each key.
+    uses: BTreeMap<HintKey, usize>,
     /// What each automorphism that has a hint does to the slots.
     shifts: FxHashMap<u32, Shift>,
     /// By the limbs of the ciphertext that is rotated.
@@ -45,7 +47,12 @@ enum Preference {
 }
 
 impl<'a> Keys<'a> {
-    pub fn new(old: &'a Interface) -> Self {
+    /// For the key switches of `module`.
+    pub fn new(old: &'a Interface, module: &Module<Fhe>) -> Self {
+        let mut uses = BTreeMap::new();
+        for key in module.body.iter().filter_map(|(_, op)| key_of(module, op)) {
+            *uses.entry(key).or_default() += 1;
+        }
         let mut by_key = BTreeMap::<_, Vec<_>>::new();
         old.hints.iter().for_each(|(id, hint)| by_key.entry(hint.key).or_default().push(id));
         let n = old.params.n;
@@ -54,7 +61,7 @@ impl<'a> Keys<'a> {
         let shifts = all.map(|shift| (shift.galois(n), shift));
         let shifts = shifts.filter(|own| by_key.contains_key(&HintKey::Galois(own.0))).collect();
         let routes = (0..=old.params.limbs).map(|_| OnceCell::new()).collect();
-        Self { old, by_key, shifts, routes }
+        Self { old, by_key, uses, shifts, routes }
     }
 
     /// The most limbs, up to `limbs`, at which a ciphertext can be switched by `key`. A rotation
@@ -78,10 +85,7 @@ impl<'a> Keys<'a> {
     pub fn check(&self, module: &Module<Fhe>) -> PassResult<()> {
         let is_managed = module.body.is_managed();
         for (value, op) in module.body.iter() {
-            let key = match op {
-                Op::Mul { .. } if !is_managed => Some(HintKey::Square),
-                _ => op.key_switch(self.old.params.n).map(|(_, key)| key),
-            };
+            let key = key_of(module, op);
             let limbs = is_managed.then_some(module.body.ty(value).limbs);
             if key.is_some_and(|key| self.steps(key, limbs.unwrap_or(1)).is_none()) {
                 return Err(lacks_hint(op, limbs, module.body.loc(value)));
@@ -174,7 +178,19 @@ impl<'a> Keys<'a> {
 
     fn noise_of(&self, id: HintId, limbs: u8) -> f64 {
         let Interface { params, hints, .. } = self.old;
-        Model::new(params).switch(&params.moduli, &hints[id], limbs, 1)
+        // In CKKS, a hint whose digits are not centred gets noisier with its uses.
+        let key = hints[id].key;
+        let uses = self.uses.get(&key).filter(|_| params.scheme == Scheme::Ckks);
+        let uses = uses.map_or(1, |uses| uses.div_ceil(self.by_key[&key].len()));
+        Model::new(params).switch(&params.moduli, &hints[id], limbs, uses)
+    }
+}
+
+/// The key that `op` switches from. In unmanaged code, a product stands for its relinearisation.
+fn key_of(module: &Module<Fhe>, op: &Op) -> Option<HintKey> {
+    match op {
+        Op::Mul { .. } if !module.body.is_managed() => Some(HintKey::Square),
+        _ => op.key_switch(module.header.interface.params.n).map(|(_, key)| key),
     }
 }
 

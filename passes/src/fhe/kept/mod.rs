@@ -35,7 +35,7 @@ pub fn adopt_inputs(module: &mut Module<Fhe>, old: &Interface) -> PassResult<()>
 
 /// Managed code with the hints of `old`, which `place-rescales` has found to be quiet enough.
 pub fn assign(module: &Module<Fhe>, old: &Interface) -> PassResult<Module<Fhe>> {
-    match Keys::new(old).hinted(module)? {
+    match Keys::new(old, module).hinted(module)? {
         Hinted::Accepted(hinted) => Ok(*hinted),
         Hinted::TooNoisy(_) => {
             let message = "the old bundle's hints add more noise than this code can bear";

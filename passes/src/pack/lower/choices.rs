@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::Value;
+use f1c_dialects::{Settings, Value};
 use f1c_target::source::Span;
 use rustc_hash::FxHashMap;
 
@@ -45,6 +45,9 @@ pub(super) struct Choices<'a> {
     decisions: &'a mut Decisions,
     /// The option that was taken, by the decision's name and where it arose.
     taken: FxHashMap<(&'static str, Site), usize>,
+    /// The same, where each decision is named by its order among those of its name. Other weights
+    /// change the numbers of ops, and leave that order.
+    by_order: Settings,
     fewest_levels: bool,
     /// Whether a level has been priced, so that [`FEWEST_LEVELS`] can make a difference.
     has_priced_level: Cell<bool>,
@@ -64,14 +67,17 @@ impl<'a> Choices<'a> {
         Self {
             decisions,
             taken: FxHashMap::default(),
+            by_order: Settings::default(),
             fewest_levels,
             has_priced_level: false.into(),
         }
     }
 
     /// Offers the decision that is known only at the end to have mattered.
-    pub fn finish(self) {
+    /// Returns the settings by which another compilation can take the same options.
+    pub fn finish(self) -> String {
         self.decisions.choose(FEWEST_LEVELS, 1 + usize::from(self.has_priced_level.get()));
+        self.by_order.into()
     }
 
     /// Which of `count` options to take in the decision `name` of `op`, whose text is `span`.
@@ -87,7 +93,17 @@ impl<'a> Choices<'a> {
         }
         let key = (name, span.map_or(Site::Op(op), |span| Site::Text(span.start, span.end)));
         if !self.taken.contains_key(&key) && self.taken.len() < MAX_DECISIONS {
-            self.taken.insert(key, self.decisions.choose(format!("{name}@{}", op.index()), count));
+            let earlier = self.taken.keys().filter(|other| other.0 == name).count();
+            let (by_op, by_order) = (format!("{name}@{}", op.index()), format!("{name}#{earlier}"));
+            let settings = &mut self.decisions.settings;
+            if let Some(option) = settings.get(&by_op).or(settings.get(&by_order)) {
+                settings.set(&by_op, option);
+            }
+            let option = self.decisions.choose(by_op, count);
+            if option != 0 {
+                self.by_order.set(&by_order, option);
+            }
+            self.taken.insert(key, option);
         }
         self.taken.get(&key).map_or(0, |&option| option.min(count - 1))
     }

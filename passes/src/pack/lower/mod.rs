@@ -134,7 +134,7 @@ impl<'a> Program<'a> {
             }
         }
         packer.code.header.host = Arc::new(packer.host_outputs.program(&self.module.body));
-        packer.choices.finish();
+        packer.code.header.interface.tuning = packer.choices.finish();
         Ok(packer.code.finish())
     }
 }

@@ -24,7 +24,7 @@ use crate::{Options, PassResult};
 /// The values of [`Kept::shortfall_bits`]: that of a first compilation, and about what scales drift by.
 const SHORTFALL_BITS: [f64; 2] = [0.0, 4.0];
 
-/// So many of the best strategies are analysed, and then refined.
+/// So many of the best strategies are refined, and analysed even if their estimates are too noisy.
 const FINALISTS: usize = 3;
 
 /// The limbs, from the top, at which the best strategy is varied.
@@ -39,8 +39,11 @@ const LOOSENINGS: [f64; 3] = [1.0, 2.0, 3.0];
 const ROUNDS: i32 = 3;
 const HOPELESS_NOISE: f64 = 4.0;
 
+/// Once one placement has been analysed, one that is estimated at this many times too much is not.
+const HOPELESS_ESTIMATE: f64 = 1.5;
+
 /// Once so many ops have been placed, which takes some seconds, nothing more is varied or refined.
-const MOST_PLACED_OPS: usize = 20_000_000;
+const MOST_PLACED_OPS: usize = 5_000_000;
 
 struct Search<'a> {
     placer: Placer<'a>,
@@ -58,7 +61,7 @@ pub fn search(
     old: &Interface,
     options: &Options,
 ) -> PassResult<Module<Fhe>> {
-    let keys = Keys::new(old);
+    let keys = Keys::new(old, &module);
     kept::adopt_inputs(&mut module, old)?;
     keys.check(&module)?;
     let budget = (old.params.scheme == Scheme::Ckks).then(|| Budget::new(&module)).transpose()?;
@@ -115,7 +118,8 @@ impl Search<'_> {
             strategies.map(|own| self.placer.tightest(chain, own)).collect();
         finalists.sort_by(Candidate::compare);
         finalists.dedup_by_key(|candidate| candidate.rank());
-        finalists.truncate(FINALISTS);
+        let promising = finalists.iter().filter(|candidate| candidate.rank().0 <= 1.0).count();
+        finalists.truncate(promising.max(FINALISTS));
         if let Some(managed) = finalists.iter().find_map(|candidate| self.analyse(candidate)) {
             return Some(managed);
         }
@@ -156,14 +160,13 @@ impl Search<'_> {
             self.least_lack = candidate.lack;
         }
         let rank = <[f64; 2]>::from(candidate.rank()).map(f64::to_bits);
-        let is_hopeless = self.quietest.is_some() && candidate.rank().0 > HOPELESS_NOISE;
+        let is_hopeless = self.quietest.is_some() && candidate.rank().0 > HOPELESS_ESTIMATE;
         if !candidate.fits || is_hopeless || !self.analysed.insert(rank) {
             return None;
         }
         let module = self.placer.managed(&candidate.placed);
         let lowered = self.placer.lowered(module.clone());
-        let hinted = lowered.and_then(|lowered| self.placer.keys.hinted(&lowered));
-        match hinted {
+        match lowered.and_then(|lowered| self.placer.keys.hinted(&lowered)) {
             Ok(Hinted::Accepted(_)) => return Some(module),
             Ok(Hinted::TooNoisy(verdict)) => {
                 let both = self.quietest.take().into_iter().chain(verdict);

@@ -2,15 +2,16 @@
 //!
 //! The passes see to the layouts, the primes and the hints; `passes/src/fhe/kept` has that part.
 
+mod attempts;
+
 use std::fmt::Debug;
 
 use f1c_dialects::{Diagnostic, Header, Ir};
-use f1c_passes::array::{COARSER_FITS, MOST_COARSER_STEPS, coarseness, is_chosen};
-use f1c_passes::{NEW_KEYS, Options, PassManager};
-use f1c_target::bundle::Bundle;
+use f1c_passes::{NEW_KEYS, Options};
 use f1c_target::interface::{Input, Interface};
 use f1c_target::source::Loc;
 
+pub use self::attempts::compile;
 use crate::{Error, Result};
 
 /// Refuses a source that the clients of `old` could not use. An input whose range was measured gets the old ranges,
@@ -30,11 +31,12 @@ pub fn adopt(
     let Ir::Array(module) = ir else {
         return Err(Error::usage("`--interface` needs a source, or `array` code"));
     };
-    for (input, old) in module.header.interface.inputs.iter_mut().zip(&old.inputs) {
+    for (index, old) in old.inputs.iter().enumerate() {
+        let Some(input) = module.header.interface.inputs.get_mut(index) else { break };
         if input.features.is_some() && input.shape == old.shape {
-            warnings.extend(drift(input, old));
             input.range = old.range;
             input.features.clone_from(&old.features);
+            warnings.extend(drift(&module.header, index, old));
         }
     }
     let differences = differences(&module.header, old);
@@ -46,60 +48,20 @@ pub fn adopt(
     Err(error.help(format!("make these as they were, or {NEW_KEYS}")))
 }
 
-/// Compiles for the keys of `old` by `run`. Fits that are chosen on samples get coarser until they fit.
-pub fn compile(
-    manager: &mut PassManager,
-    mut ir: Ir,
-    old: &Interface,
-    run: impl Fn(&mut PassManager, Ir) -> Result<Bundle>,
-) -> Result<Bundle> {
-    let has_fits =
-        matches!(&ir, Ir::Array(module) if module.body.iter().any(|(_, op)| is_chosen(op)));
-    let steps = if has_fits && !ir.header().samples.is_empty() { MOST_COARSER_STEPS } else { 0 };
-    let earlier = manager.diagnostics.clone();
-    let mut result = run(manager, ir.clone());
-    for step in 1..=steps {
-        if result.is_ok() {
-            break;
-        }
-        ir.header_mut().settings.set(COARSER_FITS, step);
-        manager.diagnostics.clone_from(&earlier);
-        manager.reports.clear();
-        if let Ok(bundle) = run(manager, ir.clone()) {
-            manager.diagnostics.push(coarser_fits(ir.header()));
-            result = Ok(bundle);
-        }
-    }
-    let bundle = result?;
-    if bundle.interface.fingerprint() != old.fingerprint() {
-        let error = Error::new("with these flags, the old bundle's keys and queries cannot serve");
-        return Err(error.help(NEW_KEYS));
-    }
-    Ok(bundle)
-}
-
-fn coarser_fits(header: &Header) -> Diagnostic {
+/// A warning if some samples of input `index` are outside the ranges of `old`.
+fn drift(header: &Header, index: usize, old: &Input) -> Option<Diagnostic> {
+    let samples = header.samples.iter().filter_map(|inputs| inputs[index].as_ref());
+    let outside =
+        samples.flat_map(|sample| sample.iter().enumerate()).find_map(|(position, &x)| {
+            let (lo, hi) = old.range_at(position)?;
+            (x < lo || x > hi).then_some((x, lo, hi))
+        });
+    let (x, lo, hi) = outside?;
     let message = format!(
-        "to fit the old bundle's limbs, fits and comparisons are up to {:.1} times as coarse as usual",
-        coarseness(header)
+        "a sample of `{}` has {x}, where the old bundle allows only [{lo}, {hi}]",
+        old.name
     );
-    Diagnostic::warning(Loc::UNKNOWN, message).help(format!("for the usual ones, {NEW_KEYS}"))
-}
-
-/// A warning if the new samples have moved far out of the old range.
-fn drift(new: &Input, old: &Input) -> Option<Diagnostic> {
-    /// A calibrated range has a margin, which the old range need not hold.
-    const MARGIN: f64 = 0.25;
-    let has_drifted = |&position: &usize| {
-        new.range_at(position).zip(old.range_at(position)).is_some_and(|((lo, hi), old)| {
-            lo + MARGIN * (hi - lo) < old.0 || hi - MARGIN * (hi - lo) > old.1
-        })
-    };
-    let position = (0..new.shape.iter().product()).find(has_drifted)?;
-    let (name, (lo, hi)) = (&new.name, old.range_at(position)?);
-    let message = format!("the samples of `{name}` have moved beyond the old bundle's ranges");
-    let warning = Diagnostic::warning(Loc::UNKNOWN, message)
-        .note(format!("`encrypt` still refuses element {position} outside [{lo}, {hi}]"));
+    let warning = Diagnostic::warning(Loc::UNKNOWN, message).note("`encrypt` still refuses it");
     Some(warning.help(format!("if clients have such values, {NEW_KEYS}")))
 }
 
