@@ -1,7 +1,10 @@
 """Holds `f1c eval` to the ONNX standard's own test cases, and to onnxruntime on random attributes.
 
+usage: conformance.py [OP...]
+
 Each case is tried with its first input secret, and with that a constant too. f1c must give the
-expected answer, or refuse for one of the reasons that docs/import.md lists.
+expected answer, or refuse for one of the reasons that docs/onnx.md lists. Each op on that page must
+have a case that agrees.
 """
 
 import json
@@ -12,39 +15,46 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import onnx
-import onnxruntime
-from numpy.typing import NDArray
-from onnx import helper, numpy_helper
+from onnx import numpy_helper
 from onnx.backend.test.case.node import collect_testcases
+from onnx_cases import Case, random_cases
 
-Array = NDArray[Any]
-
-OPS = set(re.findall(r'op\("(\w+)"', Path("src/import/onnx/ops.rs").read_text()))
-FITTED = {"Clip", "Exp", "LeakyRelu", "Max", "Min", "Pow", "Reciprocal", "Relu", "Sigmoid"}
-FITTED |= {"Sqrt", "Tanh"}
-RANDOM_CASES = 150
+OPS = set(re.findall(r'op\(\s*"(\w+)"', Path("src/import/onnx/table.rs").read_text()))
+# Alone, each of these is also computed by its fit.
+FITTED = {"Abs", "Celu", "Clip", "Cos", "Elu", "Erf", "Exp", "Gelu", "HardSigmoid", "HardSwish"}
+FITTED |= {"LeakyRelu", "Max", "Min", "Mish", "Pow", "PRelu", "Reciprocal", "Relu", "Selu"}
+FITTED |= {"Sigmoid", "Sin", "Softplus", "Softsign", "Sqrt", "Swish", "Tanh"}
 LIMITS = [
     "must be known at compile time, but this is secret",
     "an exponent that is no integer needs a range",
     "needs a range without 0",
     "needs shape [N, C, H, W] or [N, C, W]",
-    "only the first output",
+    "only the first",
     "training mode",
+    "can only be tested by Equal",
+    "Cast it to float first",
+    "an empty axis has no extreme",
+    "without a score",
+    "`nonpad_kv_seqlen` are not supported",
+    "a Scan needs opset 9",
 ]
 
 
-@dataclass
-class Case:
-    name: str
-    model: onnx.ModelProto
-    inputs: list[Array]
-    outputs: list[Array]
+def listed_ops() -> set[str]:
+    """The first column of the manual's tables of ops."""
+    tables = re.findall(r"^\| ops \|.*?\n\n", Path("docs/onnx.md").read_text(), re.M | re.S)
+    cells = re.findall(r"^\| ([A-Z][^|]*) \|", "".join(tables), re.M)
+    return {name for cell in cells for name in cell.split(", ")}
+
+
+def ops_of(graph: onnx.GraphProto) -> set[str]:
+    bodies = [attribute.g for node in graph.node for attribute in node.attribute]
+    return {node.op_type for node in graph.node}.union(*map(ops_of, bodies))
 
 
 def is_plain(x: object) -> bool:
@@ -61,66 +71,46 @@ def standard_cases() -> Iterator[Case]:
             [numpy_helper.to_array(x) if isinstance(x, onnx.TensorProto) else x for x in side]
             for side in case.data_sets[0]
         )
-        is_known = all(node.op_type in OPS for node in case.model.graph.node)
-        if is_known and all(map(is_plain, inputs + outputs)) and all(x.size for x in outputs):
+        are_numbers = all(isinstance(x, np.ndarray | np.generic) and x.dtype.kind in "biuf" for x in inputs)
+        are_plain = are_numbers and all(is_plain(x) and x.size for x in outputs)
+        if are_plain and ops_of(case.model.graph) <= OPS:
             yield Case(case.name, case.model, inputs, outputs)
 
 
-def random_cases() -> Iterator[Case]:
-    """Convolutions and pooling, where the attributes interact most."""
-    rng = np.random.default_rng(1)
-    onnxruntime.set_default_logger_severity(4)
-    for number in range(RANDOM_CASES):
-        rank, groups = rng.integers(1, 3, 2).tolist()
-        kernel = rng.integers(1, 4, rank).tolist()
-        inputs = [rng.normal(size=[2, 2 * groups, *rng.integers(5, 9, rank)])]
-        attributes = {"kernel_shape": kernel, "strides": rng.integers(1, 4, rank).tolist()}
-        if rng.random() < 0.3:
-            attributes["auto_pad"] = rng.choice(["VALID", "SAME_UPPER", "SAME_LOWER"])
-            attributes["strides"] = np.minimum(attributes["strides"], kernel).tolist()
-        else:
-            attributes["pads"] = rng.integers(0, 2 * kernel).tolist()
-            attributes["dilations"] = rng.integers(1, 3, rank).tolist()
-        op = ["Conv", "AveragePool"][number % 2]
-        if op == "Conv":
-            attributes["group"] = groups
-            inputs += [rng.normal(size=[2 * groups, 2, *kernel]), rng.normal(size=2 * groups)]
-        else:
-            attributes["count_include_pad"] = int(rng.integers(2))
-            attributes["ceil_mode"] = int(rng.integers(2)) if "pads" in attributes else 0
-        feed = {name: x.astype(np.float32) for name, x in zip("xwb", inputs, strict=False)}
-        node = helper.make_node(op, list(feed), ["y"], **attributes)
-        declared = [helper.make_tensor_value_info(n, 1, x.shape) for n, x in feed.items()]
-        result = helper.make_tensor_value_info("y", 1, None)
-        graph = helper.make_graph([node], "case", declared, [result])
-        model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 19)], ir_version=9)
-        outputs = onnxruntime.InferenceSession(model.SerializeToString()).run(None, feed)
-        yield Case(f"random {node.op_type} {attributes}", model, list(feed.values()), outputs)
+def modes(case: Case) -> list[str]:
+    if not (case.inputs and case.inputs[0].size and is_plain(case.inputs[0])):
+        return ["constant"]
+    is_fitted = len(case.model.graph.node) == 1 and ops_of(case.model.graph) <= FITTED
+    return ["constant", "secret", "fitted"][: 2 + is_fitted]
 
 
-def verdict(case: Case, is_secret: bool, folder: Path) -> str:
+def verdict(case: Case, mode: str, folder: Path) -> str:
     """`agrees`, `refused` or `WRONG: why`."""
     model, flags = onnx.ModelProto(), []
     model.CopyFrom(case.model)
     for index, (declared, x) in enumerate(zip(model.graph.input, case.inputs, strict=True)):
         name = declared.name
-        if is_secret and index == 0:
+        if mode != "constant" and index == 0:
             np.save(folder / "x.npy", np.asarray(x, float))
             flags += [f"--input={name}={folder}/x.npy", f"-D{name}.shape={list(x.shape)}"]
             flags.append(f"-D{name}.range={[float(x.min()), float(x.max())]}")
         else:
             model.graph.initializer.append(numpy_helper.from_array(np.asarray(x), name))
     onnx.save(model, folder / "model.onnx")
-    command = ["f1c", "eval", f"{folder}/model.onnx", "--json", "-Ddegree=511", *flags]
+    flags.append("-Ddegree=511" if mode == "fitted" else "--exact")
+    command = ["f1c", "eval", f"{folder}/model.onnx", "--json", *flags]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode != 0:
         is_limit = done.returncode == 1 and any(limit in done.stderr for limit in LIMITS)
         return "refused" if is_limit else f"WRONG: {done.stderr}"
-    is_fitted = is_secret and any(node.op_type in FITTED for node in model.graph.node)
     found = json.loads(done.stdout)["outputs"].values()
     for own, expected in zip(map(np.array, found), case.outputs, strict=True):
+        if expected.dtype.kind == "O":
+            if own.tolist() != expected.tolist():
+                return f"WRONG: {own}, not {expected}"
+            continue
         size = max(1.0, np.abs(expected.astype(float)).max())
-        tolerance = size * (5e-3 if is_fitted or expected.dtype == np.float16 else 1e-4)
+        tolerance = size * (5e-3 if mode == "fitted" or expected.dtype == np.float16 else 1e-4)
         if own.shape != expected.shape or not np.abs(own - expected).max() <= tolerance:
             return f"WRONG: {own}, not {expected}"
     return "agrees"
@@ -128,15 +118,24 @@ def verdict(case: Case, is_secret: bool, folder: Path) -> str:
 
 def main() -> None:
     counts: Counter[str] = Counter()
+    wanted = set(sys.argv[1:]) or OPS
+    unproved = set(wanted)
     with tempfile.TemporaryDirectory() as folder:
         for case in [*standard_cases(), *random_cases()]:
-            for is_secret in [False, True][: 1 + bool(case.inputs and case.inputs[0].size)]:
-                result = verdict(case, is_secret, Path(folder))
+            ops = ops_of(case.model.graph)
+            for mode in modes(case) if ops & wanted else []:
+                result = verdict(case, mode, Path(folder))
                 counts[result.partition(":")[0]] += 1
-                if result.startswith("WRONG"):
-                    print(f"{case.name}, {'secret' if is_secret else 'constant'}: {result}")
+                if result == "agrees":
+                    unproved -= ops
+                elif result != "refused":
+                    print(f"{case.name}, {mode}: {result}", flush=True)
     print(dict(counts))
-    sys.exit(counts["WRONG"] > 0 or counts["agrees"] < 1000)
+    if unproved:
+        sys.exit(f"no case agrees for {sorted(unproved)}")
+    if listed_ops() != OPS:
+        sys.exit(f"docs/onnx.md and the importer differ in {sorted(listed_ops() ^ OPS)}")
+    sys.exit(counts["WRONG"] > 0)
 
 
 if __name__ == "__main__":

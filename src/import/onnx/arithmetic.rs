@@ -89,6 +89,12 @@ pub fn quotient(node: &mut Node, a: &Term, b: &Term) -> Built {
 /// The result has the type of the base, whatever that of the exponent.
 pub fn pow(node: &mut Node) -> Built {
     let (x, exponent) = operands(node)?;
+    if let (Term::Constant(base), Term::Runtime(..)) = (x, &exponent)
+        && base.doubles().iter().all(|&base| base > 0.0)
+    {
+        let logarithm = node.graph.map_rounded(x, "a base", f64::ln)?;
+        return node.graph.mul(&exponent, &logarithm).and_then(|x| node.fit(Function::Exp, &x));
+    }
     let powers = node.graph.known(&exponent, "an exponent")?;
     if x.kind() == Kind::Constant || exponent.size() == 0 {
         let x = layers::expand(node.graph, x, exponent.shape())?;

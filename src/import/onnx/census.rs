@@ -9,7 +9,7 @@ const MAX_DEPTH: usize = 100;
 
 /// A message of [`super::proto`].
 #[derive(Clone, Copy)]
-enum Part {
+pub enum Part {
     Model,
     Function,
     Graph,
@@ -39,9 +39,9 @@ impl Part {
     }
 }
 
-/// The messages and strings that decoding `model` would meet; `None` if it is malformed.
-pub fn parts(model: &[u8]) -> Option<usize> {
-    count(model, Part::Model, MAX_DEPTH)
+/// The messages and strings that decoding `bytes` would meet; `None` if it is malformed.
+pub fn parts(bytes: &[u8], part: Part) -> Option<usize> {
+    count(bytes, part, MAX_DEPTH)
 }
 
 fn count(mut bytes: &[u8], part: Part, depth: usize) -> Option<usize> {

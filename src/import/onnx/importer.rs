@@ -54,34 +54,31 @@ impl<'a> Importer<'a> {
         op.check(self.graph, proto, self.opset)?;
         let input = |name: &'a String| (!name.is_empty()).then(|| self.value(name)).transpose();
         let inputs: Vec<_> = proto.inputs.iter().map(input).collect::<Built<_>>()?;
+        // A subgraph may read weights that are not decoded yet.
+        for name in proto.reads() {
+            if self.stored.contains_key(name) {
+                self.value(name)?;
+            }
+        }
         for (output, name) in proto.outputs.iter().enumerate() {
             if !self.needed.contains(&**name) {
                 continue;
-            } else if output >= op.most_outputs {
-                let first = match op.most_outputs {
-                    1 => "output of this op is".into(),
-                    count => format!("{count} outputs of this op are"),
-                };
-                return self.graph.fail(format_args!("only the first {first} supported"));
             }
             self.graph.spend(proto.outputs.len() as u64)?;
-            let Self { opset, path, ref settings, .. } = *self;
-            let (graph, inputs) = (&mut *self.graph, &inputs[..]);
-            let feeds_softmax = !self.beyond_softmax.contains(&**name);
-            let (element, meaning) = (tensor::FLOAT, Meaning::Numbers);
-            let node = Node {
-                graph,
-                settings,
+            let tensor = op.apply(Node {
+                graph: self.graph,
+                settings: &self.settings,
                 proto,
-                inputs,
+                inputs: &inputs,
+                scope: &self.values,
                 output,
-                element,
-                meaning,
-                feeds_softmax,
-                opset,
-                path,
-            };
-            let tensor = op.apply(node)?;
+                element: tensor::FLOAT,
+                meaning: Meaning::Numbers,
+                feeds_softmax: !self.beyond_softmax.contains(&**name),
+                leading_axes: 0,
+                opset: self.opset,
+                path: self.path,
+            })?;
             self.define(name, tensor)?;
         }
         Ok(())

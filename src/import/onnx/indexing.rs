@@ -3,7 +3,7 @@
 use super::meaning::{self, Meaning};
 use super::node::Node;
 use super::tensor::FLOAT;
-use crate::frontend::graph::{Built, Constant, Term};
+use crate::frontend::graph::{Built, Constant, Graph, Term};
 use crate::import::layers::{self, number};
 
 pub fn gather(node: &mut Node) -> Built {
@@ -34,25 +34,44 @@ pub fn items_at(node: &mut Node, axis: usize, indices: &Term) -> Built {
 
 pub fn gather_elements(node: &mut Node) -> Built {
     let (x, shape) = (node.input(0)?, node.input(1)?.shape());
-    let (axis, indices) = (node.axis(x.shape().len())?, node.required_ints(1, "indices")?);
+    let axis = node.axis(x.shape().len())?;
     let fits = |at: usize| at == axis || shape[at] <= x.shape()[at];
     if shape.len() != x.shape().len() || !(0..shape.len()).all(fits) {
         let own = x.shape();
         return node.graph.fail(format_args!("indices of shape {shape:?} do not suit {own:?}"));
     }
-    let positions = indices.into_iter().enumerate().map(|(mut rest, index)| {
-        let (mut position, mut stride) = (0, 1);
-        for at in (0..shape.len()).rev() {
-            let length = x.shape()[at];
-            let own =
-                if at == axis { node.graph.position(index, length)? } else { rest % shape[at] };
-            (position, stride, rest) = (position + own * stride, stride * length, rest / shape[at]);
-        }
-        Ok(position)
-    });
+    if let indices @ Term::Runtime(..) = node.input(1)? {
+        return secret_elements(node.graph, x, axis, indices);
+    }
+    let positions =
+        node.required_ints(1, "indices")?.into_iter().enumerate().map(|(mut rest, index)| {
+            let (mut position, mut stride) = (0, 1);
+            for at in (0..shape.len()).rev() {
+                let length = x.shape()[at];
+                let own =
+                    if at == axis { node.graph.position(index, length)? } else { rest % shape[at] };
+                (position, stride, rest) =
+                    (position + own * stride, stride * length, rest / shape[at]);
+            }
+            Ok(position)
+        });
     let positions: Vec<_> = positions.collect::<Built<_>>()?;
     let all = node.graph.reshape(x, &[x.size()])?;
     layers::take(node.graph, &all, 0, &positions).and_then(|x| node.graph.reshape(&x, shape))
+}
+
+/// The elements of `x` at secret `indices` along `axis`.
+fn secret_elements(graph: &mut Graph, x: &Term, axis: usize, indices: &Term) -> Built {
+    let mut ranges: Vec<_> = indices.shape().iter().map(|&length| 0..length).collect();
+    ranges[axis] = 0..x.shape()[axis];
+    // The axis moves to the end, and one of length 1 takes its place.
+    let rows =
+        graph.slice(x, &ranges).and_then(|x| layers::with_axes(graph, &x, &[ranges.len()]))?;
+    let mut order = Vec::from_iter(0..=ranges.len() as i64);
+    order.swap(axis, ranges.len());
+    let rows = graph.transpose(&rows, Some(&order))?;
+    let chosen = meaning::positions(graph, indices, x.shape()[axis])?;
+    graph.mul(&chosen, &rows).and_then(|picked| graph.sum(&picked, ranges.len()))
 }
 
 pub fn gather_nd(node: &mut Node) -> Built {

@@ -84,11 +84,7 @@ pub fn look_up(graph: &mut Graph, table: &Tensor, axis: usize, index: &Term) -> 
             graph.mul(index, &number(step)).and_then(|steps| graph.add(&steps, &number(first)))?
         }
         None => {
-            let mut chosen = one_hot(graph, index, &counting(0, length))?;
-            if may_be_negative {
-                let from_end = one_hot(graph, index, &counting(-(length as i64), length))?;
-                chosen = graph.add(&chosen, &from_end)?;
-            }
+            let chosen = positions(graph, index, length)?;
             let (before, after) = (&shape[..axis], &shape[axis + 1..]);
             let outer: &[usize] = if axis == 0 { &[] } else { &[before.iter().product()] };
             let items =
@@ -120,6 +116,16 @@ pub fn look_up(graph: &mut Graph, table: &Tensor, axis: usize, index: &Term) -> 
 fn line_through(values: &[f64]) -> Option<[f64; 2]> {
     let step = values.get(1).map_or(0.0, |second| second - values[0]);
     values.windows(2).all(|pair| pair[1] - pair[0] == step).then_some([values[0], step])
+}
+
+/// A new last axis of `length`, with 1 at `index`. A negative one counts from the end.
+pub fn positions(graph: &mut Graph, index: &Term, length: usize) -> Built {
+    let from_start = one_hot(graph, index, &counting(0, length))?;
+    if graph.bounds(index).lo >= 0.0 {
+        return Ok(from_start);
+    }
+    let from_end = one_hot(graph, index, &counting(-(length as i64), length))?;
+    graph.add(&from_start, &from_end)
 }
 
 /// A new last axis, with 1 where `x` equals that element of `values`.

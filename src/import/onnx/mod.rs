@@ -3,8 +3,11 @@
 
 mod activations;
 mod arithmetic;
+mod attention;
 mod census;
 mod constants;
+mod einsum;
+mod functions;
 mod idioms;
 mod importer;
 mod indexing;
@@ -18,8 +21,10 @@ mod normalization;
 mod ops;
 mod proto;
 mod reductions;
+mod resize;
 mod softmax;
 mod spatial;
+mod subgraphs;
 mod table;
 mod tensor;
 #[cfg(test)]
@@ -50,13 +55,15 @@ pub fn read(
 ) -> Result<Module<Array>> {
     let bytes = data::read_bytes(path, MAX_FILE_BYTES)?;
     let refusal = || Error::file(path, "this is not an ONNX model, or it is damaged");
-    if census::parts(&bytes).ok_or_else(refusal)? > census::MAX_PARTS {
+    if census::parts(&bytes, census::Part::Model).ok_or_else(refusal)? > census::MAX_PARTS {
         let limit = census::MAX_PARTS;
         return Err(Error::file(path, format!("this passes the limit of {limit} nodes and names")));
     }
     crate::footprint::reading(path.display(), bytes.len() as u64)?;
-    let model = proto::Model::decode(&bytes[..]).map_err(|why| refusal().note(why.to_string()))?;
+    let mut model =
+        proto::Model::decode(&bytes[..]).map_err(|why| refusal().note(why.to_string()))?;
     drop(bytes);
+    functions::expand(&mut model).map_err(|why| Error::file(path, why))?;
     let body = model.graph.as_ref().ok_or_else(refusal)?;
     frontend::build(warnings, |graph| build(graph, path, &model, body, options))
 }
@@ -163,7 +170,7 @@ fn needed<'a>(body: &'a proto::Graph, outputs: &[(&'a str, Span)]) -> FxHashSet<
     let mut needed: FxHashSet<_> = outputs.iter().map(|&(name, _)| name).collect();
     for node in body.nodes.iter().rev() {
         if node.outputs.iter().any(|name| needed.contains(&**name)) {
-            needed.extend(node.inputs.iter().map(String::as_str).filter(|name| !name.is_empty()));
+            needed.extend(node.reads());
         }
     }
     needed
@@ -172,7 +179,7 @@ fn needed<'a>(body: &'a proto::Graph, outputs: &[(&'a str, Span)]) -> FxHashSet<
 /// The tensors that are outputs, or that any op but a Softmax reads.
 fn read_beyond_softmax<'a>(nodes: &[Step<'a>], outputs: &[(&'a str, Span)]) -> FxHashSet<&'a str> {
     let others = nodes.iter().filter(|step| step.proto.op != "Softmax");
-    let read = others.flat_map(|step| &step.proto.inputs).map(String::as_str);
+    let read = others.flat_map(|step| step.proto.reads());
     read.chain(outputs.iter().map(|&(name, _)| name)).collect()
 }
 

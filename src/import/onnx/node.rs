@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use f1c_dialects::array::Function;
+use rustc_hash::FxHashMap;
 
 use super::meaning::Meaning;
 use super::proto::{self, Attribute, Sort};
@@ -21,6 +22,8 @@ pub struct Node<'a> {
     pub settings: &'a Settings<'a>,
     pub proto: &'a proto::Node,
     pub inputs: &'a [Option<Tensor>],
+    /// The values that a subgraph may read.
+    pub scope: &'a FxHashMap<&'a str, Tensor>,
     /// Which output is wanted.
     pub output: usize,
     /// The type of that output, which begins as the first input's.
@@ -29,6 +32,8 @@ pub struct Node<'a> {
     pub meaning: Meaning,
     /// Whether nothing but a Softmax reads it.
     pub feeds_softmax: bool,
+    /// How many first axes of the inputs count the steps of a Scan, and are hidden from the op.
+    pub leading_axes: usize,
     pub opset: i64,
     /// Of the model.
     pub path: &'a Path,

@@ -18,7 +18,7 @@ pub type Attributes = &'static [(&'static str, Range<i64>)];
 pub struct Op {
     name: &'static str,
     most_inputs: usize,
-    pub most_outputs: usize,
+    most_outputs: usize,
     attributes: Attributes,
     build: fn(&mut Node) -> Built,
     /// Whether `build` leaves it to its caller to round or wrap a constant result.
@@ -100,6 +100,13 @@ impl Op {
 
     /// The wanted output of `node`. Integers that are computed from chosen ones count as chosen too.
     pub fn apply(&self, mut node: Node) -> Built<Tensor> {
+        if node.output >= self.most_outputs {
+            let first = match self.most_outputs {
+                1 => "output of this op is".into(),
+                count => format!("{count} outputs of this op are"),
+            };
+            return node.graph.fail(format_args!("only the first {first} supported"));
+        }
         let mut meanings = node.inputs.iter().flatten().map(|input| &input.meaning);
         node.element = node.element_of(0).unwrap_or(node.element);
         match self.role {
@@ -128,7 +135,7 @@ pub fn substitute(node: &proto::Node) -> String {
         "LpPool" => retrain("AveragePool"),
         "GlobalLpPool" => retrain("GlobalAveragePool"),
         "LRN" => retrain("BatchNormalization"),
-        "LSTM" | "GRU" | "RNN" | "Loop" | "If" => {
+        "LSTM" | "GRU" | "RNN" | "Loop" => {
             "export by tracing, so that each step is unrolled into Gemm, Sigmoid and Tanh".into()
         }
         "DictVectorizer" | "CategoryMapper" | "TfIdfVectorizer" | "Tokenizer"

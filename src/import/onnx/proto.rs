@@ -189,6 +189,23 @@ pub struct Dimension {
     pub symbol: String,
 }
 
+impl Node {
+    /// The names that it reads, also in its subgraphs.
+    pub fn reads(&self) -> Vec<&str> {
+        let own = self.inputs.iter().map(String::as_str).filter(|name| !name.is_empty());
+        let subgraphs = self.attributes.iter().filter_map(|attribute| attribute.graph.as_deref());
+        own.chain(subgraphs.flat_map(Graph::reads)).collect()
+    }
+}
+
+impl Graph {
+    /// The names that its nodes and its outputs read.
+    pub fn reads(&self) -> Vec<&str> {
+        let outputs = self.outputs.iter().map(|output| &*output.name);
+        self.nodes.iter().flat_map(Node::reads).chain(outputs).collect()
+    }
+}
+
 impl Dimension {
     /// Exporters write 0, -1, a symbol or nothing for a length that is not fixed.
     pub fn length(&self) -> Option<usize> {

@@ -18,12 +18,13 @@ type Reduction = fn(&mut Node, &Term, &[usize]) -> Built;
 /// An op whose name starts with `Reduce`.
 pub fn reduce(node: &mut Node, apply: Reduction) -> Built {
     let x = node.input(0)?;
-    let rank = x.shape().len();
-    let axes = match node.axes(1, rank)?.filter(|axes| !axes.is_empty()) {
+    let rank = x.shape().len().saturating_sub(node.leading_axes);
+    let mut axes = match node.axes(1, rank)?.filter(|axes| !axes.is_empty()) {
         Some(axes) => axes,
         None if node.flag("noop_with_empty_axes", false)? => Vec::new(),
         None => (0..rank).collect(),
     };
+    axes.iter_mut().for_each(|axis| *axis += node.leading_axes);
     let result = apply(node, x, &axes)?;
     match node.flag("keepdims", true)? {
         true => Ok(result),

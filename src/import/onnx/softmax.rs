@@ -79,6 +79,9 @@ pub fn log_sum_exp(graph: &mut Graph, x: &Term, axes: &[usize], degree: usize) -
 /// give it back afterwards.
 pub fn masked(graph: &mut Graph, x: &Term, kept: &Term) -> Built {
     let last = x.shape().len() - 1;
+    if layers::splat(kept) == Some(1.0) {
+        return graph.softmax(x, last);
+    }
     let kept = graph.broadcast(kept, x.shape())?;
     let mask = graph.known(&kept, "a mask")?.doubles();
     let [mut first, mut lowered, mut gain] = [(); 3].map(|()| Vec::with_capacity(mask.len()));

@@ -5,6 +5,8 @@ use super::reductions;
 use crate::frontend::graph::{Built, Constant, Term, Window};
 use crate::import::layers::{self, Convolution, number};
 
+const AUTO_PAD: [&str; 4] = ["NOTSET", "VALID", "SAME_UPPER", "SAME_LOWER"];
+
 /// How a kernel moves along one axis.
 #[derive(Clone, Copy)]
 struct Axis {
@@ -66,7 +68,7 @@ fn spatial_axes(node: &mut Node, x: &Term, kernel: &[usize]) -> Built<Vec<Axis>>
     };
     let (strides, dilations) = (list("strides", 1, count)?, list("dilations", 1, count)?);
     let pads = list("pads", 0, 2 * count)?;
-    let mode = node.choice("auto_pad", &["NOTSET", "VALID", "SAME_UPPER", "SAME_LOWER"])?;
+    let mode = node.choice("auto_pad", &AUTO_PAD)?;
     if mode != "NOTSET" && pads.iter().any(|&pad| pad > 0) {
         return node.graph.fail("`pads` and `auto_pad` cannot both be given");
     }
@@ -105,18 +107,77 @@ fn in_rank_of(node: &mut Node, images: &Term, x: &Term) -> Built {
     layers::without_axes(node.graph, images, if x.shape().len() == 3 { &[2] } else { &[] })
 }
 
-pub fn conv(node: &mut Node) -> Built {
-    let (x, w, bias) = (node.input(0)?, node.input(1)?, node.optional(2));
+/// The spatial lengths of the weights `w`.
+fn kernel_of<'a>(node: &mut Node, w: &'a Term) -> Built<&'a [usize]> {
     let kernel = w.shape().get(2..).unwrap_or_default();
     if node.lengths(None, "kernel_shape", 1)?.is_some_and(|declared| declared != kernel) {
         return node.graph.fail(format_args!("`kernel_shape` is not the weights' {kernel:?}"));
     }
+    Ok(kernel)
+}
+
+pub fn conv(node: &mut Node) -> Built {
+    let (x, w, bias) = (node.input(0)?, node.input(1)?, node.optional(2));
+    let kernel = kernel_of(node, w)?;
     let axes = geometry(node, x, kernel)?;
     let Ok(groups @ 1..) = usize::try_from(node.int("group")?.unwrap_or(1)) else {
         return node.graph.fail("`group` must be at least 1");
     };
     let images = convolve(node, [x, w], bias, axes, groups)?;
     in_rank_of(node, &images, x)
+}
+
+/// A convolution of the image with zeros between its pixels, by the kernel turned round.
+pub fn conv_transpose(node: &mut Node) -> Built {
+    let (x, w, groups) = (node.input(0)?, node.input(1)?, node.count_or("group", 1)?);
+    let kernel = kernel_of(node, w)?;
+    let axes @ [down, across] = geometry(node, x, kernel)?;
+    let cuts = transposed_cuts(node, axes, kernel.len())?;
+    let (graph, [channels, maps]) = (&mut *node.graph, [w.shape()[0], w.shape()[1]]);
+    let w = graph.reshape(w, &[groups, channels / groups, maps, down.taps * across.taps])?;
+    let w =
+        layers::reversed(graph, &w, 3).and_then(|w| graph.transpose(&w, Some(&[0, 2, 1, 3])))?;
+    let w = graph.reshape(&w, &[groups * maps, channels / groups, down.taps, across.taps])?;
+    let images = graph.reshape(x, &[x.shape()[0], x.shape()[1], down.length, across.length])?;
+    let spaced = layers::dilated(graph, &images, [down.stride, across.stride])?;
+    let padded = [0, 1].map(|at| {
+        let [before, after] =
+            cuts[at].map(|cut| (axes[at].reach() as i64 - 1 - cut).max(0) as usize);
+        Axis { length: spaced.shape()[2 + at], stride: 1, before, after, ..axes[at] }
+    });
+    let mut images = convolve(node, [&spaced, &w], node.optional(2), padded, groups)?;
+    // A cut beyond the kernel's reach removes results.
+    for at in [0, 1] {
+        let [front, back] = cuts[at].map(|cut| (cut + 1 - axes[at].reach() as i64).max(0) as usize);
+        let end = images.shape()[2 + at].saturating_sub(back);
+        images = node.graph.slice_axis(&images, 2 + at, front.min(end)..end)?;
+    }
+    in_rank_of(node, &images, x)
+}
+
+/// How much a ConvTranspose with `count` spatial axes removes from each end of its full result. Less
+/// than 0 adds to it.
+fn transposed_cuts(node: &mut Node, axes: [Axis; 2], count: usize) -> Built<[[i64; 2]; 2]> {
+    let extra = node.lengths(None, "output_padding", 0)?.unwrap_or(vec![0; count]);
+    node.check_count("output_padding", extra.len(), count)?;
+    let mode = node.choice("auto_pad", &AUTO_PAD)?;
+    let lengths = node.lengths(None, "output_shape", 1)?;
+    lengths.iter().try_for_each(|all| node.check_count("output_shape", all.len(), count))?;
+    let mut cuts = [[0; 2]; 2];
+    for (at, (cut, axis)) in cuts.iter_mut().zip(axes).skip(2 - count).enumerate() {
+        let full = axis.stride * axis.length.saturating_sub(1) + axis.reach() + extra[at];
+        let same = mode.starts_with("SAME").then_some(axis.length * axis.stride);
+        *cut = match lengths.as_ref().map(|all| all[at]).or(same) {
+            None => [axis.before as i64, axis.after as i64],
+            Some(length) => {
+                let total = full as i64 - length as i64;
+                let before = (total.max(0) + i64::from(mode != "SAME_UPPER")) / 2;
+                [before, total - before]
+            }
+        };
+        cut[1] -= extra[at] as i64;
+    }
+    Ok(cuts)
 }
 
 /// A convolution of each channel with itself, which divides by the taps of a typical window. Only

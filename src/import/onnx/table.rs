@@ -7,8 +7,8 @@ use f1c_dialects::array::Function;
 use super::ml::{features, linear, svm, trees};
 use super::ops::{Attributes, Op, op};
 use super::reductions::{self, pool, reduce};
-use super::{activations, arithmetic, constants, indexing, logic, movement};
-use super::{normalization, softmax, spatial};
+use super::{activations, arithmetic, attention, constants, einsum, indexing, logic, movement};
+use super::{normalization, resize, softmax, spatial, subgraphs};
 use crate::frontend::graph::{Graph, Operator};
 use crate::import::clamp::Clamp;
 use crate::import::layers;
@@ -28,6 +28,11 @@ const MAX_POOL: Attributes = &[
     ("storage_order", 8..NOW),
     ("ceil_mode dilations", 10..NOW),
 ];
+const ATTENTION: Attributes = &[
+    ("is_causal kv_num_heads q_num_heads qk_matmul_output_mode scale softcap", ALL),
+    ("softmax_precision", ALL),
+    ("left_window_size right_window_size", 25..NOW),
+];
 const AXIS: Attributes = &[("axis", ALL)];
 const BINARY: Attributes = &[("axis broadcast", 1..7)];
 const CAST: Attributes = &[("to", ALL), ("saturate", 19..NOW), ("round_mode", 24..NOW)];
@@ -37,6 +42,7 @@ const CONSTANT: Attributes = &[
     ("value_float value_floats value_int value_ints value_string value_strings", 12..NOW),
 ];
 const CONV: Attributes = &[("auto_pad dilations group kernel_shape pads strides", ALL)];
+const CONV_TRANSPOSE: Attributes = &[(CONV[0].0, ALL), ("output_padding output_shape", ALL)];
 const DROPOUT: Attributes = &[("is_test", 1..7), ("ratio", 1..12), ("seed", 12..NOW)];
 const GEMM: Attributes = &[("alpha beta transA transB", ALL), ("broadcast", 1..7)];
 const REDUCE: Attributes = &[("keepdims", ALL), ("axes", 1..18), ("noop_with_empty_axes", 18..NOW)];
@@ -49,6 +55,16 @@ const POOL: Attributes = &[
     ("ceil_mode", 10..NOW),
     ("dilations", 19..NOW),
 ];
+const RESIZE: Attributes = &[
+    ("mode", ALL),
+    ("coordinate_transformation_mode cubic_coeff_a exclude_outside", 11..NOW),
+    ("extrapolation_value nearest_mode", 11..NOW),
+    ("antialias axes keep_aspect_ratio_policy", 18..NOW),
+];
+const SCAN: Attributes = &[
+    ("body num_scan_inputs", ALL),
+    ("scan_input_axes scan_input_directions scan_output_axes scan_output_directions", 9..NOW),
+];
 const SPLIT: Attributes = &[("axis", ALL), ("split", 1..13), ("num_outputs", 18..NOW)];
 const SUM: Attributes = &[("keepdims", ALL), ("axes", 1..13), ("noop_with_empty_axes", 13..NOW)];
 
@@ -58,6 +74,7 @@ pub const STANDARD: &[Op] = &[
     op("And", 2, BINARY, |node| logic::connect(node, Operator::BitAnd)),
     op("ArgMax", 1, ARG, |node| reductions::position_of_extreme(node, 1.0)),
     op("ArgMin", 1, ARG, |node| reductions::position_of_extreme(node, -1.0)),
+    op("Attention", 7, ATTENTION, attention::attention).narrowed().outputs(3),
     op("AveragePool", 1, POOL, spatial::average_pool).narrowed(),
     op("BatchNormalization", 5, NORM, spatial::batch_normalization).narrowed(),
     op("Cast", 1, CAST, constants::cast).interpreting(),
@@ -69,12 +86,14 @@ pub const STANDARD: &[Op] = &[
     op("Constant", 0, CONSTANT, constants::constant),
     op("ConstantOfShape", 1, &[("value", ALL)], constants::constant_of_shape),
     op("Conv", 3, CONV, spatial::conv).narrowed(),
+    op("ConvTranspose", 3, CONV_TRANSPOSE, spatial::conv_transpose).narrowed(),
     op("Cos", 1, &[], |node| activations::fit(node, Function::Cos)),
     op("Cosh", 1, &[], |node| activations::hyperbolic(node, 1.0)).narrowed(),
     op("CumSum", 2, &[("exclusive reverse", ALL)], reductions::cumulative_sum).narrowed(),
     op("DepthToSpace", 1, &[("blocksize", ALL), ("mode", 11..NOW)], indexing::depth_to_space),
     op("Div", 2, BINARY, arithmetic::div),
     op("Dropout", 3, DROPOUT, movement::dropout),
+    op("Einsum", MANY, &[("equation", ALL)], einsum::einsum).narrowed(),
     op("Elu", 1, ALPHA, activations::elu),
     op("Equal", 2, BINARY, logic::equal).interpreting(),
     op("Erf", 1, &[], |node| activations::fit(node, Function::Erf)),
@@ -96,6 +115,7 @@ pub const STANDARD: &[Op] = &[
     op("HardSwish", 1, &[], activations::hard_swish).narrowed(),
     op("Hardmax", 1, AXIS, softmax::hardmax),
     op("Identity", 1, &[], |node| node.input(0).cloned()).reshaping(),
+    op("If", 1, &[("then_branch else_branch", ALL)], subgraphs::branch).outputs(MANY),
     op("InstanceNormalization", 3, &[("epsilon", ALL)], normalization::instance).narrowed(),
     op("IsInf", 1, &[("detect_negative detect_positive", ALL)], logic::is_infinite),
     op("IsNaN", 1, &[], |node| logic::is_special(node, f64::is_nan)),
@@ -143,7 +163,9 @@ pub const STANDARD: &[Op] = &[
     op("ReduceSumSquare", 2, REDUCE, |node| reduce(node, reductions::sum_of_squares)).narrowed(),
     op("Relu", 1, &[], activations::relu),
     op("Reshape", 2, &[("shape", 1..5), ("allowzero", 14..NOW)], movement::reshape).reshaping(),
+    op("Resize", 4, RESIZE, resize::resize).narrowed(),
     op("Round", 1, &[], |node| constants::map(node, f64::round_ties_even)),
+    op("Scan", MANY, SCAN, subgraphs::scan).outputs(MANY),
     op("Selu", 1, &[("alpha gamma", ALL)], activations::selu).narrowed(),
     op("Shape", 1, &[("start end", 15..NOW)], constants::shape).interpreting(),
     op("Shrink", 1, &[("bias lambd", ALL)], activations::shrink).narrowed(),
@@ -171,6 +193,7 @@ pub const STANDARD: &[Op] = &[
     op("Transpose", 1, &[("perm", ALL)], movement::transpose),
     op("Trilu", 2, &[("upper", ALL)], indexing::trilu),
     op("Unsqueeze", 2, &[("axes", 1..13)], movement::unsqueeze).reshaping(),
+    op("Upsample", 2, &[("mode", ALL), ("scales", 7..9)], resize::resize).narrowed(),
     op("Where", 3, &[], logic::choose),
     op("Xor", 2, BINARY, |node| logic::connect(node, Operator::BitXor)),
 ];
