@@ -40,6 +40,8 @@ LIMITS = [
     "Cast it to float first",
     "an empty axis has no extreme",
     "without a score",
+    "a constant here holds -inf",
+    "`reduction` must be one of none",
     "`nonpad_kv_seqlen` are not supported",
     "a Scan needs opset 9",
 ]
@@ -81,6 +83,9 @@ def modes(case: Case) -> list[str]:
     if not (case.inputs and case.inputs[0].size and is_plain(case.inputs[0])):
         return ["constant"]
     is_fitted = len(case.model.graph.node) == 1 and ops_of(case.model.graph) <= FITTED
+    if case.name == "test_pow":
+        # Each exponent meets every base, and 0 has no negative power.
+        return ["constant", "fitted"]
     return ["constant", "secret", "fitted"][: 2 + is_fitted]
 
 
@@ -123,7 +128,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for case in [*standard_cases(), *random_cases()]:
             ops = ops_of(case.model.graph)
-            for mode in modes(case) if ops & wanted else []:
+            for mode in modes(case) if ops & wanted or not sys.argv[1:] else []:
                 result = verdict(case, mode, Path(folder))
                 counts[result.partition(":")[0]] += 1
                 if result == "agrees":

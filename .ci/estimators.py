@@ -105,6 +105,7 @@ def regressors() -> list[Any]:
         ensemble.RandomForestRegressor(10),
         ensemble.ExtraTreesRegressor(10),
         ensemble.GradientBoostingRegressor(),
+        ensemble.HistGradientBoostingRegressor(max_iter=5),
         ensemble.AdaBoostRegressor(n_estimators=5),
         ensemble.BaggingRegressor(n_estimators=3),
         ensemble.VotingRegressor([("a", linear_model.Ridge()), ("b", svm.SVR())]),

@@ -40,7 +40,7 @@ def answered(nodes: list[onnx.NodeProto], inputs: list[Array], opset: int = 19) 
     model = helper.make_model(graph, opset_imports=opsets, ir_version=9)
     outputs = onnxruntime.InferenceSession(model.SerializeToString()).run(None, feed)
     arrays = [np.array([[*row.values()] for row in y]) if type(y) is list else y for y in outputs]
-    name = " ".join(helper.printable_node(node) for node in nodes)
+    name = " ".join(onnx.printer.to_text(node) for node in nodes)
     return Case(name, model, list(feed.values()), arrays)
 
 
@@ -82,6 +82,28 @@ def mask_cases() -> Iterator[Case]:
         yield answered([truths, choice, softmax], [x, np.array(hidden)])
 
 
+def function_cases() -> Iterator[Case]:
+    """Calls within calls, an overload, and attributes that are given, passed on and left out."""
+    opsets = [helper.make_opsetid("", 19), helper.make_opsetid("own", 1)]
+    leaky = helper.make_node("LeakyRelu", "a", "b")
+    leaky.attribute.add(name="alpha", ref_attr_name="slope", type=onnx.AttributeProto.FLOAT)
+    inner = helper.make_node("F", "a", "t", domain="own")
+    inner.attribute.add(name="slope", ref_attr_name="k", type=onnx.AttributeProto.FLOAT)
+    outer = [inner, helper.make_node("F", "t", "b", domain="own")]
+    default = helper.make_attribute("slope", 0.5)
+    functions = [
+        helper.make_function("own", "F", "a", "b", [leaky], opsets, attribute_protos=[default]),
+        helper.make_function("own", "F", "a", "b", outer, opsets, ["k"], overload="twice"),
+    ]
+    call = helper.make_node("F", "x", "y", domain="own", overload="twice", k=-3.0)
+    x = rng.normal(size=6).astype(np.float32)
+    ends = [[helper.make_tensor_value_info(name, 1, [6])] for name in "xy"]
+    graph = helper.make_graph([call], "case", *ends)
+    model = helper.make_model(graph, opset_imports=opsets, functions=functions, ir_version=10)
+    outputs = onnxruntime.InferenceSession(model.SerializeToString()).run(None, {"x": x})
+    yield Case("functions", model, [x], outputs)
+
+
 def ml(op: str, x: Array, **attributes: Any) -> Case:
     outputs = "yz" if op.endswith("Classifier") else "y"
     return answered([helper.make_node(op, "x", outputs, domain=ML, **attributes)], [x])
@@ -108,11 +130,14 @@ def linear_cases() -> Iterator[Case]:
     for transform, count in itertools.product(TRANSFORMS, [1, 2, 3]):
         # PROBIT needs scores between 0 and 1.
         x = rng.normal(size=(6, FEATURES)) * (0.03 if transform == "PROBIT" else 1)
-        model = {"coefficients": floats(count, FEATURES), "intercepts": [0.5] * count}
+        model: dict[str, Any] = {"coefficients": floats(count, FEATURES)}
+        model["intercepts"] = [0.3] * count
         labels = [4, -1, 9][: max(count, 2)]
-        yield ml("LinearClassifier", x, classlabels_ints=labels, post_transform=transform, **model)
+        model["post_transform"] = transform
+        if count > 1 or transform != "PROBIT":
+            yield ml("LinearClassifier", x, classlabels_ints=labels, **model)
         if count > 1:
-            yield ml("LinearRegressor", x, targets=count, post_transform=transform, **model)
+            yield ml("LinearRegressor", x, targets=count, **model)
 
 
 def svm_cases() -> Iterator[Case]:
@@ -127,7 +152,7 @@ def svm_cases() -> Iterator[Case]:
         for transform in TRANSFORMS[:3]:
             yield ml("SVMClassifier", x, post_transform=transform, **model)
     model = {"coefficients": floats(3, FEATURES), "rho": floats(1), "classlabels_ints": [0, 1, 2]}
-    yield ml("SVMClassifier", x, **model)
+    yield ml("SVMClassifier", x, kernel_params=[0.0] * 3, **model)
 
 
 def trees(prefix: str, targets: int, weights: tuple[float, float]) -> dict[str, Any]:
@@ -159,12 +184,14 @@ def tree_cases() -> Iterator[Case]:
         yield ml("TreeEnsembleRegressor", x, n_targets=count, aggregate_function=aggregate, **model)
     for transform, count, least in itertools.product(TRANSFORMS, [1, 3], [-0.3, 0.01]):
         if transform != "PROBIT" or (least > 0 and count > 1):
-            model = trees("class", count, (least, 0.3)) | {"post_transform": transform}
+            model = trees("class", count, (least, 0.3 if count == 1 else 0.15)) | {"post_transform": transform}
             labels = [5, 3, 8][: max(count, 2)]
             yield ml("TreeEnsembleClassifier", x, classlabels_int64s=labels, **model)
 
 
 def random_cases() -> Iterator[Case]:
     onnxruntime.set_default_logger_severity(4)
-    for kind in spatial_cases, mask_cases, feature_cases, linear_cases, svm_cases, tree_cases:
+    for kind in spatial_cases, mask_cases, function_cases:
+        yield from kind()
+    for kind in feature_cases, linear_cases, svm_cases, tree_cases:
         yield from kind()

@@ -86,18 +86,50 @@ pub fn gather_nd(node: &mut Node) -> Built {
     }
     let (indexed, inner) = x.shape().split_at(batch + depth);
     let in_each_batch: usize = outer[batch..].iter().product();
-    let positions = indices.chunks(depth).enumerate().map(|(at, tuple)| {
-        tuple
-            .iter()
-            .zip(&indexed[batch..])
-            .try_fold(at / in_each_batch, |outer, (&index, &length)| {
-                Ok(outer * length + node.graph.position(index, length)?)
-            })
-    });
+    let position =
+        |(at, tuple)| flat_position(node.graph, at / in_each_batch, tuple, &indexed[batch..]);
+    let positions = indices.chunks(depth).enumerate().map(position);
     let positions: Vec<_> = positions.collect::<Built<_>>()?;
     let items = node.graph.reshape(x, &[indexed.iter().product(), inner.iter().product()])?;
     let items = layers::take(node.graph, &items, 0, &positions)?;
     node.graph.reshape(&items, &[outer, inner].concat())
+}
+
+/// Replaces items at constant indices, as an assignment to a slice is exported.
+pub fn scatter_nd(node: &mut Node) -> Built {
+    let (x, shape, updates) = (node.input(0)?, node.input(1)?.shape(), node.input(2)?);
+    let indices = node.required_ints(1, "indices")?;
+    node.choice("reduction", &["none"])?;
+    let (outer, depth) = shape.split_last().map_or((shape, 0), |(&depth, outer)| (outer, depth));
+    let suits =
+        |(_, inner): &(_, &[usize])| depth > 0 && updates.shape() == [outer, inner].concat();
+    let Some((indexed, inner)) = x.shape().split_at_checked(depth).filter(suits) else {
+        let own = x.shape();
+        return node.graph.fail(format_args!("indices of shape {shape:?} do not suit {own:?}"));
+    };
+    let (graph, [count, width]) =
+        (&mut *node.graph, [indexed, inner].map(|all| all.iter().product()));
+    let mut sources = Vec::from_iter(0..count);
+    for (at, tuple) in indices.chunks(depth).enumerate() {
+        sources[flat_position(graph, 0, tuple, indexed)?] = count + at;
+    }
+    let old = graph.reshape(x, &[count, width])?;
+    let new = graph.reshape(updates, &[outer.iter().product(), width])?;
+    let items =
+        graph.concat(&[old, new], 0).and_then(|all| layers::take(graph, &all, 0, &sources))?;
+    graph.reshape(&items, x.shape())
+}
+
+/// The row-major position of `tuple` among `lengths`, within the item `outer` of earlier axes.
+fn flat_position(
+    graph: &mut Graph,
+    outer: usize,
+    tuple: &[i64],
+    lengths: &[usize],
+) -> Built<usize> {
+    tuple.iter().zip(lengths).try_fold(outer, |outer, (&index, &length)| {
+        Ok(outer * length + graph.position(index, length)?)
+    })
 }
 
 pub fn one_hot(node: &mut Node) -> Built {

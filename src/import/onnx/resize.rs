@@ -36,7 +36,7 @@ impl Axis {
             "pytorch_half_pixel" | "align_corners" if self.new == 1 => 0.0,
             "tf_crop_and_resize" if self.new == 1 => (start + end) / 2.0 * (old - 1.0),
             "align_corners" | "tf_crop_and_resize" => {
-                start * (old - 1.0) + at * (end - start) * (old - 1.0) / (exact - 1.0)
+                start * (old - 1.0) + at * (end - start) * (old - 1.0) / (self.new - 1) as f64
             }
             _ => centred - 0.5,
         }

@@ -166,6 +166,7 @@ pub const STANDARD: &[Op] = &[
     op("Resize", 4, RESIZE, resize::resize).narrowed(),
     op("Round", 1, &[], |node| constants::map(node, f64::round_ties_even)),
     op("Scan", MANY, SCAN, subgraphs::scan).outputs(MANY),
+    op("ScatterND", 3, &[("reduction", 16..NOW)], indexing::scatter_nd),
     op("Selu", 1, &[("alpha gamma", ALL)], activations::selu).narrowed(),
     op("Shape", 1, &[("start end", 15..NOW)], constants::shape).interpreting(),
     op("Shrink", 1, &[("bias lambd", ALL)], activations::shrink).narrowed(),

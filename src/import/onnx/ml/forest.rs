@@ -16,8 +16,8 @@ use crate::import::onnx::logic::GREATER;
 /// It grows with the square of their number, and is nearly all zeros.
 const GROUP_ELEMENTS: usize = 1 << 20;
 
-/// The most turns on all paths together. A default forest on ten thousand rows has about this many.
-const MAX_TURNS: usize = 1 << 22;
+/// The most steps in listing the paths. Each takes some tens of bytes, and a leaf at depth `d` about `2 d`.
+const MAX_STEPS: usize = 1 << 23;
 
 /// When a branch takes its second child.
 #[derive(Clone, Copy)]
@@ -145,16 +145,16 @@ impl Forest {
         graph.max(&each, 2).and_then(|best| graph.mul(&best, &number(direction)))
     }
 
-    /// The paths of all trees, in order. A cycle shows as too many turns.
+    /// The paths of all trees, in order. A cycle shows as too many steps.
     fn paths(&self, graph: &mut Graph, features: usize, targets: usize) -> Built<Vec<Path<'_>>> {
         let (mut paths, mut total) = (Vec::new(), 0);
         for (tree, &root) in self.roots.iter().enumerate() {
             let mut pending = vec![(root, Vec::<Turn>::new())];
             while let Some((at, turns)) = pending.pop() {
                 total += 1 + turns.iter().map(|turn| turn.terms.len().max(1)).sum::<usize>();
-                if total > 2 * MAX_TURNS {
+                if total > MAX_STEPS {
                     let message =
-                        format!("the trees pass the limit of {MAX_TURNS} steps on all paths");
+                        format!("the trees pass the limit of {MAX_STEPS} steps on all paths");
                     return Err(graph.error(message).help("train fewer trees, or set `max_depth`"));
                 }
                 match self.nodes.get(at) {
@@ -187,7 +187,7 @@ impl Forest {
                 }
             }
         }
-        Ok(paths)
+        graph.spend(layers::HOLDING_COST * total as u64).map(|()| paths)
     }
 }
 

@@ -48,8 +48,8 @@ pub fn classifier(node: &mut Node) -> Built {
     match node.output {
         0 => scores::opposites(node, &score).and_then(|both| scores::label(node, &classes, &both)),
         _ if !has_one_score => transform.apply_to_opposites(node, &score),
-        _ if transform == Transform::Probit => transform.apply(node, &score),
-        _ => scores::complements(node, &score),
+        _ => scores::complements(node, &score)
+            .and_then(|both| transform.apply_to_one(node, &score, both)),
     }
 }
 

@@ -13,6 +13,7 @@ pub mod trees;
 use super::node::Node;
 use super::tensor::FLOAT;
 use crate::frontend::graph::{Built, Constant, Term};
+use crate::import::layers;
 
 /// The first input as a matrix, and the number of its features. A vector is one row.
 fn rows(node: &mut Node) -> Built<(Term, usize)> {
@@ -41,5 +42,5 @@ fn matrix(node: &mut Node, name: &str, [count, columns]: [usize; 2]) -> Built {
 /// `x` times the transpose of `weights`.
 fn project(node: &mut Node, x: &Term, weights: &Term) -> Built {
     let weights = node.graph.transpose(weights, None)?;
-    crate::import::layers::product(node.graph, x, &weights)
+    layers::product(node.graph, x, &weights)
 }

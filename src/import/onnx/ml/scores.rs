@@ -4,7 +4,7 @@ use std::f64::consts::{PI, SQRT_2};
 
 use f1c_dialects::array::Function;
 
-use crate::frontend::graph::{Built, Term};
+use crate::frontend::graph::{Built, Graph, Term};
 use crate::import::fold;
 use crate::import::layers::number;
 use crate::import::onnx::logic::UNEQUAL;
@@ -53,6 +53,16 @@ impl Transform {
         }
     }
 
+    /// The two classes' scores, from the only `score` that a model has. All but LOGISTIC leave the
+    /// `plain` pair as it is.
+    pub fn apply_to_one(self, node: &mut Node, score: &Term, plain: Term) -> Built {
+        match self {
+            Self::Logistic => self.apply_to_opposites(node, score),
+            Self::Probit => node.graph.fail("PROBIT needs a score for each of the two classes"),
+            _ => Ok(plain),
+        }
+    }
+
     /// Of the two scores `-score` and `score`. One fit serves both.
     pub fn apply_to_opposites(self, node: &mut Node, score: &Term) -> Built {
         let steepness = match self {
@@ -79,7 +89,7 @@ pub fn complements(node: &mut Node, chance: &Term) -> Built {
 /// `sqrt(2) erfinv(2 chance - 1)`.
 fn probit(node: &mut Node, chance: &Term) -> Built {
     let (degree, graph) = (node.settings.degree, &mut *node.graph);
-    let line = |graph: &mut crate::frontend::graph::Graph, x: &Term, slope: f64, offset: f64| {
+    let line = |graph: &mut Graph, x: &Term, slope: f64, offset: f64| {
         graph.mul(x, &number(slope)).and_then(|x| graph.add(&x, &number(offset)))
     };
     let x = line(graph, chance, 2.0, -1.0)?;

@@ -8,8 +8,8 @@ use crate::frontend::graph::{Built, Constant, Term};
 use crate::import::layers::{self, number};
 use crate::import::onnx::logic::GREATER;
 use crate::import::onnx::node::Node;
-use crate::import::onnx::reductions;
 use crate::import::onnx::tensor::Tensor;
+use crate::import::onnx::{meaning, reductions};
 
 pub fn regressor(node: &mut Node) -> Built {
     let (x, features) = rows(node)?;
@@ -60,7 +60,8 @@ pub fn classifier(node: &mut Node) -> Built {
         }
         _ if count > 2 => transform.apply(node, &decisions),
         _ if transform == Transform::None => scores::opposites(node, &decisions),
-        _ => scores::complements(node, &decisions),
+        _ => scores::complements(node, &decisions)
+            .and_then(|both| transform.apply_to_one(node, &decisions, both)),
     }
 }
 
@@ -125,8 +126,7 @@ fn most_voted(node: &mut Node, classes: &Tensor, decisions: &Term, pairs: &[[usi
     if count == 2 {
         let index = node.graph.sub(&number(1.0), &wins)?;
         let index = layers::without_axes(node.graph, &index, &[1])?;
-        return crate::import::onnx::meaning::look_up(node.graph, classes, 0, &index)
-            .map(|x| node.gives(x));
+        return meaning::look_up(node.graph, classes, 0, &index).map(|x| node.gives(x));
     }
     let mut swings = layers::zeros(node.graph, &[count, pairs.len()])?;
     for (at, &[first, second]) in pairs.iter().enumerate() {

@@ -57,11 +57,9 @@ pub fn classifier(node: &mut Node) -> Built {
     } else {
         scores::opposites(node, &score)
     }?;
-    match (node.output, transform) {
-        (0, _) => scores::label(node, &classes, &both),
-        (_, Transform::Logistic) if !is_chance => transform.apply_to_opposites(node, &score),
-        (_, Transform::Probit) => transform.apply(node, &both),
-        _ => Ok(both),
+    match node.output {
+        0 => scores::label(node, &classes, &both),
+        _ => transform.apply_to_one(node, &score, both),
     }
 }
 
