@@ -8,9 +8,9 @@ import onnx.parser
 MODELS = {
     "unsupported": """
         (float[batch, 1, 4] x) => (float[batch, 1, 3] y) {
-            [pool] pooled = MaxPool <kernel_shape = [2]> (x)
+            [pool] pooled = LpPool <kernel_shape = [2]> (x)
             scores = Mul(pooled, pooled)
-            y = Softmax(scores)
+            y = Atan(scores)
         }""",
     "classifier": """
         (float[batch, 2] x) => (float[batch, 2] y)

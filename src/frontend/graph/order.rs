@@ -99,19 +99,22 @@ impl Graph {
         if !shifted.magnitude().is_finite() {
             let message =
                 format!("modulo {t}, this needs the range of the integers that it compares");
-            return Err(self.error(message).help(
-                "declare each input's range, as in `input x: secret in [0, 100]`, or promise that of \
-                 the operand with `assume(x, lo, hi)`",
-            ));
+            return Err(self.error(message).help(match self.has_machine_numbers {
+                true => "declare each input's range with `-D 'INPUT.range=[lo, hi]'`",
+                false => {
+                    "declare each input's range, as in `input x: secret in [0, 100]`, or promise that \
+                     of the operand with `assume(x, lo, hi)`"
+                }
+            }));
         }
         if shifted.hi >= t.into() {
             let range = Interval { lo: least, hi: range.hi };
             let message = format!("this compares integers over {range}, which wrap modulo {t}");
             let cure = super::super::modular::larger_t(shifted.hi + 1.0);
-            return Err(self
-                .error(message)
-                .help(cure)
-                .help("or narrow the ranges with `assume(x, lo, hi)`"));
+            return Err(self.error(message).help(cure).help(match self.has_machine_numbers {
+                true => "or narrow the ranges with `-D 'INPUT.range=[lo, hi]'`",
+                false => "or narrow the ranges with `assume(x, lo, hi)`",
+            }));
         }
         self.record_constant(&number(least));
         self.sub(x, &number(least)).and_then(|x| self.bound(&x, shifted))

@@ -76,6 +76,11 @@ impl Graph {
         if self.t() == 0 || x.kind() == Kind::Constant {
             return Ok(());
         }
+        if self.has_machine_numbers {
+            let error = self
+                .error(format_args!("`{name}` needs real numbers, but the scheme has integers"));
+            return Err(error.help("compile with `--scheme ckks`"));
+        }
         let message = format!("`{name}` needs real numbers, so `scheme ckks`");
         Err(self.error(message).help("modulo `t`, write a polynomial with `poly`"))
     }

@@ -5,6 +5,7 @@ use std::fs;
 use prost::Message;
 use rand::{RngExt, SeedableRng};
 
+use super::ml::TREE;
 use super::{assert_refused, evaluate, evaluate_file, model};
 use crate::import::onnx::proto::{self, Entry, Model};
 use crate::import::onnx::{census, read};
@@ -15,7 +16,23 @@ fn a_damaged_model_is_refused_or_gives_valid_ir() {
                  a = AveragePool c kernel_shape=[2,2] pads=[1,0,0,1]; s = Shape a; \
                  t = Slice s [0] [2]; r = Expand t [2,1]; f = Flatten a axis=2; \
                  g = Gather f r axis=1; u = ReduceMean g axes=[1]; MatMul u 2x1[1.,2]";
-    let sound = model(13, "1x1x3x3", nodes).encode_to_vec();
+    survives_damage(&model(13, "1x1x3x3", nodes));
+    let nodes = "c = ConvTranspose x 1x1x2x2[1.,2,3,4] strides=[2,1] pads=[1,0,2,0]; \
+                 m = MaxPool c kernel_shape=[2,2] pads=[1,0,0,1] dilations=[1,2]; \
+                 r = Resize m _ _ [1,1,2,4] mode=cubic; s = SpaceToDepth r blocksize=2; \
+                 g = GroupNormalization s [1.,2] [0.,1] num_groups=2; t = Tile g [1,1,2,1]; \
+                 a = Attention t t t; e = Einsum a a equation=...ii,nckj->cj; v i = TopK e [2]; \
+                 GatherElements e i axis=1";
+    survives_damage(&model(18, "1x1x3x3", nodes));
+    let svm = "l s = ml.SVMClassifier x classlabels_ints=[1,2,3] vectors_per_class=[1,1,1] \
+               support_vectors=[1.,2,3] coefficients=[1.,2,3,4,5,6] rho=[1.,2,3] kernel_type=RBF \
+               kernel_params=[1.,0,3] prob_a=[1.,1,1] prob_b=[0.,0,0]";
+    let nodes = format!("{svm}; ml.TreeEnsembleRegressor s aggregate_function=MAX {TREE}");
+    survives_damage(&model(18, "2x1", &nodes));
+}
+
+fn survives_damage(model: &Model) {
+    let sound = model.encode_to_vec();
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("model.onnx");
     let is_read = |bytes: &[u8]| {
@@ -30,7 +47,7 @@ fn a_damaged_model_is_refused_or_gives_valid_ir() {
         bytes[rng.random_range(0..sound.len())] ^= 1 << rng.random_range(0..8);
         is_read(&bytes)
     });
-    assert!((50..1000).contains(&altered.count()));
+    assert!((20..1000).contains(&altered.count()));
 }
 
 #[test]
@@ -46,6 +63,11 @@ fn sizes_are_checked_before_anything_is_allocated() {
         ("2", "Pad x [9223372036854775807,1] mode=wrap", "passes the limit"),
         ("2", "Pad x [1000000,0] mode=edge", "separate steps"),
         ("1x1x2", "Conv x 1x1x2[1.,1] dilations=[134217728]", "passes the limit"),
+        ("2", "Tile x [100000000]", "passes the limit"),
+        ("1000000", "Resize x _ _ [1000000000000]", "passes the limit"),
+        ("1000000", "Resize x _ _ [2000000] mode=linear", "passes the limit"),
+        ("1000000", "TopK x [1]", "passes the limit"),
+        ("1x1x2", "MaxPool x kernel_shape=[99999999] pads=[99999999,99999999]", "passes the limit"),
         ("1000000x1x1", "MatMul x x", "separate steps"),
     ] {
         assert_refused(evaluate(&model(19, shape, nodes), &[]), message);

@@ -1,15 +1,22 @@
 //! Models are written here as a line for each node, such as `y = Pad x [1,0] mode=edge`.
 //!
 //! An operand is a name, `_` for none, or a constant: `[1,2]` of integers, `[1.,2]` of floats,
-//! `2x2[1,2,3,4]` with a shape, or one number. The input `x` holds 1, 2, 3 and so on.
+//! `2x2[1,2,3,4]` with a shape, or one number. The input `x` holds 1, 2, 3 and so on. An op of
+//! `ai.onnx.ml` starts with `ml.`, and an attribute may be strings: `{a,b}`.
 
 mod damage;
+mod functions;
+mod idioms;
+mod ml;
+mod networks;
 mod ops;
 mod types;
 
 use std::path::Path;
 
-use f1c_passes::array::interpret;
+use f1c_dialects::array::{Array, Op};
+use f1c_dialects::{Module, Operation};
+use f1c_passes::array::{interpret, is_chosen};
 use prost::Message;
 
 use super::proto::{self, Attribute, Dimension, Model, Sort, ValueInfo};
@@ -44,6 +51,13 @@ fn attribute(name: &str, text: &str) -> Attribute {
     match (text.parse(), text.parse()) {
         (Ok(int), _) => (sort, attribute.int) = (Sort::Int, int),
         (_, Ok(float)) => (sort, attribute.float) = (Sort::Float, float),
+        _ if text.starts_with('{') => {
+            let items = text.trim_matches(['{', '}']).split(',').map(Vec::from);
+            (sort, attribute.strings) = (Sort::Strings, items.collect());
+        }
+        _ if text.starts_with('[') && text.contains('.') => {
+            (sort, attribute.floats) = (Sort::Floats, numbers(text, ','));
+        }
         _ if text.starts_with('[') => (sort, attribute.ints) = (Sort::Ints, numbers(text, ',')),
         _ if text.ends_with(']') => {
             (sort, attribute.tensor) = (Sort::Tensor, Some(constant(text).into()));
@@ -71,6 +85,9 @@ fn model(opset: i64, shape: &str, nodes: &str) -> Model {
         let (outputs, rest) = line.split_once(" = ").unwrap_or(("y", line));
         let mut words = rest.split_whitespace();
         let mut node = proto::Node { op: words.next().unwrap().into(), ..Default::default() };
+        if let Some(op) = node.op.strip_prefix("ml.") {
+            (node.op, node.domain) = (op.into(), proto::ML.into());
+        }
         node.outputs = outputs.split_whitespace().map(String::from).collect();
         for word in words {
             match word.split_once('=') {
@@ -103,6 +120,23 @@ fn evaluate(model: &Model, defines: &[(&str, &str)]) -> Result<(Vec<usize>, Vec<
     let path = folder.path().join("model.onnx");
     std::fs::write(&path, model.encode_to_vec()).unwrap();
     evaluate_file(&path, defines)
+}
+
+/// The ops that `model` becomes.
+fn module(model: &Model) -> Module<Array> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("model.onnx");
+    std::fs::write(&path, model.encode_to_vec()).unwrap();
+    super::read(&path, &CompileOptions::default(), &mut vec![]).unwrap()
+}
+
+/// The names of those ops that are no polynomials, in order.
+fn nonlinear_ops(model: &Model) -> String {
+    let name = |(_, op): (_, &Op)| match op {
+        Op::Approximate { function, .. } => Some(function.name()),
+        _ => is_chosen(op).then(|| op.info().name),
+    };
+    module(model).body.iter().filter_map(name).collect::<Vec<_>>().join(" ")
 }
 
 #[track_caller]

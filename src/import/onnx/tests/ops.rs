@@ -130,7 +130,7 @@ fn shapes_are_computed_at_compile_time() {
 
 #[test]
 fn flags_fix_shapes_and_cut_the_model() {
-    let model = model(13, "1xW", "h = Neg x; Softmax h");
+    let model = model(13, "1xW", "h = Neg x; Atan h");
     let cut = ("output", "h");
     assert_eq!(evaluate(&model, &[cut, ("x.shape", "[1, 2]")]).unwrap().1, [-1.0, -2.0]);
     assert_refused(evaluate(&model, &[]), "stop before it with `-D 'output=h'`");
@@ -152,10 +152,8 @@ fn what_the_standard_or_the_scheme_forbids_is_refused() {
         (13, "2", "Add x z", "nothing defines `z`"),
         (13, "2", "Add x y", "nothing defines `y`"),
         (13, "2", "Neg x; Neg x", "`y` is defined twice"),
-        (13, "2", "Div 1. x", "multiply by its Reciprocal"),
         (13, "2", "Div x 0.", "divides by zero"),
-        (13, "2", "Less x 1.", "cannot be compared"),
-        (13, "2", "Cast x to=7", "must be known at compile time"),
+        (13, "2", "Cast x to=7", "can only be tested by Equal"),
         (13, "2", "Cast x to=8", "data type 8"),
         (13, "2", "Reshape x [-1,-1]", "cannot become"),
         (13, "2", "Pad x [1,1] mode=mirror", "one of constant, reflect, edge, wrap"),
@@ -168,7 +166,7 @@ fn what_the_standard_or_the_scheme_forbids_is_refused() {
         (13, "1x1x2", "AveragePool x kernel_shape=[3]", "overhangs"),
         (15, "1x1", "BatchNormalization x [1.] [1.] [1.] [1.] training_mode=1", "training mode"),
         (15, "1x1", "BatchNormalization x [1.] [1.] [1.] [-1.]", "not a real number"),
-        (13, "1x1x2", "MaxPool x kernel_shape=[2]", "with AveragePool in its place"),
+        (13, "1x1x2", "LpPool x kernel_shape=[2]", "with AveragePool in its place"),
         (0, "2", "Neg x", "names no opset"),
     ] {
         assert_refused(evaluate(&model(opset, shape, nodes), &[]), message);
