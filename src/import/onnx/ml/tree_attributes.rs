@@ -2,7 +2,7 @@
 //!
 //! No secret is NaN, so where missing values go is not read.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::forest::{Forest, Rule, TreeNode};
 use crate::frontend::graph::Built;
@@ -87,13 +87,10 @@ pub fn by_ids(node: &mut Node, prefix: &str) -> Built<Forest> {
             own.push((index(targets[at]), weight));
         }
     }
-    let roots: Vec<_> = (0..modes.len()).filter(|&at| is_root[at]).collect();
-    let [mut rooted, mut all] = [roots.iter().map(|&at| trees[at]).collect(), trees.to_vec()];
-    rooted.sort_unstable();
-    all.sort_unstable();
-    all.dedup();
-    if rooted != all {
-        return node.graph.fail("each tree needs exactly one node that is no child of another");
+    let mut seen = FxHashSet::default();
+    let roots: Vec<_> = (0..modes.len()).filter(|&at| seen.insert(trees[at])).collect();
+    if !roots.iter().all(|&at| is_root[at]) {
+        return node.graph.fail("the first node of each tree must be its root");
     }
     Ok(Forest { nodes, roots })
 }

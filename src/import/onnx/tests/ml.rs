@@ -28,7 +28,7 @@ fn a_tree_is_one_comparison_and_is_right_at_ties() {
 fn a_damaged_tree_is_refused() {
     for (old, new, message) in [
         ("truenodeids=[1,0,3", "truenodeids=[1,0,7", "tree 0 has no node 7"),
-        ("truenodeids=[1,0,3", "truenodeids=[1,0,0", "exactly one node"),
+        ("truenodeids=[1,0,3", "truenodeids=[1,0,0", "must be its root"),
         ("nodeids=[0,1,2,3,4]", "nodeids=[0,1,2,3,3]", "the same id"),
         ("featureids=[0", "featureids=[1", "beyond the 1 features"),
         ("target_ids=[0", "target_ids=[-1", "beyond its 1 scores"),
