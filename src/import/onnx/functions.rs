@@ -5,7 +5,7 @@ use prost::Message;
 use rustc_hash::FxHashMap;
 
 use super::census::{self, Part};
-use super::proto::{Attribute, Function, Graph, Model, Node};
+use super::proto::{Attribute, Function, Graph, Model, Node, is_standard};
 use super::{ops, shown};
 
 /// The most calls within one another. Exporters make one for each level of a network's modules.
@@ -19,10 +19,8 @@ type Expanded<T = ()> = Result<T, String>;
 pub fn expand(model: &mut Model) -> Expanded {
     let Model { graph: Some(graph), functions, opsets } = model else { return Ok(()) };
     // A model that only calls functions need not name the opset of their bodies.
-    for opset in functions.iter().flat_map(|function| &function.opsets) {
-        if !opsets.iter().take(MAX_DEPTH).any(|own| own.domain == opset.domain) {
-            opsets.push(opset.clone());
-        }
+    if !opsets.iter().any(|opset| is_standard(&opset.domain)) {
+        opsets.extend(functions.iter().flat_map(|function| function.opsets.clone()));
     }
     let functions = functions.iter().map(|own| ([&*own.domain, &own.name, &own.overload], own));
     Expander { functions: functions.collect(), calls: 0, parts: 0, bytes: 0 }.graph(graph, 0)

@@ -142,6 +142,7 @@ pub fn one_hot(node: &mut Node) -> Built {
     let (axis, is_integer) = (node.axis_or(-1, rank + 1)?, node.element.is_integer());
     node.element = node.element_of(2).unwrap_or(FLOAT);
     let graph = &mut *node.graph;
+    graph.check_size(&[indices.size(), depth]).and_then(|size| graph.make_room(size))?;
     let column = layers::with_axes(graph, indices, &[axis])?;
     let shape = [vec![depth], vec![1; rank - axis]].concat();
     let may_be_negative = graph.bounds(indices).lo < 0.0;

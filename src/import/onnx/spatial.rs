@@ -222,7 +222,9 @@ pub fn max_pool(node: &mut Node) -> Built {
             return graph.fail(format_args!("a kernel of shape {kernel:?} overhangs the image"));
         };
         let (count, at) = (room / axis.stride + 1, 2 + 2 * taps.len());
-        let mut indices = Vec::with_capacity(graph.check_size(&[count, axis.taps])?);
+        let size = graph.check_size(&[count, axis.taps])?;
+        graph.spend(layers::HOLDING_COST * size as u64).and_then(|()| graph.make_room(size))?;
+        let mut indices = Vec::with_capacity(size);
         for position in 0..count {
             let places = (0..axis.taps).map(|tap| position * axis.stride + tap * axis.dilation);
             let inside = places.filter_map(|place| place.checked_sub(axis.before));

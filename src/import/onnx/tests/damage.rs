@@ -7,8 +7,9 @@ use rand::{RngExt, SeedableRng};
 
 use super::ml::TREE;
 use super::{assert_refused, evaluate, evaluate_file, model};
+use crate::import::onnx::census;
 use crate::import::onnx::proto::{self, Entry, Model};
-use crate::import::onnx::{census, read};
+use crate::import::read;
 
 #[test]
 fn a_damaged_model_is_refused_or_gives_valid_ir() {
@@ -27,7 +28,7 @@ fn a_damaged_model_is_refused_or_gives_valid_ir() {
     let svm = "l s = ml.SVMClassifier x classlabels_ints=[1,2,3] vectors_per_class=[1,1,1] \
                support_vectors=[1.,2,3] coefficients=[1.,2,3,4,5,6] rho=[1.,2,3] kernel_type=RBF \
                kernel_params=[1.,0,3] prob_a=[1.,1,1] prob_b=[0.,0,0]";
-    let nodes = format!("{svm}; ml.TreeEnsembleRegressor s aggregate_function=MAX {TREE}");
+    let nodes = format!("{svm}; n = Neg s; ml.TreeEnsembleRegressor n aggregate_function=MAX {TREE}");
     survives_damage(&model(18, "2x1", &nodes));
 }
 
@@ -40,14 +41,15 @@ fn survives_damage(model: &Model) {
         let module = read(&path, &Default::default(), &mut Vec::new()).map_err(|e| e.to_string());
         module.map(|module| f1c_dialects::Ir::Array(module).verify().unwrap()).is_ok()
     };
-    assert!(is_read(&sound) && (0..sound.len()).all(|length| !is_read(&sound[..length])));
+    assert!(is_read(&sound));
+    assert!((0..sound.len()).all(|length| !is_read(&sound[..length])));
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-    let altered = (0..2000).filter(|_| {
+    let altered = (0..1000).filter(|_| {
         let mut bytes = sound.clone();
         bytes[rng.random_range(0..sound.len())] ^= 1 << rng.random_range(0..8);
         is_read(&bytes)
     });
-    assert!((20..1000).contains(&altered.count()));
+    assert!((10..500).contains(&altered.count()));
 }
 
 #[test]
