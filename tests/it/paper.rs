@@ -15,6 +15,9 @@ pub fn shrunk(path: &str) -> Params {
     match path.trim_start_matches("examples/").trim_end_matches(".fhe") {
         "cifar/net" => &[("maps1", 4), ("maps2", 2)],
         "deep/refresh" => &[("n", 32768), ("squarings", 1), ("precision", 8)],
+        "deep/helr" => &[("iterations", 2), ("rows", 16), ("features", 8)],
+        "deep/recurrent" => &[("steps", 2), ("width", 8)],
+        "deep/resnet" => &[("stages", 0), ("side", 8), ("channels", 2)],
         "deep/train" => &[("steps", 2)],
         "paper/lola_cifar" => &[("maps1", 2), ("maps2", 1), ("classes", 2)],
         "paper/lola_mnist" => &[("hidden", 12), ("classes", 2)],

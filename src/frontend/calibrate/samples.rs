@@ -8,6 +8,11 @@ use f1c_target::interface::Input;
 use crate::data::{self, Tensor};
 use crate::{Error, Result};
 
+/// In place of a file, this asks for samples that are uniform in the input's range. Their seeds are none
+/// that `--random` is likely to get.
+const RANDOM: &str = "random";
+const RANDOM_SAMPLES: u64 = 32;
+
 /// The samples of one input, one after another. Each is the whole input, or one of its rows.
 #[derive(Default)]
 pub struct Samples {
@@ -19,6 +24,11 @@ pub struct Samples {
 impl Samples {
     /// Adds those of a file.
     pub fn read(&mut self, input: &Input, path: &Path) -> Result<()> {
+        if path == Path::new(RANDOM) && !path.exists() {
+            let seeds = (0..RANDOM_SAMPLES).map(|number| u64::MAX - number);
+            seeds.for_each(|seed| self.data.extend(&*data::random_input(input, 0, 0, seed)));
+            return Ok(());
+        }
         let array = data::read(path, Some(&input.shape))?;
         let shape =
             sample_shape(input, &array).map_err(|error| data::explain_shape(path, error))?;
