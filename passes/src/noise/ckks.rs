@@ -279,11 +279,11 @@ impl Sweep<'_> {
                 State { ranges, error }
             }
             Op::Measured { x, random, bias } => {
-                let State { ranges, error } = self.read(x);
+                let state = self.read(x);
                 let live =
                     self.liveness.get_or_init(|| Liveness::of(self.module, self.structure.period));
-                self.measured.add(&error, &live[value], random, bias);
-                exact(ranges)
+                self.measured.add(&state, &live[value], random, bias);
+                exact(state.ranges)
             }
             _ => self.read(op.operands()[0]),
         })

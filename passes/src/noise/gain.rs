@@ -3,12 +3,13 @@
 //! One sweep finds the ranges, and one goes back from the outputs as a gradient would. It takes
 //! all paths as uncorrelated, so it guides noise management and proves nothing.
 
-use cranelift_entity::{EntityRef, SecondaryMap};
+use cranelift_entity::EntityRef;
 use f1c_dialects::fhe::{Fhe, Op};
 use f1c_dialects::{Module, Operation, Value};
 use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
+use super::MOST_MEASURED_ERROR;
 use super::ckks::{Entering, Mode, allowed_noise, analyse};
 use super::ranges::{Ranges, element_mask, larger, smaller};
 use super::slot_set::Liveness;
@@ -28,6 +29,13 @@ const HUGE: f64 = 1e100;
 /// The most slots of factors to remember: 256 MB. Later ones count with one magnitude in all slots.
 const FACTOR_SLOTS: usize = 1 << 25;
 
+/// The limit on the error at one `measured` op is not shared with the others, as a tolerance is, so it
+/// counts as this many times looser.
+const LIMIT_SHARES: f64 = 4.0;
+
+/// The compiler gives no shallower program a bootstrap.
+pub const LEAST_REFRESHED_DEPTH: u32 = 3;
+
 /// What an error in every slot of one value does to an output element, over what noise may take.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Gain {
@@ -39,7 +47,7 @@ pub struct Gain {
     pub magnitude: f64,
     /// Their mean over all slots; only for outputs.
     pub mean: f64,
-    /// The greatest in any slot; only for the operands of bootstraps.
+    /// The greatest in any slot, junk included; only if the value may be refreshed.
     pub greatest: f64,
 }
 
@@ -101,6 +109,7 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
         gain.bias = (own.bias.mean() * period).max(TINY);
         // Where a value is nearly zero, its slots hold mostly its error.
         gain.magnitude = gain.magnitude.max(gain.random.recip().min(NEARLY_ZERO));
+        let magnitude = gain.magnitude;
         let least_factor = gain.random.sqrt().recip().min(1.0);
         let factor = |x: Value| factors[&x].clone().map(move |m| m.max(least_factor));
         let mut send = |x: Value, gradient: Gradient| {
@@ -140,7 +149,10 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
                     own.times(&others).plus(&Gradient::within(margin, slots, structure.period)),
                 );
             }
-            Op::Measured { x, random, bias } => send(x, own.spread(random, bias, period)),
+            Op::Measured { x, random, bias } => {
+                let least = (LIMIT_SHARES * MOST_MEASURED_ERROR * magnitude).recip();
+                send(x, own.spread(random.max(least), bias.max(least), period));
+            }
             // What its operand's error does, the end of the bootstrap or the polynomial passes on.
             Op::Raise { .. } | Op::Enter { .. } => {}
             _ => op.operands().into_iter().for_each(|x| send(x, own.clone())),
@@ -166,12 +178,8 @@ fn magnitudes(
     let mut factors: FxHashMap<Value, Slotwise> =
         products.flat_map(|(_, op)| op.operands()).map(|x| (x, Slotwise::uniform(0.0))).collect();
     let (mut gains, mut remembered) = (Vec::<Gain>::with_capacity(body.len()), 0);
-    let mut is_refreshed = SecondaryMap::new();
-    for (_, op) in body.iter() {
-        if let Op::Bootstrap { x, .. } = *op {
-            is_refreshed[x] = true;
-        }
-    }
+    let has_bootstrap = body.iter().any(|(_, op)| matches!(op, Op::Bootstrap { .. }));
+    let may_refresh = has_bootstrap || structure.deepest >= LEAST_REFRESHED_DEPTH;
     let nothing = |_| Entering::default();
     analyse(module, structure, Mode::Linear, nothing, |value, state| {
         let magnitude = match body[value] {
@@ -189,7 +197,7 @@ fn magnitudes(
         }
         let is_output = matches!(body[value], Op::Output { .. });
         let mean = if is_output { state.ranges.magnitude().mean() } else { 0.0 };
-        let greatest = if is_refreshed[value] { state.ranges.greatest() } else { 0.0 };
+        let greatest = if may_refresh { state.ranges.greatest() } else { 0.0 };
         let magnitude = magnitude.max(TINY);
         gains.push(Gain { random: TINY, bias: TINY, magnitude, mean, greatest });
     })?;

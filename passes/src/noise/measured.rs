@@ -3,11 +3,15 @@
 use f1c_dialects::Module;
 use f1c_dialects::fhe::Fhe;
 
-use super::ckks::{Verdict, allowed_noise};
-use super::error::{Error, TAIL};
+use super::ckks::{State, Verdict, allowed_noise};
+use super::error::TAIL;
 use super::slot_set::SlotSet;
 use super::slotwise::Slotwise;
 use super::structure::CLASSES;
+
+/// A gradient tells the effect of a small error only. A larger one than this part of its value's magnitude
+/// could leave the domain of a polynomial, however little the samples showed it to matter.
+pub const MOST_MEASURED_ERROR: f64 = 1.0 / 1024.0;
 
 /// Each over the noise that an output may have.
 #[derive(Default)]
@@ -15,11 +19,18 @@ pub struct MeasuredErrors {
     variances: [f64; CLASSES],
     rounding: f64,
     fixed: f64,
+    /// The largest error at any place, over what [`MOST_MEASURED_ERROR`] allows there.
+    largest: f64,
 }
 
 impl MeasuredErrors {
-    /// Adds the `live` slots of `error`, with the gains of a `measured` op.
-    pub fn add(&mut self, error: &Error, live: &SlotSet, random: f64, bias: f64) {
+    /// Adds the error of the `live` slots of `state`, with the gains of a `measured` op.
+    pub fn add(&mut self, state: &State, live: &SlotSet, random: f64, bias: f64) {
+        let (error, (lo, hi)) = (&state.error, state.ranges.hull_of(live));
+        if lo < hi {
+            let allowed = MOST_MEASURED_ERROR * hi.max(-lo);
+            self.largest = self.largest.max(live.mean(&error.bound()) / allowed);
+        }
         for component in &error.random {
             self.variances[component.class] += random * random * live.mean(&component.variance);
         }
@@ -35,7 +46,7 @@ impl MeasuredErrors {
             return;
         }
         let total = if total.is_nan() { f64::INFINITY } else { total };
-        verdict.total += total;
+        verdict.total = (verdict.total + total).max(self.largest);
         verdict.rounding += self.rounding;
         verdict.fixed += self.fixed;
         for (part, variance) in verdict.random.iter_mut().zip(self.variances) {

@@ -93,6 +93,10 @@ impl<'a> SlotMachine<'a> {
             Op::AddPlain { clear: id, .. } => add(&self.cleartext(id)?),
             Op::MulPlain { clear: id, .. } => mul(&self.cleartext(id)?),
             Op::Complement { .. } => zip(&[1.0], operands[0], |a, b| numbers.sub(a, b)),
+            Op::Rotate { steps, swap: false, .. } if interface.params.t == 0 => {
+                let (before, after) = operands[0].split_at(steps as usize % operands[0].len());
+                [after, before].concat()
+            }
             Op::Rotate { steps, swap, .. } => {
                 let (x, slots) = (operands[0], interface.params.slots());
                 (0..x.len())
@@ -129,11 +133,16 @@ fn placed(elements: &[f64], map: &SlotMap) -> Vec<f64> {
         .collect()
 }
 
+/// `f` of each pair of slots. The shorter side repeats.
 fn zip(a: &[f64], b: &[f64], f: impl Fn(&f64, &f64) -> f64) -> Vec<f64> {
-    a.iter()
-        .cycle()
-        .zip(b.iter().cycle())
-        .take(a.len().max(b.len()))
-        .map(|(a, b)| f(a, b))
-        .collect()
+    let (count, run) = (a.len().max(b.len()), a.len().min(b.len()));
+    let mut result = Vec::with_capacity(count);
+    match (a, b) {
+        (a, [b]) => result.extend(a.iter().map(|a| f(a, b))),
+        _ => (0..count).step_by(run).for_each(|first| {
+            let (a, b) = (&a[first % a.len()..][..run], &b[first % b.len()..][..run]);
+            result.extend(a.iter().zip(b).map(|(a, b)| f(a, b)));
+        }),
+    }
+    result
 }

@@ -106,8 +106,13 @@ impl<'a> Sample<'a> {
             let mut send = |x: Value, factors: &[f64]| {
                 let sum = &mut gradients[x.index()];
                 sum.resize(self.period, 0.0);
-                for ((sum, own), factor) in sum.iter_mut().zip(&own).zip(factors.iter().cycle()) {
-                    *sum += own * factor;
+                if let [factor] = factors {
+                    return sum.iter_mut().zip(&own).for_each(|(sum, own)| *sum += own * factor);
+                }
+                let period = factors.len().max(1);
+                for (sums, own) in sum.chunks_mut(period).zip(own.chunks(period)) {
+                    let terms = own.iter().zip(factors).map(|(own, factor)| own * factor);
+                    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
                 }
             };
             match *op {

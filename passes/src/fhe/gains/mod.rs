@@ -25,10 +25,14 @@ const MARGIN: f64 = 4.0;
 
 const MOST_SAMPLES: usize = 8;
 
-/// The proof stands unless the program is this deep, and its factors would need this many bits beyond
+/// The proof stands unless the program is this deep between two margins, and its factors would need this many bits beyond
 /// its `precision`.
 const LEAST_DEPTH: u32 = 12;
 const AFFORDABLE_BITS: f64 = 16.0;
+
+/// The last so many products before a margin or an output are left to the proof. Their worst case costs
+/// little, and samples may miss the steep middle of a comparison.
+const PROVED_DEPTH: u32 = 8;
 
 /// What an error in all slots of a value does to an output, over the noise that it may have.
 #[derive(Clone, Copy, Default)]
@@ -51,10 +55,12 @@ pub fn run(mut module: Module<Fhe>, context: &mut Context) -> PassResult<Module<
         return Ok(module);
     }
     let structure = Structure::of(&module);
-    if structure.deepest < LEAST_DEPTH || is_proof_affordable(&module, &structure)? {
+    let (ahead, period) = (depths_ahead(&module.body), structure.period);
+    if ahead.values().all(|&depth| depth < LEAST_DEPTH) || is_proof_affordable(&module, &structure)?
+    {
         return Ok(module);
     }
-    let (is_marked, period) = (places(&module.body), structure.period);
+    let is_marked = places(&module.body, &ahead);
     let measure = |(number, inputs)| {
         Ok(Sample::new(&module, inputs, period)?.map(|sample| seen(&sample, number, &is_marked)))
     };
@@ -90,13 +96,25 @@ fn is_proof_affordable(module: &Module<Fhe>, structure: &Structure) -> PassResul
     Ok(analyse(module, structure, Mode::Linear, entering, |_, _| ())?.total <= 1.0)
 }
 
+/// For each value, the most products on a path that ends at the first margin, or at an output.
+fn depths_ahead(body: &Body<Fhe>) -> SecondaryMap<Value, u32> {
+    let mut ahead = SecondaryMap::<Value, u32>::new();
+    for (value, op) in body.iter().rev().filter(|(_, op)| op.margin().is_none()) {
+        let own = ahead[value] + u32::from(matches!(op, Op::Mul { .. } | Op::MulPlain { .. }));
+        op.operands().into_iter().for_each(|x| ahead[x] = ahead[x].max(own));
+    }
+    ahead
+}
+
 /// The arguments of polynomials, and the factors of products outside them.
-fn places(body: &Body<Fhe>) -> SecondaryMap<Value, bool> {
+fn places(body: &Body<Fhe>, ahead: &SecondaryMap<Value, u32>) -> SecondaryMap<Value, bool> {
     let is_within = polynomial::within(body);
     let mut is_marked = SecondaryMap::new();
     for (_, op) in body.iter() {
         if matches!(op, Op::Mul { .. } | Op::Enter { .. }) {
-            op.operands().into_iter().for_each(|x| is_marked[x] |= !is_within[x]);
+            op.operands()
+                .into_iter()
+                .for_each(|x| is_marked[x] |= !is_within[x] && ahead[x] > PROVED_DEPTH);
         }
     }
     is_marked
