@@ -116,15 +116,44 @@ impl Transform {
     }
 }
 
-/// How many rotations of the operand, itself included, serve all diagonals of `stage`.
-fn baby_steps(stage: Stage) -> isize {
-    1 << (stage.offsets().len().next_power_of_two().ilog2() / 2)
+/// A giant step has a decomposition and a sum of its own, which baby steps share. So it costs this many
+/// times as much.
+const GIANT_STEP: f64 = 1.6;
+
+/// How the offsets of a stage are cut into baby steps and giant steps.
+#[derive(Clone, Copy)]
+struct Split {
+    babies: isize,
+    /// So many of the baby steps go backwards.
+    backwards: isize,
+}
+
+impl Split {
+    fn cheapest(stage: Stage) -> Self {
+        let counts = 1..=(stage.offsets().len() as f64 * GIANT_STEP).sqrt() as isize + 2;
+        let counts = counts.filter(|&babies| babies <= stage.offsets().len() as isize);
+        let each = |babies| (0..babies).map(move |backwards| Self { babies, backwards });
+        let splits =
+            counts.flat_map(each).filter(|split| stage.offsets().contains(&-split.backwards));
+        let price = |split: &Self| split.babies as f64 + GIANT_STEP * split.giants(stage) as f64;
+        splits.min_by(|a, b| price(a).total_cmp(&price(b))).expect("a stage has a diagonal")
+    }
+
+    fn giant(self, offset: isize) -> isize {
+        (offset + self.backwards).div_euclid(self.babies) * self.babies
+    }
+
+    /// The giant steps other than 0.
+    fn giants(self, stage: Stage) -> isize {
+        let offsets = stage.offsets();
+        (self.giant(offsets.end - 1) - self.giant(offsets.start)) / self.babies
+    }
 }
 
 /// The key switches of `stage`.
 pub fn rotations(stage: Stage) -> usize {
-    let babies = baby_steps(stage) as usize;
-    babies + stage.offsets().len().div_ceil(babies) - 2
+    let split = Split::cheapest(stage);
+    (split.babies - 1 + split.giants(stage)) as usize
 }
 
 /// The product of one stage with `x`, at `scale`, by baby and giant steps.
@@ -136,21 +165,22 @@ fn multiply(
     period: usize,
     scale: f64,
 ) -> Value {
-    let (stage, count) = (step.stage, baby_steps(step.stage));
+    let (stage, split) = (step.stage, Split::cheapest(step.stage));
     let shift = |strides: isize| {
         let steps = (strides * stage.stride as isize).rem_euclid(period as isize) as u32;
         Shift { steps, swap: false }
     };
-    let babies: Vec<_> = (0..count).map(|k| emitter.rotate(x, shift(k), step.tolerance)).collect();
+    let baby = |k| emitter.rotate(x, shift(k - split.backwards), step.tolerance);
+    let babies: Vec<_> = (0..split.babies).map(baby).collect();
     let (ty, offsets) = (Type { scale, ..emitter.ty(x) }, Vec::from_iter(stage.offsets()));
     let mut total = None;
-    for group in offsets.chunk_by(|a, b| a.div_euclid(count) == b.div_euclid(count)) {
-        let giant = group[0].div_euclid(count) * count;
+    for group in offsets.chunk_by(|&a, &b| split.giant(a) == split.giant(b)) {
+        let giant = split.giant(group[0]);
         let mut sum = None;
         for &offset in group {
             let new = || diagonals.cleartexts.push(stage.diagonal(offset, giant));
             let clear = *diagonals.known.entry((stage, offset)).or_insert_with(new);
-            let x = babies[(offset - giant) as usize];
+            let x = babies[(offset - giant + split.backwards) as usize];
             let term = emitter.push(Op::MulPlain { x, clear }, ty);
             sum = Some(sum.map_or(term, |sum| emitter.add(sum, term)));
         }

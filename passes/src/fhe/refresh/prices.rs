@@ -97,7 +97,8 @@ impl<'a> Prices<'a> {
 
     fn plan(&self, value: Value) -> Option<Rc<Plan<'a>>> {
         let (least, period) = (self.budget.of(value, Strategy::USUAL), self.period(value));
-        let (contract, scale) = (least.contract(self.budget.magnitude(value)), least.rescaled());
+        let greatest = self.budget.greatest(value).max(self.budget.magnitude(value));
+        let (contract, scale) = (least.contract(greatest), least.rescaled());
         let [bias_bits, bits] =
             [contract.bias.recip(), scale].map(|x| (x * contract.magnitude).log2().ceil() as i32);
         let plan = || self.budget.planner(self.module).plan(period, contract, [scale; 2]);

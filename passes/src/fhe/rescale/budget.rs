@@ -66,6 +66,9 @@ const MOST_GUESSED_LIMBS: u32 = 40;
 /// gets as much of the variance, and of the bias, as they all.
 const BOOTSTRAP_SHARES: f64 = 16.0;
 
+/// Of the bias, it gets at least as much as the scalars of so many levels, which it is likely to serve.
+const BOOTSTRAP_LEVELS: f64 = 12.0;
+
 /// A bootstrap's operand may exceed its range by this factor, through noise.
 const BOOTSTRAP_HEADROOM: f64 = 1.02;
 
@@ -96,6 +99,8 @@ pub struct Budget {
     pub band_factors: Vec<f64>,
     /// Kept free in each output's modulus, for noise.
     pub headroom_bits: f64,
+    /// How many times the bias of another op a bootstrap may add.
+    bootstrap_biases: f64,
     planner: OnceCell<Planner>,
 }
 
@@ -115,7 +120,11 @@ impl Budget {
             let most = &mut importance[structure.class(value)];
             *most = most.max(gain.random * gain.magnitude);
         }
+        let is_scalar = |op: &Op| matches!(op, Op::MulScalar { .. } | Op::AddScalar { .. });
+        let scalars = module.body.iter().filter(|(_, op)| is_scalar(op)).count() as f64;
+        let served = (BOOTSTRAP_LEVELS / f64::from(structure.deepest)).min(1.0);
         let mut budget = Self {
+            bootstrap_biases: BOOTSTRAP_SHARES.max(served * scalars),
             gains,
             importance,
             encodings: encodings(module, &structure),
@@ -205,7 +214,7 @@ impl Budget {
             Op::AddScalar { .. } => Entering { rounding: bias * MINOR_PART, ..base },
             Op::Bootstrap { .. } => Entering {
                 afterwards: allowed * (BOOTSTRAP_SHARES + 1.0).sqrt(),
-                rounding: bias * BOOTSTRAP_SHARES,
+                rounding: bias * self.bootstrap_biases,
                 ..base
             },
             // Their scales are likely to differ.
@@ -299,7 +308,7 @@ impl Budget {
         self.gains[value.index()].magnitude
     }
 
-    /// The greatest magnitude in any slot of a bootstrap's operand.
+    /// The greatest magnitude in any slot of a value that may be refreshed.
     pub fn greatest(&self, operand: Value) -> f64 {
         self.gains[operand.index()].greatest
     }
@@ -370,7 +379,8 @@ impl LeastScales<'_> {
             }
             None => (self.deviation, self.bias),
         };
-        let (deviation, bias) = (deviation * BOOTSTRAP_SHARES.sqrt(), bias * BOOTSTRAP_SHARES);
+        let (deviation, bias) =
+            (deviation * BOOTSTRAP_SHARES.sqrt(), bias * self.budget.bootstrap_biases);
         let magnitude = BOOTSTRAP_HEADROOM * greatest + 2.0 * TAIL * deviation;
         Contract { magnitude, deviation, bias: bias.min(TAIL * deviation) }
     }
