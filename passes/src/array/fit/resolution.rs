@@ -13,8 +13,10 @@ use crate::array::{Elements, Interval, trace};
 /// The default resolution, as a part of the width of the difference's range.
 const DEFAULT: f64 = 1.0 / 256.0;
 
-/// Samples make it no finer than this part, where a comparison is about 22 levels deep.
+/// Samples make it no finer than this part, where a comparison is about 22 levels deep; and no coarser
+/// than the next, since a model is surer of its training rows than of new ones.
 const FINEST: f64 = 1.0 / 65536.0;
+const COARSEST: f64 = 1.0 / 2048.0;
 
 /// What is compared may be off by this part of the resolution.
 pub const COMPARED_ERROR: f64 = 1.0 / 16.0;
@@ -49,7 +51,9 @@ pub fn resolutions(module: &Module<Array>, ranges: &[Interval]) -> FxHashMap<Val
         let rows = runs.len() * if shape.first() == batch { *batch.unwrap_or(&1) } else { 1 };
         let allowed = coarseness(header) * UNRESOLVED_ROWS * rows as f64 / widths.len() as f64;
         let sampled = nearest.last().map_or(f64::INFINITY, |d| d * allowed / nearest.len() as f64);
-        (value, header.options.resolution.unwrap_or(sampled.clamp(FINEST * width, DEFAULT * width)))
+        let part =
+            if runs.is_empty() { DEFAULT } else { (sampled / width).clamp(FINEST, COARSEST) };
+        (value, header.options.resolution.unwrap_or(part * width))
     };
     widths.iter().enumerate().map(resolution).collect()
 }

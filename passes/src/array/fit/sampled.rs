@@ -45,7 +45,7 @@ const MOST_DRIFT: f64 = 1.0 / 64.0;
 
 /// A proof is tried for at most so many fits in a row, and kept unless it costs this many times more.
 const MOST_PROVED_IN_A_ROW: usize = 4;
-const AFFORDABLE_PROOF: f64 = 1.25;
+const AFFORDABLE_PROOF: f64 = 1.05;
 
 pub fn search(problem: &Problem, composer: &mut Composer) -> PassResult<Fitted> {
     let (module, body) = (problem.module, &problem.module.body);

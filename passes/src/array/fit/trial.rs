@@ -11,8 +11,9 @@ use crate::array::{Elements, Interval, interpret};
 use crate::noise::ckks::NOISE_SHARE;
 
 /// Without a stated tolerance, a model keeps its answers if fits move no output by more than this part of
-/// its largest magnitude.
+/// its size: the magnitude that this share of its rows stay within.
 const KEPT_PART: f64 = 1.0 / 64.0;
+const SIZE_QUANTILE: f64 = 0.9;
 
 /// With one, they may take this part of what decryption's rounding leaves.
 const FIT_PART: f64 = 0.8;
@@ -74,10 +75,10 @@ impl<'a> Trials<'a> {
             follows.push(compares || op.operands().iter().any(|x| follows[x.index()]));
             let Op::Output { x, index } = *op else { continue };
             let output = &header.interface.outputs[index as usize];
-            let seen = exact.iter().flat_map(|outputs| &outputs[index as usize]);
-            let magnitude = seen.map(|data| Interval::of(data).magnitude()).fold(0.0, f64::max);
-            let tolerance = problem.tolerance(x, index);
             let rows = output.shape.first().copied().unwrap_or(1);
+            let (tolerance, row_length) = (problem.tolerance(x, index), body.ty(x).size() / rows);
+            let seen = exact.iter().flat_map(|outputs| &outputs[index as usize]);
+            let magnitude = size(seen.flat_map(|data| data.chunks(row_length)));
             let target = Target {
                 value,
                 limit: match output.is_stated {
@@ -86,7 +87,7 @@ impl<'a> Trials<'a> {
                 },
                 margin: LEAST_MARGIN
                     .max(1.0 + MARGIN_OF_ONE / ((rows * exact.len()) as f64).sqrt()),
-                row_length: body.ty(x).size() / rows,
+                row_length,
                 follows_comparison: follows[value.index()],
             };
             targets.push((index, target));
@@ -129,6 +130,14 @@ impl<'a> Trials<'a> {
         }
         errors
     }
+}
+
+/// The magnitude of a large row, but not of an outlier. Rows of zeros do not count.
+fn size<'a>(rows: impl Iterator<Item = &'a [f64]>) -> f64 {
+    let mut sizes: Vec<_> = rows.map(|row| Interval::of(row).magnitude()).collect();
+    sizes.retain(|&size| size > 0.0);
+    sizes.sort_by(f64::total_cmp);
+    sizes.get((SIZE_QUANTILE * sizes.len() as f64) as usize).copied().unwrap_or(0.0)
 }
 
 impl Target {
