@@ -4,7 +4,7 @@ use f1c_dialects::array::Kind;
 
 use super::element::{Element, Float};
 use super::fold;
-use crate::frontend::graph::{Built, Constant, Graph, Term, Window};
+use crate::frontend::graph::{Built, Constant, Graph, MOST_SHARED_ELEMENTS, Term, Window};
 
 /// The work that is counted for each element of a constant that stays in memory. With
 /// the limit on all such work, it allows 2^28 of them.
@@ -192,12 +192,36 @@ impl Convolution {
         };
         check_pieces(graph, count)?;
         let w = dilated(graph, w, self.dilation)?;
-        let images = (0..count as i64).map(|index| {
+        let mut of_image = |index| {
             let image = graph.index(x, 0, index)?;
             graph.conv2d([&image, &w], bias, self.window, self.groups)
-        });
+        };
+        let first = of_image(0)?;
+        let is_small = first.size().max(x.size() / count) <= MOST_SHARED_ELEMENTS;
+        if count > 1 && is_small && x.kind() == Kind::Secret && w.kind() == Kind::Constant {
+            let all = self.as_groups(graph, x, &w, bias)?;
+            return graph.reshape(&all, &[&[count], first.shape()].concat());
+        }
+        let images = [Ok(first)].into_iter().chain((1..count as i64).map(of_image));
         let images: Vec<_> = images.collect::<Built<_>>()?;
         graph.stack(&images)
+    }
+
+    /// The maps of all images, from one convolution in which each image has groups of its own.
+    fn as_groups(self, graph: &mut Graph, x: &Term, w: &Term, bias: Option<&Term>) -> Built {
+        let (count, maps) = (x.shape()[0], w.shape()[0]);
+        let weights = graph.broadcast(w, &[&[count], w.shape()].concat())?;
+        let weights = graph.reshape(&weights, &[&[count * maps], &w.shape()[1..]].concat())?;
+        let bias = match bias {
+            Some(bias) => {
+                let bias = graph.reshape(bias, &[bias.size()])?;
+                let all = graph.broadcast(&bias, &[count, maps])?;
+                Some(graph.reshape(&all, &[count * maps])?)
+            }
+            None => None,
+        };
+        let images = graph.reshape(x, &[&[count * x.shape()[1]], &x.shape()[2..]].concat())?;
+        graph.conv2d([&images, &weights], bias.as_ref(), self.window, count * self.groups)
     }
 }
 

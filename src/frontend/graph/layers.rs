@@ -1,8 +1,12 @@
 //! Matrix products, convolutions and pooling.
 
-use f1c_dialects::array::Op;
+use f1c_dialects::array::{Kind, Op};
 
 use super::{Built, Constant, Graph, Term, hole};
+
+/// The items of a batch are computed as one array, and so share ciphertexts, if each has at most so many
+/// elements: a quarter of the largest ring's slots.
+pub const MOST_SHARED_ELEMENTS: usize = 8192;
 
 /// How a kernel moves over an image.
 #[derive(Clone, Copy, Debug)]
@@ -50,13 +54,23 @@ impl Graph {
             self.reshape(&x, &[&[count], matrix].concat())
         };
         let (a, b) = (items(a, left)?, items(b, right)?);
+        let shape = [&batch, &left[..left.len() - 1], &right[1..]].concat();
+        let (inner, columns) = (right[0], right[1]);
+        let products_of_each = left.iter().product::<usize>() * columns;
+        let are_secret = a.kind() == Kind::Secret && b.kind() == Kind::Secret;
+        if are_secret && count > 1 && products_of_each <= MOST_SHARED_ELEMENTS {
+            let a = self.reshape(&a, &[count, a.size() / (count * inner), inner, 1])?;
+            let b = self.reshape(&b, &[count, 1, inner, columns])?;
+            let sums = self.mul(&a, &b).and_then(|products| self.sum(&products, 2))?;
+            return self.reshape(&sums, &shape);
+        }
         let products = (0..count as i64).map(|i| {
             let (a, b) = (self.index(&a, 0, i)?, self.index(&b, 0, i)?);
             self.matmul(&a, &b)
         });
         let products: Vec<_> = products.collect::<Built<_>>()?;
         let stacked = self.stack(&products)?;
-        self.reshape(&stacked, &[&batch, &left[..left.len() - 1], &right[1..]].concat())
+        self.reshape(&stacked, &shape)
     }
 
     /// The correlation of `x`, [C, H, W], with `w`, [M, C / groups, kH, kW], plus `bias`, [M].

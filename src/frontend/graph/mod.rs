@@ -23,7 +23,7 @@ use f1c_passes::array::{Builder, Interval};
 use f1c_passes::room;
 use f1c_target::interface::{Input, InputKind, Labels, Output};
 use f1c_target::source::Loc;
-pub use layers::Window;
+pub use layers::{MOST_SHARED_ELEMENTS, Window};
 pub use operators::Operator;
 pub use places::{Frame, Places, Span};
 use rustc_hash::FxHashSet;

@@ -28,7 +28,8 @@ fn a_damaged_model_is_refused_or_gives_valid_ir() {
     let svm = "l s = ml.SVMClassifier x classlabels_ints=[1,2,3] vectors_per_class=[1,1,1] \
                support_vectors=[1.,2,3] coefficients=[1.,2,3,4,5,6] rho=[1.,2,3] kernel_type=RBF \
                kernel_params=[1.,0,3] prob_a=[1.,1,1] prob_b=[0.,0,0]";
-    let nodes = format!("{svm}; n = Neg s; ml.TreeEnsembleRegressor n aggregate_function=MAX {TREE}");
+    let nodes =
+        format!("{svm}; n = Neg s; ml.TreeEnsembleRegressor n aggregate_function=MAX {TREE}");
     survives_damage(&model(18, "2x1", &nodes));
 }
 
