@@ -36,6 +36,7 @@ mod library;
 mod old_bundle;
 mod progress;
 mod report;
+mod score;
 mod trace_noise;
 
 #[doc(hidden)]

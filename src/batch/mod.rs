@@ -17,6 +17,8 @@ pub(crate) struct Batch {
     /// The inputs and outputs as the user sees them, with all the rows.
     pub interface: Interface,
     inputs: Vec<Option<Elements>>,
+    /// For each input, whether it has the rows. The others are the same in every run.
+    has_rows: Vec<bool>,
     /// A program without rows counts as having one.
     pub rows: usize,
     pub rows_per_run: usize,
@@ -34,7 +36,50 @@ impl Batch {
             Some((rows, rows_per_run)) => (with_rows(program, rows), rows_per_run),
             None => (arrays_only(program), 1),
         };
-        Ok(Self { inputs: accept(&interface)?, interface, rows: rows.unwrap_or(1), rows_per_run })
+        let (inputs, has_rows) =
+            (accept(&interface)?, program.inputs.iter().map(has_row_axis).collect());
+        Ok(Self { interface, inputs, has_rows, rows: rows.unwrap_or(1), rows_per_run })
+    }
+
+    /// A batch of any program, in which a row is a whole run. The inputs that `has_rows` picks, and
+    /// all outputs, get a new first axis.
+    pub fn of_whole_inputs(
+        program: &Interface,
+        rows: usize,
+        has_rows: impl Fn(&Input) -> bool,
+        accept: impl FnOnce(&Interface) -> Result<Vec<Option<Elements>>>,
+    ) -> Result<Self> {
+        let mut interface = arrays_only(program);
+        for input in interface.inputs.iter_mut().filter(|input| has_rows(input)) {
+            input.shape.insert(0, rows);
+            input.features.iter_mut().flat_map(|own| &mut own.axis).for_each(|axis| *axis += 1);
+        }
+        interface.outputs.iter_mut().for_each(|output| output.shape.insert(0, rows));
+        let (inputs, has_rows) =
+            (accept(&interface)?, program.inputs.iter().map(has_rows).collect());
+        Ok(Self { interface, inputs, has_rows, rows, rows_per_run: 1 })
+    }
+
+    /// Whether the input with this index has the rows.
+    pub fn has_rows(&self, input: usize) -> bool {
+        self.has_rows[input]
+    }
+
+    /// The batch of some of its rows, whose elements go through `convert`.
+    pub fn select(
+        &self,
+        rows: &[usize],
+        convert: impl Fn(&Input, Vec<f64>) -> Result<Elements>,
+    ) -> Result<Self> {
+        let (mut interface, mut inputs) = (self.interface.clone(), self.inputs.clone());
+        for (index, (input, all)) in interface.inputs.iter_mut().zip(&mut inputs).enumerate() {
+            if let Some(all) = all.as_mut().filter(|_| self.has_rows[index]) {
+                set_rows(&mut input.shape, self.rows, rows.len());
+                *all = convert(input, take_rows(all, self.rows, rows))?;
+            }
+        }
+        interface.outputs.iter_mut().for_each(|y| set_rows(&mut y.shape, self.rows, rows.len()));
+        Ok(Self { interface, inputs, has_rows: self.has_rows.clone(), rows: rows.len(), ..*self })
     }
 
     /// The rows of each run.
@@ -45,16 +90,14 @@ impl Batch {
 
     /// The inputs of a run on `rows`. Copies of the last fill it, since zeros may be out of range.
     pub fn inputs(&self, rows: &Range<usize>) -> Vec<Option<Elements>> {
-        let of_run = |(input, all): (&Input, &Option<Elements>)| {
-            let all = all.as_ref()?;
-            if !has_row_axis(input) || (rows.len() == self.rows && self.rows == self.rows_per_run) {
-                return Some(all.clone());
-            }
-            let width = all.len() / self.rows;
-            let chosen = (rows.start..).take(self.rows_per_run).map(|row| row.min(rows.end - 1));
-            Some(chosen.flat_map(|row| &all[row * width..][..width]).copied().collect())
+        let chosen = (rows.start..).take(self.rows_per_run).map(|row| row.min(rows.end - 1));
+        let chosen: Vec<_> = chosen.collect();
+        let is_whole = chosen.iter().copied().eq(0..self.rows);
+        let of_run = |(all, &has_rows): (&Option<Elements>, &bool)| match all {
+            Some(all) if has_rows && !is_whole => Some(take_rows(all, self.rows, &chosen).into()),
+            _ => all.clone(),
         };
-        self.interface.inputs.iter().zip(&self.inputs).map(of_run).collect()
+        self.inputs.iter().zip(&self.has_rows).map(of_run).collect()
     }
 
     /// What `step` makes of the inputs of a run on `rows`. Its error names the first row to blame.
@@ -83,6 +126,21 @@ impl Batch {
             all.truncate(output.shape.iter().product());
         }
         joined
+    }
+}
+
+/// The `chosen` among the `count` rows of an array.
+pub(crate) fn take_rows(all: &[f64], count: usize, chosen: &[usize]) -> Vec<f64> {
+    let width = all.len() / count;
+    chosen.iter().flat_map(|row| &all[row * width..][..width]).copied().collect()
+}
+
+/// Changes the number of rows in a shape. A single row may lack an axis for them, and then gets one.
+pub(crate) fn set_rows(shape: &mut Vec<usize>, old: usize, new: usize) {
+    match shape.first_mut() {
+        _ if old == new => {}
+        Some(first) if *first == old => *first = new,
+        _ => shape.insert(0, new),
     }
 }
 
@@ -122,24 +180,15 @@ pub(crate) fn count_rows(row: &[usize], found: &[usize]) -> Option<usize> {
     }
 }
 
-/// The inputs and outputs of `program`, if it had so many rows. The output of a program for one row
-/// may lack an axis for them, and then gets one.
+/// The inputs and outputs of `program`, if it had so many rows.
 pub(crate) fn with_rows(program: &Interface, rows: usize) -> Interface {
-    let (mut interface, own) = (arrays_only(program), first_axis(program));
-    if own == Some(rows) {
-        return interface;
-    }
-    for input in interface.inputs.iter_mut().filter(|input| has_row_axis(input)) {
-        input.shape[0] = rows;
-        // Ranges by row cannot serve for other rows.
-        input.features.take_if(|features| features.axis == Some(0));
-    }
-    for output in &mut interface.outputs {
-        match output.shape.first_mut() {
-            Some(first) if Some(*first) == own => *first = rows,
-            _ => output.shape.insert(0, rows),
-        }
-    }
+    let (mut interface, own) = (arrays_only(program), first_axis(program).unwrap_or(1));
+    let inputs = interface.inputs.iter_mut().filter(|input| has_row_axis(input));
+    let outputs = interface.outputs.iter_mut().map(|output| &mut output.shape);
+    inputs
+        .map(|input| &mut input.shape)
+        .chain(outputs)
+        .for_each(|shape| set_rows(shape, own, rows));
     interface
 }
 

@@ -100,6 +100,10 @@ pub fn run(args: Args) -> Result<()> {
         // In a script, a build that has nothing unusual to tell is silent.
         let guarantee = bundle.interface.guarantee;
         if guarantee != Guarantee::Proved || io::stderr().is_terminal() {
+            terminal::message(format_args!(
+                "sizes        {}",
+                report::sizes(bundle.interface.file_sizes())
+            ));
             terminal::message(format_args!("guarantee    {}", report::guarantee(guarantee)));
         }
     }

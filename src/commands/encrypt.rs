@@ -6,10 +6,11 @@ use f1c_target::bundle::Needed;
 
 use super::inputs::InputArgs;
 use super::party::{BundleArg, SeedFlag, warn_if_insecure};
+use super::terminal;
 use crate::host::key_file::Keep;
 use crate::host::ledger;
 use crate::library::Party;
-use crate::{PublicKey, Result};
+use crate::{PublicKey, Result, batch};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,5 +35,15 @@ pub fn run(args: Args) -> Result<()> {
     program.options.insecure_seed = args.seed.get();
     let key = PublicKey::read(&program, &args.public, Keep::Nothing)?;
     let inputs = args.inputs.read_as(Party::Client, program.interface())?;
-    program.encrypt(&key, &inputs)?.save(&args.output)
+    program.encrypt(&key, &inputs)?.save(&args.output)?;
+    let interface = program.interface();
+    if let Some((rows, room)) = inputs.rows(interface).zip(batch::rows_in_a_run(interface))
+        && rows < room
+    {
+        terminal::message(format_args!(
+            "note: a query holds {room} rows, so copies of the last row fill this one; \
+             `f1c decrypt --rows {rows}` leaves them out"
+        ));
+    }
+    Ok(())
 }

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use super::inputs::InputArgs;
+use super::outputs::OutputArgs;
 use super::program::CompilerFlags;
 use super::terminal;
-use crate::data::{Tensor, outputs_json, outputs_text};
+use crate::data::{Tensor, outputs_json};
 use crate::{Error, Result, footprint};
 
 #[derive(clap::Args)]
@@ -20,20 +21,25 @@ pub struct Args {
     #[arg(long)]
     exact: bool,
     #[command(flatten)]
+    outputs: OutputArgs,
+    #[command(flatten)]
     inputs: InputArgs,
     #[command(flatten)]
     flags: CompilerFlags,
 }
 
 pub fn run(args: Args) -> Result<()> {
+    args.outputs.reserve()?;
     let inputs = args.inputs.read()?;
     let source = args.flags.source_for(&args.source, &inputs)?;
     let header = source.ir.header();
-    footprint::printing(&header.interface)?;
+    let interface = &inputs.interface(&header.interface);
+    footprint::printing(interface)?;
+    args.outputs.check(interface)?;
     let outputs = if args.exact { source.eval_exact(&inputs)? } else { source.eval(&inputs)? };
     terminal::report(&outputs.diagnostics, &header.sources);
-    let (interface, outputs) = (&outputs.interface, outputs.arrays);
-    for (output, data) in interface.outputs.iter().zip(&outputs) {
+    let interface = &outputs.interface;
+    for (output, data) in interface.outputs.iter().zip(&outputs.arrays) {
         let array = Tensor { shape: output.shape.clone(), data: data.clone() };
         if let Some(fault) = array.find_fault(|_| None) {
             return Err(Error::new(format!("output `{}`{fault}", output.name)));
@@ -41,9 +47,10 @@ pub fn run(args: Args) -> Result<()> {
     }
     // The steps since the first check have left less room.
     footprint::printing(interface)?;
+    args.outputs.write(&outputs)?;
     if args.json {
-        terminal::print(serde_json::json!({ "outputs": outputs_json(interface, &outputs) }))
+        terminal::print(serde_json::json!({ "outputs": outputs_json(interface, &outputs.arrays) }))
     } else {
-        terminal::print(outputs_text(interface, &outputs))
+        terminal::print(args.outputs.text(&outputs))
     }
 }

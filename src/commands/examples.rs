@@ -17,11 +17,17 @@ pub const BUILD: &str = examples!(
 pub const RUN: &str = examples!(
     "f1c run net.f1bin --input x=digit.png",
     "f1c run net.fhe --input 'x=[1, 2]' --random 1 --json",
+    "f1c run model.onnx --calibrate x=train.npy --input x=test.npy --output y=answers.csv",
     "f1c run net.fhe --inputs all.json --trace-noise"
 );
 
 pub const EVAL: &str =
     examples!("f1c eval net.fhe --input x=x.npy", "f1c eval net.fhe --random 1 --json");
+
+pub const SCORE: &str = examples!(
+    "f1c score model.onnx --calibrate x=train.npy --samples x=test.npy --labels classes.npy",
+    "f1c score net.fhe --samples x=test.csv:age,height --labels test.csv:risk --encrypted 10"
+);
 
 pub const SIM: &str = examples!(
     "f1c sim -O1 net.fhe",

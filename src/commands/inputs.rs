@@ -14,7 +14,7 @@ use crate::{Error, Inputs, Result};
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Inputs")]
 pub struct InputArgs {
-    /// One input: a file (.npy, .csv, .json, .png), or JSON such as 'x=[1, 2]'
+    /// One input: a file (.npy, .csv, .json, .png), columns (x=table.csv:age,height), or JSON such as 'x=[1, 2]'
     #[arg(long, value_name = "NAME=FILE", value_parser = assignment::<String>)]
     pub input: Vec<(String, String)>,
     /// A JSON object of inputs, by name
@@ -56,14 +56,15 @@ impl InputArgs {
     }
 }
 
-fn read_one(name: &str, text: &str) -> Result<Given> {
+/// The number, the JSON or the file that `text` gives for the input `name`.
+pub fn read_one(name: &str, text: &str) -> Result<Given> {
     let path = Path::new(text);
     match text.trim().parse() {
         Ok(number) => Ok(Tensor { shape: Vec::new(), data: vec![number] }.into()),
         _ if text.trim_start().starts_with('[') && !path.exists() => {
             data::parse_inline(name, text).map(Given::from)
         }
-        _ if text.contains(',') && !path.exists() => {
+        _ if text.contains(',') && !path.exists() && data::split_columns(path).1.is_none() => {
             let error = Error::new(format!("input `{name}`: there is no file `{text}`"));
             Err(error.help(format!("write an array in brackets: `--input '{name}=[1, 2]'`")))
         }

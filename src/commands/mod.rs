@@ -13,10 +13,12 @@ mod inputs;
 mod ir_output;
 mod keygen;
 mod opt;
+mod outputs;
 mod party;
 mod passes;
 mod program;
 mod run;
+mod score;
 mod sim;
 mod strip;
 pub mod terminal;
@@ -51,6 +53,9 @@ enum Command {
     /// Compute what a program means, in the clear
     #[command(after_help = examples::EVAL)]
     Eval(eval::Args),
+    /// Score a test set: the true function against its fits, and against encrypted runs
+    #[command(after_help = examples::SCORE)]
+    Score(score::Args),
     /// Check and time a schedule, without data
     #[command(after_help = examples::SIM)]
     Sim(sim::Args),
@@ -142,6 +147,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         None => build::run(cli.build),
         Some(Command::Run(args)) => run::run(args),
         Some(Command::Eval(args)) => eval::run(args),
+        Some(Command::Score(args)) => score::run(args),
         Some(Command::Sim(args)) => sim::run(args),
         Some(Command::Arch(args)) => arch::run(args),
         Some(Command::Explore(args)) => explore::run(args),

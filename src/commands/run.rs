@@ -7,10 +7,11 @@ use f1c_target::source::Sources;
 use serde_json::json;
 
 use super::inputs::InputArgs;
+use super::outputs::OutputArgs;
 use super::party::{ModelFlags, SeedFlag};
 use super::program::ProgramArgs;
 use super::terminal;
-use crate::data::{outputs_json, outputs_text, tolerances_json};
+use crate::data::{outputs_json, tolerances_json};
 use crate::host::{self, HostSeconds, Run, RunOptions};
 use crate::trace_noise::{Trace, trace_ir};
 use crate::{
@@ -26,6 +27,8 @@ pub struct Args {
     #[arg(long)]
     trace_noise: bool,
     #[command(flatten)]
+    outputs: OutputArgs,
+    #[command(flatten)]
     model: ModelFlags,
     #[command(flatten)]
     seed: SeedFlag,
@@ -40,14 +43,17 @@ pub fn run(args: Args) -> Result<()> {
         let error = Error::usage("`--trace-noise` does not apply to a bundle");
         return Err(error.help("name its source, which is then compiled with probes"));
     }
+    args.outputs.reserve()?;
     let inputs = args.inputs.read()?;
     let start = Instant::now();
-    let has_room = |interface: &_| {
-        footprint::least_run(interface).and_then(|()| footprint::printing(interface))
+    let suits = |interface: &_| {
+        let with_all_rows = inputs.interface(interface);
+        footprint::least_run(interface)?;
+        footprint::printing(&with_all_rows)?;
+        args.outputs.check(&with_all_rows)
     };
-    let vet = |interface: &_| {
-        has_room(interface).and_then(|()| inputs.batch(interface, |_| true).map(drop))
-    };
+    let vet =
+        |interface: &_| suits(interface).and_then(|()| inputs.batch(interface, |_| true).map(drop));
     let mut program = args.program.read_for(Needed::Whole, &inputs, vet)?;
     let compile_seconds = start.elapsed().as_secs_f64();
     program.options = RunOptions { insecure_seed: args.seed.get(), ..args.model.options() };
@@ -56,20 +62,21 @@ pub fn run(args: Args) -> Result<()> {
         .validate()
         .and_then(|()| interface.validate_footprint())
         .map_err(|invalid| Error::file(&args.program.program, invalid))?;
-    has_room(interface)?;
+    suits(interface)?;
     let (outputs, Run { stats, runs, mut seconds, .. }) = program.timed_run(&inputs)?;
     seconds.compile += compile_seconds;
     let trace = args.trace_noise.then(|| trace(&args.program, &program, &inputs)).transpose()?;
     let interface = &outputs.interface;
-    let (outputs, mut of_outputs) = (outputs.arrays, outputs.diagnostics);
+    let mut of_outputs = outputs.diagnostics.clone();
     of_outputs.retain(|new| program.diagnostics.iter().all(|shown| shown.message != new.message));
     terminal::report(&of_outputs, &Sources::default());
     let warnings = [&program.diagnostics[..], &of_outputs].concat();
     // The steps since the first check have left less room.
     footprint::printing(interface)?;
+    args.outputs.write(&outputs)?;
     if args.json {
         let mut all = json!({
-            "outputs": outputs_json(interface, &outputs),
+            "outputs": outputs_json(interface, &outputs.arrays),
             "tolerances": tolerances_json(interface),
             "warnings": error::warning_texts(&warnings, compile::sources(&program.bundle)),
             "stats": stats,
@@ -81,7 +88,7 @@ pub fn run(args: Args) -> Result<()> {
         }
         return terminal::print(all);
     }
-    let (outputs, mut summary) = (outputs_text(interface, &outputs), report::summary(&stats));
+    let (outputs, mut summary) = (args.outputs.text(&outputs), report::summary(&stats));
     if let (2.., Some(rows)) = (runs, batch::first_axis(program.interface())) {
         let rows = if rows == 1 { "one row".into() } else { format!("up to {rows} rows") };
         summary += &format!("\nruns         {runs}, of {rows} each; the figures above are for one");

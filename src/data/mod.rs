@@ -3,10 +3,12 @@
 mod csv;
 mod inputs;
 mod json;
+mod labels;
 mod npy;
 mod outputs;
 mod png;
 mod text;
+mod write;
 
 use std::path::{Path, PathBuf};
 
@@ -14,9 +16,11 @@ pub use inputs::{
     accept, check_shape, find_input, random_elements, random_input, same_but_for_units,
 };
 pub use json::{parse_inline, read_object};
+pub use labels::read_names;
 pub use npy::half_to_f64;
 pub use outputs::{outputs_json, outputs_text, printed, printed_integers, tolerances_json};
 pub use text::read_text;
+pub use write::Format;
 
 use crate::host::ledger;
 use crate::{Error, Result, footprint};
@@ -27,6 +31,7 @@ pub const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
 /// The most bytes in a data file.
 const MAX_FILE_BYTES: u64 = 1 << 31;
 
+const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 const PNG_MAGIC: &[u8] = b"\x89PNG";
 
 /// The extensions of tables in text.
@@ -73,6 +78,7 @@ impl Origin {
 }
 
 /// Reads a .npy, .csv, .json or .png file. An image takes the layout of `wanted`, if that is given.
+/// `table.csv:a,b` is the columns of those names.
 pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
     let (array, origin) = load(path)?;
     match wanted {
@@ -83,9 +89,39 @@ pub fn read(path: &Path, wanted: Option<&[usize]>) -> Result<Tensor> {
 
 /// [`read`], for when the shape that is wanted is not yet known.
 pub fn load(path: &Path) -> Result<(Tensor, Origin)> {
-    let bytes = read_bytes(path, MAX_FILE_BYTES)?;
+    let (file, columns) = split_columns(path);
+    let bytes = read_bytes(file, MAX_FILE_BYTES)?;
     let origin = Origin { path: path.into(), is_image: bytes.starts_with(PNG_MAGIC) };
-    Ok((parse(path, bytes)?, origin))
+    let array = match columns {
+        Some(list) => {
+            pick_columns(file, bytes, list)?.numbers().map_err(|why| Error::file(file, why))?
+        }
+        None => parse(file, bytes)?,
+    };
+    Ok((array, origin))
+}
+
+/// The file in `FILE:a,b`, and the list of columns. A file whose own name has a colon comes first.
+pub fn split_columns(path: &Path) -> (&Path, Option<&str>) {
+    let Some(text) = path.to_str().filter(|_| !path.exists()) else { return (path, None) };
+    let splits =
+        || text.rmatch_indices(':').map(|(at, _)| (Path::new(&text[..at]), Some(&text[at + 1..])));
+    let is_file = |(file, _): &(&Path, _)| file.exists() && !file.is_dir();
+    // If no such file exists, the message should still name the right one.
+    let found =
+        splits().find(is_file).or_else(|| splits().find(|(file, _)| has_known_extension(file)));
+    found.unwrap_or((path, None))
+}
+
+fn pick_columns(path: &Path, bytes: Vec<u8>, list: &str) -> Result<csv::Columns> {
+    let is_binary = bytes.starts_with(NPY_MAGIC) || bytes.starts_with(PNG_MAGIC);
+    if is_binary || extension(path) == "json" {
+        return Err(Error::file(path, "only a table, such as a .csv file, has columns with names"));
+    }
+    let text = text::decode(bytes).map_err(|why| Error::file(path, why))?;
+    footprint::reading(path.display(), csv::parsed_bytes(&text))?;
+    csv::Columns::pick(&text, list)
+        .map_err(|csv::Fault(why, help)| help.iter().fold(Error::file(path, why), Error::help))
 }
 
 fn parse(path: &Path, bytes: Vec<u8>) -> Result<Tensor> {
@@ -93,7 +129,7 @@ fn parse(path: &Path, bytes: Vec<u8>) -> Result<Tensor> {
     let decoded = |bytes| text::decode(bytes).map_err(|why| Error::file(path, why));
     let is_json = || bytes.trim_ascii_start().first().is_some_and(|first| b"[{".contains(first));
     match extension.as_str() {
-        _ if bytes.starts_with(b"\x93NUMPY") => {
+        _ if bytes.starts_with(NPY_MAGIC) => {
             footprint::reading(path.display(), npy::parsed_bytes(&bytes))?;
             npy::parse(&bytes)
         }

@@ -73,9 +73,18 @@ impl Inputs {
         program: &Interface,
         wanted: impl Fn(&Input) -> bool,
     ) -> Result<Batch> {
-        let rows = batch::rows_in_a_run(program);
-        let rows = rows.map(|own| self.shapes().rows(program).unwrap_or(own));
-        Batch::new(program, rows, |interface| self.accepted(interface, wanted))
+        Batch::new(program, self.rows(program), |interface| self.accepted(interface, wanted))
+    }
+
+    /// How many rows they have, if `program` takes any number.
+    pub(crate) fn rows(&self, program: &Interface) -> Option<usize> {
+        batch::rows_in_a_run(program).map(|own| self.shapes().rows(program).unwrap_or(own))
+    }
+
+    /// The inputs and outputs of `program`, with as many rows as these have.
+    pub(crate) fn interface(&self, program: &Interface) -> Interface {
+        let with_rows = |rows| batch::with_rows(program, rows);
+        self.rows(program).map_or_else(|| batch::arrays_only(program), with_rows)
     }
 
     /// For each input, its checked elements if it is `wanted`, else `None`.
@@ -154,6 +163,18 @@ impl Shapes {
             Extent::Shape(shape) if !shape.contains(&0) => Some(shape),
             _ => None,
         }
+    }
+
+    /// The shapes, if the `sampled` inputs had at most so many rows.
+    pub(crate) fn cut(mut self, sampled: &[String], rows: usize) -> Self {
+        for (name, extent) in &mut self.0 {
+            if let Extent::Shape(shape) = extent
+                && let Some(first) = shape.first_mut().filter(|_| sampled.contains(name))
+            {
+                *first = rows.min(*first);
+            }
+        }
+        self
     }
 
     /// The rows in the first input that was given as rows of `program`.

@@ -9,7 +9,7 @@ mod parties;
 use std::path::{Path, PathBuf};
 
 use f1c_chip::Stats;
-use f1c_dialects::{Diagnostic, Ir};
+use f1c_dialects::{Diagnostic, Ir, Module, array};
 use f1c_passes::array::FIT_FUNCTIONS;
 use f1c_passes::{Level, Pass, PassManager};
 use f1c_target::arch::Arch;
@@ -119,7 +119,11 @@ impl Compiler {
     /// The same, where the axes that an ONNX or MLIR model leaves open take their lengths from
     /// `inputs`. A large batch is evened out over several runs, and the source is that of one.
     pub fn read_for(&self, path: impl AsRef<Path>, inputs: &Inputs) -> Result<Source> {
-        Self::from(CompileOptions { given: inputs.shapes(), ..self.options.clone() }).read(path)
+        self.read_shaped(path.as_ref(), inputs.shapes())
+    }
+
+    pub(crate) fn read_shaped(&self, path: &Path, given: Shapes) -> Result<Source> {
+        Self::from(CompileOptions { given, ..self.options.clone() }).read(path)
     }
 
     /// Reads a program in the `.fhe` language. Its `load`s start from the working directory.
@@ -175,16 +179,23 @@ impl Source {
         self.interpret(inputs, &[])
     }
 
+    /// Its `array` code after `passes`, and what they have to say.
+    pub(crate) fn after(
+        &self,
+        passes: &[&'static Pass],
+    ) -> Result<(Module<array::Array>, Vec<Diagnostic>)> {
+        let mut manager = PassManager::new(&self.options);
+        match compile::run_passes(&mut manager, passes, self.ir.clone(), |_, _| ())? {
+            Ir::Array(module) => Ok((module, manager.diagnostics)),
+            _ => Err(Error::usage("only a source, or `array` code, can be evaluated")),
+        }
+    }
+
     fn interpret(&self, inputs: &Inputs, passes: &[&'static Pass]) -> Result<Outputs> {
         let _step = progress::step("evaluating");
-        let manager = &mut PassManager::new(&self.options);
-        let Ir::Array(module) = compile::run_passes(manager, passes, self.ir.clone(), |_, _| ())?
-        else {
-            return Err(Error::usage("only a source, or `array` code, can be evaluated"));
-        };
+        let (module, notes) = self.after(passes)?;
         let (interface, sources) = (&module.header.interface, &module.header.sources);
         let batch = inputs.batch(interface, |_| true)?;
-        let notes = std::mem::take(&mut manager.diagnostics);
         let evaluate = |inputs: &[_]| {
             let arrays =
                 host::program::evaluate(&module.body, interface.params.t, inputs, sources)?;

@@ -26,7 +26,7 @@ impl PartialEq for Outputs {
 }
 
 impl Outputs {
-    pub(super) fn new(
+    pub(crate) fn new(
         interface: &Interface,
         mut arrays: Vec<Vec<f64>>,
         diagnostics: Vec<Diagnostic>,
@@ -45,6 +45,16 @@ impl Outputs {
     pub(super) fn decrypted(interface: &Interface, arrays: Vec<Vec<f64>>) -> Self {
         let warnings = crate::report::output_warnings(interface, &arrays);
         Self::new(interface, arrays, warnings, &Sources::default())
+    }
+
+    /// The `chosen` among its `count` rows.
+    pub(crate) fn rows(&self, count: usize, chosen: &[usize]) -> Self {
+        let mut outputs = self.clone();
+        for (output, array) in outputs.interface.outputs.iter_mut().zip(&mut outputs.arrays) {
+            batch::set_rows(&mut output.shape, count, chosen.len());
+            *array = batch::take_rows(array, count, chosen);
+        }
+        outputs
     }
 
     /// A warning for each decrypted output that is lost in its tolerance, or outside its range.

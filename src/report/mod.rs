@@ -14,7 +14,7 @@ mod warnings;
 pub use account::account;
 pub use listing::write_listing;
 pub use page::write_report;
-pub use summary::{chip_costs, guarantee, summary};
+pub use summary::{chip_costs, guarantee, sizes, summary};
 pub use text::{Table, bytes, count, duration, excerpt, percent, significant};
 pub use trace::write_trace;
 pub use warnings::{output_warnings, secret_key_warning};

@@ -3,6 +3,7 @@
 use f1c_chip::{Bound, ParamStats, Stats};
 use f1c_target::arch::Arch;
 use f1c_target::interface::Guarantee;
+use f1c_target::sizes::FileSizes;
 
 use super::text::{Table, bytes, count, duration, energy, percent, significant};
 
@@ -23,6 +24,11 @@ pub fn guarantee(guarantee: Guarantee) -> &'static str {
     }
 }
 
+/// The sizes of the files that pass between client and server.
+pub fn sizes(FileSizes { public_key, query, reply }: FileSizes) -> String {
+    format!("public key {}, query {}, reply {}", bytes(public_key), bytes(query), bytes(reply))
+}
+
 /// The area and peak power of each part of a chip, and of the whole.
 pub fn chip_costs(arch: &Arch) -> String {
     let (area, power) = (f1c_chip::area_mm2(arch), f1c_chip::tdp_w(arch));
@@ -37,7 +43,7 @@ pub fn chip_costs(arch: &Arch) -> String {
 }
 
 /// Each line, after its label.
-pub(super) fn rows(stats: &Stats) -> [(&'static str, String); 8] {
+pub(super) fn rows(stats: &Stats) -> [(&'static str, String); 9] {
     let Stats { cycles, ops, area_mm2, tdp_w, .. } = *stats;
     let (watts, joules) = (significant(stats.power_w), energy(stats.energy_mj));
     let operations = [
@@ -61,6 +67,7 @@ pub(super) fn rows(stats: &Stats) -> [(&'static str, String); 8] {
             "power",
             format!("{watts} W, {joules}; the chip has {area_mm2:.1} mm², {tdp_w:.1} W at peak"),
         ),
+        ("sizes", sizes(stats.sizes)),
         ("guarantee", guarantee(stats.guarantee).into()),
     ]
 }

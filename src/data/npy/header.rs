@@ -35,6 +35,8 @@ pub(super) enum Kind {
     Unsigned,
     Float,
     Complex,
+    /// UTF-32, padded with zeros.
+    Text,
 }
 
 pub(super) struct Header {
@@ -166,6 +168,10 @@ impl<'a> Cursor<'a> {
 
 /// The kind and the possible widths of a dtype, which is written without its byte order.
 fn numeric_type(name: &str) -> Option<(Kind, Vec<usize>)> {
+    if let Some(characters) = name.strip_prefix('U') {
+        let width = characters.parse::<usize>().ok()?.checked_mul(size_of::<char>())?;
+        return (width > 0).then(|| (Kind::Text, vec![width]));
+    }
     let alias = ALIASES.iter().find(|(_, names)| names.split(' ').any(|alias| alias == name));
     let spellings = alias.map_or(name, |(spellings, _)| spellings);
     let (kind, known_widths): (_, &[usize]) = match spellings.chars().next()? {

@@ -40,6 +40,24 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Tensor, String> {
     Ok(Tensor { shape, data })
 }
 
+/// The elements in the order in which they are stored, if they are text.
+pub(super) fn strings(bytes: &[u8]) -> Result<Option<Vec<String>>, String> {
+    let (Header { kind: Kind::Text, widths, is_big_endian, .. }, bytes) = header::parse(bytes)?
+    else {
+        return Ok(None);
+    };
+    let unit = if is_big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
+    let string = |element: &[u8]| -> Option<String> {
+        let units = element.as_chunks().0.iter().map(|&bytes| unit(bytes));
+        units.take_while(|&unit| unit != 0).map(char::from_u32).collect()
+    };
+    let strings: Option<Vec<_>> = bytes.chunks(widths[0]).map(string).collect();
+    strings
+        .filter(|_| bytes.len().is_multiple_of(widths[0]))
+        .map(Some)
+        .ok_or("its text is damaged".into())
+}
+
 /// The elements in `bytes`, each of which takes `width` bytes.
 fn numbers(
     bytes: &[u8],
@@ -68,6 +86,9 @@ fn numbers(
             words.map(|word| integer((word << unused_bits) as i128 >> unused_bits)).collect()
         }
         (Kind::Unsigned, _) => words.map(|word| integer(word as i128)).collect(),
+        (Kind::Text, _) => {
+            Err(format!("its dtype is '<U{}', which is not a number", width / size_of::<char>()))
+        }
         (Kind::Bool, _) => Ok(words.map(|word| u8::from(word != 0).into()).collect()),
     }
 }

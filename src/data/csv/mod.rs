@@ -1,5 +1,8 @@
 //! Tables of numbers, as spreadsheets, NumPy and pandas write them.
 
+mod columns;
+
+pub(super) use self::columns::{Columns, Fault};
 use super::Tensor;
 
 /// The cells of one line, without the empty ones at its end.
@@ -46,6 +49,18 @@ pub(super) fn parse(text: &str) -> Result<Tensor, String> {
     Ok(Tensor { shape, data })
 }
 
+/// The cells of a table of one column or one row, as they are written.
+pub(super) fn single_column(text: &str) -> Result<Vec<String>, String> {
+    let rows = split(text, declared_delimiter(text).unwrap_or(b','))?;
+    match rows.iter().find(|row| rows.len() > 1 && row.cells.len() > 1) {
+        Some(Row { line, cells }) => Err(format!(
+            "line {line} has {} cells; name the column to read, as in `FILE:label`",
+            cells.len()
+        )),
+        None => Ok(rows.into_iter().flat_map(|row| row.cells).collect()),
+    }
+}
+
 /// Which lines of a table were read as numbers, for someone who expected another shape.
 pub(super) fn describe(text: &str) -> Option<String> {
     let rows = split(text, delimiter(text).0).ok()?;
@@ -75,8 +90,8 @@ fn is_skipped(line: &str) -> bool {
 
 /// The delimiter, and whether the file declares it in Excel's `sep=` line.
 fn delimiter(text: &str) -> (u8, bool) {
-    if let Some([declared, b'\n', ..]) = text.strip_prefix("sep=").map(str::as_bytes) {
-        return (*declared, true);
+    if let Some(declared) = declared_delimiter(text) {
+        return (declared, true);
     }
     let has_digit = |line: &&str| !is_skipped(line) && line.contains(|c: char| c.is_ascii_digit());
     let last = text.lines().rfind(has_digit).unwrap_or_default().trim();
@@ -84,6 +99,13 @@ fn delimiter(text: &str) -> (u8, bool) {
     let spaced = unquoted.replace(",\t", ",");
     let found = b";\t|, ".iter().find(|&&candidate| spaced.as_bytes().contains(&candidate));
     (found.copied().unwrap_or(b','), false)
+}
+
+fn declared_delimiter(text: &str) -> Option<u8> {
+    match text.strip_prefix("sep=")?.as_bytes() {
+        [declared, b'\n', ..] => Some(*declared),
+        _ => None,
+    }
 }
 
 fn split(text: &str, delimiter: u8) -> Result<Vec<Row>, String> {
