@@ -196,5 +196,5 @@ pub(crate) fn with_rows(program: &Interface, rows: usize) -> Interface {
 pub(crate) fn arrays_only(program: &Interface) -> Interface {
     let Interface { params, inputs, outputs, .. } = program;
     let (params, inputs, outputs) = (params.clone(), inputs.clone(), outputs.clone());
-    Interface { params, inputs, outputs, ..Interface::default() }
+    Interface { params, inputs, outputs, has_rows: program.has_rows, ..Interface::default() }
 }

@@ -145,7 +145,11 @@ fn parse(path: &Path, bytes: Vec<u8>) -> Result<Tensor> {
         _ if extension.is_empty() || TABLES.contains(&extension.as_str()) => {
             let text = decoded(bytes)?;
             footprint::reading(path.display(), csv::parsed_bytes(&text))?;
-            csv::parse(&text)
+            return csv::parse(&text).map_err(|why| {
+                let help = "to leave columns out, name the others, as in `FILE:age,height`";
+                let has_text = why.contains("is not a number") && csv::has_named_columns(&text);
+                has_text.then_some(help).into_iter().fold(Error::file(path, why), Error::help)
+            });
         }
         _ => Err("arrays are read from .npy, .csv, .json and .png files".into()),
     }

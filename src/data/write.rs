@@ -153,3 +153,26 @@ impl Image {
         Ok(writer.finish()?)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::Format;
+
+    #[test]
+    fn names_stay_text_and_read_back() {
+        let (folder, names) = (tempfile::tempdir().unwrap(), ["=1+1", "-1", "a, \"b\" c", "é"]);
+        let written = |format: Format, file: &str| {
+            let (path, mut bytes) = (folder.path().join(file), Vec::new());
+            format.write(&mut bytes, &[4], &json!(names)).unwrap();
+            std::fs::write(&path, &bytes).unwrap();
+            (bytes, crate::data::read_names(&path).unwrap())
+        };
+        assert_eq!(written(Format::Npy, "y.npy").1, names);
+        assert_eq!(written(Format::Json, "y.json").1, names);
+        let (bytes, read) = written(Format::Csv, "y.csv");
+        assert_eq!(bytes, "\u{feff}\"'=1+1\"\n\"-1\"\n\"a, \"\"b\"\" c\"\n\"é\"\n".as_bytes());
+        assert_eq!(read[1..], names[1..]);
+    }
+}

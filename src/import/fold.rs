@@ -4,7 +4,7 @@ use super::element::{Element, Integer};
 use crate::frontend::graph::{Built, Constant, Graph, Term};
 
 /// The work that is counted for each element, in operations on doubles.
-const ELEMENT_COST: u64 = 16;
+pub const ELEMENT_COST: u64 = 16;
 
 pub fn are_constant(terms: &[Term]) -> bool {
     terms.iter().all(|term| matches!(term, Term::Constant(_)))

@@ -9,6 +9,9 @@ use crate::batch::{self, Batch};
 use crate::data::{self, Origin, Tensor};
 use crate::{Error, Result, footprint};
 
+const ANY_ROWS: &str =
+    "the first axis counts rows, and may have any length that all the secret inputs share";
+
 /// A program's inputs. Each is checked against its declared size and range when it is used.
 ///
 /// An ONNX or MLIR model whose rows do not affect each other takes any number of rows.
@@ -116,7 +119,13 @@ impl Inputs {
         let elements =
             |(index, input): (usize, &Input)| match (self.given.get(&input.name), self.seed) {
                 _ if !wanted(input) => Ok(None),
-                (Some(given), _) => accept(input, given.shaped_for(input)?).map(Some),
+                (Some(given), _) => {
+                    let array = given.shaped_for(input).map_err(|error| {
+                        let has_rows = interface.has_rows && batch::has_row_axis(input);
+                        if has_rows { error.note(ANY_ROWS) } else { error }
+                    })?;
+                    accept(input, array).map(Some)
+                }
                 (None, Some(seed)) => Ok(Some(data::random_input(input, index, t, seed))),
                 (None, None) => Err(Error::missing(input)),
             };

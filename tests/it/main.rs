@@ -2,6 +2,7 @@
 
 mod common;
 
+mod batches;
 mod chip;
 mod cli;
 mod client;

@@ -12,6 +12,9 @@ const HEADER_LINES: usize = 100;
 /// A table of one column has no delimiter, and is read with the last, which assumes no decimal mark.
 const DELIMITERS: [u8; 5] = *b" |;,\t";
 
+/// How spreadsheets label a row of totals.
+const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
+
 /// The most characters in a list of the columns that a message shows.
 const MAX_HELP: usize = 600;
 
@@ -43,6 +46,7 @@ impl Columns {
         if rows.is_empty() {
             return Err(format!("it has no rows below its header, on line {}", header.line).into());
         }
+        refuse_total(&rows)?;
         for Row { line, cells } in &mut rows {
             let (found, width) = (cells.len(), header.cells.len());
             // Between spaces, an empty cell leaves no trace, and moves the later ones.
@@ -85,6 +89,22 @@ impl Columns {
             }
         }
         Ok(all)
+    }
+}
+
+/// Refuses a last row that sums up the others. Only its label tells, and that is not among the columns.
+fn refuse_total(rows: &[Row]) -> Result<(), String> {
+    let has_label = |row: &Row| {
+        let first = row.cells.iter().find(|cell| !cell.is_empty());
+        first.is_some_and(|cell| {
+            TOTALS.contains(&cell.trim_end_matches(':').to_lowercase().as_str())
+        })
+    };
+    match rows.split_last() {
+        Some((last, others)) if has_label(last) && !others.iter().any(has_label) => {
+            Err(format!("line {} looks like a total of the others; remove it", last.line))
+        }
+        _ => Ok(()),
     }
 }
 

@@ -49,6 +49,13 @@ pub(super) fn parse(text: &str) -> Result<Tensor, String> {
     Ok(Tensor { shape, data })
 }
 
+/// Whether a header names several columns.
+pub(super) fn has_named_columns(text: &str) -> bool {
+    let rows = split(text, delimiter(text).0).unwrap_or_default();
+    let header = titles(&rows).and_then(|titles| rows[..titles].last());
+    header.is_some_and(|header| header.cells.len() > 1)
+}
+
 /// The cells of a table of one column or one row, as they are written.
 pub(super) fn single_column(text: &str) -> Result<Vec<String>, String> {
     let rows = split(text, declared_delimiter(text).unwrap_or(b','))?;

@@ -2,20 +2,15 @@
 //!
 //! A constant of a signless type holds the signed reading of its bits, except that `i1` is 0 or 1.
 
-use std::cmp::Ordering;
-
-use f1c_dialects::array::Function;
-
 use super::interpreter::{Interpreter, Value};
 use super::literal::{self, Type};
+use super::math::Formulas;
 use super::scalar::{self, OnIntegers};
 use super::syntax::Operation;
 use super::tokens::Kind;
-use crate::data::EXACT_INTEGERS;
 use crate::frontend::graph::{Built, Term};
 use crate::import::clamp::Clamp;
 use crate::import::element::{Element, Float, Integer, Sign};
-use crate::import::layers::{self, number, splat};
 use crate::import::{cast, fold};
 
 pub const BIT: Element = Element::integer(1, Sign::Signless);
@@ -27,8 +22,8 @@ impl<'a> Interpreter<'a> {
     pub fn arith(&mut self, op: &Operation<'a>) -> Built<Vec<Value>> {
         let result = match op.name.text {
             "arith.constant" => self.constant(op)?,
-            "arith.select" => self.select(op)?,
-            "arith.cmpi" => self.compare_integers(op)?,
+            "arith.select" => self.select_op(op)?,
+            "arith.cmpi" => return self.compare_integers(op).map(|value| vec![value]),
             "arith.cmpf" => return self.compare_floats(op).map(|value| vec![value]),
             name if let Some((sign, halves)) = scalar::extended(name) => {
                 let ([a, b], [from, last]) = (self.operands(op.rest)?, self.types(op)?);
@@ -37,20 +32,23 @@ impl<'a> Interpreter<'a> {
                 });
                 return halves.collect();
             }
-            name if name.starts_with("arith.") || name.starts_with("math.") => {
+            name if ["arith.", "math.", "math_ext."]
+                .iter()
+                .any(|dialect| name.starts_with(dialect)) =>
+            {
                 let (operands, types) = (self.arrays(op.rest)?, self.types(op)?);
                 let result = self.element_wise(name, op, &operands, types)?;
                 operands.iter().try_for_each(|operand| self.check_type(op, operand))?;
                 result
             }
-            "secret.conceal" => self.operands(op.rest).map(|[x]| x)?,
+            "secret.conceal" | "secret.reveal" => self.operands(op.rest).map(|[x]| x)?,
             _ => return self.unsupported(op),
         };
         Ok(vec![Value::Array(result)])
     }
 
     /// The first and the last type that `op` names.
-    fn types(&mut self, op: &Operation<'a>) -> Built<Types> {
+    pub fn types(&mut self, op: &Operation<'a>) -> Built<Types> {
         let first = self.part(op.types().next(), "a type")?;
         Ok([Type::read(self.graph, self.file, first)?.element, self.last_type(op)?.element])
     }
@@ -78,6 +76,9 @@ impl<'a> Interpreter<'a> {
             Some(degree) => usize::try_from(self.integer(degree)?.max(1)).unwrap_or(usize::MAX),
             None => self.settings.degree,
         };
+        if let Some(result) = (Formulas { graph: self.graph, degree }).apply(name, &operands)? {
+            return fold::narrowed(self.graph, &result, element);
+        }
         let (graph, clamp) = (&mut *self.graph, Clamp { element, degree });
         let result = match (name, &operands[..]) {
             // The sum of two bits is their exclusive or.
@@ -93,18 +94,18 @@ impl<'a> Interpreter<'a> {
             ("arith.minimumf", [a, b]) => clamp.min(graph, a, b),
             ("arith.maxnumf" | "arith.minnumf", [a, b]) => self.ignoring_nan(name, clamp, [a, b]),
             ("math.clampf", [x, lo, hi]) => clamp.clip(graph, x, [lo, hi]),
-            ("math.fma", [a, b, c]) => graph.mul(a, b).and_then(|product| graph.add(&product, c)),
-            ("math.powf" | "math.fpowi" | "math.ipowi", [x, power]) => {
-                let same = splat(power).filter(|power| power.abs() < EXACT_INTEGERS);
-                graph.pow(x, &same.map_or(power.clone(), number))
+            ("arith.maxsi" | "arith.maxui" | "arith.minsi" | "arith.minui", [a, b]) => {
+                self.extreme(name, [a, b], element)
             }
-            ("math.exp", [x]) => graph.approximate(Function::Exp, x, degree),
-            ("math.sqrt", [x]) => graph.approximate(Function::Sqrt, x, degree),
-            ("math.tanh", [x]) => graph.approximate(Function::Tanh, x, degree),
-            _ => self.unsupported(op).map_err(|error| match scalar::unary_on_floats(name) {
-                Some(_) if operands.len() == 1 => error.note("it is computed only on a constant"),
-                _ => error.note(format!("the number of its operands is {}", operands.len())),
-            }),
+            _ => match self.on_bits(name, &operands, element)? {
+                Some(result) => Ok(result),
+                None => self.unsupported(op).map_err(|error| match scalar::unary_on_floats(name) {
+                    Some(_) if operands.len() == 1 => {
+                        error.note("it is computed only on a constant")
+                    }
+                    _ => error.note(format!("the number of its operands is {}", operands.len())),
+                }),
+            },
         }?;
         fold::narrowed(self.graph, &result, element)
     }
@@ -137,6 +138,8 @@ impl<'a> Interpreter<'a> {
     pub fn convert(&mut self, x: &Term, [from, to]: Types, sign: Sign) -> Built {
         if from == to {
             return Ok(x.clone());
+        } else if let Some(resized) = self.resized(x, [from, to], sign)? {
+            return Ok(resized);
         } else if from.is_integer() || !to.is_integer() {
             return cast::convert(self.graph, self.settings, x, [from.read_as(sign), to]);
         }
@@ -167,18 +170,17 @@ impl<'a> Interpreter<'a> {
         self.graph.reshape(&flat.into(), x.shape())
     }
 
-    /// The result of an op of [`scalar`]. Those on floats give `None` unless all are constants.
+    /// The result of an op of [`scalar`]. It is `None` unless all the operands are constants.
     fn on_constants(&mut self, name: &str, operands: &[Term], types: Types) -> Built<Option<Term>> {
-        let (are_constant, element) = (fold::are_constant(operands), types[0]);
+        let element = types[0];
         match operands {
-            [_, _] if name == "math.ipowi" && !are_constant => return Ok(None),
+            _ if !fold::are_constant(operands) => return Ok(None),
             [x] if let Some(function) = scalar::unary_on_integers(name) => {
                 self.on_integers(name, function, [x], types)
             }
             [a, b] if let Some(function) = scalar::binary_on_integers(name) => {
                 self.on_integers(name, function, [a, b], types)
             }
-            _ if !are_constant => return Ok(None),
             [x] if let Some(function) = scalar::unary_on_floats(name) => {
                 fold::reals(self.graph, [x], element, |[x]| function(x))
             }
@@ -199,7 +201,7 @@ impl<'a> Interpreter<'a> {
         .map(Some)
     }
 
-    fn on_integers<const N: usize>(
+    pub fn on_integers<const N: usize>(
         &mut self,
         name: &str,
         (sign, function): (Sign, OnIntegers<N>),
@@ -211,7 +213,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// The type of `operands`, which must be constant integers.
-    fn known_integers(
+    pub fn known_integers(
         &mut self,
         name: &str,
         operands: &[&Term],
@@ -266,61 +268,12 @@ impl<'a> Interpreter<'a> {
         literal::constant(self.graph, self.file, literal, &ty)
     }
 
-    /// What `known` makes of the predicate with which a comparison begins.
-    fn predicate<T>(&mut self, op: &Operation<'a>, known: fn(&str) -> Option<T>) -> Built<T> {
-        let predicate = op.rest.first().and_then(|token| known(token.text.trim_matches('"')));
-        self.part(predicate, "a predicate that MLIR has")
-    }
-
-    fn compare_integers(&mut self, op: &Operation<'a>) -> Built {
-        let ([a, b], [element, _]) = (self.operands(op.rest)?, self.types(op)?);
-        let (sign, orders) = self.predicate(op, scalar::integer_predicate)?;
-        let integer = self.known_integers(op.name.text, &[&a, &b], element.read_as(sign))?;
-        let holds = |[a, b]: [i128; 2]| Some(orders.contains(&a.cmp(&b)).into());
-        fold::integers(self.graph, [&a, &b], integer, BIT, holds)
-    }
-
-    fn compare_floats(&mut self, op: &Operation<'a>) -> Built<Value> {
-        let operands @ [a, b] = &self.operands(op.rest)?;
-        let (if_unordered, orders) = self.predicate(op, scalar::float_predicate)?;
-        if fold::are_constant(operands) {
-            let holds = |[a, b]: [f64; 2]| {
-                a.partial_cmp(&b).map_or(if_unordered, |order| orders.contains(&order)).into()
-            };
-            return fold::reals(self.graph, [a, b], BIT, holds).map(Value::Array);
-        }
-        match [Ordering::Less, Ordering::Greater].map(|order| orders.contains(&order)) {
-            [false, true] => Ok(Value::Greater(a.clone(), b.clone())),
-            [true, false] => Ok(Value::Greater(b.clone(), a.clone())),
-            _ => self.graph.fail("floats can be compared only by order, to select one of them"),
-        }
-    }
-
-    fn select(&mut self, op: &Operation<'a>) -> Built {
+    fn select_op(&mut self, op: &Operation<'a>) -> Built {
         let values = self.values(op.rest)?;
         let [condition, x, y] = self.exactly(values)?;
         let (x, y) = (self.array(&x)?, self.array(&y)?);
         [&x, &y].into_iter().try_for_each(|choice| self.check_type(op, choice))?;
-        let clamp = Clamp { element: self.last_type(op)?.element, degree: self.settings.degree };
-        match &*condition {
-            Value::Greater(a, b) if is_same(a, &x) && is_same(b, &y) => clamp.max(self.graph, a, b),
-            Value::Greater(a, b) if is_same(a, &y) && is_same(b, &x) => clamp.min(self.graph, a, b),
-            other => {
-                let condition = self.array(other)?;
-                let condition = self.convert(&condition, [BIT, literal::INDEX], Sign::Unsigned)?;
-                layers::select(self.graph, &condition, &x, &y)
-            }
-        }
-    }
-}
-
-fn is_same(a: &Term, b: &Term) -> bool {
-    match (a, b) {
-        (Term::Runtime(a, _), Term::Runtime(b, _)) => a == b,
-        (Term::Constant(left), Term::Constant(right)) => {
-            let are_equal = left.shape == right.shape && left.doubles() == right.doubles();
-            are_equal || splat(a).is_some() && splat(a) == splat(b)
-        }
-        _ => false,
+        let element = self.last_type(op)?.element;
+        self.select(&condition, &x, &y, element)
     }
 }

@@ -1,12 +1,15 @@
 //! Runs a function at compile time: loops and calls unroll, and other ops go into the graph.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use f1c_passes::array::Interval;
 use rustc_hash::FxHashMap;
 
+use super::bits::Bits;
 use super::literal::{self, Type};
-use super::syntax::{self, File, Function, Operation};
+use super::order::Comparison;
+use super::syntax::{self, Block, File, Function, Operation};
 use super::tokens::{Kind, Token};
 use crate::frontend::graph::{Built, Graph, Term};
 use crate::frontend::limits;
@@ -21,8 +24,13 @@ pub enum Value {
     Array(Term),
     /// An array with some elements replaced. A loop of insertions thus gives one `concat`.
     Patched(Term, Vec<Option<Rc<Term>>>),
-    /// Whether the first exceeds the second, which only a `select` between them can use.
-    Greater(Term, Term),
+    /// An array with `value` around it, which a pooling may be able to leave out.
+    Padded {
+        x: Term,
+        widths: Vec<[usize; 2]>,
+        value: Term,
+    },
+    Comparison(Comparison),
 }
 
 type Scope<'a> = FxHashMap<&'a str, Vec<Rc<Value>>>;
@@ -33,8 +41,12 @@ pub struct Interpreter<'a> {
     pub settings: &'a Settings<'a>,
     /// The module of the function that is running.
     pub module: usize,
-    /// Whether a scalar stands for all elements of a tensor, as in the body of a `linalg.generic`.
-    pub is_lifted: bool,
+    /// The loops around the op, if each scalar stands for an [array in their nest](super::nest).
+    pub nest: Option<Vec<Range<usize>>>,
+    /// Whether the op is in a branch that may not be taken.
+    pub may_be_skipped: bool,
+    /// The bits that integers of some width were made from.
+    pub bits: FxHashMap<(f1c_dialects::Value, u32), Bits>,
     scopes: Vec<Scope<'a>>,
     depth: usize,
     steps: u64,
@@ -42,8 +54,19 @@ pub struct Interpreter<'a> {
 
 impl<'a> Interpreter<'a> {
     pub fn new(graph: &'a mut Graph, file: &'a File<'a>, settings: &'a Settings<'a>) -> Self {
-        let scopes = Vec::new();
-        Self { graph, file, settings, module: 0, is_lifted: false, scopes, depth: 0, steps: 0 }
+        let (nest, bits, scopes) = Default::default();
+        Self {
+            graph,
+            file,
+            settings,
+            module: 0,
+            nest,
+            may_be_skipped: false,
+            bits,
+            scopes,
+            depth: 0,
+            steps: 0,
+        }
     }
 
     /// The results of `function`, which sees no value of its caller.
@@ -55,23 +78,15 @@ impl<'a> Interpreter<'a> {
         let outer = std::mem::take(&mut self.scopes);
         self.module = function.module;
         let names: Vec<_> = syntax::values(&function.arguments.inner).collect();
-        let results = self.region(function.body, &names, arguments);
+        let results = self.block(&Block::new(function.body, &names), arguments);
         self.scopes = outer;
         results
     }
 
-    /// What `region` yields for `arguments`. Its label names those that `names` does not.
-    pub fn region(
-        &mut self,
-        region: &'a Token<'a>,
-        names: &[&'a Token<'a>],
-        arguments: Vec<Rc<Value>>,
-    ) -> Built<Vec<Rc<Value>>> {
-        let (label, operations) = syntax::block(region);
-        let labelled = label.into_iter().flat_map(|label| syntax::values(&label.inner));
-        let names: Vec<_> = names.iter().copied().chain(labelled).collect();
-        self.check_count("arguments", arguments.len(), names.len())?;
-        self.steps += 1 + operations.len().max(region.inner.len() / 16) as u64;
+    /// What `block` yields for `arguments`.
+    pub fn block(&mut self, block: &Block<'a>, arguments: Vec<Rc<Value>>) -> Built<Vec<Rc<Value>>> {
+        self.check_count("arguments", arguments.len(), block.arguments.len())?;
+        self.steps += 1 + block.operations.len().max(block.length / 16) as u64;
         if self.steps > limits::UNROLLING {
             return Err(self.graph.exhausted("ops after unrolling", limits::UNROLLING));
         } else if self.depth == limits::CALLS {
@@ -79,10 +94,10 @@ impl<'a> Interpreter<'a> {
         }
         self.scopes.push(Scope::default());
         self.depth += 1;
-        for (name, argument) in names.into_iter().zip(arguments) {
+        for (name, argument) in block.arguments.iter().zip(arguments) {
             self.define(name, vec![argument])?;
         }
-        let yielded = self.operations(&operations)?;
+        let yielded = self.operations(&block.operations)?;
         self.depth -= 1;
         self.scopes.pop();
         Ok(yielded)
@@ -91,8 +106,7 @@ impl<'a> Interpreter<'a> {
     fn operations(&mut self, operations: &[Operation<'a>]) -> Built<Vec<Rc<Value>>> {
         for (at, op) in operations.iter().enumerate() {
             self.graph.places.at = Some(op.span());
-            if matches!(op.name.text, "return" | "func.return") || op.name.text.ends_with(".yield")
-            {
+            if op.is_terminator() {
                 return match at + 1 == operations.len() {
                     true => self.values(op.rest),
                     false => self.graph.fail("this must be the last op of its block"),
@@ -108,15 +122,21 @@ impl<'a> Interpreter<'a> {
     fn operation(&mut self, op: &Operation<'a>) -> Built<Vec<Rc<Value>>> {
         let values = match op.name.text {
             "affine.for" | "scf.for" => return self.for_loop(op),
+            "affine.if" | "scf.if" => return self.if_op(op),
+            "cf.assert" => return self.assert(op).map(|()| Vec::new()),
+            // This only reports a value, when HEIR's own code is debugged.
+            "debug.validate" => Vec::new(),
             "call" | "func.call" => return self.call_op(op),
             "secret.generic" => {
                 let operands = op.groups("(").next().map_or(&[][..], |group| &group.inner);
                 let (region, arguments) =
                     (self.part(op.region(), "a body")?, self.values(operands)?);
-                return self.region(region, &[], arguments);
+                return self.block(&Block::new(region, &[]), arguments);
             }
             "affine.apply" | "affine.max" | "affine.min" => vec![Value::Array(self.affine_op(op)?)],
-            name if name.starts_with("linalg.") => vec![Value::Array(self.linalg(op)?)],
+            name if name.starts_with("linalg.") => {
+                self.linalg(op)?.into_iter().map(Value::Array).collect()
+            }
             name if name.starts_with("tensor") => vec![self.tensor(op)?],
             _ => self.arith(op)?,
         };
@@ -228,7 +248,7 @@ impl<'a> Interpreter<'a> {
 
     /// Fails unless `x` has the type that `op` ends with.
     pub fn check_type(&mut self, op: &Operation, x: &Term) -> Built<()> {
-        if self.is_lifted || self.last_type(op)?.allows(x.shape()) {
+        if self.nest.is_some() || self.last_type(op)?.allows(x.shape()) {
             return Ok(());
         }
         self.graph.fail(format_args!("a value of shape {:?} does not have this type", x.shape()))
@@ -249,10 +269,11 @@ impl<'a> Interpreter<'a> {
     pub fn unsupported<T>(&mut self, op: &Operation) -> Built<T> {
         let name = excerpt(op.name.text, 60);
         let help = match (op.name.kind, name.split('.').next().unwrap_or_default()) {
-            (Kind::Text, _) => "this is the generic syntax; `mlir-opt` prints the usual one",
+            (Kind::Text, _) => "the generic syntax is `\"name\"(operands) : (types) -> types`",
+            (Kind::Word, "linalg") => "lower it with `mlir-opt --linalg-generalize-named-ops`",
             (Kind::Word, "memref" | "bufferization") => "write it on tensors, before bufferisation",
             (Kind::Word, "stablehlo" | "mhlo" | "tosa" | "torch") => "lower it to `linalg` first",
-            (Kind::Word, "scf" | "cf") => "branch with `arith.select`, and loop with `scf.for`",
+            (Kind::Word, "scf" | "cf") => "branch with `scf.if`, and loop with `scf.for`",
             (Kind::Word, "bgv" | "ckks" | "lwe" | "mgmt") => {
                 "give f1c the file that HEIR was given"
             }

@@ -1,75 +1,154 @@
-//! The ops of `linalg`. Those that contract add their result to what `outs` holds.
+//! The ops of `linalg`. Those that reduce take in what `outs` holds.
 
+use super::affine::Map;
 use super::arith::{BIT, Types};
+use super::convolution::Layout;
 use super::interpreter::{Interpreter, Value};
-use super::literal::{self, Type};
-use super::syntax::{self, Operation};
+use super::literal::Type;
+use super::structured::Body;
+use super::syntax::{self, Block, Operation};
 use super::tokens::{Token, body_of};
-use crate::frontend::graph::{Built, Graph, Term, Window};
+use crate::frontend::graph::{Built, Term};
 use crate::import::element::{Element, Sign};
-use crate::import::fold;
-use crate::import::layers::{self, Convolution};
+use crate::import::layers;
+use crate::report::excerpt;
+
+/// The loops of a named product, in their order.
+const PRODUCT_LOOPS: &str = "bmkn";
+
+/// Each named product, with the loops of its two inputs and of its result.
+const PRODUCTS: [(&str, [&str; 3]); 15] = [
+    ("dot", ["k", "k", ""]),
+    ("matvec", ["mk", "k", "m"]),
+    ("vecmat", ["k", "kn", "n"]),
+    ("matmul", ["mk", "kn", "mn"]),
+    ("contract", ["mk", "kn", "mn"]),
+    ("quantized_matmul", ["mk", "kn", "mn"]),
+    ("matmul_transpose_a", ["km", "kn", "mn"]),
+    ("matmul_transpose_b", ["mk", "nk", "mn"]),
+    ("batch_matvec", ["bmk", "bk", "bm"]),
+    ("batch_vecmat", ["bk", "bkn", "bn"]),
+    ("batch_matmul", ["bmk", "bkn", "bmn"]),
+    ("quantized_batch_matmul", ["bmk", "bkn", "bmn"]),
+    ("batch_matmul_transpose_a", ["bkm", "bkn", "bmn"]),
+    ("batch_matmul_transpose_b", ["bmk", "bnk", "bmn"]),
+    ("batch_reduce_matmul", ["bmk", "bkn", "mn"]),
+];
+
+type Typed = (Term, Element);
 
 impl<'a> Interpreter<'a> {
-    pub fn linalg(&mut self, op: &Operation<'a>) -> Built {
+    pub fn linalg(&mut self, op: &Operation<'a>) -> Built<Vec<Term>> {
+        let name = &op.name.text["linalg.".len()..];
+        if name == "index" {
+            return self.loop_index(op).map(|index| vec![index]);
+        }
         let Some(outs) = op.after("outs") else { return self.unsupported(op) };
         let outs = self.typed_operands(&outs.inner)?;
-        let [(out, element)] = self.exactly(outs)?;
-        let ins = self.typed_operands(op.after("ins").map_or(&[], |ins| &ins.inner))?;
-        let (mut ins, elements): (Vec<_>, Vec<_>) = ins.into_iter().unzip();
-        let name = &op.name.text["linalg.".len()..];
-        if name != "generic" && op.after("indexing_maps").is_some() {
-            return self
-                .graph
-                .fail("`indexing_maps` is not supported here; use `linalg.transpose`");
+        let ins = op.after("ins").map_or(&[][..], |ins| &ins.inner);
+        if let Some(layout) = Layout::of(name) {
+            let [out] = self.exactly(outs)?;
+            return self.windowed(op, &layout, ins, &out).map(|result| vec![result]);
         }
-        // A named op first converts its operands to the type of its result.
-        if !matches!(name, "map" | "generic") {
-            let sign = self.cast_sign(op)?;
-            // The second operand of a pooling gives only a shape.
-            let count = if name.starts_with("pooling") { 1 } else { ins.len() };
-            for (x, &from) in ins.iter_mut().zip(&elements).take(count) {
-                *x = self.convert(x, [from, element], sign)?;
+        let ins = self.typed_operands(ins)?;
+        match name {
+            "generic" => self.generic(op, ins, &outs),
+            "reduce" => self.reduce_op(op, ins, &outs),
+            _ if let Some((_, loops)) = PRODUCTS.iter().find(|product| product.0 == name) => {
+                let [out] = self.exactly(outs)?;
+                let factors = self.factors(op, ins, out.1)?;
+                let maps = self.indexing_maps(op)?.unwrap_or_else(|| product_maps(loops));
+                self.structured(op, &maps, &factors, &[out], Body::Product)
+            }
+            _ => {
+                let [out] = self.exactly(outs)?;
+                let result = self.without_reduction(op, name, ins, &out)?;
+                self.check_outs(&result, &out.0).map(|()| vec![result])
             }
         }
-        let result = match (name, &ins[..]) {
-            ("fill", [x]) => return self.graph.broadcast(x, out.shape()),
-            ("copy", [x]) => x.clone(),
-            ("broadcast", [x]) => self.broadcast(op, x, out.shape())?,
+    }
+
+    fn without_reduction(
+        &mut self,
+        op: &Operation<'a>,
+        name: &str,
+        ins: Vec<Typed>,
+        (out, element): &Typed,
+    ) -> Built {
+        if name == "map" {
+            let types = [ins.first().map_or(*element, |first| first.1), *element];
+            return self.map(op, ins.into_iter().map(|x| x.0).collect(), out, types);
+        } else if let ("select", [(condition, _), (x, _), (y, _)]) = (name, &ins[..]) {
+            return self.select(&Value::Array(condition.clone()), x, y, *element);
+        }
+        let ins = self.cast_operands(op, ins, *element)?;
+        let named = |this: &mut Self, name: &str, ins: &[Term]| match scalar_op(name, *element) {
+            Some(name) => this.element_wise(&name, op, ins, [*element; 2]),
+            None => this.unsupported(op),
+        };
+        match (name, &ins[..]) {
+            ("fill", [x]) => self.graph.broadcast(x, out.shape()),
+            ("copy", [x]) => Ok(x.clone()),
+            ("broadcast", [x]) => self.broadcast(op, x, out.shape()),
             ("transpose", [x]) => {
                 let order = self.counts(op.after("permutation"), "`permutation`")?;
-                self.graph
-                    .transpose(x, Some(&order.iter().map(|&a| a as i64).collect::<Vec<_>>()))?
+                self.graph.transpose(x, Some(&Vec::from_iter(order.iter().map(|&a| a as i64))))
             }
-            ("map", _) => {
-                self.map(op, ins, &out, [*elements.first().unwrap_or(&element), element])?
+            ("softmax", [x]) => {
+                let axis = self.counts(op.after("dimension"), "`dimension`")?;
+                let [axis] = self.exactly(axis)?;
+                let axis = self.graph.axis(axis as i64, x.shape().len())?;
+                self.graph.softmax(x, axis)
             }
-            ("generic", _) => self.generic(op, &ins, &out)?,
-            ("reduce", [x]) => return self.reduce(op, x, &out, element),
-            ("add" | "sub" | "mul" | "negf", _) => self.named(name, op, &ins, element)?,
-            ("square", [x]) => self.named("mul", op, &[x.clone(), x.clone()], element)?,
-            (_, [_, _]) if element == BIT => {
-                let error = self.graph.error("`linalg` sums `i1` by `or`, which is not supported");
-                return Err(error.help("give `outs` a wider type, to count instead"));
-            }
-            (_, [a, b]) => {
-                let result = self.contraction(op, name, a, b)?;
-                self.check_outs(&result, &out)?;
-                let total = self.graph.add(&result, &out)?;
-                return fold::narrowed(self.graph, &total, element);
-            }
-            _ => return self.unsupported(op),
-        };
-        self.check_outs(&result, &out).map(|()| result)
+            ("square", [x]) => named(self, "mul", &[x.clone(), x.clone()]),
+            ("reciprocal", [x]) => named(self, "div", &[layers::number(1.0), x.clone()]),
+            _ => named(self, name, &ins),
+        }
     }
 
     /// The operands in `%a, %b : type, type`.
-    fn typed_operands(&mut self, tokens: &'a [Token<'a>]) -> Built<Vec<(Term, Element)>> {
-        let (operands, types) = (self.arrays(tokens)?, syntax::types(tokens));
-        let elements = types.map(|ty| Ok(Type::read(self.graph, self.file, ty)?.element));
-        let elements: Vec<_> = elements.collect::<Built<_>>()?;
-        self.check_count("types", elements.len(), operands.len())?;
+    pub fn typed_operands(&mut self, tokens: &'a [Token<'a>]) -> Built<Vec<Typed>> {
+        let (operands, elements) = (self.arrays(tokens)?, self.elements(tokens)?);
         Ok(operands.into_iter().zip(elements).collect())
+    }
+
+    /// The type of element of each of those.
+    pub fn elements(&mut self, tokens: &'a [Token<'a>]) -> Built<Vec<Element>> {
+        let elements =
+            syntax::types(tokens).map(|ty| Ok(Type::read(self.graph, self.file, ty)?.element));
+        let elements: Vec<_> = elements.collect::<Built<_>>()?;
+        self.check_count("types", elements.len(), syntax::values(tokens).count())?;
+        Ok(elements)
+    }
+
+    /// A named op first converts its operands to the type of its result.
+    fn cast_operands(
+        &mut self,
+        op: &Operation<'a>,
+        ins: Vec<Typed>,
+        to: Element,
+    ) -> Built<Vec<Term>> {
+        let sign = self.cast_sign(op)?;
+        ins.iter().map(|(x, from)| self.convert(x, [*from, to], sign)).collect()
+    }
+
+    /// The two operands of a product or a convolution, less any zero points that follow them.
+    pub fn factors(
+        &mut self,
+        op: &Operation<'a>,
+        ins: Vec<Typed>,
+        to: Element,
+    ) -> Built<[Term; 2]> {
+        if to == BIT {
+            let error = self.graph.error("`linalg` sums `i1` by `or`, which is not supported");
+            return Err(error.help("give `outs` a wider type, to count instead"));
+        }
+        let ins = self.cast_operands(op, ins, to)?;
+        if !op.name.text.contains("quantized") && !op.name.text.ends_with("_q") {
+            return self.exactly(ins);
+        }
+        let [a, b, a_zero, b_zero] = self.exactly(ins)?;
+        Ok([self.graph.sub(&a, &a_zero)?, self.graph.sub(&b, &b_zero)?])
     }
 
     /// How the attribute `cast` reads a signless integer.
@@ -83,18 +162,7 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    /// An element-wise op of `linalg`, as the op of `arith` that it stands for.
-    fn named(&mut self, name: &str, op: &Operation<'a>, ins: &[Term], element: Element) -> Built {
-        let name = match (name, element) {
-            ("add", BIT) => "arith.ori".into(),
-            ("negf", _) => "arith.negf".into(),
-            (_, Element::Integer(_)) => format!("arith.{name}i"),
-            (_, Element::Float(_)) => format!("arith.{name}f"),
-        };
-        self.element_wise(&name, op, ins, [element; 2])
-    }
-
-    fn check_outs(&mut self, result: &Term, out: &Term) -> Built<()> {
+    pub fn check_outs(&mut self, result: &Term, out: &Term) -> Built<()> {
         let (result, out) = (result.shape(), out.shape());
         if result == out {
             return Ok(());
@@ -102,55 +170,23 @@ impl<'a> Interpreter<'a> {
         self.graph.fail(format_args!("the result has shape {result:?}, but `outs` has {out:?}"))
     }
 
-    fn contraction(&mut self, op: &Operation<'a>, name: &str, a: &Term, b: &Term) -> Built {
-        let ranks = match name {
-            "dot" => [1, 1],
-            "matvec" => [2, 1],
-            "vecmat" => [1, 2],
-            "matmul" | "matmul_transpose_a" | "matmul_transpose_b" | "conv_2d" => [2, 2],
-            "batch_matmul" => [3, 3],
-            "conv_2d_nchw_fchw" => [4, 4],
-            "pooling_nchw_sum" => [4, 2],
-            _ => return self.unsupported(op),
-        };
-        if [a.shape().len(), b.shape().len()] != ranks {
-            return self.graph.fail(format_args!("the operands must have ranks {ranks:?}"));
-        }
-        let window = Window { stride: self.pair(op, "strides")?, pad: [0; 4] };
-        let convolution = Convolution { window, dilation: self.pair(op, "dilations")?, groups: 1 };
-        let graph = &mut *self.graph;
-        match name {
-            "matmul_transpose_a" => {
-                graph.transpose(a, None).and_then(|a| layers::product(graph, &a, b))
-            }
-            "matmul_transpose_b" => {
-                graph.transpose(b, None).and_then(|b| layers::product(graph, a, &b))
-            }
-            "conv_2d_nchw_fchw" => convolution.apply(graph, a, b, None),
-            "conv_2d" => {
-                let [x, w] = [a, b].map(|x| layers::with_axes(graph, x, &[0, 1]));
-                let images = convolution.apply(graph, &x?, &w?, None)?;
-                layers::without_axes(graph, &images, &[0, 1])
-            }
-            "pooling_nchw_sum" => {
-                let ones = graph.filled(&[&[a.shape()[1], 1], b.shape()].concat(), 1.0)?;
-                Convolution { groups: a.shape()[1], ..convolution }.apply(graph, a, &ones, None)
-            }
-            _ => layers::product(graph, a, b),
-        }
+    fn indexing_maps(&mut self, op: &Operation<'a>) -> Built<Option<Vec<Map>>> {
+        let list = op.after("indexing_maps").or_else(|| op.attribute(self.file, "indexing_maps"));
+        let Some(list) = list.map(|list| self.file.resolve(list)) else { return Ok(None) };
+        let maps: Built<_> = list.items().map(|item| self.affine(&item[0], Map::read)).collect();
+        maps.map(Some)
     }
 
-    /// An attribute that is `dense<n>` or `dense<[m, n]>`, and 1 by default.
-    fn pair(&mut self, op: &Operation<'a>, name: &str) -> Built<[usize; 2]> {
-        let Some(attribute) = op.attribute(self.file, name) else { return Ok([1, 1]) };
-        let list = attribute.body_of("dense").unwrap_or_default().trim_matches(['[', ']']);
-        let item = |text: &str| usize::try_from(literal::integer(text.trim())?).ok();
-        let items: Option<Vec<_>> = list.split(',').map(item).collect();
-        match items.unwrap_or_default()[..] {
-            [both] => Ok([both; 2]),
-            [down, across] => Ok([down, across]),
-            _ => self.graph.fail(format_args!("`{name}` must be one number or two")),
-        }
+    /// What `read` makes of a map or a set, or of an alias for one.
+    pub fn affine(&mut self, token: &'a Token<'a>, read: fn(&str) -> Option<Map>) -> Built<Map> {
+        let text = self.file.resolve(token).text;
+        self.graph.spend(text.len() as u64)?;
+        read(text).ok_or_else(|| {
+            self.graph.error(format_args!(
+                "`{}` is not the affine map or set that this needs",
+                excerpt(text, 60)
+            ))
+        })
     }
 
     /// The distinct axes, among `rank`, that `dimensions` lists.
@@ -169,126 +205,101 @@ impl<'a> Interpreter<'a> {
         self.graph.broadcast(&x, shape)
     }
 
-    fn reduce(&mut self, op: &Operation<'a>, x: &Term, out: &Term, element: Element) -> Built {
-        let body = self.part(op.region().or(op.groups("{").next()), "a body")?;
-        let combiner = match syntax::block(body).1[..] {
-            [only] => only.name.text,
-            [step, end] if is_plain_step(op, &step, &end) => step.name.text,
-            _ => "",
+    fn reduce_op(
+        &mut self,
+        op: &Operation<'a>,
+        ins: Vec<Typed>,
+        outs: &[Typed],
+    ) -> Built<Vec<Term>> {
+        let rank = self.part(ins.first(), "`ins`")?.0.shape().len();
+        let axes = self.dimensions(op, rank)?;
+        let whole = ins.iter().map(|_| Map::projection(rank, 0..rank));
+        let kept =
+            outs.iter().map(|_| Map::projection(rank, (0..rank).filter(|x| !axes.contains(x))));
+        let maps: Vec<_> = whole.chain(kept).collect();
+        let body = match op.region() {
+            Some(region) => Body::Block(Block::new(region, &arguments(op))),
+            None => Body::Combiner(self.short_body(op)?.name.text),
         };
-        let step = match combiner {
-            "arith.addf" | "arith.addi" => Graph::sum,
-            "arith.mulf" | "arith.muli" => Graph::prod,
-            _ => return self.graph.fail("a reduction must be a plain sum or product"),
-        };
-        let axes = self.dimensions(op, x.shape().len())?;
-        let total = layers::reduce(self.graph, x, &axes, step)?;
-        let total = layers::without_axes(self.graph, &total, &axes)?;
-        self.check_outs(&total, out)?;
-        self.element_wise(combiner, op, &[total, out.clone()], [element; 2])
+        self.structured(op, &maps, &Vec::from_iter(ins.into_iter().map(|x| x.0)), outs, body)
+    }
+
+    /// The op in a body such as `{ arith.addf }`.
+    fn short_body(&mut self, op: &Operation<'a>) -> Built<Operation<'a>> {
+        let short = op.groups("{").next().and_then(|body| Block::new(body, &[]).operations.pop());
+        self.part(short, "a body")
     }
 
     fn map(&mut self, op: &Operation<'a>, mut ins: Vec<Term>, out: &Term, types: Types) -> Built {
-        let Some(body) = op.region() else {
-            let short = op.groups("{").next().and_then(|body| syntax::block(body).1.pop());
-            let short = self.part(short, "a body")?;
+        let Some(region) = op.region() else {
+            let short = self.short_body(op)?;
             return self.element_wise(short.name.text, &short, &ins, types);
         };
-        let names = arguments(op);
+        let block = Block::new(region, &arguments(op));
         // Newer versions of MLIR also pass the element of `outs`.
-        ins.extend((names.len() > ins.len()).then(|| out.clone()));
-        self.lifted(body, &names, ins, out.shape())
-    }
-
-    fn generic(&mut self, op: &Operation<'a>, ins: &[Term], out: &Term) -> Built {
-        let maps = self.part(op.attribute(self.file, "indexing_maps"), "`indexing_maps`")?;
-        let maps = maps.items().map(|map| projection(self.file.resolve(&map[0])));
-        let maps: Vec<_> = maps.collect();
-        self.check_count("maps", maps.len(), ins.len() + 1)?;
-        let rank = out.shape().len();
-        let is_parallel = maps[ins.len()] == Some((rank, (0..rank).map(Some).collect()));
-        let operands = ins.iter().chain([out]).zip(maps).map(|(x, map)| match map {
-            Some((loops, map)) if is_parallel && loops == rank && map.len() == x.shape().len() => {
-                aligned(self.graph, x, &map, rank)
-            }
-            _ => Err(self
-                .graph
-                .error(
-                    "a `linalg.generic` must be element-wise, with any broadcasts and transposes",
-                )
-                .help("write a reduction as `linalg.reduce`, `linalg.matvec` or `linalg.matmul`")),
-        });
-        let operands = operands.collect::<Built<_>>()?;
-        let body = self.part(op.region(), "a body")?;
-        self.lifted(body, &[], operands, out.shape())
-    }
-
-    /// Runs a body that was written for one element on whole arrays.
-    fn lifted(
-        &mut self,
-        body: &'a Token<'a>,
-        names: &[&'a Token<'a>],
-        operands: Vec<Term>,
-        shape: &[usize],
-    ) -> Built {
-        let was_lifted = std::mem::replace(&mut self.is_lifted, true);
-        let operands = operands.into_iter().map(|x| Value::Array(x).into()).collect();
-        let yielded = self.region(body, names, operands)?;
-        self.is_lifted = was_lifted;
+        ins.extend((block.arguments.len() > ins.len()).then(|| out.clone()));
+        let yielded = self.lifted(&block, ins, out.shape().iter().map(|&n| 0..n).collect())?;
         let [result] = self.exactly(yielded)?;
-        let result = self.array(&result)?;
-        self.graph.broadcast(&result, shape)
+        self.graph.broadcast(&result, out.shape())
     }
+
+    fn generic(&mut self, op: &Operation<'a>, ins: Vec<Typed>, outs: &[Typed]) -> Built<Vec<Term>> {
+        let maps = self.indexing_maps(op)?;
+        let (maps, region) =
+            (self.part(maps, "`indexing_maps`")?, self.part(op.region(), "a body")?);
+        let mut ins: Vec<_> = ins.into_iter().map(|x| x.0).collect();
+        // HEIR puts the domain of an activation on the op around it.
+        let argument = ins.iter_mut().find(|x| matches!(x, Term::Runtime(..)));
+        if let Some((argument, range)) = argument.zip(self.domain(op)?) {
+            *argument = self.graph.assume(argument, range)?;
+        }
+        let bare = Operation { rest: &[], ..*op };
+        self.structured(&bare, &maps, &ins, outs, Body::Block(Block::new(region, &[])))
+    }
+
+    fn loop_index(&mut self, op: &Operation<'a>) -> Built {
+        let at = self.part(op.rest.first(), "a loop").and_then(|token| self.integer(token))?;
+        let loops = self.nest.clone().unwrap_or_default();
+        match usize::try_from(at).ok().filter(|&at| at < loops.len()) {
+            Some(at) => super::nest::index(self.graph, &loops, at),
+            None => self.graph.fail(format_args!("there is no loop {at} around this")),
+        }
+    }
+}
+
+fn product_maps(operands: &[&str; 3]) -> Vec<Map> {
+    let is_used = |letter: &char| operands.iter().any(|own| own.contains(*letter));
+    let loops: String = PRODUCT_LOOPS.chars().filter(is_used).collect();
+    let map = |own: &&str| Map::projection(loops.len(), own.chars().filter_map(|c| loops.find(c)));
+    operands.iter().map(map).collect()
+}
+
+/// The op of `arith` or `math` that an element-wise op of `linalg` stands for.
+pub fn scalar_op(name: &str, element: Element) -> Option<String> {
+    Some(match (name, element.is_integer()) {
+        ("add" | "max" | "max_unsigned", _) if element == BIT => "arith.ori".into(),
+        ("min" | "min_unsigned", _) if element == BIT => "arith.andi".into(),
+        ("add" | "sub" | "mul", true) => format!("arith.{name}i"),
+        ("add" | "sub" | "mul" | "div", false) => format!("arith.{name}f"),
+        ("div" | "max" | "min", true) => format!("arith.{name}si"),
+        ("div_unsigned" | "max_unsigned" | "min_unsigned", true) => {
+            format!("arith.{}ui", name.trim_end_matches("_unsigned"))
+        }
+        ("max" | "min", false) => format!("arith.{name}imumf"),
+        ("negf", _) => "arith.negf".into(),
+        ("abs", _) => "math.absf".into(),
+        ("exp" | "log" | "sqrt" | "rsqrt" | "tanh" | "erf", _) => format!("math.{name}"),
+        ("ceil" | "floor" | "round" | "powf", _) => format!("math.{name}"),
+        _ => return None,
+    })
 }
 
 /// The names in the `(%in: f32, %init: f32)` that follows `ins` and `outs`.
 fn arguments<'a>(op: &Operation<'a>) -> Vec<&'a Token<'a>> {
-    let is_list = |pair: &&[Token]| pair[1].text == "{" && pair[0].text == "(";
+    let is_list =
+        |three: &&[Token]| three[0].text != "outs" && three[1].text == "(" && three[2].text == "{";
     op.rest
-        .windows(2)
+        .windows(3)
         .rfind(is_list)
-        .map_or(Vec::new(), |pair| syntax::values(&pair[0].inner).collect())
-}
-
-/// Whether `step` combines the two arguments of the body of `op`, and `end` yields its result.
-fn is_plain_step<'a>(op: &Operation<'a>, step: &Operation<'a>, end: &Operation<'a>) -> bool {
-    fn sorted<'a>(tokens: impl Iterator<Item = &'a Token<'a>>) -> Vec<&'a str> {
-        let mut names: Vec<_> = tokens.map(|token| token.text).collect();
-        names.sort_unstable();
-        names
-    }
-    sorted(arguments(op).into_iter()) == sorted(syntax::values(step.rest))
-        && sorted(syntax::values(step.results)) == sorted(syntax::values(end.rest))
-}
-
-/// The number of loops of an affine map, and the loop that each result is; `None` for a 0.
-fn projection(map: &Token) -> Option<(usize, Vec<Option<usize>>)> {
-    fn names(list: &str) -> Vec<&str> {
-        let items = list.trim().trim_matches(['(', ')']).split(',');
-        items.map(str::trim).filter(|name| !name.is_empty()).collect()
-    }
-    let (loops, results) = map.body_of("affine_map")?.split_once("->")?;
-    let loops = names(loops);
-    let result = |name| match name {
-        "0" => Some(None),
-        _ => loops.iter().position(|&each| each == name).map(Some),
-    };
-    Some((loops.len(), names(results).into_iter().map(result).collect::<Option<_>>()?))
-}
-
-/// `x` with an axis for each of `rank` loops, in their order.
-fn aligned(graph: &mut Graph, x: &Term, map: &[Option<usize>], rank: usize) -> Built {
-    let mut x = x.clone();
-    for axis in (0..map.len()).rev().filter(|&axis| map[axis].is_none()) {
-        x = graph.index(&x, axis, 0)?;
-    }
-    let loops: Vec<_> = map.iter().flatten().copied().collect();
-    let order =
-        (0..rank).filter_map(|each| Some(loops.iter().position(|&own| own == each)? as i64));
-    let x = graph.transpose(&x, Some(&order.collect::<Vec<_>>()))?;
-    layers::with_axes(
-        graph,
-        &x,
-        &(0..rank).filter(|each| !loops.contains(each)).collect::<Vec<_>>(),
-    )
+        .map_or(Vec::new(), |three| syntax::values(&three[1].inner).collect())
 }

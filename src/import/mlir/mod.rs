@@ -2,11 +2,19 @@
 
 mod affine;
 mod arith;
+mod bits;
 mod control;
+mod convolution;
+mod generic_syntax;
 mod interpreter;
 mod linalg;
 mod literal;
+mod math;
+mod nest;
+mod order;
+mod reduction;
 mod scalar;
+mod structured;
 mod syntax;
 mod tensor;
 #[cfg(test)]
@@ -49,6 +57,7 @@ fn read_function(
     let mut own = Vec::new();
     let module = frontend::build(warnings, |graph| {
         graph.places.add_file(path.display(), &shown);
+        let tokens = generic_syntax::rewritten(tokens);
         build(graph, &File::new(&tokens), options, &mut own).map_err(|error| vec![error])
     });
     warnings.append(&mut own);
@@ -143,9 +152,7 @@ fn entry<'a>(
     graph.places.at = Some(Span::default());
     match candidates[..] {
         [only] => Ok(only),
-        [] => Err(graph
-            .error("the file has no `func.func @name(...) { ... }`")
-            .note("the generic syntax is not read; `mlir-opt` prints the usual one")),
+        [] => graph.fail("the file has no `func.func @name(...) { ... }`"),
         [_, second, ..] => {
             graph.places.at = Some(second.name.span);
             let error = graph.error("more than one function could be the program");

@@ -2,6 +2,8 @@
 
 use std::cmp::Ordering;
 
+use f1c_dialects::array::Function;
+
 use crate::import::element::Sign;
 use crate::import::fold::{floor_quotient, integer_power};
 
@@ -79,6 +81,8 @@ pub fn unary_on_floats(name: &str) -> Option<fn(f64) -> f64> {
         "sqrt" => f64::sqrt,
         "rsqrt" => |x| x.sqrt().recip(),
         "cbrt" => f64::cbrt,
+        "erf" => |x| Function::Erf.exact(x),
+        "erfc" => |x| 1.0 - Function::Erf.exact(x),
         "exp" => f64::exp,
         "exp2" => f64::exp2,
         "expm1" => f64::exp_m1,

@@ -19,7 +19,7 @@ pub struct File<'a> {
 
 /// A `func.func` with a body.
 pub struct Function<'a> {
-    /// With its `@`.
+    /// With its `@` or its quotes.
     pub name: &'a Token<'a>,
     /// The number of the nearest module around it.
     pub module: usize,
@@ -47,7 +47,7 @@ impl<'a> File<'a> {
                     self.functions.extend(Function::new(rest, module));
                 }
                 [keyword, name, ..] if is_module(keyword) => {
-                    latest_symbol = name.text.starts_with('@').then(|| symbol(name));
+                    latest_symbol = is_symbol(name).then(|| symbol(name));
                 }
                 [name, equals, value @ ..] if equals.text == "=" && !value.is_empty() => {
                     self.aliases.insert(name.text, value);
@@ -90,6 +90,11 @@ pub fn symbol<'a>(token: &Token<'a>) -> &'a str {
     token.text.trim_start_matches('@').trim_matches('"')
 }
 
+/// The generic syntax has a string in the place of a symbol.
+fn is_symbol(token: &Token) -> bool {
+    token.text.starts_with('@') || token.kind == Kind::Text
+}
+
 fn is_module(token: &Token) -> bool {
     token.text == "module" || token.text.ends_with(".module") && token.kind == Kind::Word
 }
@@ -98,7 +103,7 @@ impl<'a> Function<'a> {
     /// `None` for a declaration.
     fn new(tokens: &'a [Token<'a>], module: usize) -> Option<Self> {
         let is_private = matches!(tokens.first()?.text, "private" | "nested");
-        let at = tokens.iter().take(2).position(|token| token.text.starts_with('@'))?;
+        let at = tokens.iter().take(2).position(is_symbol)?;
         let [name, arguments, rest @ ..] = &tokens[at..] else { return None };
         let (results, rest) = match rest {
             [arrow, list, rest @ ..] if arrow.text == "->" && list.text == "(" => {
@@ -124,8 +129,30 @@ pub struct Operation<'a> {
     pub rest: &'a [Token<'a>],
 }
 
+/// The code in a region.
+#[derive(Clone)]
+pub struct Block<'a> {
+    pub arguments: Vec<&'a Token<'a>>,
+    pub operations: Vec<Operation<'a>>,
+    /// How many tokens it has, outside any group.
+    pub length: usize,
+}
+
+impl<'a> Block<'a> {
+    /// Its label names the arguments that `names` does not.
+    pub fn new(region: &'a Token<'a>, names: &[&'a Token<'a>]) -> Self {
+        let (label, operations) = split(region);
+        let labelled = label.into_iter().flat_map(|label| values(&label.inner));
+        Self {
+            arguments: names.iter().copied().chain(labelled).collect(),
+            operations,
+            length: region.inner.len(),
+        }
+    }
+}
+
 /// The arguments of the block in `region`, if it has a label, and its ops.
-pub fn block<'a>(region: &'a Token<'a>) -> (Option<&'a Token<'a>>, Vec<Operation<'a>>) {
+fn split<'a>(region: &'a Token<'a>) -> (Option<&'a Token<'a>>, Vec<Operation<'a>>) {
     let (arguments, mut tokens) = match &region.inner[..] {
         [label, colon, rest @ ..] if label.text.starts_with('^') && colon.text == ":" => {
             (None, rest)
@@ -181,10 +208,16 @@ pub fn values<'a>(tokens: &'a [Token<'a>]) -> impl Iterator<Item = &'a Token<'a>
 }
 
 impl<'a> Operation<'a> {
+    pub fn is_terminator(&self) -> bool {
+        matches!(self.name.text, "return" | "func.return") || self.name.text.ends_with(".yield")
+    }
+
     /// Up to its first region, which may be long.
     pub fn span(&self) -> Span {
         let is_region = |token: &Token| token.text == "{" && token.span.end - token.span.start > 60;
         let last = self.rest.iter().take_while(|token| !is_region(token)).last();
+        // The parts of an op that was in the generic syntax are not in the order of the text.
+        let last = last.filter(|last| last.span.end > self.name.span.end);
         self.name.span.to(last.unwrap_or(self.name).span)
     }
 

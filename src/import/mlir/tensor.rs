@@ -1,9 +1,11 @@
 //! The ops of `tensor`, and HEIR's `tensor_ext.rotate`.
 
 use super::interpreter::{Interpreter, Value};
-use super::syntax::{self, Operation};
-use crate::frontend::graph::{Built, Term};
-use crate::import::layers;
+use super::nest;
+use super::syntax::{self, Block, Operation};
+use super::tokens::Token;
+use crate::frontend::graph::{Built, Constant, Term};
+use crate::import::layers::{self, number};
 
 impl<'a> Interpreter<'a> {
     pub fn tensor(&mut self, op: &Operation<'a>) -> Built<Value> {
@@ -11,9 +13,19 @@ impl<'a> Interpreter<'a> {
             "tensor.extract" => return self.extract(op).map(Value::Array),
             "tensor.insert" => return self.insert(op),
             "tensor_ext.rotate" => return self.rotate(op).map(Value::Array),
-            "tensor.empty" => self.result_shape(op).and_then(|s| self.graph.filled(&s, 0.0))?,
+            "tensor.pad" => return self.pad(op),
+            "tensor.dim" => return self.dim(op).map(Value::Array),
+            "tensor.empty" => {
+                let shape =
+                    self.result_shape(op, op.groups("(").next().map_or(&[], |own| &own.inner))?;
+                self.graph.filled(&shape, 0.0)?
+            }
+            "tensor.generate" => self.generate(op)?,
             "tensor.splat" => {
-                let ([x], shape) = (self.operands(op.rest)?, self.result_shape(op)?);
+                let shape =
+                    self.result_shape(op, op.groups("[").next().map_or(&[], |own| &own.inner))?;
+                let [x] = self.operands(op.rest)?;
+                let x = self.graph.reshape(&x, &[])?;
                 self.graph.broadcast(&x, &shape)?
             }
             "tensor.cast" => self.operands(op.rest).map(|[x]| x)?,
@@ -31,7 +43,7 @@ impl<'a> Interpreter<'a> {
                 self.graph.concat(&parts, axis as i64)?
             }
             "tensor.extract_slice" => self.slice(op)?,
-            "tensor.pad" => self.pad(op)?,
+            "tensor.insert_slice" => self.insert_slice(op)?,
             _ => return self.unsupported(op),
         };
         self.check_type(op, &result).map(|()| Value::Array(result))
@@ -42,10 +54,10 @@ impl<'a> Interpreter<'a> {
         let (base, patches) = match value {
             Value::Array(term) => return Ok(term.clone()),
             Value::Patched(base, patches) => (base, patches),
-            Value::Greater(..) => {
-                let error = self.graph.error("encrypted values cannot be compared");
-                return Err(error.help("a `select` of the larger or smaller one is approximated"));
+            Value::Padded { x, widths, value } => {
+                return layers::pad_with(self.graph, x, widths, value);
             }
+            Value::Comparison(comparison) => return self.truth(comparison),
         };
         let (flat, mut parts, mut at) = (self.graph.reshape(base, &[base.size()])?, Vec::new(), 0);
         for run in patches.chunk_by(|a, b| a.is_none() && b.is_none()) {
@@ -59,11 +71,39 @@ impl<'a> Interpreter<'a> {
         self.graph.reshape(&joined, base.shape())
     }
 
-    fn result_shape(&mut self, op: &Operation) -> Built<Vec<usize>> {
-        self.last_type(op)?.shape(self.graph)
+    /// The shape of the result's type. `dynamic` has a value for each `?` in it.
+    fn result_shape(&mut self, op: &Operation, dynamic: &[Token]) -> Built<Vec<usize>> {
+        let (mut ty, mut dynamic) = (self.last_type(op)?, syntax::values(dynamic));
+        for length in ty.lengths.iter_mut().filter(|length| length.is_none()) {
+            let given = dynamic.next().map(|token| self.integer(token)).transpose()?;
+            *length = given.and_then(|given| given.try_into().ok());
+        }
+        ty.shape(self.graph)
+    }
+
+    fn dim(&mut self, op: &Operation<'a>) -> Built {
+        let [x, axis] = self.exactly(syntax::values(op.rest).collect())?;
+        let (x, axis) = (self.value(x).and_then(|x| self.array(&x))?, self.integer(axis)?);
+        let length = x.shape()[self.graph.axis(axis, x.shape().len())?];
+        Ok(Constant::integer(length as i64).into())
+    }
+
+    fn generate(&mut self, op: &Operation<'a>) -> Built {
+        let shape =
+            self.result_shape(op, op.groups("(").next().map_or(op.rest, |own| &own.inner))?;
+        let loops: Vec<_> = shape.iter().map(|&length| 0..length).collect();
+        let indices = (0..loops.len()).map(|at| nest::index(self.graph, &loops, at));
+        let (indices, body) = (indices.collect::<Built<_>>()?, self.part(op.region(), "a body")?);
+        let yielded = self.lifted(&Block::new(body, &[]), indices, loops)?;
+        let [elements] = self.exactly(yielded)?;
+        self.graph.broadcast(&elements, &shape)
     }
 
     fn in_result_shape(&mut self, op: &Operation, x: &Term) -> Built {
+        if let Some(list) = op.after("output_shape") {
+            let shape = self.counts(Some(list), "`output_shape`")?;
+            return self.graph.reshape(x, &shape);
+        }
         let lengths = self.last_type(op)?.lengths.into_iter();
         let lengths = lengths.map(|length| length.map_or(-1, |n| n.try_into().unwrap_or(-2)));
         self.graph.reshape_inferring(x, &lengths.collect::<Vec<_>>())
@@ -85,6 +125,11 @@ impl<'a> Interpreter<'a> {
     fn extract(&mut self, op: &Operation<'a>) -> Built {
         let values = self.values(op.rest)?;
         let [source] = self.exactly(values)?;
+        let indices = self.arrays(op.groups("[").next().map_or(&[], |list| &list.inner))?;
+        if indices.iter().any(|index| matches!(index, Term::Runtime(..)) || index.size() > 1) {
+            let source = self.array(&source)?;
+            return self.gather(&source, indices);
+        }
         let (base, indices, place) = self.element(op, &source)?;
         if let Value::Patched(_, patches) = &*source
             && let Some(element) = &patches[place]
@@ -94,6 +139,25 @@ impl<'a> Interpreter<'a> {
         let ranges: Vec<_> = indices.into_iter().map(|index| index..index + 1).collect();
         let element = self.graph.slice(&base, &ranges)?;
         self.graph.reshape(&element, &[])
+    }
+
+    /// The elements of `x` at indices that are arrays in a nest, or that are not known until run time.
+    fn gather(&mut self, x: &Term, mut indices: Vec<Term>) -> Built {
+        self.check_count("indices", indices.len(), x.shape().len())?;
+        if !crate::import::fold::are_constant(&indices) {
+            self.need_exact_integers("an index that is not a constant")?;
+            let (flat, place) = (
+                self.graph.reshape(x, &[x.size()])?,
+                nest::row_major(self.graph, x.shape(), &indices)?,
+            );
+            let places = nest::index(self.graph, std::slice::from_ref(&(0..x.size())), 0)?;
+            return self.look_up(&place, &places, &flat);
+        }
+        // A branch may guard the indices, so for the elements that skip it any will do.
+        for (index, &length) in indices.iter_mut().zip(x.shape()).filter(|_| self.may_be_skipped) {
+            *index = self.graph.clip(index, &number(0.0), &number(length as f64 - 1.0))?;
+        }
+        nest::gather(self.graph, x, &indices)
     }
 
     fn insert(&mut self, op: &Operation<'a>) -> Built<Value> {
@@ -109,37 +173,78 @@ impl<'a> Interpreter<'a> {
         Ok(Value::Patched(base, patches))
     }
 
-    fn slice(&mut self, op: &Operation<'a>) -> Built {
-        let ([mut x], mut lists) = (self.operands(op.rest)?, op.groups("["));
+    /// For each axis of `x`, the indices that the offsets, sizes and strides of `op` name.
+    fn slice_indices(&mut self, op: &Operation<'a>, x: &Term) -> Built<Vec<Vec<usize>>> {
+        let mut lists = op.groups("[");
         let mut list = |what| {
             let list = self.counts(lists.next(), what)?;
             self.check_count(what, list.len(), x.shape().len()).map(|()| list)
         };
         let (offsets, sizes, strides) = (list("offsets")?, list("sizes")?, list("strides")?);
         self.graph.check_size(&sizes)?;
-        for (axis, length) in x.shape().to_vec().into_iter().enumerate() {
+        let of_axis = |(axis, &length): (usize, &usize)| {
             let index = |at: usize| at.saturating_mul(strides[axis]).saturating_add(offsets[axis]);
             let indices: Vec<_> = (0..sizes[axis]).map(index).collect();
             if indices.last().is_some_and(|&last| last >= length) {
                 return self.graph.fail(format_args!("this slice passes the end of axis {axis}"));
             }
-            x = layers::take(self.graph, &x, axis, &indices)?;
-        }
-        self.in_result_shape(op, &x)
+            Ok(indices)
+        };
+        x.shape().iter().enumerate().map(of_axis).collect()
     }
 
-    fn pad(&mut self, op: &Operation<'a>) -> Built {
+    fn slice(&mut self, op: &Operation<'a>) -> Built {
+        let [mut x] = self.operands(op.rest)?;
+        for (axis, indices) in self.slice_indices(op, &x)?.iter().enumerate() {
+            x = layers::take(self.graph, &x, axis, indices)?;
+        }
+        if self.last_type(op)?.allows(x.shape()) { Ok(x) } else { self.in_result_shape(op, &x) }
+    }
+
+    fn insert_slice(&mut self, op: &Operation<'a>) -> Built {
+        let [part, target] = self.operands(op.rest)?;
+        let indices = self.slice_indices(op, &target)?;
+        let part = self.graph.reshape(&part, &Vec::from_iter(indices.iter().map(Vec::len)))?;
+        self.replaced(&target, &part, &indices, 0)
+    }
+
+    /// `target` with `part` at `indices`. The two are equally long on the axes before `axis`.
+    fn replaced(
+        &mut self,
+        target: &Term,
+        part: &Term,
+        indices: &[Vec<usize>],
+        axis: usize,
+    ) -> Built {
+        let Some(own) = indices.get(axis) else { return Ok(part.clone()) };
+        let old = layers::take(self.graph, target, axis, own)?;
+        let new = self.replaced(&old, part, indices, axis + 1)?;
+        let length = target.shape()[axis];
+        let mut sources = Vec::from_iter(0..length);
+        own.iter().enumerate().for_each(|(at, &index)| sources[index] = length + at);
+        let pieces = sources.chunk_by(|a, b| a + 1 == *b && *b != length).map(|run| {
+            let (from, first) =
+                if run[0] < length { (target, run[0]) } else { (&new, run[0] - length) };
+            self.graph.slice_axis(from, axis, first..first + run.len())
+        });
+        let pieces: Vec<_> = pieces.collect::<Built<_>>()?;
+        if pieces.is_empty() { Ok(target.clone()) } else { self.graph.concat(&pieces, axis as i64) }
+    }
+
+    fn pad(&mut self, op: &Operation<'a>) -> Built<Value> {
         let [x] = self.operands(op.rest)?;
         let (low, high) =
             (self.counts(op.after("low"), "`low`")?, self.counts(op.after("high"), "`high`")?);
         self.check_count("widths", low.len().max(high.len()), x.shape().len())?;
         let body = self.part(op.region(), "a body")?;
-        let [only] = syntax::block(body).1[..] else {
+        let [only] = Block::new(body, &[]).operations[..] else {
             return self.graph.fail("the body must only yield one value for all the padding");
         };
         let [value] = self.operands(only.rest)?;
         let widths: Vec<_> = low.into_iter().zip(high).map(|(low, high)| [low, high]).collect();
-        layers::pad_with(self.graph, &x, &widths, &value)
+        // The widths and the type are checked here, even if the padding is never made.
+        let padded = self.graph.pad(&x, &widths)?;
+        self.check_type(op, &padded).map(|()| Value::Padded { x, widths, value })
     }
 
     fn rotate(&mut self, op: &Operation<'a>) -> Built {

@@ -26,7 +26,7 @@ pub enum Kind {
     Mark,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Token<'a> {
     pub kind: Kind,
     pub text: &'a str,

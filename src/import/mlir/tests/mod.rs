@@ -2,6 +2,7 @@
 //! `V`, `M` and `P` stand for the types of those and of a pair.
 
 mod constants;
+mod secrets;
 
 use f1c_passes::array::interpret;
 use rand::{RngExt, SeedableRng};
@@ -114,6 +115,65 @@ const CASES: &[(&str, &[f64])] = &[
          } -> !secret.secret<V>",
         &[2., 4., 6., 8.],
     ),
+    (
+        "%i = tensor.expand_shape %m [[0, 1], [2]] output_shape [1, 2, 3] : M into tensor<1x2x3xf32>
+         %k = arith.constant dense<[[[1.0, 0.0], [0.0, 10.0]]]> : tensor<1x2x2xf32>
+         %e = tensor.empty() : tensor<1x1x2xf32>
+         %y = linalg.conv_1d_ncw_fcw ins(%i, %k : tensor<1x2x3xf32>, tensor<1x2x2xf32>)
+             outs(%e : tensor<1x1x2xf32>) -> tensor<1x1x2xf32>",
+        &[51., 62.],
+    ),
+    (
+        "%i = tensor.expand_shape %x [[0, 1, 2]] output_shape [1, 4, 1] : V into tensor<1x4x1xf32>
+         %o = arith.constant dense<0x7F800000> : tensor<1x2x1xf32>
+         %y = linalg.pooling_nwc_min {strides = dense<2> : tensor<1xi64>}
+             ins(%i, %p : tensor<1x4x1xf32>, P) outs(%o : tensor<1x2x1xf32>) -> tensor<1x2x1xf32>",
+        &[1., 3.],
+    ),
+    (
+        "%y = linalg.generic {indexing_maps = [affine_map<(i, j) -> (i + j)>, #same,
+                                               affine_map<(i, j) -> (i)>]}
+               ins(%x, %m : V, M) outs(%p : P) {
+           ^bb0(%a: f32, %b: f32, %sum: f32):
+             %t = arith.mulf %a, %b : f32
+             %s = arith.addf %sum, %t : f32
+             linalg.yield %s : f32
+           } -> P",
+        &[24., 67.],
+    ),
+    (
+        "%y = linalg.reduce ins(%m : M) outs(%p : P) dimensions = [1] (%a: f32, %rest: f32) {
+           %s = arith.subf %a, %rest : f32
+           linalg.yield %s : f32
+         }",
+        &[-8., -15.],
+    ),
+    (
+        "%y = linalg.generic {indexing_maps = [affine_map<(i) -> (i)>]} outs(%x : V) {
+           ^bb0(%old: f32):
+             %i = linalg.index 0 : index
+             %j = arith.subi %c3, %i : index
+             %e = tensor.extract %x[%j] : V
+             %c = arith.cmpf ogt, %e, %two : f32
+             %r = scf.if %c -> f32 { scf.yield %old : f32 } else {
+               %q = arith.divf %e, %old : f32
+               scf.yield %q : f32
+             }
+             linalg.yield %r : f32
+           } -> V",
+        &[1., 2., 2. / 3., 0.25],
+    ),
+    ("%y = tensor.insert_slice %p into %x[1] [2] [2] : P into V", &[1., 10., 3., 20.]),
+    (
+        r#"%y = "scf.for"(%c0, %c3, %c1, %two) ({ ^bb0(%i: index, %t: f32):
+             %e = "tensor.extract"(%x, %i) : (V, index) -> f32
+             %c = "arith.cmpi"(%i, %c1) <{predicate = 9 : i64}> : (index, index) -> i1
+             %s = "arith.select"(%c, %e, %two) : (i1, f32, f32) -> f32
+             %u = "arith.mulf"(%t, %s) : (f32, f32) -> f32
+             "scf.yield"(%u) : (f32) -> ()
+           }) : (index, index, index, f32) -> f32"#,
+        &[24.],
+    ),
 ];
 
 fn function(body: &str) -> String {
@@ -147,7 +207,7 @@ fn faults_and_excesses_are_refused() {
         ("%p = arith.addf %x, %x : V", "defined twice"),
         ("%y = tensor.extract %p[%c3] : P", "out of range"),
         ("%y = tensor.extract %m[%c0] : M", "number of indices must be 2"),
-        ("%y = linalg.matvec ins(%m, %x : M, V) outs(%p : P) -> P", "cannot be multiplied"),
+        ("%y = linalg.matvec ins(%m, %x : M, V) outs(%p : P) -> P", "lengths 3 and 4 must agree"),
         ("%y = arith.constant dense<[1.0]> : P", "do not have shape"),
         (r#"%y = arith.constant dense<"0x000080"> : P"#, "whole number of elements"),
         ("%y = arith.constant dense_resource<__elided__> : P", "lacks the resource"),
@@ -156,6 +216,8 @@ fn faults_and_excesses_are_refused() {
         ("%y = arith.constant dense<0.0> : tensor<99999x99999xf32>", "passes the limit"),
         ("%y = call @main(%x, %m) : (V, M) -> V", "nested calls"),
         ("affine.for %i = 0 to 999 { %e = tensor.empty() : tensor<999999xf32> }", "on constants"),
+        (r#"%no = arith.constant false cf.assert %no, "why""#, r#"assertion fails: "why""#),
+        ("%y = linalg.index 0 : index", "no loop 0"),
         (&nested, "limit of 200 brackets"),
     ] {
         let error = evaluate(&function(body)).expect_err(body).to_string();
@@ -176,5 +238,5 @@ fn a_damaged_function_is_refused_or_gives_valid_ir() {
             read += usize::from(evaluate(&words.concat()).map_err(|e| e.to_string()).is_ok());
         }
     }
-    assert!((100..1800).contains(&read), "{read}");
+    assert!((100..80 * CASES.len()).contains(&read), "{read}");
 }
