@@ -18,7 +18,8 @@ from pathlib import Path
 
 from mlir_cases import KINDS, Case, Tensor
 
-FORMS = [[], ["--mlir-print-op-generic"], ["--linalg-generalize-named-ops"]]
+GENERALIZE = "--linalg-generalize-named-ops"
+FORMS = [[], ["--mlir-print-op-generic"], [GENERALIZE]]
 TO_LLVM = [
     "--lower-affine",
     "--convert-elementwise-to-linalg",
@@ -28,6 +29,7 @@ TO_LLVM = [
     "--lower-affine",
     "--arith-expand",
     "--convert-scf-to-cf",
+    "--convert-math-to-llvm",
     "--convert-math-to-libm",
     "--convert-vector-to-llvm",
     "--convert-to-llvm",
@@ -132,6 +134,8 @@ def main() -> None:
             command = ["mlir-opt", "--split-input-file", *flags]
             texts = (tool(*command, text=written) if flags else written).split("// -----\n")
             for text, (case, values), right in zip(texts, cases, expected, strict=True):
+                if case.needs_named_ops and GENERALIZE in flags:
+                    continue
                 path.write_text(text)
                 found = evaluate(path, case, values, "arg" if flags else "x")
                 counts["agrees" if agrees(found, right) else "WRONG"] += 1

@@ -27,6 +27,8 @@ class Case:
     body: str
     result: Tensor
     bounds: tuple[int, int] = (-4, 4)
+    # Only a named pooling reads padding with an infinity.
+    needs_named_ops: bool = False
 
 
 def dense(rng: random.Random, ty: Tensor, lo: int = -3, hi: int = 3) -> str:
@@ -101,7 +103,7 @@ def padded_pooling(rng: random.Random) -> Case:
         %o = tensor.splat %least : {y}
         %y = linalg.pooling_ncw_max {{strides = dense<{stride}> : tensor<1xi64>}}
             ins(%p, %w : {padded}, {w}) outs(%o : {y}) -> {y}"""
-    return Case([x], body, y)
+    return Case([x], body, y, needs_named_ops=True)
 
 
 def product(rng: random.Random) -> Case:
@@ -129,7 +131,7 @@ def nest(rng: random.Random) -> Case:
     """A `linalg.generic` on three loops, with any of them reduced, and a map with sums."""
     extents = [rng.randint(1, 3) for _ in range(3)]
     order, kept = rng.sample(range(3), 3), rng.sample(range(3), rng.randint(0, 3))
-    sums = ["d0 + d1", "d2 * 2 + d0", "d1", "2 - d2", "(d0 + d2) mod 3", "d1 floordiv 2", "1"]
+    sums = ["d0 + d1", "d2 * 2 + d0", "d1 + 1", "2 - d2", "(d0 + d2) mod 3", "d1 floordiv 2", "1"]
     element = rng.choice(["f32", "i32"])
     a, b = Tensor([extents[at] for at in order], element), Tensor([7, 7], element)
     y = Tensor([extents[at] for at in kept], element)
