@@ -17,6 +17,14 @@ use crate::footprint;
 /// Hashes are added and multiplied modulo this prime, so the order of terms does not matter.
 const PRIME: u64 = (1 << 31) - 1;
 
+/// Whether a program of fixed shapes has a batch whose rows may be parted. A vector is not taken for
+/// a batch, and a program for one row needs no proof.
+pub(crate) fn has_independent_rows(module: &Module<Array>) -> bool {
+    let interface = &module.header.interface;
+    interface.inputs.iter().any(|input| has_row_axis(input) && input.shape.len() > 1)
+        && (first_axis(interface) == Some(1) || RowFunction::of(module).is_some())
+}
+
 /// What a program computes from one row: the hash of each element of each output's row.
 #[derive(PartialEq)]
 pub(crate) struct RowFunction(Vec<Vec<u32>>);

@@ -8,7 +8,7 @@ use std::ops::Range;
 use f1c_passes::array::Elements;
 use f1c_target::interface::{Input, InputKind, Interface};
 
-pub(crate) use self::independence::RowFunction;
+pub(crate) use self::independence::{RowFunction, has_independent_rows};
 pub(crate) use self::size::rows_per_run;
 use crate::Result;
 

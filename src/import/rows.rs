@@ -58,12 +58,8 @@ fn first_axes(module: &Module<Array>) -> Vec<usize> {
     inputs.filter_map(|input| input.shape.first().copied()).collect()
 }
 
-/// Marks a module whose batch is fixed as having rows, if it has. A vector is not taken for a batch.
 fn with_fixed_rows((mut module, warnings): Imported) -> Imported {
-    let interface = &module.header.interface;
-    let mut inputs = interface.inputs.iter().filter(|input| batch::has_row_axis(input));
-    module.header.interface.has_rows = inputs.any(|input| input.shape.len() > 1)
-        && (batch::first_axis(interface) == Some(1) || RowFunction::of(&module).is_some());
+    module.header.interface.has_rows = batch::has_independent_rows(&module);
     (module, warnings)
 }
 

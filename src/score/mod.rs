@@ -6,7 +6,7 @@ mod figures;
 
 use std::path::{Path, PathBuf};
 
-use f1c_dialects::{Diagnostic, Ir};
+use f1c_dialects::{Diagnostic, Ir, Severity};
 use f1c_passes::array::Elements;
 use f1c_target::interface::{Input, Interface};
 use f1c_target::source::{Loc, Sources};
@@ -15,7 +15,7 @@ use self::classes::Classifier;
 use self::clear::{Answers, unbounded};
 pub use self::figures::Score;
 use self::figures::{Encrypted, largest_error, share_equal};
-use crate::batch::{self, Batch, RowFunction};
+use crate::batch::{self, Batch};
 use crate::data::{self, Tensor};
 use crate::host::{self, RunOptions};
 use crate::{Compiler, Error, Inputs, Outputs, Result, Source, compile};
@@ -95,8 +95,7 @@ impl TestSet {
         let for_encrypted = (self.encrypted > 1).then(|| read(self.encrypted).ok()).flatten();
         let mut source = for_encrypted.filter(parts_rows).map_or_else(|| read(1), Ok)?;
         if let (false, Ir::Array(module)) = (is_imported(&source), &mut source.ir) {
-            let has_several = batch::first_axis(&module.header.interface).is_some_and(|n| n > 1);
-            module.header.interface.has_rows = has_several && RowFunction::of(module).is_some();
+            module.header.interface.has_rows = batch::has_independent_rows(module);
         }
         Ok(source)
     }
@@ -152,7 +151,7 @@ fn run_encrypted(
     let program = source.compile()?;
     // The notes on the fits have been shown.
     let mut warnings = program.diagnostics.clone();
-    warnings.retain(|each| each.severity == f1c_dialects::Severity::Warning);
+    warnings.retain(|each| each.severity == Severity::Warning);
     warn(&warnings, compile::sources(&program.bundle));
     let t = batch.interface.params.t;
     let batch = batch.select(rows, |input, data| {

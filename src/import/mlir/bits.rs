@@ -216,8 +216,8 @@ impl Interpreter<'_> {
     fn values_of(&mut self, name: &str, x: &Term) -> Built {
         self.need_exact_integers(&format!("`{name}` of a value that is not a constant"))?;
         let range @ Interval { lo, hi } = self.graph.bounds(x);
-        if hi - lo >= MAX_TABLE.min(self.graph.t() as usize) as f64 {
-            let most = MAX_TABLE.min(self.graph.t() as usize);
+        let most = MAX_TABLE.min(self.graph.t() as usize);
+        if hi - lo >= most as f64 {
             let message =
                 format!("`{name}` needs an operand that is one of at most {most} integers");
             return Err(self

@@ -10,6 +10,7 @@ use super::syntax::{self, Block, Operation};
 use super::tokens::{Kind, Token};
 use crate::frontend::graph::{Built, Constant, Frame, Term};
 use crate::import::element::{Element, Sign};
+use crate::import::fold;
 use crate::import::layers::{number, splat};
 use crate::report::excerpt;
 
@@ -141,8 +142,7 @@ impl<'a> Interpreter<'a> {
             let is_met = self.graph.compare([false, true, true], &margin, &number(0.0))?;
             holds = self.graph.mul(&holds, &is_met)?;
         }
-        crate::import::fold::narrowed(self.graph, &holds, BIT)
-            .map(|holds| Value::Array(holds).into())
+        fold::narrowed(self.graph, &holds, BIT).map(|holds| Value::Array(holds).into())
     }
 
     /// `cf.assert`, which only the compiler can check.

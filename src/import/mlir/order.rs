@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use f1c_dialects::array::Kind;
+use f1c_passes::array::Interval;
 
 use super::arith::BIT;
 use super::interpreter::{Interpreter, Value};
@@ -134,7 +135,7 @@ impl<'a> Interpreter<'a> {
     /// The same, for a condition of 0 and 1. The result has the range of the two choices.
     pub fn chosen(&mut self, condition: &Term, x: &Term, y: &Term) -> Built {
         let [of_x, of_y] = [x, y].map(|choice| self.graph.bounds(choice));
-        let is_huge = |choice: &Term, bounds: f1c_passes::array::Interval| {
+        let is_huge = |choice: &Term, bounds: Interval| {
             choice.kind() == Kind::Constant && bounds.magnitude() > LARGEST_BLENDED
         };
         if condition.kind() == Kind::Secret && !is_huge(x, of_x) && !is_huge(y, of_y) {

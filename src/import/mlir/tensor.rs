@@ -5,6 +5,7 @@ use super::nest;
 use super::syntax::{self, Block, Operation};
 use super::tokens::Token;
 use crate::frontend::graph::{Built, Constant, Term};
+use crate::import::fold;
 use crate::import::layers::{self, number};
 
 impl<'a> Interpreter<'a> {
@@ -144,7 +145,7 @@ impl<'a> Interpreter<'a> {
     /// The elements of `x` at indices that are arrays in a nest, or that are not known until run time.
     fn gather(&mut self, x: &Term, mut indices: Vec<Term>) -> Built {
         self.check_count("indices", indices.len(), x.shape().len())?;
-        if !crate::import::fold::are_constant(&indices) {
+        if !fold::are_constant(&indices) {
             self.need_exact_integers("an index that is not a constant")?;
             let (flat, place) = (
                 self.graph.reshape(x, &[x.size()])?,

@@ -88,7 +88,8 @@ fn samples_choose_the_degrees_unless_the_ring_is_written() {
     let error = |scheme| {
         let here = with_table(scheme, body);
         let [fitted, exact] = [&["eval"][..], &["eval", "--exact"]].map(|c| on_table(&here, c));
-        (max_error(&fitted.json()["outputs"], &exact.json()["outputs"]), fitted.stderr)
+        let notes = fitted.stderr.clone();
+        (max_error(&fitted.json()["outputs"], &exact.json()["outputs"]), notes)
     };
     let ((chosen, notes), (_, fixed)) = (error("ckks"), error("ckks(n = 32768)"));
     assert!(notes.contains("on inputs like the samples") && chosen < 0.03, "{chosen} {notes}");

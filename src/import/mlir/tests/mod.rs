@@ -183,6 +183,7 @@ fn function(body: &str) -> String {
 
 fn evaluate(text: &str) -> Result<Vec<f64>> {
     let module = read_function("f.mlir".as_ref(), text, &Default::default(), &mut Vec::new())?;
+    let module = crate::frontend::settle_ranges(module, &Default::default())?;
     let count = |shape: &[usize]| (1..=shape.iter().product()).map(|n: usize| n as f64).collect();
     let inputs = module.header.interface.inputs.iter().map(|input| Some(count(&input.shape)));
     let outputs = interpret(&module.body, 0, &inputs.collect::<Vec<_>>());
