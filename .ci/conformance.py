@@ -49,8 +49,10 @@ LIMITS = [
 
 def listed_ops() -> set[str]:
     """The first column of the manual's tables of ops."""
-    tables = re.findall(r"^\| ops \|.*?\n\n", Path("docs/onnx.md").read_text(), re.M | re.S)
-    cells = re.findall(r"^\| ([A-Z][^|]*) \|", "".join(tables), re.M)
+    tables = re.findall(
+        r"^\| ops \|.*?\n\n", Path("docs/onnx.md").read_text(), re.MULTILINE | re.DOTALL
+    )
+    cells = re.findall(r"^\| ([A-Z][^|]*) \|", "".join(tables), re.MULTILINE)
     return {name for cell in cells for name in cell.split(", ")}
 
 
@@ -73,7 +75,9 @@ def standard_cases() -> Iterator[Case]:
             [numpy_helper.to_array(x) if isinstance(x, onnx.TensorProto) else x for x in side]
             for side in case.data_sets[0]
         )
-        are_numbers = all(isinstance(x, np.ndarray | np.generic) and x.dtype.kind in "biuf" for x in inputs)
+        are_numbers = all(
+            isinstance(x, np.ndarray | np.generic) and x.dtype.kind in "biuf" for x in inputs
+        )
         are_plain = are_numbers and all(is_plain(x) and x.size for x in outputs)
         if are_plain and ops_of(case.model.graph) <= OPS:
             yield Case(case.name, case.model, inputs, outputs)

@@ -117,7 +117,10 @@ def regressors() -> list[Any]:
 
 
 def transformers() -> list[Any]:
-    scalers = [("a", preprocessing.MinMaxScaler(), [0, 2]), ("b", preprocessing.RobustScaler(), [1])]
+    scalers = [
+        ("a", preprocessing.MinMaxScaler(), [0, 2]),
+        ("b", preprocessing.RobustScaler(), [1]),
+    ]
     return [
         preprocessing.StandardScaler(),
         preprocessing.MinMaxScaler(clip=True),
@@ -201,7 +204,7 @@ def main() -> None:
     for name in sys.argv[1:] or every:
         estimator, x, y = every[name]
         train, test = x[TEST_ROWS:], x[:TEST_ROWS].clip(x[TEST_ROWS:].min(0), x[TEST_ROWS:].max(0))
-        np.random.seed(0)  # noqa: NPY002 - the estimators draw from this generator
+        np.random.seed(0)  # The estimators draw from this generator.
         estimator.fit(train, y[TEST_ROWS:])
         # skl2onnx needs to be told the opset of `ai.onnx.ml` for this one.
         is_isolation = isinstance(estimator, ensemble.IsolationForest)

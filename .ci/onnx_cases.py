@@ -97,8 +97,8 @@ def function_cases() -> Iterator[Case]:
     ]
     call = helper.make_node("F", "x", "y", domain="own", overload="twice", k=-3.0)
     x = rng.normal(size=6).astype(np.float32)
-    ends = [[helper.make_tensor_value_info(name, 1, [6])] for name in "xy"]
-    graph = helper.make_graph([call], "case", *ends)
+    inputs, results = ([helper.make_tensor_value_info(name, 1, [6])] for name in "xy")
+    graph = helper.make_graph([call], "case", inputs, results)
     model = helper.make_model(graph, opset_imports=opsets, functions=functions, ir_version=10)
     outputs = onnxruntime.InferenceSession(model.SerializeToString()).run(None, {"x": x})
     yield Case("functions", model, [x], outputs)
@@ -184,7 +184,9 @@ def tree_cases() -> Iterator[Case]:
         yield ml("TreeEnsembleRegressor", x, n_targets=count, aggregate_function=aggregate, **model)
     for transform, count, least in itertools.product(TRANSFORMS, [1, 3], [-0.3, 0.01]):
         if transform != "PROBIT" or (least > 0 and count > 1):
-            model = trees("class", count, (least, 0.3 if count == 1 else 0.15)) | {"post_transform": transform}
+            model = trees("class", count, (least, 0.3 if count == 1 else 0.15)) | {
+                "post_transform": transform
+            }
             labels = [5, 3, 8][: max(count, 2)]
             yield ml("TreeEnsembleClassifier", x, classlabels_int64s=labels, **model)
 

@@ -35,7 +35,8 @@ pub fn classifier(node: &mut Node) -> Built {
     let count = if has_one_score { 1 } else { classes.term.size() };
     let (weights, offsets) =
         (matrix(node, "coefficients", [count, features])?, intercepts(node, count)?);
-    if !has_one_score && !(are_opposite(node, &weights)? && are_opposite(node, &offsets)?) {
+    let has_opposites = are_opposite(node, &weights)? && are_opposite(node, &offsets)?;
+    if !has_one_score && !has_opposites {
         let all = affine(node, &x, &weights, &offsets)?;
         return match node.output {
             0 => scores::label(node, &classes, &all),
