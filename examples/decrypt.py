@@ -26,6 +26,7 @@ MAGIC = bytes.fromhex("894631430d0a1a0a")
 SECTIONS = b"INTF CHIP VECS CNST STRM HOST OPCT SRCS".split()
 CKKS = 1
 NO_ELEMENT = 2**32 - 1
+REPLACED = 3  # a later field of the interface
 
 
 class Output(NamedTuple):
@@ -55,7 +56,7 @@ class Reader:
             sys.exit(f"{path}: not a whole {kind.decode()} file")
         if (kind, self.version) == (b"BNDL", 2):
             self.data = interface_section(self.data, file[end + 4 :])
-        elif self.version != 1:
+        elif self.version != 1 and (kind, self.version) != (b"CTOU", 2):
             sys.exit(f"{path}: version {self.version} is not known")
 
     def take(self, count: int) -> bytes:
@@ -119,8 +120,13 @@ class Decoder:
         return [item() for _ in range(self.integer())]
 
     @contextmanager
-    def record(self, variants: int = 1) -> Iterator[int]:
-        """Surrounds the fields of a record or a choice, and gives the variant."""
+    def record(
+        self, variants: int = 1, later: dict[int, Callable[[], object]] | None = None
+    ) -> Iterator[int]:
+        """Surrounds the fields of a record or a choice, and gives the variant.
+
+        `later` reads the later fields that are known, by their numbers.
+        """
         if self.file.version == 2:
             variant, has_later_fields = divmod(self.number(), 2)
         else:
@@ -129,9 +135,13 @@ class Decoder:
             sys.exit("the bundle has an unknown variant")
         yield self.keep(variant) if variants > 1 else 0
         for _ in range(self.number() if has_later_fields else 0):
-            if self.number() % 2:
+            (field, is_required), length = divmod(self.number(), 2), self.number()
+            if later and field in later:
+                later[field]()
+            elif is_required:
                 sys.exit("the bundle has an unknown required field")
-            self.file.take(self.number())
+            else:
+                self.file.take(length)
 
     def choice(self, variants: int) -> int:
         with self.record(variants) as variant:
@@ -160,20 +170,44 @@ class Decoder:
             return key, shape, self.integer(), self.small(), self.many(self.integer)
 
 
+class Results:
+    """The outputs and their ciphertexts, and both lists as version 1 encodes them."""
+
+    def __init__(self, file: Reader, between: Callable[[], object] = tuple) -> None:
+        outputs, ciphertexts = Decoder(file), Decoder(file)
+        self.outputs = outputs.many(outputs.output)
+        between()
+        self.ciphertexts = ciphertexts.many(ciphertexts.packed)
+        self.in_version_1 = outputs.in_version_1, ciphertexts.in_version_1
+
+
+def results_record(file: Reader) -> Results:
+    decoder = Decoder(file)
+    with decoder.record():
+        results, _guarantee = Results(file), decoder.choice(3)
+    return results
+
+
 class Interface:
-    def __init__(self, bundle: Decoder) -> None:
-        with bundle.record():
-            with bundle.record():
-                self.scheme, self.n, self.t = bundle.choice(3), bundle.integer(), bundle.integer()
-                self.moduli = bundle.many(bundle.integer)
-                _limbs, _weight = bundle.small(), bundle.small() and bundle.integer()
-                _security_bits = bundle.integer()
-            bundle.many(bundle.skip_input)
-            self.outputs = bundle.many(bundle.output)
-            bundle.many(bundle.packed)
-            self.ciphertexts = bundle.many(bundle.packed)
-            bundle.many(bundle.skip_hint)
-        self.fingerprint = hashlib.sha256(bundle.in_version_1).digest()
+    def __init__(self, file: Reader) -> None:
+        start, input_cts, hints = Decoder(file), Decoder(file), Decoder(file)
+
+        def take_replaced() -> None:
+            if file.take(1)[0]:
+                self.first = results_record(file)
+
+        with start.record(later={REPLACED: take_replaced}):
+            with start.record():
+                self.scheme, self.n, self.t = start.choice(3), start.integer(), start.integer()
+                self.moduli = start.many(start.integer)
+                _limbs, _weight = start.small(), start.small() and start.integer()
+                _security_bits = start.integer()
+            start.many(start.skip_input)
+            self.first = Results(file, between=lambda: input_cts.many(input_cts.packed))
+            hints.many(hints.skip_hint)
+        outputs, output_cts = self.first.in_version_1
+        parts = start.in_version_1, outputs, input_cts.in_version_1, output_cts, hints.in_version_1
+        self.fingerprint = hashlib.sha256(b"".join(parts)).digest()
 
 
 def fft(a: list[N], powers: list[N], reduce: Callable[[N], N]) -> list[N]:
@@ -264,9 +298,12 @@ def decrypt(interface: Interface, key: Reader, file: Reader) -> dict[str, object
     if fingerprints[:32] != interface.fingerprint or file.take(64) != fingerprints:
         sys.exit("the bundle, the key and the outputs do not belong together")
     secret = list(struct.unpack(f"{interface.n}b", key.take(interface.n)))
-    arrays: list[dict[int, float]] = [{} for _ in interface.outputs]
-    for packed in interface.ciphertexts:
-        output = interface.outputs[packed.array]
+    results = interface.first
+    if file.version == 2:
+        _length, results = file.take(8), results_record(file)
+    arrays: list[dict[int, float]] = [{} for _ in results.outputs]
+    for packed in results.ciphertexts:
+        output = results.outputs[packed.array]
         coefficients = phase(file, secret, interface.moduli[: packed.limbs])
         if interface.scheme == CKKS:
             slots = ckks_slots(coefficients, packed.scale, output)
@@ -277,7 +314,7 @@ def decrypt(interface: Interface, key: Reader, file: Reader) -> dict[str, object
                 arrays[packed.array].setdefault(element, value)
     return {
         output.name: nest([array.get(i, 0) for i in range(math.prod(output.shape))], output.shape)
-        for output, array in zip(interface.outputs, arrays)
+        for output, array in zip(results.outputs, arrays)
     }
 
 
@@ -285,4 +322,4 @@ if __name__ == "__main__":
     if len(sys.argv) != 4:
         sys.exit(__doc__)
     bundle, key, file = map(Reader, sys.argv[1:], (b"BNDL", b"SKEY", b"CTOU"))
-    print(json.dumps({"outputs": decrypt(Interface(Decoder(bundle)), key, file)}))
+    print(json.dumps({"outputs": decrypt(Interface(bundle), key, file)}))

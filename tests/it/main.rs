@@ -20,4 +20,5 @@ mod noise;
 mod packing;
 mod paper;
 mod schedule;
+mod service;
 mod tuner;

@@ -196,7 +196,7 @@ fn key_of(module: &Module<Fhe>, op: &Op) -> Option<HintKey> {
 
 fn lacks_hint(op: &Op, limbs: Option<u8>, loc: Loc) -> Diagnostic {
     let what = match *op {
-        Op::Rotate { steps, swap: false, .. } => format!("a rotation by {steps} slots"),
+        Op::Rotate { steps, swap: false, .. } => format!("a rotation of the slots by {steps}"),
         Op::Rotate { .. } => "a conjugation or a swap of the rows".into(),
         Op::SwitchKey { .. } => "a bootstrap".into(),
         _ => "a product of secrets".into(),

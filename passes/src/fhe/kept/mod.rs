@@ -1,6 +1,6 @@
 //! What `--interface` keeps of an old bundle: the ciphertexts of its queries, and its hints.
 //!
-//! `place-rescales` then searches within the old primes. `docs/service.md` has the method.
+//! `place-rescales` then searches within the old primes. `docs/noise.md` has the method.
 
 mod hints;
 mod routes;

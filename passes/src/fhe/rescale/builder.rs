@@ -40,6 +40,8 @@ pub struct Kept<'a> {
     /// CKKS: the old primes were cut to the old scales. A value that falls short of one by so many
     /// bits still drops it.
     pub shortfall_bits: f64,
+    /// CKKS: the scale of a product by a cleartext is this times a power of two.
+    pub plain_factor: f64,
 }
 
 /// The modulus that one value needs.

@@ -129,11 +129,11 @@ impl<'a> Manager<'a> {
                     self.shortest(x)
                 };
                 let least = self.fix_scale(new) * least.factor(clear, x);
-                self.push(
-                    Op::MulPlain { x: new, clear },
-                    self.builder.ty(new),
-                    Scale::Open(ScaleSet::from(least)),
-                )
+                let choice = match self.builder.old.filter(|old| old.plain_factor != 1.0) {
+                    Some(old) => ScaleSet::from(least).times(old.plain_factor),
+                    None => ScaleSet::from(least),
+                };
+                self.push(Op::MulPlain { x: new, clear }, self.builder.ty(new), Scale::Open(choice))
             }
             Op::Rotate { x, .. } => {
                 let new = if self.builder.reduces_before(old, x) {

@@ -28,6 +28,12 @@ impl ScaleSet {
         Self { floor: 0.0, free: unit * ratio, unit: Some(unit), tolerance }
     }
 
+    /// Any scale from `factor` times the least of these up, with a preference for its multiples.
+    pub fn times(self, factor: f64) -> Self {
+        let unit = factor * self.least();
+        Self { unit: Some(unit), ..Self::from(unit) }
+    }
+
     pub fn at_least(self, floor: f64) -> Self {
         Self { floor: self.floor.max(floor), ..self }
     }

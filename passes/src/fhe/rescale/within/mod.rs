@@ -30,6 +30,13 @@ const FINALISTS: usize = 3;
 /// The limbs, from the top, at which the best strategy is varied.
 const VARIED_LIMBS: usize = 32;
 
+/// The values of [`Kept::plain_factor`]. Squarings make a drift of a few percent overflow the old
+/// primes, and halving a scale for that would double its noise.
+const PLAIN_FACTORS: [f64; 10] = [1.0, 0.98, 0.95, 0.91, 0.86, 0.8, 0.74, 0.68, 0.62, 0.56];
+
+/// A placement that lacks fewer bits than this may fit with other scales of its cleartexts.
+const NEAR_BITS: f64 = 8.0;
+
 /// Each finalist is refined from these multiples of its share factor. Starting from smaller scales
 /// lets other levels have the room.
 const LOOSENINGS: [f64; 3] = [1.0, 2.0, 3.0];
@@ -43,7 +50,9 @@ const HOPELESS_NOISE: f64 = 4.0;
 const HOPELESS_ESTIMATE: f64 = 1.5;
 
 /// Once so many ops have been placed, which takes some seconds, nothing more is varied or refined.
+/// If the packing is not known, the tuner may try dozens, so each gets less.
 const MOST_PLACED_OPS: usize = 5_000_000;
+const MOST_PLACED_OPS_IN_TRIAL: usize = 300_000;
 
 struct Search<'a> {
     placer: Placer<'a>,
@@ -103,7 +112,7 @@ fn ways<'a>(module: &Module<Fhe>, keys: &'a Keys<'a>) -> Vec<Chain<'a>> {
     let mut ways = Vec::new();
     for &composes in &[false, true][..options] {
         for &shortfall_bits in shortfalls {
-            let old = Some(Kept { keys, composes, shortfall_bits });
+            let old = Some(Kept { keys, composes, shortfall_bits, plain_factor: 1.0 });
             ways.extend(floors.iter().map(|&kept| Chain { primes, kept, starts: &[], old }));
         }
     }
@@ -138,21 +147,42 @@ impl Search<'_> {
         }
         finalists.truncate(FINALISTS + 1);
         self.analyse(&finalists[0]).or_else(|| {
-            let mut refinable = finalists.iter().filter(|own| own.fits && chooses_scales(module));
+            let is_near = |own: &&Candidate| own.lack.0 < NEAR_BITS && chooses_scales(module);
+            let mut refinable = finalists.iter().filter(is_near);
             refinable.find_map(|candidate| self.refine(chain, candidate.strategy))
         })
     }
 
+    /// Varies the scales of the cleartexts, and refines the best outcomes.
     fn refine(&mut self, chain: Chain, strategy: Strategy) -> Option<Module<Fhe>> {
-        LOOSENINGS.into_iter().find_map(|by| {
-            let strategy = Strategy { share_factor: by * strategy.share_factor, ..strategy };
-            let refined = self.has_work_left().then(|| self.placer.refined(chain, strategy))?;
-            self.analyse(&refined)
-        })
+        let mut varied = Vec::new();
+        for plain_factor in PLAIN_FACTORS {
+            let chain = Chain { old: chain.old.map(|old| Kept { plain_factor, ..old }), ..chain };
+            varied.extend(
+                self.has_work_left().then(|| (chain, self.placer.tightest(chain, strategy))),
+            );
+        }
+        varied.sort_by(|a, b| a.1.compare(&b.1));
+        for (chain, candidate) in varied.into_iter().filter(|own| own.1.fits).take(FINALISTS) {
+            let accepted = self.analyse(&candidate).or_else(|| {
+                LOOSENINGS.into_iter().find_map(|by| {
+                    let share_factor = by * candidate.strategy.share_factor;
+                    let strategy = Strategy { share_factor, ..strategy };
+                    let refined =
+                        self.has_work_left().then(|| self.placer.refined(chain, strategy))?;
+                    self.analyse(&refined)
+                })
+            });
+            if accepted.is_some() {
+                return accepted;
+            }
+        }
+        None
     }
 
     fn has_work_left(&self) -> bool {
-        self.placer.placed_ops < MOST_PLACED_OPS
+        let is_trial = self.placer.keys.old.tuning.is_empty();
+        self.placer.placed_ops < if is_trial { MOST_PLACED_OPS_IN_TRIAL } else { MOST_PLACED_OPS }
     }
 
     fn analyse(&mut self, candidate: &Candidate) -> Option<Module<Fhe>> {
