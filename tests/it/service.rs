@@ -90,7 +90,7 @@ fn a_compact_input_has_only_the_limbs_that_it_needs_unless_they_are_written() {
         Vec::from_iter(interface(&program).input_cts.values().map(|ct| ct.limbs))
     };
     for scheme in [CKKS, BGV] {
-        assert!(matches!(limbs(scheme)[..], [5.., 1..=2]), "{:?}", limbs(scheme));
+        assert!(matches!(limbs(scheme)[..], [(5..), 1..=2]), "{:?}", limbs(scheme));
     }
     assert_eq!(limbs("scheme bgv(n = 1024, security = none, limbs = 9)"), [9, 9]);
 }
