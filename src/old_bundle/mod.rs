@@ -7,6 +7,7 @@ mod attempts;
 use std::fmt::Debug;
 
 use f1c_dialects::{Diagnostic, Header, Ir};
+use f1c_passes::array::Interval;
 use f1c_passes::{NEW_KEYS, Options};
 use f1c_target::interface::{Input, Interface};
 use f1c_target::source::Loc;
@@ -58,8 +59,9 @@ fn drift(header: &Header, index: usize, old: &Input) -> Option<Diagnostic> {
         });
     let (x, lo, hi) = outside?;
     let message = format!(
-        "a sample of `{}` has {x}, where the old bundle allows only [{lo}, {hi}]",
-        old.name
+        "a sample of `{}` has {x:?}, where the old bundle allows only {}",
+        old.name,
+        Interval { lo, hi }
     );
     let warning = Diagnostic::warning(Loc::UNKNOWN, message).note("`encrypt` still refuses it");
     Some(warning.help(format!("if clients have such values, {NEW_KEYS}")))

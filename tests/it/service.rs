@@ -115,6 +115,15 @@ fn keys_and_queries_serve_a_model_with_other_weights() {
 }
 
 #[test]
+fn a_compact_program_leaves_room_for_larger_outputs() {
+    let compiler = Compiler::new().compact_inputs();
+    let ckks = |bias| format!("{CKKS}; input x: secret[8]; output y = x * x + {bias}");
+    retrain(&compiler, &ckks(1), &ckks(4));
+    let bgv = |weight| format!("{BGV}; input x: secret[8]; output y = x * x * {weight} + x");
+    retrain(&compiler, &bgv(3), &bgv(20));
+}
+
+#[test]
 fn a_missing_rotation_is_made_of_those_that_have_hints() {
     let model = |steps| {
         format!("{CKKS}; input x: secret[64]; output y = rotate(x, 1) + rotate(x, {steps})")
@@ -202,7 +211,7 @@ fn a_calibrated_input_keeps_its_old_ranges() {
         let line = format!("m.fhe --calibrate x={samples}.csv --interface old.f1bin -o new.f1bin");
         let outcome = call(&sandbox, &line);
         assert_eq!(outcome.stderr.contains("a sample of `x` has"), warns, "{}", outcome.stderr);
-        outcome.ok();
-        call(&sandbox, "run new.f1bin --input x=[0,40]").fails(1, "40");
+        assert_eq!(outcome.status, Some(i32::from(warns)), "{}", outcome.stderr);
     }
+    call(&sandbox, "run new.f1bin --input x=[0,40]").fails(1, "40");
 }

@@ -26,7 +26,7 @@ use f1c_dialects::fhe::Fhe;
 
 pub(crate) use interpreter::SlotMachine;
 pub use interpreter::interpret_slots;
-pub(crate) use lower::{COMPACT_INPUTS, FEWEST_LEVELS, PLAIN_LAYOUTS};
+pub(crate) use lower::{COMPACT_INPUTS, FEWEST_LEVELS, PLAIN_LAYOUTS, has_compact_inputs};
 pub(crate) use ring::{RING, RINGS};
 
 use crate::pass::{Pass, pass};

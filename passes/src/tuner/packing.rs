@@ -11,7 +11,7 @@ use f1c_dialects::array::Array;
 use super::rank::HOPELESS_RATIO;
 use super::trial::Alternative;
 use super::{PACKING_SEARCH, TUNER, Trial, Tuner, is_rewrite};
-use crate::pack::{COMPACT_INPUTS, FEWEST_LEVELS, PLAIN_LAYOUTS, RING, RINGS};
+use crate::pack::{FEWEST_LEVELS, PLAIN_LAYOUTS, RING, RINGS, has_compact_inputs};
 
 /// The shares of the budget that may be spent by the end of the search for a packing, and by the
 /// end of its rewrites. The later stages have the rest.
@@ -154,7 +154,7 @@ impl<'a> Tuner<'a> {
             return (best, None);
         }
         // A query grows with the ring, so compact inputs take the least that fits.
-        let wants_least = self.fixed.get(COMPACT_INPUTS).is_some_and(|option| option > 0);
+        let wants_least = has_compact_inputs(&self.fixed);
         let compares = self.is_on(PACKING_SEARCH) && !wants_least;
         while too_small.is_none() && n > smallest && self.affords(&best, stage) {
             let mut pair = [in_ring(&best, n / 2), best.clone()];

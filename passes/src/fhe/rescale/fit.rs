@@ -19,6 +19,7 @@ use super::strategy::Strategy;
 use crate::PassResult;
 use crate::fhe::primes;
 use crate::noise::model::log_q;
+use crate::pack::has_compact_inputs;
 
 /// The most limbs of any program.
 pub const MAX_LIMBS: usize = 96;
@@ -27,6 +28,9 @@ pub const LONG_CHAIN_LIMBS: usize = 128;
 
 /// Written limbs leave this much of the security limit, for a special prime.
 const SPECIAL_ROOM_BITS: f64 = 33.0;
+
+/// Outputs may grow fourfold in retraining. In BGV, a scalar may become as large as `t`.
+const SPARE_CKKS_BITS: f64 = 2.0;
 
 /// Placements count as alike if their Q agree within a byte, and the noise that each key switch may
 /// add within half a word. They then get about the same hints.
@@ -149,7 +153,7 @@ impl LongChain<'_> {
             _ if bootstraps => full,
             Some(_) if options.n_written => room.min(full).max(bits),
             Some(_) => full,
-            None => bits,
+            None => (bits + self.spare_bits()).min(full).min(room).max(bits),
         };
         let primes = primes::extended(params, top, count, bits);
         match limit {
@@ -158,6 +162,17 @@ impl LongChain<'_> {
                 Err(refusal::insecure(self.module, loc, &primes, limit, least))
             }
             _ => Ok(primes),
+        }
+    }
+
+    /// The bits to leave for a retrained model, in the limbs that there are anyway. Larger primes can
+    /// cost cycles in key switches, so only a program that looks like a service gets any.
+    fn spare_bits(&self) -> f64 {
+        let header = &self.module.header;
+        match header.interface.params.t {
+            _ if header.samples.is_empty() && !has_compact_inputs(&header.settings) => 0.0,
+            0 => SPARE_CKKS_BITS,
+            t => f64::from(t).log2(),
         }
     }
 

@@ -14,7 +14,7 @@ use super::{bgv, ckks, levels, refusal, trim};
 use crate::fhe::hints::{self, Goal};
 use crate::fhe::packed::has_bootstrap;
 use crate::noise::{self, ckks::Verdict};
-use crate::pack::COMPACT_INPUTS;
+use crate::pack::has_compact_inputs;
 use crate::{Level, Options, PassResult};
 
 /// Ops that are placed, over all strategies of a batch, before the best so far is analysed.
@@ -202,8 +202,7 @@ impl Search<'_> {
     fn candidate(&self, fitted: Fitted) -> Candidate {
         let Fitted { placed, primes, exceeds_shares, .. } = fitted;
         let header = &self.module.header;
-        let is_compact = header.settings.get(COMPACT_INPUTS).is_some_and(|option| option > 0);
-        let trims = is_compact && header.options.limbs.is_none();
+        let trims = has_compact_inputs(&header.settings) && header.options.limbs.is_none();
         let Placed { body, max_noises, tolerance_used, .. } =
             if trims { trim::trimmed(placed, &primes) } else { placed };
         let module = managed(self.module, body, &max_noises, primes);

@@ -1,10 +1,18 @@
 //! The one layout of an input under `--compact-inputs`. It follows from the shape and the ring alone.
 
+use f1c_dialects::Settings;
 use f1c_dialects::fhe::Form;
 
 use super::{Packer, Secret};
 use crate::pack::place::{PackedArray, Place, Tile};
 use crate::pack::tiling::{Axis, ciphertexts, fit, tile_places};
+
+/// The setting for `--compact-inputs`. As a setting, it reaches later passes and later compilations.
+pub const COMPACT_INPUTS: &str = "compact-inputs";
+
+pub fn has_compact_inputs(settings: &Settings) -> bool {
+    settings.get(COMPACT_INPUTS).is_some_and(|option| option > 0)
+}
 
 impl Packer<'_> {
     /// The current op, an input, in row-major order and without copies. Each axis gets a power of two

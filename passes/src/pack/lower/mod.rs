@@ -33,6 +33,7 @@ use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
 use self::choices::Choices;
+pub use self::compact::{COMPACT_INPUTS, has_compact_inputs};
 use self::elementwise::Binary;
 use self::operand::{Data, Operand, Public, Secret, Source};
 use super::code::{Clear, Code, HostArray};
@@ -55,9 +56,6 @@ pub const PLAIN_LAYOUTS: &str = "plain-layouts";
 
 /// The setting that asks for plans with few levels, so that a smaller ring may do.
 pub const FEWEST_LEVELS: &str = "fewest-levels";
-
-/// The setting for `--compact-inputs`. As a setting, it reaches later passes and later compilations.
-pub const COMPACT_INPUTS: &str = "compact-inputs";
 
 /// Junk is cleared before a longer chain of products than this. Junk is often far outside a range
 /// that the programmer assumes, and nearer to one that the compiler has derived.

@@ -12,7 +12,7 @@ use f1c_target::params::Scheme;
 use f1c_target::source::Loc;
 use rustc_hash::FxHashSet;
 
-use self::placer::{Candidate, Placer};
+use self::placer::{Candidate, Placer, SHARE_FACTORS};
 use super::budget::Budget;
 use super::builder::{Chain, Kept};
 use super::strategy::{Strategy, chooses_scales};
@@ -33,6 +33,9 @@ const VARIED_LIMBS: usize = 32;
 /// The values of [`Kept::plain_factor`]. Squarings make a drift of a few percent overflow the old
 /// primes, and halving a scale for that would double its noise.
 const PLAIN_FACTORS: [f64; 10] = [1.0, 0.98, 0.95, 0.91, 0.86, 0.8, 0.74, 0.68, 0.62, 0.56];
+
+/// A program with more ops gets every third of those.
+const LARGE_OPS: usize = 5_000;
 
 /// A placement that lacks fewer bits than this may fit with other scales of its cleartexts.
 const NEAR_BITS: f64 = 8.0;
@@ -156,14 +159,19 @@ impl Search<'_> {
     /// Varies the scales of the cleartexts, and refines the best outcomes.
     fn refine(&mut self, chain: Chain, strategy: Strategy) -> Option<Module<Fhe>> {
         let mut varied = Vec::new();
-        for plain_factor in PLAIN_FACTORS {
+        // A large program must keep some work for the refinement.
+        let stride = if self.placer.module.body.len() > LARGE_OPS { 3 } else { 1 };
+        for plain_factor in PLAIN_FACTORS.into_iter().step_by(stride) {
             let chain = Chain { old: chain.old.map(|old| Kept { plain_factor, ..old }), ..chain };
-            varied.extend(
-                self.has_work_left().then(|| (chain, self.placer.tightest(chain, strategy))),
-            );
+            for share_factor in SHARE_FACTORS {
+                let strategy = Strategy { share_factor, ..strategy };
+                let candidate = self.has_work_left().then(|| self.placer.place(chain, strategy));
+                varied.extend(candidate.filter(|own| own.fits).map(|own| (chain, own)));
+            }
         }
         varied.sort_by(|a, b| a.1.compare(&b.1));
-        for (chain, candidate) in varied.into_iter().filter(|own| own.1.fits).take(FINALISTS) {
+        varied.dedup_by_key(|own| own.1.rank());
+        for (chain, candidate) in varied.into_iter().take(FINALISTS) {
             let accepted = self.analyse(&candidate).or_else(|| {
                 LOOSENINGS.into_iter().find_map(|by| {
                     let share_factor = by * candidate.strategy.share_factor;

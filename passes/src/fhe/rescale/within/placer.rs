@@ -18,7 +18,7 @@ use crate::noise::model::log_q;
 use crate::{Context, Options, PassResult};
 
 /// The share factors to try. Those of a first compilation are among them.
-const SHARE_FACTORS: [f64; 15] =
+pub const SHARE_FACTORS: [f64; 15] =
     [0.25, 0.35, 0.5, 0.7, 1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 4.0, 5.0, 8.0, 16.0];
 
 /// A placement's own count of bits is cautious, so one that lacks this many is still analysed. BGV's
@@ -118,7 +118,7 @@ impl Placer<'_> {
         self.budget.iter_mut().for_each(|budget| budget.band_factors = factors.to_vec());
     }
 
-    fn place(&mut self, chain: Chain, strategy: Strategy) -> Candidate {
+    pub fn place(&mut self, chain: Chain, strategy: Strategy) -> Candidate {
         let module = self.module;
         self.placed_ops += module.body.len();
         let place = |own: Chain| match &self.budget {
