@@ -211,7 +211,7 @@ fn a_calibrated_input_keeps_its_old_ranges() {
         let line = format!("m.fhe --calibrate x={samples}.csv --interface old.f1bin -o new.f1bin");
         let outcome = call(&sandbox, &line);
         assert_eq!(outcome.stderr.contains("a sample of `x` has"), warns, "{}", outcome.stderr);
-        assert_eq!(outcome.status, Some(i32::from(warns)), "{}", outcome.stderr);
+        outcome.ok();
     }
     call(&sandbox, "run new.f1bin --input x=[0,40]").fails(1, "40");
 }
