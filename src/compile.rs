@@ -126,9 +126,23 @@ pub fn run_passes(
 ) -> Result<Ir> {
     manager.verify_each |= cfg!(debug_assertions);
     let sources = Arc::clone(&ir.header().sources);
-    manager
-        .run(passes, ir, observe)
-        .map_err(|error| Error::located(manager.diagnostics.drain(..).chain([error]), sources))
+    manager.run(passes, ir, observe).map_err(|error| {
+        let error = if sources.is_imported() { with_scheme_flag(error) } else { error };
+        Error::located(manager.diagnostics.drain(..).chain([error]), sources)
+    })
+}
+
+/// If `error` advises on the scheme, says where the user of an imported file writes that.
+fn with_scheme_flag(error: Diagnostic) -> Diagnostic {
+    const ARGUMENTS: [&str; 7] =
+        ["`n", "`limbs", "`precision", "`tolerance", "`resolution", "`security", "`special_limbs"];
+    let advises = |note: &String| ARGUMENTS.iter().any(|argument| note.contains(argument));
+    match error.notes.iter().any(advises) {
+        true => {
+            error.note("these are arguments of the scheme, as in `--scheme 'ckks(precision = 8)'`")
+        }
+        false => error,
+    }
 }
 
 /// Splits the pipeline's result into the streams of the chip's components.

@@ -105,15 +105,16 @@ pub fn warnings(module: &Module<Array>, written: &WrittenConstants) -> Vec<Diagn
     });
     let outputs = outputs.filter(|(.., output)| output.range.is_none_or(|r| count(r) < t.into()));
     let (mut bounds, mut are_integers) = (None, None);
+    let is_imported = module.header.sources.is_imported();
     for (value, x, output) in outputs {
         let Origin { has_range, lacks_range, fraction } = origins[x.index()];
         if let Some(loc) = fraction
             && !are_integers.get_or_insert_with(|| integer_outputs(&real))[value.index()]
         {
-            warnings.push(fraction_warning(loc, output, t));
+            warnings.push(fraction_warning(loc, output, t, is_imported));
         } else if has_range && !lacks_range {
             let range = bounds.get_or_insert_with(|| ranges(&real))[x.index()];
-            warnings.extend(wrap_warning(real.body.loc(value), output, range, t));
+            warnings.extend(wrap_warning(real.body.loc(value), output, range, t, is_imported));
         }
     }
     warnings
@@ -239,21 +240,31 @@ fn trial_input(input: &Input, seed: u64, stream: u64) -> Elements {
     reals.iter().map(|x| x.round()).collect()
 }
 
-fn fraction_warning(loc: Loc, output: &Output, t: u32) -> Diagnostic {
+fn fraction_warning(loc: Loc, output: &Output, t: u32, is_imported: bool) -> Diagnostic {
     let message = format!(
         "modulo {t} there are no fractions, so the output `{}` is a quotient only where this \
          divides exactly",
         output.name
     );
-    Diagnostic::warning(loc, message)
-        .note("a division multiplies by the modular inverse; it does not round")
-        .help("divide after decrypting, or use `scheme ckks`")
-        .help("if the division is always exact, say so with `assume(quotient, lo, hi)`")
-        .help(if_residues_are_meant(output, t))
+    let warning = Diagnostic::warning(loc, message)
+        .note("a division multiplies by the modular inverse; it does not round");
+    let warning = match is_imported {
+        true => warning.help("divide after decrypting, or use `--scheme ckks`"),
+        false => warning
+            .help("divide after decrypting, or use `scheme ckks`")
+            .help("if the division is always exact, say so with `assume(quotient, lo, hi)`"),
+    };
+    warning.help(if_residues_are_meant(output, t, is_imported))
 }
 
 /// A warning if an integer in `range` would print as another.
-fn wrap_warning(loc: Loc, output: &Output, range: Interval, t: u32) -> Option<Diagnostic> {
+fn wrap_warning(
+    loc: Loc,
+    output: &Output,
+    range: Interval,
+    t: u32,
+    is_imported: bool,
+) -> Option<Diagnostic> {
     let (name, printed) = (&output.name, data::printed_integers(output, t));
     // The ends may be off by a rounding error.
     let range = Interval { lo: range.lo.round(), hi: range.hi.round() };
@@ -265,18 +276,33 @@ fn wrap_warning(loc: Loc, output: &Output, range: Interval, t: u32) -> Option<Di
          prints in {printed}"
     );
     let cure = if count((range.lo, range.hi)) <= t.into() {
-        format!("declare it as `output {name} in [{}, {}]`", range.lo, range.hi)
+        format!("declare it as {}", declaration(output, range, is_imported))
     } else {
         let reach = (range.hi - printed.centre()).max(printed.centre() - range.lo);
         larger_t(2.0 * (reach + 1.0))
     };
-    let warning = Diagnostic::warning(loc, message).help(cure);
-    let warning = warning.help("if its values are smaller, say so with `assume(x, lo, hi)`");
-    Some(warning.help(if_residues_are_meant(output, t)))
+    let mut warning = Diagnostic::warning(loc, message).help(cure);
+    if !is_imported {
+        warning = warning.help("if its values are smaller, say so with `assume(x, lo, hi)`");
+    }
+    Some(warning.help(if_residues_are_meant(output, t, is_imported)))
 }
 
-fn if_residues_are_meant(Output { name, .. }: &Output, t: u32) -> String {
-    format!("if residues are meant, declare all of them: `output {name} in [0, {}]`", t - 1)
+fn if_residues_are_meant(output: &Output, t: u32, is_imported: bool) -> String {
+    let all = Interval { lo: 0.0, hi: f64::from(t - 1) };
+    format!("if residues are meant, declare all of them: {}", declaration(output, all, is_imported))
+}
+
+/// How the source's user gives an output its range.
+fn declaration(
+    Output { name, .. }: &Output,
+    Interval { lo, hi }: Interval,
+    is_imported: bool,
+) -> String {
+    match is_imported {
+        true => format!("`-D '{name}.range=[{lo}, {hi}]'`"),
+        false => format!("`output {name} in [{lo}, {hi}]`"),
+    }
 }
 
 /// The advice to choose a modulus of at least `needed`.

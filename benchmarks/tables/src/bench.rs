@@ -125,6 +125,7 @@ impl Bench {
         let options = CompileOptions {
             passes: options.clone(),
             defines: program.defines.clone(),
+            calibrate: Vec::from_iter(program.sampled.map(|input| (input.into(), "random".into()))),
             ..CompileOptions::default()
         };
         let measurement =

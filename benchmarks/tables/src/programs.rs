@@ -8,12 +8,14 @@ pub struct Program {
     pub name: String,
     pub path: PathBuf,
     pub defines: Vec<(String, String)>,
+    /// The input that is calibrated on random samples, if one is.
+    pub sampled: Option<&'static str>,
 }
 
 impl Program {
     /// The program at a path within `examples/`.
     pub fn example(name: &str, path: impl AsRef<Path>) -> Self {
-        Self { name: name.into(), path: examples().join(path), defines: Vec::new() }
+        Self { name: name.into(), path: examples().join(path), defines: Vec::new(), sampled: None }
     }
 
     /// Its name, with any `param`s.

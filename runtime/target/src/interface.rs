@@ -175,7 +175,11 @@ impl Labels {
 impl Output {
     /// The largest error of what the client is shown. Rounding leaves a label none.
     pub fn reported_tolerance(&self) -> f64 {
-        if self.labels.is_some() && self.tolerance < 0.5 { 0.0 } else { self.tolerance }
+        if self.labels.is_some() && self.tolerance < 0.5 {
+            0.0
+        } else {
+            self.tolerance + self.fit_error
+        }
     }
 }
 
