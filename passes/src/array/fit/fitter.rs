@@ -52,6 +52,8 @@ pub struct Fitter<'a, 'b> {
     pub slots: usize,
     /// Whether errors are judged on samples, where their mean matters more than their peak.
     pub is_sampled: bool,
+    /// Whether levels are so costly that a long series may beat a composite.
+    pub is_deep: bool,
 }
 
 impl Fitter<'_, '_> {
@@ -89,9 +91,10 @@ impl Fitter<'_, '_> {
         write: impl Fn(&mut Self, T) -> Option<Fit>,
     ) -> Option<Fit> {
         let first = Value::from_u32(self.folder.new.body().len() as u32);
+        let level = if self.is_deep { price::LEVEL_WHEN_DEEP } else { price::LEVEL };
         let priced = |way| {
             let fit = write(self, way)?;
-            Some((price::of_ops(self.folder.new.body(), first, fit.value, self.slots), fit))
+            Some((price::of_ops(self.folder.new.body(), first, fit.value, self.slots, level), fit))
         };
         let all: Vec<_> = ways.into_iter().filter_map(priced).collect();
         all.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, fit)| fit)

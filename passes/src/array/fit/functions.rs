@@ -10,7 +10,7 @@ use crate::array::chebyshev::Series;
 use crate::array::{Interval, polynomial};
 
 /// The highest degree of a series; and of one for a function that has another method, which is cheaper
-/// from there on.
+/// from there on unless the program is deep.
 const MOST_DEGREE: usize = 1023;
 const MOST_RIVAL_DEGREE: usize = 255;
 
@@ -40,7 +40,7 @@ impl Fitter<'_, '_> {
         }
         let bends = matches!(function, Function::Relu | Function::Abs);
         let has_rival = bends || matches!(exponent, Some(-1.0 | -0.5 | 0.5));
-        let most = if has_rival { MOST_RIVAL_DEGREE } else { MOST_DEGREE };
+        let most = if has_rival && !self.is_deep { MOST_RIVAL_DEGREE } else { MOST_DEGREE };
         // Around 0, most functions need only half of their terms.
         let is_lopsided = domain.lo < 0.0 && domain.hi > 0.0 && domain.centre() != 0.0;
         let centred = is_lopsided.then(|| Interval::around_zero(domain.magnitude()));

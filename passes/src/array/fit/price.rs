@@ -9,6 +9,9 @@ use crate::array::polynomial::depth_of;
 /// A level makes each op before it dearer, or is a part of a bootstrap.
 pub const LEVEL: f64 = 6.0;
 
+/// In a program that takes a bootstrap for each layer, a level is about a tenth of one.
+pub const LEVEL_WHEN_DEEP: f64 = 18.0;
+
 /// A product by a constant switches no key, and often stays in the scale.
 const BY_CONSTANT: f64 = 0.1;
 const LEVELS_BY_CONSTANT: f64 = 0.4;
@@ -19,8 +22,8 @@ pub fn of_polynomial(degree: usize) -> f64 {
     LEVEL * f64::from(depth_of(degree as u64 + 1)) + products + BY_CONSTANT * degree as f64 / 2.0
 }
 
-/// Of the ops from `first` on that `result` needs, with `slots` in a ciphertext.
-pub fn of_ops(body: &Body<Array>, first: Value, result: Value, slots: usize) -> f64 {
+/// Of the ops from `first` on that `result` needs, with `slots` in a ciphertext and this price of a `level`.
+pub fn of_ops(body: &Body<Array>, first: Value, result: Value, slots: usize, level: f64) -> f64 {
     // For each value that is needed, the price of the levels from it to the result.
     let mut ahead = FxHashMap::from_iter([(result, 0.0f64)]);
     let (mut total, mut deepest) = (0.0, 0.0f64);
@@ -28,7 +31,7 @@ pub fn of_ops(body: &Body<Array>, first: Value, result: Value, slots: usize) -> 
         let Some(after) = ahead.remove(&value) else { continue };
         let ciphertexts = body.ty(value).size().div_ceil(slots) as f64;
         let (key_switches, levels) = steps(body, value, slots);
-        let path = after + LEVEL * levels * ciphertexts;
+        let path = after + level * levels * ciphertexts;
         (total, deepest) = (total + key_switches * ciphertexts, deepest.max(path));
         for x in body[value].operands() {
             ahead.entry(x).and_modify(|most| *most = most.max(path)).or_insert(path);

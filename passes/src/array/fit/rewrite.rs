@@ -9,6 +9,7 @@ use super::composite::Composer;
 use super::fitter::{Fitter, Task};
 use super::plan::Plan;
 use super::price;
+use super::share::is_deep;
 use crate::PassResult;
 use crate::array::folder::{Folder, rebuilt};
 use crate::array::{Interval, polynomial};
@@ -27,7 +28,9 @@ impl Fitted {
     /// Roughly, in products of ciphertexts.
     pub fn price(&self, module: &Module<Array>) -> f64 {
         let outputs = self.body.iter().filter(|(_, op)| matches!(op, Op::Output { .. }));
-        let of = |(value, _)| price::of_ops(&self.body, Value::new(0), value, slots(module));
+        let of = |(value, _)| {
+            price::of_ops(&self.body, Value::new(0), value, slots(module), price::LEVEL)
+        };
         outputs.map(of).sum()
     }
 }
@@ -40,6 +43,7 @@ fn slots(module: &Module<Array>) -> usize {
 pub fn rewrite(module: &Module<Array>, plan: Plan, composer: &mut Composer) -> PassResult<Fitted> {
     let (mut notes, mut fault) = (Vec::new(), None);
     let (slots, is_sampled) = (slots(module), plan.is_sampled);
+    let is_deep = is_sampled && is_deep(&module.body);
     let body = rebuilt(module, |folder, value| {
         let Some(task) = plan.tasks.get(&value).filter(|_| fault.is_none()) else {
             return Some(without_task(folder, &plan, value));
@@ -48,7 +52,7 @@ pub fn rewrite(module: &Module<Array>, plan: Plan, composer: &mut Composer) -> P
         if task.domains.iter().all(|domain| domain.radius() == 0.0) {
             return Some(of_known_operands(folder, value, &task.domains));
         }
-        let Some(fit) = Fitter { folder, composer, slots, is_sampled }.op(op, task) else {
+        let Some(fit) = Fitter { folder, composer, slots, is_sampled, is_deep }.op(op, task) else {
             fault = Some(no_fit(module, value, task, is_sampled));
             return Some(folder.keep(value));
         };

@@ -4,13 +4,13 @@
 //! them alike, and a common factor is searched for that just keeps the outputs within their limits.
 
 use cranelift_entity::EntityRef;
-use f1c_dialects::array::{Array, Op};
-use f1c_dialects::{Body, Diagnostic, Operation, Value};
+use f1c_dialects::array::Op;
+use f1c_dialects::{Diagnostic, Operation, Value};
 
 use super::composite::Composer;
 use super::plan::{Plan, Problem, reaches_a_tolerance};
 use super::rewrite::{Fitted, rewrite};
-use super::share::{MOST_ERROR, is_site};
+use super::share::{MOST_ERROR, is_deep, is_site};
 use super::trial::Trials;
 use super::written::fit_all;
 use crate::PassResult;
@@ -43,8 +43,7 @@ const MOST_STEP: f64 = 4.0;
 const DRIFT: f64 = 4.0;
 const MOST_DRIFT: f64 = 1.0 / 64.0;
 
-/// A proof is tried for at most so many fits in a row, and kept unless it costs this many times more.
-const MOST_PROVED_IN_A_ROW: usize = 4;
+/// Unless the program is deep, a proof is tried too, and kept if it costs at most this many times more.
 const AFFORDABLE_PROOF: f64 = 1.05;
 
 pub fn search(problem: &Problem, composer: &mut Composer) -> PassResult<Fitted> {
@@ -58,7 +57,7 @@ pub fn search(problem: &Problem, composer: &mut Composer) -> PassResult<Fitted> 
     let mut search = Search { problem, trials: &trials, composer };
     let weights = search.weights(&first, &sites);
     let sampled = search.fill_limits(&weights);
-    let proved = (fits_in_a_row(body) <= MOST_PROVED_IN_A_ROW)
+    let proved = (!is_deep(body))
         .then(|| rewrite(module, problem.proved(|output| trials.limit(output))?, composer));
     match (proved, sampled) {
         (Some(Ok(proved)), Ok(sampled))
@@ -185,14 +184,4 @@ fn plan(problem: &Problem, relative: impl Iterator<Item = (Value, f64)>) -> Pass
     });
     let (written, tasks) = (fit_all(module, &ranges)?, problem.tasks(&ranges, &own, &errors));
     Ok(Plan { ranges, errors, written, tasks, is_sampled: true })
-}
-
-/// The most fits on any path.
-fn fits_in_a_row(body: &Body<Array>) -> usize {
-    let mut counts = Vec::<usize>::with_capacity(body.len());
-    for (value, op) in body.iter() {
-        let before = op.operands().iter().map(|x| counts[x.index()]).max().unwrap_or(0);
-        counts.push(before + usize::from(is_site(body, value)));
-    }
-    counts.into_iter().max().unwrap_or(0)
 }

@@ -24,6 +24,17 @@ pub fn is_site(body: &Body<Array>, value: Value) -> bool {
     is_chosen(&body[value]) && body.ty(value).kind == Kind::Secret
 }
 
+/// Whether so many fits follow each other that the program takes bootstraps, and no proof is affordable.
+pub fn is_deep(body: &Body<Array>) -> bool {
+    const MOST_SHALLOW_FITS: usize = 4;
+    let mut counts = Vec::<usize>::with_capacity(body.len());
+    for (value, op) in body.iter() {
+        let before = op.operands().iter().map(|x| counts[x.index()]).max().unwrap_or(0);
+        counts.push(before + usize::from(is_site(body, value)));
+    }
+    counts.into_iter().any(|count| count > MOST_SHALLOW_FITS)
+}
+
 /// The error that each fit may add, and that which each value then has.
 pub struct Shares {
     pub own: Vec<f64>,

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::coarseness;
 use super::plan::Problem;
+use super::share::is_deep;
 use crate::array::{Elements, Interval, interpret};
 use crate::noise::ckks::NOISE_SHARE;
 
@@ -15,7 +16,12 @@ use crate::noise::ckks::NOISE_SHARE;
 const KEPT_PART: f64 = 1.0 / 64.0;
 const SIZE_QUANTILE: f64 = 0.9;
 
-/// With one, they may take this part of what decryption's rounding leaves.
+/// In a deep program, where a bit of that costs a level in each layer, the worst rows may be moved by so
+/// many times as much, if all but this part of the rows are not.
+const WORST_ROWS_FACTOR: f64 = 3.0;
+const WORST_ROWS: f64 = 0.1;
+
+/// With a stated tolerance, they may take this part of what decryption's rounding leaves.
 const FIT_PART: f64 = 0.8;
 
 /// Other inputs are taken to err by at most this many times the most that `n` samples do: by
@@ -39,6 +45,7 @@ struct Target {
     margin: f64,
     row_length: usize,
     follows_comparison: bool,
+    spares_worst_rows: bool,
 }
 
 pub struct Trials<'a> {
@@ -69,6 +76,7 @@ impl<'a> Trials<'a> {
         let outputs = outputs.collect::<Vec<_>>().into_iter().zip(samples);
         let (exact, samples): (Vec<_>, Vec<_>) =
             outputs.filter_map(|(outputs, inputs)| Some((outputs?, inputs))).unzip();
+        let is_deep = is_deep(body);
         let (mut follows, mut targets) = (Vec::<bool>::new(), Vec::new());
         for (value, op) in body.iter() {
             let compares = problem.resolutions.contains_key(&value);
@@ -89,6 +97,7 @@ impl<'a> Trials<'a> {
                     .max(1.0 + MARGIN_OF_ONE / ((rows * exact.len()) as f64).sqrt()),
                 row_length,
                 follows_comparison: follows[value.index()],
+                spares_worst_rows: is_deep && !output.is_stated,
             };
             targets.push((index, target));
         }
@@ -124,7 +133,12 @@ impl<'a> Trials<'a> {
             let error = target.margin * rows.last().copied().unwrap_or(0.0);
             let squares = rows.iter().map(|error| error * error).sum::<f64>();
             errors.of_outputs.push(error);
-            errors.worst = errors.worst.max(error / target.limit);
+            let usual = rows.get(((1.0 - WORST_ROWS) * rows.len() as f64) as usize);
+            let judged = match usual.filter(|_| target.spares_worst_rows) {
+                Some(usual) => (target.margin * usual).max(error / WORST_ROWS_FACTOR),
+                None => error,
+            };
+            errors.worst = errors.worst.max(judged / target.limit);
             errors.typical =
                 errors.typical.max((squares / rows.len() as f64).sqrt() / target.limit);
         }
