@@ -68,6 +68,9 @@ pub struct SchemeOptions {
     /// The most primes that key switches may add to the limbs.
     pub special_limbs: Option<u8>,
     pub precision: u32,
+    /// Whether the program gives it. Only the front end needs to know.
+    #[serde(skip)]
+    pub precision_written: bool,
     /// The tolerance of each output that has none of its own, in place of `precision`.
     pub tolerance: Option<f64>,
     /// The least difference that comparisons tell from none.
@@ -93,6 +96,7 @@ impl Default for SchemeOptions {
             limbs: None,
             special_limbs: None,
             precision: 12,
+            precision_written: false,
             tolerance: None,
             resolution: None,
             scale_bits: None,

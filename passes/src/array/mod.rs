@@ -30,7 +30,7 @@ pub use algebra::{Algebra, Arithmetic};
 pub use builder::Builder;
 use f1c_dialects::Module;
 use f1c_dialects::array::Array;
-pub use fit::{COARSER_FITS, MOST_COARSER_STEPS, coarseness, reaches_a_tolerance};
+pub use fit::{COARSER_FITS, MOST_COARSER_STEPS, coarseness, is_deep, reaches_a_tolerance};
 pub use fits::Fits;
 pub use interpreter::{Elements, check_promise, evaluate, interpret, trace};
 pub(crate) use interval::Intervals;

@@ -9,11 +9,15 @@ use std::path::PathBuf;
 use cranelift_entity::EntityRef;
 use f1c_dialects::array::{Array, Op};
 use f1c_dialects::{Body, Module, Operation, Value};
-use f1c_passes::array::{Elements, Fits, Interval, ranges, ranges_by_feature};
+use f1c_passes::array::{Elements, Fits, Interval, is_deep, ranges, ranges_by_feature};
 use rayon::prelude::*;
 
 use self::samples::Samples;
 use crate::{Error, Result, data, progress};
+
+/// The fits of a deep program leave its outputs about six bits. Noise need be only a little below that, and
+/// each further bit would cost limbs in every bootstrap.
+const BITS_WHEN_DEEP: f64 = 8.0;
 
 /// The ranges of one value on the samples. Unless it is compared, one stands for all of its features.
 type Seen = Vec<Interval>;
@@ -46,7 +50,27 @@ pub fn calibrate(module: &mut Module<Array>, files: &[(String, PathBuf)]) -> Res
         let seen = measure(module, stage, &inferred)?;
         module.body = promises::added(module, &seen, &inferred);
     }
+    if is_deep(&module.body) && !module.header.options.precision_written {
+        module.header.options.precision = precision_when_deep(module);
+    }
     Ok(())
+}
+
+/// [`BITS_WHEN_DEEP`] of each output's magnitude, if that is less than the default precision.
+fn precision_when_deep(module: &Module<Array>) -> u32 {
+    let ranges = ranges(module);
+    let bits = |(_, op): (Value, &Op)| {
+        let Op::Output { x, .. } = *op else { return None };
+        // Below a magnitude of 1, `precision` is absolute.
+        Some((BITS_WHEN_DEEP - ranges[x.index()].magnitude().log2().min(0.0)).ceil() as u32)
+    };
+    module
+        .body
+        .iter()
+        .filter_map(bits)
+        .max()
+        .unwrap_or(u32::MAX)
+        .min(module.header.options.precision)
 }
 
 /// For each value, the most fits of a written degree on a path from an input to it.

@@ -85,7 +85,9 @@ fn set_parameters(call: &mut Arguments, scheme: Scheme) -> Built<()> {
         return Err(error.note("no standard gives the security of one"));
     }
     if scheme == Scheme::Ckks {
-        options.precision = bounded(call, 4, 0..=MAX_PRECISION)?.unwrap_or(options.precision);
+        if let Some(precision) = bounded(call, 4, 0..=MAX_PRECISION)? {
+            (options.precision, options.precision_written) = (precision, true);
+        }
         options.scale_bits = bounded(call, 5, 1..=120)?;
         options.bootstraps_written = call.optional(6, is_written)?.unwrap_or(false);
         options.bootstrap_weight = bootstrap_weight(call, 7, params.security_bits)?;

@@ -31,6 +31,7 @@ use self::composite::Composer;
 pub use self::plan::reaches_a_tolerance;
 use self::plan::{Plan, Problem};
 use self::rewrite::{Fitted, rewrite};
+pub use self::share::is_deep;
 use super::nonlinear::is_chosen;
 use crate::{Context, PassResult};
 

@@ -18,7 +18,7 @@ const SIZE_QUANTILE: f64 = 0.9;
 
 /// In a deep program, where a bit of that costs a level in each layer, the worst rows may be moved by so
 /// many times as much, if all but this part of the rows are not.
-const WORST_ROWS_FACTOR: f64 = 3.0;
+const WORST_ROWS_FACTOR: f64 = 2.0;
 const WORST_ROWS: f64 = 0.1;
 
 /// With a stated tolerance, they may take this part of what decryption's rounding leaves.
