@@ -54,7 +54,8 @@ pub fn compile(
 fn coarser_forms(ir: &Ir) -> impl Iterator<Item = (Ir, Diagnostic)> {
     let has_fits = matches!(ir, Ir::Array(own) if own.body.iter().any(|(_, op)| is_chosen(op)));
     let Header { samples, options, interface, .. } = ir.header();
-    let has_default_precision = options.precision == SchemeOptions::default().precision
+    let has_default_precision = !options.precision_written
+        && options.precision == SchemeOptions::default().precision
         && interface.outputs.iter().any(|output| !output.is_stated);
     let spare_bits = if has_default_precision { SPARE_PRECISION_BITS } else { 0 };
     let is_sampled = has_fits && !samples.is_empty();

@@ -9,8 +9,8 @@ use f1c_dialects::{Module, Operation, Value};
 use f1c_target::slots::SlotMap;
 use rustc_hash::FxHashMap;
 
-use super::MOST_MEASURED_ERROR;
 use super::ckks::{Entering, Mode, allowed_noise, analyse};
+use super::measured::most_measured_error;
 use super::ranges::{Ranges, element_mask, larger, smaller};
 use super::slot_set::Liveness;
 use super::slotwise::Slotwise;
@@ -150,7 +150,7 @@ pub fn gains(module: &Module<Fhe>, structure: &Structure) -> PassResult<Vec<Gain
                 );
             }
             Op::Measured { x, random, bias } => {
-                let least = (LIMIT_SHARES * MOST_MEASURED_ERROR * magnitude).recip();
+                let least = (LIMIT_SHARES * most_measured_error(magnitude)).recip();
                 send(x, own.spread(random.max(least), bias.max(least), period));
             }
             // What its operand's error does, the end of the bootstrap or the polynomial passes on.

@@ -11,7 +11,15 @@ use super::structure::CLASSES;
 
 /// A gradient tells the effect of a small error only. A larger one than this part of its value's magnitude
 /// could leave the domain of a polynomial, however little the samples showed it to matter.
-pub const MOST_MEASURED_ERROR: f64 = 1.0 / 1024.0;
+const MOST_RELATIVE_ERROR: f64 = 1.0 / 1024.0;
+
+/// A smaller value counts as this large. It is a sum of a polynomial's last terms, and no argument.
+const LEAST_MAGNITUDE: f64 = 1.0 / 16.0;
+
+/// The largest error that a `measured` op of this magnitude may read.
+pub fn most_measured_error(magnitude: f64) -> f64 {
+    MOST_RELATIVE_ERROR * magnitude.max(LEAST_MAGNITUDE)
+}
 
 /// Each over the noise that an output may have.
 #[derive(Default)]
@@ -19,7 +27,7 @@ pub struct MeasuredErrors {
     variances: [f64; CLASSES],
     rounding: f64,
     fixed: f64,
-    /// The largest error at any place, over what [`MOST_MEASURED_ERROR`] allows there.
+    /// The largest error at any place, over what [`most_measured_error`] allows there.
     largest: f64,
 }
 
@@ -27,10 +35,8 @@ impl MeasuredErrors {
     /// Adds the error of the `live` slots of `state`, with the gains of a `measured` op.
     pub fn add(&mut self, state: &State, live: &SlotSet, random: f64, bias: f64) {
         let (error, (lo, hi)) = (&state.error, state.ranges.hull_of(live));
-        if lo < hi {
-            let allowed = MOST_MEASURED_ERROR * hi.max(-lo);
-            self.largest = self.largest.max(live.mean(&error.bound()) / allowed);
-        }
+        let allowed = most_measured_error(hi.max(-lo));
+        self.largest = self.largest.max(live.mean(&error.bound()) / allowed);
         for component in &error.random {
             self.variances[component.class] += random * random * live.mean(&component.variance);
         }

@@ -19,7 +19,6 @@ mod error;
 mod measured;
 
 pub use error::TAIL;
-pub use measured::MOST_MEASURED_ERROR;
 pub use slot_set::SlotSet;
 
 use cranelift_entity::SecondaryMap;

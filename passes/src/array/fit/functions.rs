@@ -44,7 +44,12 @@ impl Fitter<'_, '_> {
         // Around 0, most functions need only half of their terms.
         let is_lopsided = domain.lo < 0.0 && domain.hi > 0.0 && domain.centre() != 0.0;
         let centred = is_lopsided.then(|| Interval::around_zero(domain.magnitude()));
-        let ways = [Some(domain), None].into_iter().chain(centred.map(Some));
+        // The margins of a composite would limit the noise of all the layers before it.
+        let needs_no_rival = self.is_deep
+            && bends
+            && Series::within(|x| function.exact(x), domain, error, most, false).is_some();
+        let rival = (!needs_no_rival).then_some(None);
+        let ways = [Some(domain)].into_iter().chain(rival).chain(centred.map(Some));
         self.cheapest(ways, |this, of_series| match exponent {
             _ if of_series.is_some() => {
                 this.series(|x| function.exact(x), x, of_series?, error, most)

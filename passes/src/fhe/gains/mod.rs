@@ -106,15 +106,20 @@ fn depths_ahead(body: &Body<Fhe>) -> SecondaryMap<Value, u32> {
     ahead
 }
 
-/// The arguments of polynomials, and the factors of products outside them.
+/// The arguments of polynomials, and the factors of products outside them. A polynomial's linear term may
+/// read its argument from before a change of variable, so a fork there is a place too.
 fn places(body: &Body<Fhe>, ahead: &SecondaryMap<Value, u32>) -> SecondaryMap<Value, bool> {
-    let is_within = polynomial::within(body);
+    let (is_within, uses) = (polynomial::within(body), body.use_counts());
+    let unchanged = |&value: &Value| match body[value] {
+        Op::MulScalar { x, .. } | Op::AddScalar { x, .. } => Some(x),
+        _ => None,
+    };
     let mut is_marked = SecondaryMap::new();
-    for (_, op) in body.iter() {
-        if matches!(op, Op::Mul { .. } | Op::Enter { .. }) {
-            op.operands()
-                .into_iter()
-                .for_each(|x| is_marked[x] |= !is_within[x] && ahead[x] > PROVED_DEPTH);
+    let readers = body.iter().filter(|(_, op)| matches!(op, Op::Mul { .. } | Op::Enter { .. }));
+    for factor in readers.flat_map(|(_, op)| op.operands()) {
+        let earlier = std::iter::successors(unchanged(&factor), unchanged);
+        for x in earlier.filter(|x| uses[x.index()] > 1).take(1).chain([factor]) {
+            is_marked[x] |= !is_within[x] && ahead[x] > PROVED_DEPTH;
         }
     }
     is_marked

@@ -213,7 +213,7 @@ impl Budget {
             }
             Op::AddScalar { .. } => Entering { rounding: bias * MINOR_PART, ..base },
             Op::Bootstrap { .. } => Entering {
-                afterwards: allowed * (BOOTSTRAP_SHARES + 1.0).sqrt(),
+                afterwards: allowed.hypot(self.allowed_alone(value) * BOOTSTRAP_SHARES.sqrt()),
                 rounding: bias * self.bootstrap_biases,
                 ..base
             },
@@ -234,6 +234,11 @@ impl Budget {
             random = (self.importance[self.structure.class(value)] / magnitude).min(PEERS * random);
         }
         ((TAIL * random).recip(), bias.recip())
+    }
+
+    /// That deviation, if `value` need not be as precise as its peers. A bootstrap has scales of its own.
+    fn allowed_alone(&self, value: Value) -> f64 {
+        (TAIL * self.gains[value.index()].random).recip()
     }
 
     /// Counts errors that enter at `value`, in the units of its slots.
@@ -282,8 +287,10 @@ impl Budget {
         let depth = self.structure.depth[value.index()] as usize;
         let band = depth * self.band_factors.len() / self.depths();
         let share_factor = strategy.share_factor * self.band_factors.get(band).unwrap_or(&1.0);
+        let alone = self.allowed_alone(value) * self.random[self.structure.class(value)];
         LeastScales {
             budget: self,
+            alone: (alone * strategy.share_factor).min(ceiling) * self.safety_factor,
             deviation: (deviation * share_factor).min(ceiling) * self.safety_factor,
             own_share: deviation.min(ceiling) * self.safety_factor,
             bias: (bias * self.rounding * share_factor).min(ceiling) * self.safety_factor,
@@ -330,6 +337,8 @@ pub struct LeastScales<'a> {
     deviation: f64,
     /// The same at a share factor of 1.
     own_share: f64,
+    /// The deviation, whatever its peers need.
+    alone: f64,
     bias: f64,
     needs_quiet_hints: bool,
 }
@@ -377,7 +386,7 @@ impl LeastScales<'_> {
                     (self.budget.model.rounding(1) / scale).max(FINEST_WRITTEN_ERROR * greatest);
                 (rescale, rescale)
             }
-            None => (self.deviation, self.bias),
+            None => (self.alone, self.bias),
         };
         let (deviation, bias) =
             (deviation * BOOTSTRAP_SHARES.sqrt(), bias * self.budget.bootstrap_biases);
