@@ -47,6 +47,14 @@ fn likely_ring(module: &Module<Array>) -> usize {
     RINGS.into_iter().find(enough).unwrap_or(RINGS[RINGS.len() - 1])
 }
 
+/// Whether the program is so deep that no ring holds it without bootstraps, if it may have any.
+pub fn takes_bootstraps(Module { header, body }: &Module<Array>) -> bool {
+    /// Levels that take a limb each and more fill the largest ring.
+    const MOST_DEPTH: u32 = 48;
+    let may_bootstrap = !header.options.bootstraps_written && header.options.limbs.is_none();
+    header.interface.params.t == 0 && may_bootstrap && depth(body) > MOST_DEPTH
+}
+
 /// The products on the longest path through secret arrays, but those by a single constant.
 fn depth(body: &Body<Array>) -> u32 {
     let mut depths = Vec::<u32>::with_capacity(body.len());

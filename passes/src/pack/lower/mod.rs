@@ -43,7 +43,7 @@ use super::gather::Gather;
 use super::host::HostOutputs;
 use super::linear::Prices;
 use super::place::{JUNK, PackedArray, Place, Tile, ZERO, is_element};
-use super::ring::ring;
+use super::ring::{ring, takes_bootstraps};
 use super::strides::Layout;
 use super::unpacked;
 use crate::array::{Interval, ranges};
@@ -91,6 +91,7 @@ pub struct Program<'a> {
     /// Whether a move may take several stages, and a `matmul` rotations.
     stages: bool,
     chain_steps: bool,
+    takes_bootstraps: bool,
     hoisting: bool,
 }
 
@@ -110,6 +111,7 @@ impl<'a> Program<'a> {
             ranges: if has_plain && interface.params.t == 0 { ranges(module) } else { Vec::new() },
             share_rows: optimising || !module.header.options.n_written,
             look_ahead,
+            takes_bootstraps: takes_bootstraps(module),
             chain_steps: options.enabled(super::CHAIN_STEPS),
             hoisting: optimising,
         }

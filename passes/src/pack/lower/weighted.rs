@@ -22,6 +22,14 @@ use crate::pack::tiling::{Axis, ciphertexts, dealt, fit, tile_places};
 /// times its own ops.
 const JUNK_PENALTY: f64 = 2.0;
 
+/// A doubling of the period costs a bootstrap a key switch at its top and a part of a limb, which is about
+/// so many rotations at the limbs of the prices. The level of a mask costs as much as two doublings.
+const ROTATIONS_PER_DOUBLING: f64 = 30.0;
+const MASK_IN_DOUBLINGS: u32 = 2;
+
+/// A chain of so many products is likely to start with a bootstrap, in a program that takes them.
+const POLYNOMIAL_DEPTH: u32 = 4;
+
 /// Dealing an operand to its ciphertexts serves a short filter. A result with more terms than this
 /// reads far afield, and is slow to price.
 const MOST_DEALT_TERMS: usize = 256;
@@ -149,12 +157,24 @@ impl Packer<'_> {
                 // Folds within the period leave junk.
                 let junk_grows = *folds != 0 && self.is_ckks() && demand.products > 0;
                 let penalty = if junk_grows { JUNK_PENALTY } else { 1.0 };
-                (moves * penalty + sources.len() as f64 * prices.input, targets.len(), 1)
+                let loads = sources.len() as f64 * prices.input;
+                (moves * penalty + loads + self.refresh_price(targets, *folds), targets.len(), 1)
             }
         };
         let each_result =
             prices.input + f64::from(demand.products) * ROTATIONS_PER_PRODUCT * prices.rotation;
         own + results as f64 * each_result + self.next_price(results, copies)
+    }
+
+    /// The part of the price of a bootstrap of each of `targets` that their layout decides, if a polynomial
+    /// follows in a program that takes bootstraps.
+    fn refresh_price(&self, targets: &[Place], folds: usize) -> f64 {
+        if !self.program.takes_bootstraps || self.demand(self.current).products < POLYNOMIAL_DEPTH {
+            return 0.0;
+        }
+        let for_junk = if folds == 0 { 0 } else { MASK_IN_DOUBLINGS };
+        let doublings: u32 = targets.iter().map(|place| place.period().ilog2() + for_junk).sum();
+        f64::from(doublings) * ROTATIONS_PER_DOUBLING * self.prices.rotation
     }
 
     /// The axis of a tiling of the products that is summed over.
