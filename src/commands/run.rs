@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use f1c_target::bundle::Needed;
+use f1c_target::interface::Input;
 use f1c_target::source::Sources;
 use serde_json::json;
 
@@ -52,8 +53,10 @@ pub fn run(args: Args) -> Result<()> {
         footprint::printing(&with_all_rows)?;
         args.outputs.check(&with_all_rows)
     };
+    // A fault of the program comes before an input that is missing.
+    let is_given = |input: &Input| inputs.given.contains_key(&input.name);
     let vet =
-        |interface: &_| suits(interface).and_then(|()| inputs.batch(interface, |_| true).map(drop));
+        |interface: &_| suits(interface).and_then(|()| inputs.batch(interface, is_given).map(drop));
     let mut program = args.program.read_for(Needed::Whole, &inputs, vet)?;
     let compile_seconds = start.elapsed().as_secs_f64();
     program.options = RunOptions { insecure_seed: args.seed.get(), ..args.model.options() };

@@ -27,10 +27,8 @@ fn matches_onnxruntime(name: &str, closest: f64) {
     let exact = compiler.clone().define("degree", 255).read(&path).unwrap();
     let source = compiler.read(&path).unwrap();
     let program = source.clone().compile().unwrap();
-    let notes = program.warnings().concat();
-    let bound = notes.split_once("move the output `y` by at most ").unwrap().1;
-    let bound: f64 = bound.split_whitespace().next().unwrap().parse().unwrap();
-    assert!(bound < 0.1, "{notes}");
+    let bound = program.tolerance("y").unwrap();
+    assert!(bound < 0.02, "{bound}");
     for at in 0..inputs.len() {
         assert!(error(at, exact.eval(&given(at)).unwrap()) < closest);
         assert!(error(at, source.eval(&given(at)).unwrap()) < bound);
@@ -38,7 +36,7 @@ fn matches_onnxruntime(name: &str, closest: f64) {
     let (decrypted, stats) = program.run(&given(0)).unwrap();
     let clear = source.eval(&given(0)).unwrap();
     assert!(max_error(&json!(decrypted["y"]), &json!(clear["y"])) < 1e-3);
-    assert!(error(0, decrypted) < bound + 1e-3 && stats.params.security_bits == 128);
+    assert!(error(0, decrypted) < bound && stats.params.security_bits == 128);
 }
 
 #[test]
